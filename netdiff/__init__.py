@@ -1,0 +1,76 @@
+"""Diffusion and reaction on tubular networks, by the propagator method of Scott et al. (2021).
+
+Names are imported on first use, so that ``import netdiff`` loads neither numba nor matplotlib.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from netdiff._version import __version__
+
+if TYPE_CHECKING:
+    from netdiff import plot
+    from netdiff.analytic import FirstPassage, concentration, encounter_time, global_mfpt, msd
+    from netdiff.formats import from_mask, read
+    from netdiff.kmc import (
+        Reaction,
+        Species,
+        simulate_encounters,
+        simulate_first_passage,
+        simulate_reactions,
+        simulate_trajectories,
+    )
+    from netdiff.network import Network, at_nodes, at_point, generate, matured, on_edges
+
+__all__ = [
+    "FirstPassage",
+    "Network",
+    "Reaction",
+    "Species",
+    "__version__",
+    "at_nodes",
+    "at_point",
+    "concentration",
+    "encounter_time",
+    "from_mask",
+    "generate",
+    "global_mfpt",
+    "matured",
+    "msd",
+    "on_edges",
+    "plot",
+    "read",
+    "simulate_encounters",
+    "simulate_first_passage",
+    "simulate_reactions",
+    "simulate_trajectories",
+]
+
+_MODULES = {"generate": "netdiff.network.generate", "plot": "netdiff.plot"}
+_MEMBERS = {
+    "netdiff.network": ("Network", "at_nodes", "at_point", "matured", "on_edges"),
+    "netdiff.formats": ("from_mask", "read"),
+    "netdiff.analytic": ("FirstPassage", "concentration", "encounter_time", "global_mfpt", "msd"),
+    "netdiff.kmc": (
+        "Reaction",
+        "Species",
+        "simulate_encounters",
+        "simulate_first_passage",
+        "simulate_reactions",
+        "simulate_trajectories",
+    ),
+}
+
+if not TYPE_CHECKING:  # hidden from type checkers, which then report a misspelt name
+
+    def __getattr__(name: str) -> Any:
+        if name in _MODULES:
+            return import_module(_MODULES[name])
+        for module, members in _MEMBERS.items():
+            if name in members:
+                return getattr(import_module(module), name)
+        raise AttributeError(f"module 'netdiff' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,93 @@
+"""Checks of plain arguments. Each error names the argument and quotes the value."""
+
+import math
+import numbers
+import secrets
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+def show(value: Any) -> str:
+    """A value as the user would type it, without numpy's wrapping."""
+    text = repr(value.tolist() if isinstance(value, np.generic | np.ndarray) else value)
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def number(name: str, value: Any) -> float:
+    """One real number, which may be infinite or NaN."""
+    try:
+        if np.ndim(value) == 0 and np.asarray(value).dtype.kind in "iufO":
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(f"{name} must be a number, got {show(value)}")
+
+
+def positive(name: str, value: Any, *, zero: bool = False, inf: bool = False) -> float:
+    """One finite number above zero; `zero` and `inf` admit those two limits."""
+    x = number(name, value)
+    if not (0 < x < math.inf or (zero and x == 0) or (inf and x == math.inf)):
+        demand = ("zero or positive" if zero else "positive") + ("" if inf else " and finite")
+        raise ValueError(f"{name} must be {demand}, got {show(value)}")
+    return x
+
+
+def whole(name: str, value: Any, *, minimum: int = 1) -> int:
+    """A whole number, which may be written as a float such as 1e6."""
+    is_integer = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not (is_integer or number(name, value).is_integer()) or value < minimum:
+        raise ValueError(f"{name} must be a whole number of at least {minimum}, got {show(value)}")
+    return int(value)
+
+
+def floats(name: str, values: Any) -> Floats:
+    """A new array of floats."""
+    try:
+        return np.array(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be an array of numbers, got {show(values)}") from None
+
+
+def time_axis(times: Any, *, inf: bool = False) -> Floats:
+    """One time or a list of times from zero on, in the order given."""
+    axis = np.atleast_1d(floats("times", times))
+    if axis.ndim != 1 or axis.size == 0:
+        raise ValueError(f"times must be one time or a flat list of times, got {show(times)}")
+    for bad in np.flatnonzero(~(np.isfinite(axis) & (axis >= 0))):
+        positive(f"times[{bad}]", axis[bad], zero=True, inf=inf)
+    return axis
+
+
+def diffusivity_pair(D: Any) -> tuple[float, float]:
+    """The diffusivities of two particles, from a number or a pair. One may be at rest."""
+    if np.ndim(D) == 0:
+        return (positive("D", D),) * 2
+    if len(D) != 2:
+        raise ValueError(f"D must be a number or a pair of numbers, got {show(D)}")
+    first, second = (positive(f"D[{i}]", D[i], zero=True) for i in range(2))
+    if first == second == 0:
+        raise ValueError(f"D is {show(D)}, so neither particle moves; make one of them positive")
+    return first, second
+
+
+def seed_or_new(seed: Any) -> int:
+    """The user's seed, or a fresh one that fits a NetCDF attribute."""
+    return secrets.randbits(63) if seed is None else whole("seed", seed, minimum=0)
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the first caller outside this package."""
+    package = Path(__file__).parent
+    frame, level = sys._getframe(), 1
+    while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)

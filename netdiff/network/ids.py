@@ -1,0 +1,115 @@
+"""Node and edge ids, and their translation to array indices."""
+
+import numbers
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netdiff._checks import Ints, show
+
+Id = int | str
+IdArray = NDArray[Any]  # int64 or str
+
+
+class Retired(NamedTuple):
+    """Ids that an edit removed, and a phrase that says how: "was dropped by ..."."""
+
+    ids: IdArray
+    reason: str
+
+
+def as_ids(name: str, values: Any) -> IdArray:
+    """One id or nested lists of ids as an array: integers if all are, else strings."""
+    if isinstance(values, Iterable) and not (isinstance(values, str) or hasattr(values, "shape")):
+        values = list(values)
+    try:
+        ids = np.atleast_1d(np.array(values))
+    except ValueError:
+        raise ValueError(f"{name} has rows of unequal length: {show(values)}") from None
+    if ids.size == 0 or ids.dtype.kind == "i":
+        return ids.astype(np.int64)
+    if ids.dtype.kind == "U":
+        return ids
+    if ids.dtype.kind in "uf" and np.all((ids == np.round(ids)) & (np.abs(ids) < 2**53)):
+        return ids.astype(np.int64)
+    items = np.array(values, dtype=object).ravel().tolist()
+    for item in items:
+        if isinstance(item, bool) or not isinstance(item, str | numbers.Integral):
+            raise ValueError(f"{name} must hold ids, which are integers or strings: {show(item)}")
+    if all(not isinstance(item, str) and abs(int(item)) < 2**63 for item in items):
+        return np.array(items, dtype=np.int64).reshape(ids.shape)
+    return np.array([str(item) for item in items]).reshape(ids.shape)
+
+
+class IdIndex:
+    """The ids of a network's nodes, or of its edges. The id 7 may be asked for as "7"."""
+
+    def __init__(self, kind: str, ids: IdArray, retired: tuple[Retired, ...] = ()) -> None:
+        self.kind, self.ids, self.retired = kind, ids, retired
+        if ids.ndim != 1:
+            raise ValueError(f"{kind}_ids must be a flat list, got shape {ids.shape}")
+        repeated = self._sorted[1:][self._sorted[1:] == self._sorted[:-1]]
+        if repeated.size:
+            raise ValueError(f"{kind} id {show(repeated[0])} is used twice; ids must be unique")
+        ids.setflags(write=False)
+
+    @cached_property
+    def _order(self) -> Ints:
+        return np.argsort(self.ids, kind="stable")
+
+    @cached_property
+    def _sorted(self) -> IdArray:
+        return self.ids[self._order]
+
+    def find(self, wanted: Any, name: str) -> Ints:
+        """Indices of the `wanted` ids. `name` is the argument that they came in."""
+        ids = as_ids(name, wanted)
+        known, order = self._sorted, self._order
+        if ids.size and ids.dtype.kind != known.dtype.kind:
+            ids, known = ids.astype(str), self.ids.astype(str)
+            order = np.argsort(known)
+            known = known[order]
+        if ids.size == 0:
+            return np.zeros(ids.shape, dtype=np.int64)
+        place = np.minimum(np.searchsorted(known, ids), known.size - 1)
+        missing = known[place] != ids
+        if missing.any():
+            raise ValueError(f"{name}: {self._explain(as_ids(name, wanted)[missing][0])}")
+        return order[place]
+
+    def find_one(self, wanted: Any, name: str) -> int:
+        """Index of exactly one id."""
+        found = self.find(wanted, name)
+        if found.size != 1:
+            raise ValueError(f"{name} must be one {self.kind} id, got {show(wanted)}")
+        return int(found.item())
+
+    def subset(self, kept: Ints, reason: str) -> "IdIndex":
+        """The ids at the indices `kept`. Asking for another one then gives `reason`."""
+        gone = np.delete(self.ids, kept)
+        retired = (*self.retired, Retired(gone, reason)) if gone.size else self.retired
+        return IdIndex(self.kind, self.ids[kept], retired)
+
+    def with_new_id(self) -> "IdIndex":
+        """These ids, followed by one that this network has never used."""
+        used = np.concatenate([self.ids, *(gone.ids for gone in self.retired)])
+        new: Id
+        if used.dtype.kind == "i":
+            new = int(used.max()) + 1
+        else:
+            taken = set(used.tolist())
+            names = (f"split{count}" for count in range(1, len(taken) + 2))
+            new = next(name for name in names if name not in taken)
+        return IdIndex(self.kind, np.append(self.ids, new), self.retired)
+
+    def _explain(self, missing: Any) -> str:
+        for gone in self.retired:
+            if str(missing) in gone.ids.astype(str):
+                return f"{self.kind} {show(missing)} {gone.reason}"
+        return (
+            f"there is no {self.kind} {show(missing)}; the {self.ids.size} {self.kind} ids run "
+            f"from {show(self._sorted[0])} to {show(self._sorted[-1])}"
+        )

@@ -1,0 +1,154 @@
+"""Where particles start. A Start names ids; `place` lays it on a particular network."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from netdiff._checks import Floats, floats, positive, show
+from netdiff.network.core import Network
+from netdiff.network.ids import Id, IdIndex, as_ids
+
+
+class Start:
+    """A distribution of starting places, made by at_nodes, on_edges, at_point or matured."""
+
+
+@dataclass(frozen=True)
+class AtNodes(Start):
+    ids: tuple[Id, ...] | None
+    weights: tuple[float, ...] | None
+
+
+@dataclass(frozen=True)
+class OnEdges(Start):
+    ids: tuple[Id, ...] | None
+    weights: tuple[float, ...] | None
+
+
+@dataclass(frozen=True)
+class AtPoint(Start):
+    edge: Id
+    distance: float
+
+
+@dataclass(frozen=True)
+class Matured(Start):
+    start: Start | None
+    rate: float
+
+
+def at_nodes(ids: Any = None, weights: ArrayLike | None = None) -> Start:
+    """Start on one node, on several, or (None) on every node; equally unless `weights` are given.
+
+    Weights need not sum to one.
+    """
+    return AtNodes(*_ids_and_weights(ids, weights))
+
+
+def on_edges(ids: Any = None, weights: ArrayLike | None = None) -> Start:
+    """Start uniformly along one edge, several, or (None) all of them.
+
+    Each edge gets a share in proportion to its volume, or to its entry in `weights`.
+    """
+    return OnEdges(*_ids_and_weights(ids, weights))
+
+
+def at_point(edge: Id, distance: float) -> Start:
+    """Start on `edge`, at `distance` from its first node."""
+    ids = as_ids("edge", edge)
+    if ids.size != 1:
+        raise ValueError(f"edge must be one edge id, got {show(edge)}")
+    return AtPoint(ids.item(), positive("distance", distance, zero=True))
+
+
+def matured(start: Start | None, rate: float) -> Start:
+    """Where a particle from `start` is after an exponential delay of mean 1 / `rate`.
+
+    It diffuses during the delay, and nothing absorbs it. Times measured from this start leave out
+    the delay itself. An infinite rate is no delay.
+    """
+    _require_start(start)
+    if isinstance(start, Matured):
+        raise ValueError(f"start has matured already ({show(start)}); only one delay is supported")
+    rate = positive("the maturation rate", rate, inf=True)
+    return (start or on_edges()) if rate == math.inf else Matured(start, rate)
+
+
+class Placement(NamedTuple):
+    """A start in array indices. The node, edge and point probabilities sum to one."""
+
+    nodes: Floats  # probability of each node
+    edges: Floats  # probability of each edge, spread uniformly along it
+    point: tuple[int, float] | None  # an edge and a distance strictly inside it, with all the mass
+    maturation_rate: float  # inf for no delay
+
+
+def place(start: Start | None, net: Network) -> Placement:
+    """Lay a start on a network. None is uniform over the volume."""
+    _require_start(start)
+    if isinstance(start, Matured):
+        return place(start.start, net)._replace(maturation_rate=start.rate)
+    nowhere = Placement(np.zeros(net.n_nodes), np.zeros(net.n_edges), None, math.inf)
+    if isinstance(start, AtNodes):
+        return nowhere._replace(nodes=_shares(start, net._nodes, np.ones(net.n_nodes)))
+    if isinstance(start, AtPoint):
+        edge = net._edges.find_one(start.edge, "start")
+        length = float(net.lengths[edge])
+        if start.distance > length * (1 + 1e-12):
+            raise ValueError(
+                f"start: distance {start.distance} is beyond the end of edge {show(start.edge)}, "
+                f"whose length is {length}"
+            )
+        if 0 < start.distance < length:
+            return nowhere._replace(point=(edge, start.distance))
+        nowhere.nodes[net._ends[edge, int(start.distance > 0)]] = 1.0
+        return nowhere
+    spread = start if isinstance(start, OnEdges) else OnEdges(None, None)
+    return nowhere._replace(edges=_shares(spread, net._edges, net._areas * net.lengths))
+
+
+def describe(start: Start | None) -> str:
+    """A start in words, for the attributes of a result."""
+    return "uniform" if start is None else repr(start)
+
+
+def _require_start(start: Any) -> None:
+    if not (start is None or isinstance(start, Start)):
+        raise ValueError(
+            f"start must be None (uniform) or come from nd.at_nodes, nd.on_edges, nd.at_point or "
+            f"nd.matured, got {show(start)}; for a node, write nd.at_nodes({show(start)})"
+        )
+
+
+def _ids_and_weights(
+    ids: Any, weights: ArrayLike | None
+) -> tuple[tuple[Id, ...] | None, tuple[float, ...] | None]:
+    if isinstance(ids, dict):
+        raise ValueError(f"ids must be a list, got {show(ids)}; pass its values as weights=")
+    names = None if ids is None else tuple(as_ids("ids", ids).ravel().tolist())
+    if names == ():
+        raise ValueError("ids is empty; name at least one, or pass None for all")
+    if weights is None:
+        return names, None
+    shares = floats("weights", weights).ravel()
+    for bad in np.flatnonzero(~(np.isfinite(shares) & (shares >= 0)))[:1]:
+        positive(f"weights[{bad}]", shares[bad], zero=True)
+    if not shares.any():
+        raise ValueError(f"weights must not all be zero, got {show(shares)}")
+    if names is not None and len(names) != shares.size:
+        raise ValueError(f"weights has {shares.size} entries for {len(names)} ids")
+    return names, tuple(shares.tolist())
+
+
+def _shares(start: AtNodes | OnEdges, index: IdIndex, default: Floats) -> Floats:
+    chosen = np.arange(default.size) if start.ids is None else index.find(start.ids, "start")
+    weights = default[chosen] if start.weights is None else np.array(start.weights)
+    if weights.size != chosen.size:
+        raise ValueError(
+            f"start: weights has {weights.size} entries for {chosen.size} {index.kind}s"
+        )
+    shares = np.bincount(chosen, weights / weights.max(), minlength=default.size)
+    return shares / shares.sum()

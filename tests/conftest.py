@@ -1,0 +1,42 @@
+import json
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import netdiff as nd
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    """The folder of public networks, which the repository does not hold."""
+    beside = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("NETDIFF_DATA", beside)).resolve()
+    if not folder.is_dir():
+        pytest.skip("needs the public data: set NETDIFF_DATA to its folder")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def reference(data_dir):
+    """Values from an independent finite-volume calculation, kept beside the data folder."""
+    path = data_dir.parent / "reference.json"
+    if not path.is_file():
+        pytest.skip("needs reference.json beside the data folder")
+    return json.loads(path.read_text())
+
+
+@pytest.fixture
+def knot():
+    """Parallel edges, a self-loop, dead ends, a short edge and unequal radii."""
+    return nd.Network(
+        [(0, 1), (1, 2), (1, 2), (2, 2), (2, 3), (1, 4)],
+        [1.0, 0.5, 1.5, 2.0, 0.05, 0.8],
+        radii=[1, 2, 0.5, 1, 1, 3],
+        positions=[(0, 0), (1, 0), (1.5, 0), (1.55, 0), (1, 0.8)],
+    )
