@@ -10,17 +10,18 @@ from netdiff.network.generate.disorder import removable
 from netdiff.network.paths import Paths
 
 # These constants were chosen to give the statistics quoted in the two docstrings.
-ER_CORNERS_PER_NODE = 0.925
-ER_LOOPS_PER_NODE = 0.195
+ER_CORNERS_PER_NODE = 0.815
+ER_LOOPS_PER_NODE = 0.2
 ER_RESOLUTION = 0.1  # shortest wall, in units of the spacing of the foam's cells
 MITO_NODES, MITO_NODES_SPREAD = 34, 12
-MITO_BROKEN_PER_NODE, MITO_BROKEN_SPREAD = 0.30, 0.09
-MITO_RADIUS, MITO_RADIUS_SPREAD = 2.05, 0.16  # um; relative
+MITO_CELLS_PER_NODE = 0.51
+MITO_BROKEN_PER_NODE, MITO_BROKEN_SPREAD = 0.295, 0.10
+MITO_RADIUS, MITO_RADIUS_SPREAD = 2.09, 0.16  # um; relative
 MITO_RESOLUTION = 0.08  # shortest wall, in cell radii
 STUB = (0.25, 0.75)  # the share of a broken wall that remains
 
 
-def er_like(*, seed: int, n_nodes: int = 680, mean_length: float = 0.86) -> Network:
+def er_like(*, seed: int, n_nodes: int = 680, mean_length: float = 0.88) -> Network:
     """A connected planar network in a disc, like the peripheral endoplasmic reticulum.
 
     Parameters
@@ -33,15 +34,15 @@ def er_like(*, seed: int, n_nodes: int = 680, mean_length: float = 0.86) -> Netw
 
     Notes
     -----
-    The default resembles the periphery of a COS7 cell: about 700 um of tube, 133 loops, dead ends
-    at a sixth of the nodes, and a length-weighted mean edge length of 1.2 um. Edges are straight
+    The default resembles the periphery of a COS7 cell: about 720 um of tube, 136 loops, dead ends
+    at 18% of the nodes, and a length-weighted mean edge length of 1.25 um. Edges are straight
     and do not cross.
 
     Examples
     --------
     >>> net = er_like(seed=1)
     >>> net.n_components, net.n_loops
-    (1, 133)
+    (1, 136)
     """
     from scipy.spatial import Voronoi
 
@@ -59,6 +60,7 @@ def er_like(*, seed: int, n_nodes: int = 680, mean_length: float = 0.86) -> Netw
     net = Network(walls, positions=foam.vertices).largest_component()
     net = _redrawn(net.merge_short_edges(ER_RESOLUTION))
     net = _broken(net, net.n_loops - round(ER_LOOPS_PER_NODE * n_nodes), ER_RESOLUTION, rng)
+    net = _subdivided(net, n_nodes - net.n_nodes, ER_RESOLUTION, rng)
     return _redrawn(net, mean_length / net.lengths.mean())
 
 
@@ -92,7 +94,7 @@ def mito_like(*, seed: int, n_nodes: int | None = None) -> Network:
     size = n_nodes / MITO_NODES
 
     # On a sphere, the corners of the foam are the normals of the hull of the cells' centres.
-    hull = ConvexHull(_on_sphere(rng.normal(size=(round(0.56 * n_nodes) + 2, 3))))
+    hull = ConvexHull(_on_sphere(rng.normal(size=(round(MITO_CELLS_PER_NODE * n_nodes) + 2, 3))))
     walls = np.column_stack([np.arange(hull.neighbors.size) // 3, hull.neighbors.ravel()])
     net = Network(walls[walls[:, 0] < walls[:, 1]], positions=hull.equations[:, :3])
     resolution = MITO_RESOLUTION / math.sqrt(max(size, 1.0))
@@ -106,17 +108,32 @@ def mito_like(*, seed: int, n_nodes: int | None = None) -> Network:
 
 def _broken(net: Network, count: int, resolution: float, rng: np.random.Generator) -> Network:
     """Open up to `count` loops, each by shrinking one wall back to a dead end."""
+    cut = removable(net, _shuffled(net, resolution, rng))[: max(count, 0)]
+    ends, positions = _cut_short(net, cut, rng)
+    return Network(ends[: net.n_edges], positions=positions)
+
+
+def _subdivided(net: Network, count: int, resolution: float, rng: np.random.Generator) -> Network:
+    """Put a plain node on up to `count` walls, as tracing a micrograph does."""
+    ends, positions = _cut_short(net, _shuffled(net, resolution, rng)[: max(count, 0)], rng)
+    return Network(ends, positions=positions)
+
+
+def _shuffled(net: Network, resolution: float, rng: np.random.Generator) -> Ints:
+    """The edges in random order, but last those whose stub might be shorter than `resolution`."""
     order = rng.permutation(net.n_edges)
-    too_short = net.lengths[order] * STUB[0] < resolution
-    cut = removable(net, order[np.argsort(too_short, kind="stable")])[: max(count, 0)]
-    cut = cut[net._ends[cut, 0] != net._ends[cut, 1]]
+    return order[np.argsort(net.lengths[order] * STUB[0] < resolution, kind="stable")]
+
+
+def _cut_short(net: Network, cut: Ints, rng: np.random.Generator) -> tuple[Ints, Floats]:
+    """Ends and positions with a new node on each edge of `cut`. The far parts come last."""
     assert net.positions is not None
-    ends = net._ends.copy()
-    ends[cut] = rng.permuted(ends[cut], axis=1)
-    root, far = net.positions[ends[cut].T]
-    tips = root + rng.uniform(*STUB, (cut.size, 1)) * (far - root)
-    ends[cut, 1] = net.n_nodes + np.arange(cut.size)
-    return Network(ends, positions=np.vstack([net.positions, tips]))
+    ends, new = net._ends.copy(), net.n_nodes + np.arange(cut.size)
+    near, far = rng.permuted(ends[cut], axis=1).T
+    share = rng.uniform(*STUB, (cut.size, 1))
+    tips = (1 - share) * net.positions[near] + share * net.positions[far]
+    ends[cut] = np.column_stack([near, new])
+    return np.vstack([ends, np.column_stack([new, far])]), np.vstack([net.positions, tips])
 
 
 def _redrawn(net: Network, scale: float = 1.0) -> Network:
