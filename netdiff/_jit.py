@@ -1,0 +1,57 @@
+"""Decorators that compile with numba and keep the result on disk.
+
+kernel   an entry point, called from Python; releases the GIL; cached
+helper   called from compiled code only
+inline   a helper that is pasted into its callers, for hot loops
+
+Helpers do no reference counting, which would cost more than their arithmetic and make threads
+contend. So they can neither allocate an array nor return one.
+"""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import llvmlite.binding
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Fused multiply-adds only: the rest of fastmath would break comparisons with inf.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+_HELPER = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def helper(function: Function) -> Function:
+    return numba.njit(**_HELPER)(function)
+
+
+def inline(function: Function) -> Function:
+    return numba.njit(forceinline=True, **_HELPER)(function)
+
+
+def kernel(function: Function) -> Function:
+    # numba names the cache files after the function, and watches only the file that defines it.
+    function.__qualname__ += "_" + _fingerprint(Path(inspect.getfile(function)).parent)
+    try:
+        return numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # no folder is writable, so every process compiles for itself
+        return numba.njit(nogil=True, **_OPTIONS)(function)
+
+
+@cache
+def _fingerprint(folder: Path) -> str:
+    """A name for the sources in `folder`, as compiled for this kind of processor.
+
+    Processes that share a cache file then write the same bytes, and numba replaces files
+    atomically, so jobs that start together on unlike cluster nodes cannot corrupt it.
+    """
+    digest = hashlib.sha256(numba.__version__.encode())
+    digest.update(llvmlite.binding.get_host_cpu_name().encode())
+    digest.update(str(numba.core.codegen.get_host_cpu_features()).encode())
+    for source in [Path(__file__), *sorted(folder.glob("*.py"))]:
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:12]
