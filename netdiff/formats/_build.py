@@ -1,0 +1,205 @@
+"""The last step of every reader: from the arrays in a file to a Network."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from netdiff._checks import Floats, Ints, floats, positive, show, warn
+from netdiff.formats._limits import check_size
+from netdiff.network.core import Network
+from netdiff.network.ids import IdArray, IdIndex
+from netdiff.network.paths import Paths
+from netdiff.network.topology import representatives
+
+_ROUNDING = 1e-3  # a stated length this close to that of the drawing is the drawing's, rounded
+
+
+@dataclass(frozen=True)
+class Raw:
+    """A network as a file has it: in the file's units, and perhaps with edges of length zero."""
+
+    ends: Ints  # (n_edges, 2) rows of the node arrays
+    lengths: Floats | None = None  # NaN, or None for all, where the drawing gives the length
+    positions: Floats | None = None
+    radii: Floats | None = None
+    paths: Paths | None = None  # from node to node, as `anchored` makes them
+    node_ids: IdArray | IdIndex | None = None  # by default counted from 0
+    edge_ids: IdArray | IdIndex | None = None
+    units: str | None = None
+    flat: bool = False  # whether the file has a z of zero throughout, which `positions` leaves out
+    where: Callable[[int], str] | None = None  # the file and line of an edge, for messages
+
+    @classmethod
+    def of(cls, net: Network) -> "Raw":
+        """The arrays of a finished network."""
+        arrays = (net._ends, net.lengths, net.positions, net.radii, net._curves)
+        return cls(*arrays, net._nodes, net._edges, net.units)
+
+
+def build(raw: Raw, source: object, *, scale: Any = None, units: str | None = None) -> Network:
+    """Scale, contract the edges of length zero, and check. `source` names the file in messages."""
+    if len(raw.ends) == 0:
+        raise ValueError(f"{source} holds no edges; a network needs at least one")
+    check_size(source, len(raw.ends), "edges")
+    n_nodes = raw.ends.max() + 1 if raw.positions is None else len(raw.positions)
+    nodes = _index(source, "node", raw.node_ids, n_nodes)
+    edges = _index(source, "edge", raw.edge_ids, len(raw.ends))
+
+    def name(edge: int) -> str:
+        return f"{raw.where(edge) if raw.where else source}: edge {show(edges.ids[edge])}"
+
+    with np.errstate(over="ignore", invalid="ignore"):  # what overflows is refused as not finite
+        scaled = _measured(raw, name)
+        if scale is not None:
+            scaled = _scaled(scaled, _factors(scale, raw, source), name)
+    assert scaled.lengths is not None
+    for edge in np.flatnonzero(~(np.isfinite(scaled.lengths) & (scaled.lengths >= 0)))[:1]:
+        positive(f"{name(edge)} has a length that", scaled.lengths[edge], zero=True)
+    if raw.radii is not None:
+        for edge in np.flatnonzero(~(raw.radii > 0) & (scaled.lengths > 0))[:1]:
+            raise ValueError(
+                f"{name(edge)} has radius {raw.radii[edge]:g}; make it positive, or read the "
+                "file without radii"
+            )
+    return _contracted(replace(scaled, units=units or scaled.units), nodes, edges, source)
+
+
+def warn_of_lone_nodes(raw: Raw, source: object) -> None:
+    """Nodes without an edge are the only sign of a list of edges that lost its last lines."""
+    assert isinstance(raw.node_ids, np.ndarray)
+    lone = raw.node_ids[np.bincount(raw.ends.ravel(), minlength=len(raw.node_ids)) == 0]
+    if lone.size and raw.ends.size:
+        warn(
+            f"{source}: no edge reaches {lone.size} of the nodes, starting with node "
+            f"{show(lone[0])}; they are kept, but check that the file is not truncated"
+        )
+
+
+def warn_of_unread_radii(source: object) -> None:
+    """A network that netdiff saved with radii has other physics without them."""
+    warn(f"{source} holds radii, which were left out; pass radii=True to use them")
+
+
+def _index(source: object, kind: str, ids: IdArray | IdIndex | None, count: int) -> IdIndex:
+    if isinstance(ids, IdIndex):
+        return ids
+    try:
+        return IdIndex(kind, np.arange(count) if ids is None else ids)
+    except ValueError as error:
+        raise ValueError(f"{source}: {error}") from None
+
+
+def drawn_lengths(raw: Raw) -> Floats:
+    """The arc length of each path, or else the chord."""
+    assert raw.positions is not None
+    return (raw.paths or Paths.straight(raw.positions, raw.ends)).arc_lengths()
+
+
+def _measured(raw: Raw, name: Callable[[int], str]) -> Raw:
+    """The same with a length for every edge."""
+    lengths = np.full(len(raw.ends), np.nan) if raw.lengths is None else raw.lengths
+    unstated = np.isnan(lengths)
+    if not unstated.any():
+        return raw
+    if raw.positions is None:
+        raise ValueError(
+            f"{name(int(unstated.argmax()))} has no length, and the nodes have no coordinates; "
+            "give one or the other"
+        )
+    return replace(raw, lengths=np.where(unstated, drawn_lengths(raw), lengths))
+
+
+def _factors(scale: Any, raw: Raw, source: object) -> Floats:
+    """One factor, or unequal ones for the axes of the positions."""
+    if isinstance(scale, str | bool) or floats("scale", scale).ndim == 0:
+        return np.array([positive("scale", scale)])
+    factors = np.array([positive(f"scale[{axis}]", x) for axis, x in enumerate(scale)])
+    if raw.positions is None:
+        if np.unique(factors).size != 1:
+            raise ValueError(
+                f"{source} has no coordinates, so what scale={show(scale)} does to its lengths "
+                "cannot be known; give one number"
+            )
+        return factors[:1]
+    dimension = raw.positions.shape[1]
+    if len(factors) not in (dimension, dimension + raw.flat):
+        raise ValueError(
+            f"scale={show(scale)} does not fit the {dimension} axes of {source}; give one number, "
+            "or one per axis with x first"
+        )
+    factors = factors[:dimension]
+    return factors[:1] if np.all(factors == factors[0]) else factors
+
+
+def _scaled(raw: Raw, factors: Floats, name: Callable[[int], str]) -> Raw:
+    assert raw.lengths is not None
+    moved = replace(
+        raw,
+        positions=None if raw.positions is None else raw.positions * factors,
+        paths=raw.paths and raw.paths._replace(points=raw.paths.points * factors),
+        units=raw.units if np.all(factors == 1) else None,
+    )
+    if len(factors) == 1:
+        radii = None if raw.radii is None else raw.radii * factors
+        return replace(moved, lengths=raw.lengths * factors, radii=radii)
+
+    # How much a tube stretches depends on its direction at every point, so its course must be known.
+    remedy = "give one number for scale, or export the network again from a calibrated image"
+    if raw.radii is not None:
+        raise ValueError(
+            f"{name(0)} has a radius, and scale={show(factors)} does not say along which axis it "
+            f"was measured; read the file without radii, {remedy}"
+        )
+    before = drawn_lengths(raw)
+    for edge in np.flatnonzero(np.abs(raw.lengths - before) > _ROUNDING * raw.lengths)[:1]:
+        raise ValueError(
+            f"{name(edge)} has length {raw.lengths[edge]:g} but is drawn {before[edge]:g} long, so "
+            f"its course is unknown, and so is its length after scale={show(factors)}; {remedy}"
+        )
+    if moved.paths is not None:
+        moved = replace(moved, paths=Paths.through(moved.paths.points, moved.paths.offsets))
+    excess = np.divide(raw.lengths, before, out=np.ones_like(before), where=before > 0)
+    return replace(moved, lengths=excess * drawn_lengths(moved))
+
+
+def _contracted(raw: Raw, nodes: IdIndex, edges: IdIndex, source: object) -> Network:
+    """The network in which the two ends of each zero-length edge are one node."""
+    assert raw.lengths is not None
+    ends, positions, paths = raw.ends, raw.positions, raw.paths
+    zero = raw.lengths == 0
+    kept = np.flatnonzero(~zero)
+    if zero.all():
+        raise ValueError(f"{source}: every edge has length 0; check the lengths and coordinates")
+    if zero.any():
+        loops = np.count_nonzero(ends[zero, 0] == ends[zero, 1])
+        warn(
+            f"{source}: contracted {zero.sum()} zero-length edge{'s' * int(zero.sum() > 1)}, "
+            f"starting with edge {show(edges.ids[zero][0])}"
+            + (f" (self-loops among them: {loops}; state a length to keep one)" if loops else "")
+        )
+        merged_into = representatives(nodes.ids.size, ends[zero])
+        remaining, row = np.unique(merged_into, return_inverse=True)
+        ends = row[ends[kept]]
+        edges = edges.subset(kept, "had zero length and was contracted when the file was read")
+        nodes = nodes.subset(
+            remaining,
+            "was merged into the other end of a zero-length edge when the file was read; use that",
+        )
+        if positions is not None:
+            positions = positions[remaining]
+            paths = paths and paths.take(kept).pinned(positions, ends)
+    try:
+        return Network(
+            nodes.ids[ends],
+            raw.lengths[kept],
+            positions=positions,
+            radii=None if raw.radii is None else raw.radii[kept],
+            paths=paths,
+            node_ids=nodes,
+            edge_ids=edges,
+            units=raw.units,
+        )
+    except ValueError as error:
+        raise ValueError(f"{source}: {error}") from None

@@ -1,0 +1,170 @@
+"""Columns of text turned into numbers and ids. Every error names the line."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from netdiff._checks import Floats, Ints, show
+from netdiff.network.ids import IdArray
+
+SPREADSHEET_DIGITS = 11  # a spreadsheet rounds longer integers
+
+_INTEGER = re.compile(r"(0|-?[1-9][0-9]{0,18})([.,]0+)?")
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?")
+_PLAIN = str.maketrans({"D": "e", "d": "e", "E": "e", "\N{MINUS SIGN}": "-"})
+_OTHER = {".": ",", ",": "."}
+# For each decimal mark, a number whose thousands are set apart as they then would be.
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}'\u2019\s]\d{{3}})+([{mark}]\d*)?")
+    for mark, other in _OTHER.items()
+}
+
+
+class Verbatim(str):
+    """A cell that the file marks as text, so that "7" is not the integer 7."""
+
+
+class Column(NamedTuple):
+    """Cells of one kind. `name` completes "... must be a number", and `where` finds a cell."""
+
+    name: str
+    cells: Sequence[str]
+    where: Callable[[int], str]
+
+    def error(self, row: int, demand: str) -> ValueError:
+        cell = self.cells[row]
+        found = f"got {show(cell)}" if cell else "but is missing"
+        return ValueError(f"{self.where(row)}: {self.name} must be {demand}, {found}")
+
+
+def numbers(columns: Sequence[Column], decimal: str | None, *, likely: str = "") -> list[Floats]:
+    """Finite numbers, with one decimal mark in all the columns.
+
+    Without `decimal`, the mark is the one that the cells show, or else the `likely` one.
+    """
+    if decimal not in (None, ".", ","):
+        raise ValueError(f"decimal must be '.' or ',', got {show(decimal)}")
+    mark = decimal or _decimal_mark(columns, likely)
+    return [_floats(column, mark) for column in columns]
+
+
+def _decimal_mark(columns: Sequence[Column], likely: str) -> str:
+    if not any("," in "".join(column.cells) for column in columns):
+        return "."
+    proof: dict[str, str] = {}  # for each mark, a cell in which it cannot set thousands apart
+    doubt: dict[str, str] = {}  # and one in which it can
+    for column in columns:
+        for row, cell in enumerate(column.cells):
+            for mark, other in _OTHER.items():
+                if mark in cell and mark not in proof:
+                    found = doubt if _GROUPED[other].fullmatch(cell) else proof
+                    if mark not in found:
+                        found[mark] = f"{column.where(row)} has {show(cell)}"
+    if len(proof) == 2:
+        raise ValueError(
+            f"{proof[',']} but {proof['.']}; write all numbers with a decimal point, or all with "
+            "a decimal comma"
+        )
+    if likely and not proof and len(doubt) == 1:
+        return likely
+    # "1,250" beside "0.5" is 1250 or a slip of the hand, unless some cell reads like "1,250.5".
+    for mark in proof:
+        cells = (cell for column in columns for cell in column.cells)
+        if _OTHER[mark] not in doubt or any("." in cell and "," in cell for cell in cells):
+            return mark
+    unclear = doubt["." if "," in proof else ","]
+    raise ValueError(
+        f"{unclear}, which is ambiguous: the mark may be a decimal one or may set thousands "
+        "apart; pass decimal=',' or decimal='.', whichever is the decimal mark"
+    )
+
+
+def _floats(column: Column, mark: str) -> Floats:
+    cells = column.cells
+    try:
+        if mark != "." or "_" in "".join(cells):  # float() would take "1_0" for 10
+            raise ValueError
+        values = np.fromiter(map(float, cells), np.float64, len(cells))
+    except ValueError:
+        values = np.array([_float(cell, mark) for cell in cells], dtype=np.float64)
+    for row in np.flatnonzero(~np.isfinite(values))[:1]:
+        raise column.error(row, "a finite number")
+    return values
+
+
+def _float(cell: str, mark: str) -> float:
+    cell = cell.translate(_PLAIN)
+    if _GROUPED[mark].fullmatch(cell):
+        cell = re.sub(rf"[^-\d{mark}]", "", cell)
+    elif _OTHER[mark] in cell:
+        return np.nan
+    cell = cell.replace(mark, ".")
+    return float(cell) if _NUMBER.fullmatch(cell) else np.nan
+
+
+def looks_numeric(cell: str) -> bool:
+    """Whether a cell begins as a number does."""
+    return cell.lstrip("+-\N{MINUS SIGN}.,")[:1].isdigit()
+
+
+def integers(column: Column) -> Ints:
+    """Whole numbers, which may be written as 3.0 or 3e0."""
+    try:
+        if "_" not in "".join(column.cells):
+            return np.fromiter(map(int, column.cells), np.int64, len(column.cells))
+    except (ValueError, OverflowError):
+        pass
+    values = np.array([_float(cell.replace(",", "."), ".") for cell in column.cells])
+    for row in np.flatnonzero(~((values == np.round(values)) & (np.abs(values) < 2**53)))[:1]:
+        raise column.error(row, "a whole number")
+    return values.astype(np.int64)
+
+
+def ids(*columns: Column) -> list[IdArray]:
+    """Ids of one type for all the columns: integers if all are, else the text as it stands."""
+    for column in columns:
+        for row, cell in enumerate(column.cells if "" in column.cells else ()):
+            if not cell and not isinstance(cell, Verbatim):
+                raise column.error(row, "an id")
+    try:
+        return [np.fromiter(map(_integer_id, c.cells), np.int64, len(c.cells)) for c in columns]
+    except (ValueError, OverflowError):
+        pass
+    for column in columns:  # an array of text gives every id the room of the longest
+        if max(map(len, column.cells), default=0) > 1000:
+            row = max(range(len(column.cells)), key=lambda row: len(column.cells[row]))
+            raise column.error(row, "an id of at most 1000 characters")
+    return [np.array(column.cells, dtype=str) for column in columns]
+
+
+def _integer_id(cell: str) -> int:
+    match = _INTEGER.fullmatch(cell)
+    if not match or (isinstance(cell, Verbatim) and (match[2] or len(cell) <= SPREADSHEET_DIGITS)):
+        raise ValueError
+    return int(match[1])
+
+
+def check_unique(values: IdArray, column: Column) -> None:
+    """Refuse an id that stands twice in the column."""
+    order = np.argsort(values, kind="stable")
+    repeats = np.flatnonzero(values[order[1:]] == values[order[:-1]])
+    if repeats.size:
+        repeat = repeats[order[repeats + 1].argmin()]
+        first, second = order[repeat : repeat + 2]
+        raise ValueError(
+            f"{column.where(second)}: {column.name} {show(values[second])} is used twice, first at "
+            f"{column.where(first)}; ids must be unique"
+        )
+
+
+def look_up(known: IdArray, wanted: IdArray, column: Column, demand: str) -> Ints:
+    """The row in `known` of each of the `wanted` ids, which came from `column`."""
+    if wanted.size and not known.size:
+        raise column.error(0, demand)
+    order = np.argsort(known)
+    rows = order[np.minimum(np.searchsorted(known[order], wanted), known.size - 1)]
+    for row in np.flatnonzero(known[rows] != wanted)[:1]:
+        raise column.error(row, demand)
+    return rows

@@ -1,0 +1,139 @@
+"""Text as people save it: any encoding, any line ends, fields with any separator."""
+
+import codecs
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from netdiff._checks import show, warn
+from netdiff.formats._limits import LIMITS, check_size
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
+
+
+class Text(NamedTuple):
+    """The content of a text file, in which every line ends with a plain line feed."""
+
+    path: Path
+    content: str
+    guessed: bool  # whether the code page is a guess
+
+    def at(self, line: int) -> str:
+        return f"{self.path}, line {line}"
+
+    def check_rows(self, what: str) -> None:
+        """Refuse a file with one row for each of too many `what`, without parsing it."""
+        if self.content.count("\n") > LIMITS[what] + 1:
+            rows = self.content.count("\n") - len(re.findall(r"\n[\s,;]*?(?=\n|#)", self.content))
+            check_size(self.path, rows - 1, what)
+
+    def check_spelling(self, names: Iterable[object]) -> None:
+        """Warn if one of the names depends on a code page that was guessed."""
+        for name in names if self.guessed else ():
+            if not str(name).isascii():
+                warn(
+                    f"{self.path} is not Unicode and was read as Windows-1252, which gives "
+                    f"{show(name)}; if that is misspelt, pass encoding= or save the file as UTF-8"
+                )
+                return
+
+    def records(self) -> Iterator[tuple[int, list[str]]]:
+        """The number and the fields of each line that has more than a comment."""
+        for line, content in enumerate(self.content.split("\n"), 1):
+            if fields := split_fields(content):
+                yield line, fields
+
+    def check_end(self) -> None:
+        """Refuse a last line that has no line break and less in it than all those just before."""
+        if self.content[-1:].isspace():
+            return
+        *before, last = (split_fields(line) for line in self.content[-4000:].split("\n")[-6:])
+        if len(before) < 5 or not (last and all(before)):
+            return
+        widths = {len(fields) for fields in before}
+        *decimals, final = (len(fields[-1].partition(".")[2]) for fields in (*before, last))
+        if len(widths) == 1 and (
+            len(last) < min(widths) or (len(set(decimals)) == 1 and decimals[0] > max(final, 2))
+        ):
+            raise cut_short(self.at(self.content.count("\n") + 1))
+
+
+def cut_short(where: str) -> ValueError:
+    """The error for a last line that seems to have lost its end."""
+    return ValueError(
+        f"{where}: the file seems truncated in the middle of this line; copy it again, or if the "
+        "line is whole, end it with a line break"
+    )
+
+
+def split_fields(line: str) -> list[str]:
+    """The fields before any "#", set apart by blanks, or by a spreadsheet's separators."""
+    line = line.partition("#")[0]
+    if ";" in line:
+        fields = line.split(";")
+    elif "," in line and len(line.replace(", ", ",").split()) == 1:
+        fields = line.split(",")
+    elif '"' in line:
+        return [field.strip('"') for field in line.split()]
+    else:
+        return line.split()
+    fields = [field.strip().strip('"') for field in fields]
+    while fields and not fields[-1]:
+        fields.pop()
+    return fields
+
+
+def read_text(path: Path, encoding: str | None = None) -> Text:
+    """Decode a file by its byte-order mark, else as UTF-8, else as Windows-1252."""
+    text = decode(path, path.read_bytes(), encoding)
+    if (nul := text.content.find("\0")) >= 0:
+        line = text.content.count("\n", 0, nul) + 1
+        raise ValueError(
+            f"{text.at(line)}: a zero byte, so the file is damaged or is not text; save it again"
+        )
+    return text
+
+
+def decode(path: Path, data: bytes, encoding: str | None, *, partial: bool = False) -> Text:
+    """The text in the bytes of the file at `path`, or roughly that in a `partial` copy."""
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    stated = marked or encoding or _evident_encoding(data[:4096])
+    guessed = False
+    try:
+        content = data.decode(stated or "utf-8", "replace" if partial else "strict")
+    except (LookupError, TypeError):
+        raise ValueError(
+            f"{path}: {show(stated)} is not an encoding; pass one such as encoding='cp1250'"
+        ) from None
+    except UnicodeDecodeError as error:
+        if stated:
+            line = data[: error.start].decode(stated, "replace").count("\n") + 1
+            raise ValueError(
+                f"{path}, line {line}: this is not {stated} text ({error.reason}); the file is "
+                "truncated or in another encoding, so save it again as UTF-8"
+            ) from None
+        # Bytes that Windows-1252 leaves out stay distinct, so two ids never become one.
+        content, guessed = data.decode("cp1252", "backslashreplace"), True
+    content = content.replace("\ufeff", "").removesuffix("\x1a")
+    if "\r" in content:
+        content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return Text(path, content, guessed)
+
+
+def _evident_encoding(head: bytes) -> str | None:
+    """UTF-16 without a mark shows by its zero bytes, and XML may name its own code page."""
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    declared = _DECLARED.match(head)
+    if declared and not declared[1].lower().startswith(b"utf"):
+        return declared[1].decode()
+    return None

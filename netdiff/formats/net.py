@@ -1,0 +1,306 @@
+"""The .net format of the Koslover lab: NODE, EDGE and EDGEPATH lines.
+
+In the files that netdiff writes, a comment states what the lines alone leave open.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from urllib.parse import quote, unquote
+
+import numpy as np
+
+from netdiff._checks import Floats, Ints, show, warn
+from netdiff._provenance import FORMAT_VERSION
+from netdiff.formats import _cells
+from netdiff.formats._build import Raw, drawn_lengths, warn_of_lone_nodes, warn_of_unread_radii
+from netdiff.formats._cells import Column, Verbatim, looks_numeric
+from netdiff.formats._limits import LIMITS, check_size, check_version
+from netdiff.formats._text import Text, cut_short, read_text
+from netdiff.network.core import Network
+from netdiff.network.ids import IdArray
+from netdiff.network.paths import Paths, anchored, offsets_of, ranges
+
+_STAMP = re.compile(r"^# netdiff (format_version=.*)", re.MULTILINE | re.IGNORECASE)
+_FORMS = {  # keyword: fewest fields after it, and what they are
+    "NODE": (1, "an id and the coordinates"),
+    "EDGE": (3, "an id, two node ids and perhaps a length"),
+    "EDGEPATH": (2, "an edge id, a count and the coordinates"),
+}
+
+
+@dataclass
+class _Records:
+    """The lines with one keyword, less that keyword."""
+
+    text: Text
+    lines: list[int] = field(default_factory=list)
+    rows: list[tuple[str, ...]] = field(default_factory=list)
+
+    def where(self, row: int) -> str:
+        return self.text.at(self.lines[row])
+
+    def column(self, name: str, place: int, default: str = "") -> Column:
+        cells = [row[place] if place < len(row) else default for row in self.rows]
+        return Column(name, cells, self.where)
+
+    def ids(self, name: str, place: int, escaped: bool) -> Column:
+        column = self.column(name, place)
+        if not escaped:
+            return column
+        return column._replace(cells=[Verbatim(unquote(cell)) for cell in column.cells])
+
+
+def read(
+    path: Path,
+    *,
+    radii: bool = False,
+    dimension: int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Raw:
+    """The network in a file. With `radii`, the number after an edge's length is its radius."""
+    if dimension not in (None, 2, 3):
+        raise ValueError(f"dimension must be 2 or 3, got {show(dimension)}")
+    text = read_text(path, encoding)
+    stamp = _stamp(text)
+    nodes, edges, curves = _sort_lines(text)
+    _check_whole(text, stamp, nodes, edges, curves)
+    node_ids, edge_ids, ends, curved = _topology(stamp, nodes, edges, curves)
+    text.check_spelling([*node_ids, *edge_ids] if text.guessed else ())
+
+    points, counts, path_axes = _path_cells(curves)
+    axes = int(dimension or stamp.get("dimension") or _count_axes(nodes, path_axes))
+    columns = [edges.column("the length", 3, "0"), points]
+    columns += [nodes.column(f"coordinate {axis + 1}", axis + 1) for axis in range(axes)]
+    columns += [edges.column("the radius, after the length,", 4)] if radii else []
+    likely = "," if ";" in text.content else ""
+    lengths, values, *others = _cells.numbers(columns, decimal, likely=likely)
+    lengths[[len(row) < 4 for row in edges.rows]] = np.nan
+    raw = Raw(
+        ends,
+        lengths,
+        positions=np.column_stack(others[:axes]) if axes else None,
+        radii=others[-1] if radii else None,
+        node_ids=node_ids,
+        edge_ids=edge_ids,
+        units=stamp.get("units"),
+        where=edges.where,
+    )
+    if curves.rows:
+        if raw.positions is None or path_axes < axes:
+            raise ValueError(
+                f"{curves.where(0)}: the path has {path_axes} coordinates a point but the nodes "
+                f"have {axes}; give both the same"
+            )
+        raw = replace(raw, paths=_paths(raw, curved, values, counts, path_axes))
+    if not stamp:
+        warn_of_lone_nodes(raw, path)
+    elif not radii and any(len(row) > 4 for row in edges.rows):
+        warn_of_unread_radii(path)
+    return _planar(raw, path) if axes == 3 and not (dimension or stamp) else raw
+
+
+def _stamp(text: Text) -> dict[str, str]:
+    """What netdiff noted in a file that it wrote."""
+    match = _STAMP.search(text.content, 0, 10_000)
+    if not match:
+        return {}
+    where = text.at(text.content.count("\n", 0, match.start()) + 1)
+    pairs = re.findall(r"(\w+)=([^\s,;]*)", match[1])
+    stamp = {name.lower(): unquote(value) for name, value in pairs}
+    check_version(where, stamp["format_version"])
+    for name in ("nodes", "edges", "paths", "dimension"):
+        if not re.fullmatch("[0-9]{1,3}" if name == "dimension" else "[0-9]+", stamp.get(name, "")):
+            raise ValueError(f"{where}: {name}= must give a count; mend this line or delete it")
+        check_size(where, int(stamp[name]), "nodes" if name == "nodes" else "edges")
+    return stamp
+
+
+def _sort_lines(text: Text) -> list[_Records]:
+    if text.content.count("\n") >= LIMITS["edges"]:
+        words = text.content.upper()
+        for keyword, what in (("EDGE", "edges"), ("NODE", "nodes")):
+            count = words.count(f"\n{keyword}") + words.startswith(keyword)
+            check_size(text.path, count - words.count(f"\n{keyword}PATH"), what)
+    records = {keyword: _Records(text) for keyword in _FORMS}
+    started = False
+    for line, (word, *fields) in text.records():
+        keyword = word.upper()
+        if keyword not in _FORMS:
+            if not started and not (len(fields) > 2 and all(map(looks_numeric, fields))):
+                continue  # a title
+            raise ValueError(
+                f"{text.at(line)}: a line must begin with NODE, EDGE or EDGEPATH, got "
+                f"{show(word)}; mend it, or put # before a comment"
+            )
+        if len(fields) < _FORMS[keyword][0]:
+            raise ValueError(
+                f"{text.at(line)}: {keyword} needs {_FORMS[keyword][1]}, got "
+                f"{show(' '.join(fields))}; the line is truncated or malformed"
+            )
+        started = True
+        records[keyword].lines.append(line)
+        records[keyword].rows.append(tuple(fields))
+    if not records["EDGE"].rows:
+        last = text.content.rstrip().count("\n") + 1
+        raise ValueError(f"{text.at(last)}: the file ends with no edges; it needs EDGE lines")
+    return list(records.values())
+
+
+def _check_whole(text: Text, stamp: dict[str, str], *records: _Records) -> None:
+    """Refuse a file that shows signs of being cut short."""
+    last = text.at(max(kind.lines[-1] for kind in records if kind.lines))
+    if not stamp:
+        text.check_end()
+        return
+    for name, kind in zip(("nodes", "edges", "paths"), records, strict=True):
+        if len(kind.rows) < int(stamp[name]):
+            raise ValueError(
+                f"{last}: the file ends after {len(kind.rows)} {name}, but its first comment says "
+                f"{name}={stamp[name]}; it is truncated, or if you edited it, correct that count"
+            )
+    if not text.content.rpartition("\n")[2].partition("#")[0].strip():
+        return
+    raise cut_short(last)
+
+
+def _topology(
+    stamp: dict[str, str], nodes: _Records, edges: _Records, curves: _Records
+) -> tuple[IdArray, IdArray, Ints, Ints]:
+    """The node ids, the edge ids, the ends of each edge, and the edge of each path."""
+    escaped = stamp.get("node_ids") == "text"
+    listed = nodes.ids("node id", 0, escaped)
+    named = [edges.ids("the first node", 1, escaped), edges.ids("the second node", 2, escaped)]
+    node_ids, *pair = _cells.ids(listed, *named)
+    _cells.check_unique(node_ids, listed)
+    if not nodes.rows:
+        node_ids = np.unique(pair)
+    ends = [
+        _cells.look_up(node_ids, wanted, column, "an id that has a NODE line")
+        for wanted, column in zip(pair, named, strict=True)
+    ]
+    escaped = stamp.get("edge_ids") == "text"
+    listed, drawn = edges.ids("edge id", 0, escaped), curves.ids("the path's edge", 0, escaped)
+    edge_ids, owners = _cells.ids(listed, drawn)
+    _cells.check_unique(edge_ids, listed)
+    _cells.check_unique(owners, drawn)
+    curved = _cells.look_up(edge_ids, owners, drawn, "an id that has an EDGE line")
+    return node_ids, edge_ids, np.column_stack(ends), curved
+
+
+def _count_axes(nodes: _Records, path_axes: int) -> int:
+    """How many of the numbers on a NODE line are coordinates, as far as the lines show."""
+    if all(len(row) == 1 for row in nodes.rows):
+        return 0
+    thirds = nodes.column("", 3).cells
+    numeric = [looks_numeric(cell) or cell.lower() in ("nan", "inf", "-inf") for cell in thirds]
+    if path_axes == 2 or not any(numeric):
+        return 2
+    if all(numeric):
+        return 3
+    if not any(cell.strip("+-0.,EeDd") for cell, yes in zip(thirds, numeric, strict=True) if yes):
+        return 2
+    odd = numeric.index(2 * sum(numeric) < len(numeric))
+    raise ValueError(
+        f"{nodes.where(odd)}: node {nodes.rows[odd][0]} has {'a' if numeric[odd] else 'no'} third "
+        "number, unlike most; mend the line, or pass dimension=2 if that number is not z"
+    )
+
+
+def _planar(raw: Raw, path: Path) -> Raw:
+    """Leave out a third coordinate that is zero, or that the stated lengths show to be a value."""
+    assert raw.positions is not None and raw.lengths is not None
+    paths = raw.paths and raw.paths._replace(points=raw.paths.points[:, :2])
+    plane = replace(raw, positions=raw.positions[:, :2], paths=paths)
+    if not (raw.paths.points if raw.paths else raw.positions)[:, 2].any():
+        return replace(plane, flat=True) if not raw.positions[:, 2].any() else raw
+    with np.errstate(over="ignore", invalid="ignore"):
+        fits_plane = np.allclose(raw.lengths, drawn_lengths(plane), rtol=1e-3, atol=0)
+        if not fits_plane or np.allclose(raw.lengths, drawn_lengths(raw), rtol=1e-2, atol=0):
+            return raw
+    warn(
+        f"{path}: the stated lengths are those in the xy plane, so the third number of each node "
+        "was taken for a value, not z; pass dimension=2 or dimension=3 to settle it"
+    )
+    return plane
+
+
+def _path_cells(curves: _Records) -> tuple[Column, Ints, int]:
+    """All coordinates of all paths, the number of points in each, and their dimension."""
+    stated = curves.column("the number of points", 1)
+    counts = _cells.integers(stated)
+    sizes = np.array([len(row) - 2 for row in curves.rows], dtype=np.int64)
+    for row in np.flatnonzero((counts < 0) | (counts > LIMITS["path points"]))[:1]:
+        check_size(curves.where(row), counts[row], "path points")
+        raise stated.error(row, "zero or more")
+    ratios = np.round(sizes[counts > 0] / counts[counts > 0])
+    axes = max(int(np.quantile(ratios, 0.5, method="higher")), 1) if ratios.size else 3
+    for row in np.flatnonzero(sizes != axes * counts)[:1]:
+        raise ValueError(
+            f"{curves.where(row)}: a path of {counts[row]} points needs {max(axes, 2) * counts[row]}"
+            f" coordinates, got {sizes[row]}; the line is truncated or malformed"
+        )
+    offsets = offsets_of(sizes)
+
+    def where(cell: int) -> str:
+        return curves.where(int(np.searchsorted(offsets, cell, side="right")) - 1)
+
+    cells = [cell for row in curves.rows for cell in row[2:]]
+    return Column("a path's coordinate", cells, where), counts, axes
+
+
+def _paths(raw: Raw, curved: Ints, values: Floats, counts: Ints, axes: int) -> Paths:
+    """The paths of all edges, from `values` that hold each curved one's x, then y, then z."""
+    assert raw.positions is not None
+    x = ranges(offsets_of(axes * counts)[:-1], counts)
+    given = values[x[:, None] + np.repeat(counts, counts)[:, None] * np.arange(axes)]
+    sizes = np.ones(len(raw.ends), dtype=np.int64)
+    sizes[curved] = np.maximum(counts, 1)
+    offsets = offsets_of(sizes)
+    points = np.repeat(raw.positions[raw.ends[:, 0]], sizes, axis=0)
+    points[ranges(offsets[curved], counts)] = given[:, : points.shape[1]]
+    return anchored(points, offsets, raw.ends, raw.positions)
+
+
+def encode(net: Network) -> bytes:
+    """The content of the file."""
+    return "".join(f"{line}\n" for line in _lines(net)).encode()
+
+
+def _lines(net: Network) -> Iterator[str]:
+    positions = np.empty((net.n_nodes, 0)) if net.positions is None else net.positions
+    paths = net.paths or []
+    stamp = {
+        "format_version": FORMAT_VERSION,
+        "nodes": net.n_nodes,
+        "edges": net.n_edges,
+        "paths": len(paths),
+        "dimension": positions.shape[1],
+        "node_ids": "text" if net.node_ids.dtype.kind == "U" else None,
+        "edge_ids": "text" if net.edge_ids.dtype.kind == "U" else None,
+        "units": net.units and quote(net.units),
+    }
+    yield "# netdiff " + " ".join(f"{name}={x}" for name, x in stamp.items() if x is not None)
+    nodes, edges = _escaped(net.node_ids), _escaped(net.edge_ids)
+    yield "# NODE: id, coordinates"
+    for node, position in zip(nodes, positions.tolist(), strict=True):
+        yield _line("NODE", node, *position)
+    sizes = np.column_stack([net.lengths] if net.radii is None else [net.lengths, net.radii])
+    yield "# EDGE: id, first node, second node, length" + ", radius" * (net.radii is not None)
+    for edge, (tail, head), size in zip(edges, net._ends.tolist(), sizes.tolist(), strict=True):
+        yield _line("EDGE", edge, nodes[tail], nodes[head], *size)
+    for edge, points in zip(edges, paths, strict=False):
+        yield _line("EDGEPATH", edge, len(points), *points.T.ravel().tolist())
+
+
+def _line(*fields: object) -> str:
+    return " ".join(map(str, fields))
+
+
+def _escaped(ids: IdArray) -> Sequence[object]:
+    """Ids as single fields: blanks and punctuation as in a URL, and the empty id as two quotes."""
+    if ids.dtype.kind != "U":
+        return ids.tolist()
+    return [quote(name) or '""' for name in ids.tolist()]
