@@ -1,0 +1,158 @@
+"""Lines, dots and images on an Axes, alike in two and three dimensions."""
+
+from os import PathLike
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.patheffects import withStroke
+from mpl_toolkits.mplot3d.art3d import Line3DCollection
+
+from netdiff._checks import Floats, Ints, show
+from netdiff.network.core import Network, require_network
+from netdiff.network.paths import Paths
+from netdiff.plot.layout import lay_out
+
+TUBE_COLOR = "0.3"
+FAINT_COLOR = "0.72"
+TARGET_COLOR = "#d55e00"
+INFINITE_COLOR = "#cc79a7"
+
+
+class Canvas:
+    """An Axes framed around one network, with all that goes under and over its tubes."""
+
+    def __init__(
+        self,
+        net: Network,
+        *,
+        ax: Any = None,
+        targets: Any = (),
+        labels: Any = False,
+        image: Any = None,
+        pixel_size: Any = None,
+        frame: int | None = None,
+        channel: int | None = None,
+        color: Any = None,
+        linewidth: float | None = None,
+    ) -> None:
+        self.net = require_network(net)
+        if ax is None:
+            deep = image is None and net.positions is not None and net._geometry.points[:, 2:].any()
+            ax = plt.figure(layout="constrained").add_subplot(projection="3d" if deep else None)
+        self.ax, self.is_3d = ax, ax.name == "3d"
+        self.nodes, self.paths = lay_out(net, 3 if self.is_3d else 2)
+        self.color = FAINT_COLOR if color is None else color
+        uncrowded = float(np.clip(55 / np.sqrt(net.n_edges), 0.3, 2.5))
+        self.linewidth = uncrowded if linewidth is None else linewidth
+
+        self._frame()
+        if image is not None:
+            self._backdrop(image, pixel_size, frame, channel)
+        if not net.degrees.all():
+            self.dots(self.nodes[net.degrees == 0], color=self.color)
+        self._mark_targets(net._nodes.find(() if targets is None else targets, "targets").ravel())
+        if labels is not False and labels is not None:
+            self._label(net._nodes.find(net.node_ids if labels is True else labels, "labels"))
+
+    def outline(self) -> None:
+        """Draw every edge in the plain colour."""
+        self.lines(self.paths, color=self.color)
+
+    def _frame(self) -> None:
+        points = np.vstack([self.nodes, self.paths.points])
+        low, high = points.min(axis=0), points.max(axis=0)
+        pad = np.maximum(0.1 * np.max(high - low) - (high - low) / 2, 0)  # a line gets some height
+        corners = np.array([low - pad, high + pad])
+        if self.is_3d:
+            self.ax.auto_scale_xyz(*corners.T, had_data=self.ax.has_data())
+        else:
+            self.ax.update_datalim(corners)
+            self.ax.autoscale_view()
+        self.ax.set_aspect("equal")
+        if self.net.positions is None:
+            self.ax.set_axis_off()
+        unit = f" ({self.net.units})" if self.net.units else ""
+        self.ax.set(**{f"{axis}label": axis + unit for axis in "xyz"[: points.shape[1]]})
+
+    def lines(self, paths: Paths, values: Floats | None = None, **style: Any) -> None:
+        """Draw polylines, with one value each or in one colour."""
+        style = {"linewidths": self.linewidth, "capstyle": "round", "zorder": 2} | style
+        if self.is_3d or np.all(paths.counts == 2):  # a regular array of straight pieces
+            rows = np.delete(np.arange(len(paths.points)), paths.offsets[1:] - 1)
+            pieces: Any = paths.points[rows[:, None] + [0, 1]]
+            values = None if values is None else np.repeat(values, paths.counts - 1)
+        else:
+            pieces = np.split(paths.points, paths.offsets[1:-1])
+        collection = (Line3DCollection if self.is_3d else LineCollection)(pieces, **style)
+        collection.set_array(values)
+        self.ax.add_collection(collection, autolim=False)
+
+    def dots(self, points: Floats, values: Floats | None = None, **style: Any) -> None:
+        """Draw markers, with one value each or in one colour."""
+        style = {"s": (2.8 * self.linewidth) ** 2, "linewidths": 0, "zorder": 3} | style
+        if self.is_3d:
+            self.ax.computed_zorder = False
+            style["depthshade"] = False
+        self.ax.scatter(*points.T, c=values, **style)
+
+    def _mark_targets(self, nodes: Ints) -> None:
+        if nodes.size:
+            size = float(np.clip(700 / np.sqrt(nodes.size), 40, 180))
+            star = {"marker": "*", "s": size, "edgecolors": "white", "linewidths": 0.6}
+            self.dots(self.nodes[nodes], color=TARGET_COLOR, label="target", zorder=4, **star)
+
+    def _label(self, nodes: Ints) -> None:
+        halo = [withStroke(linewidth=2, foreground="white")]
+        size = float(np.clip(100 / np.sqrt(max(nodes.size, 1)), 4, 9))
+        for place, name in zip(self.nodes[nodes], self.net.node_ids[nodes], strict=True):
+            style = {"fontsize": size, "path_effects": halo, "parse_math": False, "zorder": 5}
+            self.ax.text(*place, str(name), va="bottom", in_layout=False, clip_on=True, **style)
+
+    def _backdrop(
+        self, image: Any, pixel_size: Any, frame: int | None, channel: int | None
+    ) -> None:
+        """Show an image under the network, rows downwards. A volume is projected along z."""
+        from netdiff.formats.images import as_image, load_image
+
+        if self.is_3d or self.net.positions is None:
+            raise ValueError("image= needs a network with positions, and a 2D Axes")
+        if isinstance(image, str | PathLike):
+            picture = load_image(image, pixel_size=pixel_size, frame=frame, channel=channel)
+        else:
+            picture = as_image(image, pixel_size)
+        if picture.spacing is None and self.net.units != "pixel":
+            raise ValueError("the scale of image= is unknown; pass the network's pixel_size= too")
+        pixels = picture.pixels.astype(float)
+        if pixels.ndim == 3:
+            dark_tubes = np.median(pixels) > pixels.mean()
+            pixels = pixels.min(axis=0) if dark_tubes else pixels.max(axis=0)
+        dy, dx = (1.0, 1.0) if picture.spacing is None else picture.spacing[-2:]
+        height, width = pixels.shape
+        extent = (-dx / 2, (width - 0.5) * dx, (height - 0.5) * dy, -dy / 2)
+        self.ax.imshow(pixels, cmap="gray", alpha=0.35, extent=extent, origin="upper", zorder=0)
+        self.ax.set(xlim=extent[:2], ylim=extent[2:])
+
+    def colorbar(self, scale: dict[str, Any], label: str) -> None:
+        bar = self.ax.inset_axes((1.17 if self.is_3d else 1.04, 0.1, 0.035, 0.8))
+        self.ax.figure.colorbar(ScalarMappable(**scale), cax=bar, label=label)
+
+
+def color_scale(
+    values: Floats, cmap: Any, norm: Any, vmin: float | None, vmax: float | None
+) -> dict[str, Any]:
+    """The `cmap` and `norm` of an artist. Limits that are not given span the finite values."""
+    if norm in (None, "linear", "log"):
+        norm = (LogNorm if norm == "log" else Normalize)(vmin, vmax)
+    elif not isinstance(norm, Normalize) or (vmin, vmax) != (None, None):
+        raise ValueError(
+            f"norm must be 'linear', 'log', or a matplotlib Normalize without vmin= and vmax=, got "
+            f"{show(norm)}"
+        )
+    usable = values[np.isfinite(values) & ((values > 0) | (not isinstance(norm, LogNorm)))]
+    norm.autoscale_None(usable if usable.size else np.ones(1))
+    colors = plt.get_cmap(cmap)
+    return {"cmap": colors.with_extremes(bad=colors(0.0)), "norm": norm}  # "bad" is log(0)

@@ -1,0 +1,78 @@
+"""Matching the values to be drawn with a network's nodes or edges."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netdiff._checks import Floats, floats, show
+from netdiff.network.core import Network
+from netdiff.network.ids import IdIndex, as_ids
+
+
+class Values(NamedTuple):
+    """One number per node or per edge, in the network's order. NaN where none was given."""
+
+    on: str
+    numbers: Floats
+
+
+def match(net: Network, values: Any, on: str | None) -> Values:
+    """Labelled values go by their ids, and bare arrays by their length."""
+    indexes = {"node": net._nodes, "edge": net._edges}
+    if on not in (None, *indexes):
+        raise ValueError(f"on must be 'node' or 'edge', got {show(on)}")
+    if hasattr(values, "data_vars"):
+        raise ValueError(
+            f"values is a Dataset; choose one of its variables {show(list(values.data_vars))}"
+        )
+    if hasattr(values, "dims"):
+        if values.dims not in [("node",), ("edge",)]:
+            raise ValueError(
+                f"values has the dimensions {values.dims}; it needs just 'node' or just 'edge', "
+                "so select along the others with .sel()"
+            )
+        values = values.to_series() if values.dims[0] in values.coords else values.to_numpy()
+    named = getattr(getattr(values, "index", None), "name", None)
+    if named in indexes:
+        if on not in (None, named):
+            raise ValueError(f"on={on!r}, but values is labelled by {named}; leave on= out")
+        on = named
+
+    if isinstance(values, Mapping) or hasattr(values, "items"):
+        by_id = dict(values.items())
+        on = on or _kind_of_ids(indexes, list(by_id))
+        numbers = np.full(indexes[on].ids.size, np.nan)
+        numbers[indexes[on].find(list(by_id), "values")] = floats("values", list(by_id.values()))
+        return Values(on, numbers)
+
+    numbers = floats("values", values)
+    fitting = [kind for kind in indexes if numbers.shape == indexes[kind].ids.shape]
+    fitting = [kind for kind in fitting if on in (None, kind)]
+    if not fitting:
+        raise ValueError(
+            f"values has shape {numbers.shape}, but the network has {net.n_nodes} nodes and "
+            f"{net.n_edges} edges; give one value per {on or 'node or per edge'}"
+        )
+    return Values(_only(fitting), numbers)
+
+
+def caption(values: Any) -> str:
+    """The name and unit that an xarray variable carries."""
+    attrs = getattr(values, "attrs", {})
+    name, unit = attrs.get("long_name") or getattr(values, "name", None) or "", attrs.get("units")
+    return str(name) if unit in (None, "1") else f"{name} ({unit})"
+
+
+def _kind_of_ids(indexes: dict[str, IdIndex], keys: list[Any]) -> str:
+    ids = as_ids("values", keys).astype(str)
+    known = {kind: np.isin(ids, index.ids.astype(str)).sum() for kind, index in indexes.items()}
+    fitting = [kind for kind in indexes if known[kind] == ids.size]
+    complete = [kind for kind in fitting if indexes[kind].ids.size == ids.size]
+    return _only(complete or fitting or [max(known, key=known.__getitem__)])
+
+
+def _only(kinds: list[str]) -> str:
+    if len(kinds) > 1:
+        raise ValueError("values fits both the nodes and the edges; pass on='node' or on='edge'")
+    return kinds[0]
