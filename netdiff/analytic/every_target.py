@@ -1,0 +1,99 @@
+"""Mean search times for every possible target, from one factorisation."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from netdiff._checks import Floats, positive
+from netdiff._provenance import attributes, units
+from netdiff.analytic.kernels.elimination import selected_inverse
+from netdiff.analytic.system import System, Tubes, tubes_of
+from netdiff.network.core import Network, require_network
+from netdiff.network.sinks import warn_stranded
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def global_mfpt(net: Network, *, D: float = 1.0) -> "xr.DataArray":
+    """The mean time from a uniform start to each node, were it the only target.
+
+    Parameters
+    ----------
+    net : Network
+    D : float
+        The diffusivity.
+
+    Returns
+    -------
+    xarray.DataArray over `node`
+        Its mean is the target-averaged global MFPT. A target that some of the volume cannot reach
+        has inf.
+
+    Notes
+    -----
+    With G the Green's function for one absorbing root node, u the mean time to that root and V the
+    volume, the time to node i is <u> - 2 u_i + V G_ii. Selected inversion gives the diagonal of G.
+
+    Examples
+    --------
+    >>> import netdiff as nd
+    >>> nd.global_mfpt(nd.Network([(0, 1), (1, 2)], [3.0, 3.0])).values.round(9).tolist()
+    [12.0, 3.0, 12.0]
+    """
+    import xarray as xr
+
+    net, D = require_network(net), positive("D", D)
+    times = np.full(net.n_nodes, np.inf)
+    reached = net._component == net._component[net._ends[0, 0]]
+    if reached[net._ends[:, 0]].all():
+        times[reached] = search_times(tubes_of(net, D)).to_nodes[reached]
+    if np.isinf(times).any():
+        warn_stranded(float(np.isinf(times).mean()), "of the nodes cannot be reached from all over")
+    return xr.DataArray(
+        times,
+        coords={"node": net.node_ids},
+        name="global_mfpt",
+        attrs=attributes(D=D) | units(None, time=1),
+    )
+
+
+class SearchTimes(NamedTuple):
+    """Mean times from a uniform start."""
+
+    to_nodes: Floats
+    to_edges: Floats  # averaged over a target placed uniformly along each edge
+
+
+def search_times(tubes: Tubes) -> SearchTimes:
+    """The search times on tubes that are all connected; those to isolated nodes mean nothing."""
+    root = int(tubes.ends[np.argmax(tubes.areas), 0])
+    times = _from_root(tubes, root)
+    # The formula cancels if the root is much harder to find than other nodes are.
+    for _ in range(8):
+        if times.to_nodes[root] <= 100 * times.to_nodes.min():
+            break
+        root = int(times.to_nodes.argmin())
+        times = _from_root(tubes, root)
+    return times
+
+
+def _from_root(tubes: Tubes, root: int) -> SearchTimes:
+    ends, lengths, areas, D, pattern = tubes
+    volumes = areas * lengths
+    volume, lumped = volumes.sum(), tubes.gather(volumes, volumes) / 2
+    fixed = lumped == 0
+    fixed[root] = True
+    system = System(tubes, np.zeros(len(ends)), fixed)
+    to_root = system.solve(lumped)
+    mean = (lumped @ to_root + volumes @ lengths**2 / (12 * D)) / volume
+    diagonal, entries = selected_inverse(pattern, system.factor)
+    diagonal[fixed] = 0
+    to_nodes = mean - 2 * to_root + volume * diagonal
+
+    # Along an edge, u and G(x, x) are parabolas through their values at the ends.
+    tail, head = ends.T
+    across = np.where(tail == head, diagonal[tail], np.append(entries, 0)[pattern.slots])
+    green = (diagonal[tail] + across + diagonal[head]) / 3 + lengths / (6 * D * areas)
+    along = (to_root[tail] + to_root[head]) / 2 + lengths**2 / (12 * D)
+    return SearchTimes(to_nodes, mean - 2 * along + volume * green)

@@ -1,0 +1,168 @@
+"""The FirstPassage class."""
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from netdiff._checks import Bools, Floats, positive, whole
+from netdiff._provenance import attributes, units
+from netdiff.analytic.moments import Moments
+from netdiff.analytic.sources import Source, source_of
+from netdiff.analytic.system import System, tubes_of
+from netdiff.network.core import Network
+from netdiff.network.sinks import find_sinks, warn_stranded
+from netdiff.network.starts import Start, describe
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_HIGHEST_MOMENT = 170  # 171! is not a float
+
+
+class FirstPassage:
+    """The time until a diffusing particle meets a target node or reacts on an edge.
+
+    It reads like a frozen distribution of `scipy.stats`. Every method takes a `start`, which is
+    uniform over the network's volume by default. One factorisation serves all moments and starts.
+
+    Parameters
+    ----------
+    net : Network
+    targets : one node id or several
+        Nodes that absorb on contact.
+    rates : a number, (n_edges,) numbers, or a mapping from edge id to rate, optional
+        The rate at which a particle reacts while it is on each edge.
+    D : float
+        The diffusivity.
+
+    Notes
+    -----
+    The transform S(x, s) of the survival probability obeys (s + rate) S - D S'' = 1 along each
+    edge. It vanishes on the targets, and at other nodes the slopes, weighted by cross-section, sum
+    to zero. Solving each edge exactly leaves a sparse symmetric system for the nodes.
+
+    Examples
+    --------
+    >>> import netdiff as nd
+    >>> search = nd.FirstPassage(nd.Network([(0, 1)], [3.0]), targets=0, D=0.5)
+    >>> round(search.mean(), 9), round(search.mean(nd.at_nodes(1)), 9)
+    (6.0, 9.0)
+    """
+
+    def __init__(
+        self, net: Network, targets: Any = (), *, rates: Any = None, D: float = 1.0
+    ) -> None:
+        self._sinks = find_sinks(net, targets, rates, required=True)
+        self._net, self._D = net, positive("D", D)
+        self._stranded = ~self._sinks.drained
+
+    def mean(self, start: Start | None = None) -> float:
+        """The mean first-passage time; inf, with a warning, if some of the start never arrives."""
+        return self.moment(1, start)
+
+    def var(self, start: Start | None = None) -> float:
+        """The variance of the first-passage time, over both starting places and paths."""
+        source = self._source(start)
+        if self._warn_if_stranded(source):
+            return math.inf
+        return float(_variance(self._moments.of(source, 2)))
+
+    def std(self, start: Start | None = None) -> float:
+        """The standard deviation of the first-passage time."""
+        return math.sqrt(self.var(start))
+
+    def moment(self, k: int, start: Start | None = None) -> float:
+        """The mean of the k-th power of the first-passage time, for k = 0, 1, 2, ..."""
+        k, source = whole("k", k, minimum=0), self._source(start)
+        if k > _HIGHEST_MOMENT:
+            raise ValueError(f"k must be at most {_HIGHEST_MOMENT}, got {k}")
+        if k == 0:
+            return 1.0
+        if self._warn_if_stranded(source):
+            return math.inf
+        with np.errstate(over="ignore", invalid="ignore"):
+            value = float(self._moments.of(source, k)[-1]) * math.factorial(k)
+        if not math.isfinite(value):
+            raise ValueError(
+                f"moment k={k} overflows a float; use a longer unit of time"
+            )
+        return value
+
+    def outcomes(self, start: Start | None = None) -> "xr.Dataset":
+        """Where the particles end.
+
+        Returns
+        -------
+        xarray.Dataset
+            The probabilities `at_target[node]` over the targets, `on_edge[edge]` over all edges,
+            and `stranded`, of never ending. Together they sum to one.
+        """
+        import xarray as xr
+
+        source, system, sinks = self._source(start), self._moments.system, self._sinks
+        load = source.load(sinks.rates)
+        concentration = system.solve(load.nodes[0])
+        at_target = (load.nodes[0] + system.inflow(concentration))[sinks.targets]
+        on_edge = sinks.rates * (load.edges[0] + system.mass(concentration))
+        return xr.Dataset(
+            {
+                "at_target": ("node", at_target.clip(max=1), units(None)),
+                "on_edge": ("edge", on_edge.clip(max=1), units(None)),
+                "stranded": ((), min(source.share(self._stranded), 1.0), units(None)),
+            },
+            coords={"node": self._net.node_ids[sinks.targets], "edge": self._net.edge_ids},
+            attrs=self._attributes(start=describe(start)),
+        )
+
+    def by_node(self) -> "xr.Dataset":
+        """`mfpt[node]` and `variance[node]`, for a start on each node."""
+        return self._table("node", self._net.node_ids, self._moments.at_nodes(2), self._stranded)
+
+    def by_edge(self) -> "xr.Dataset":
+        """`mfpt[edge]` and `variance[edge]`, for a uniform start along each edge."""
+        stranded = self._stranded[self._net._ends[:, 0]]
+        return self._table("edge", self._net.edge_ids, self._moments.on_edges(2), stranded)
+
+    def __repr__(self) -> str:
+        targets, reactive = len(self._sinks.targets), np.count_nonzero(self._sinks.rates)
+        return f"FirstPassage({self._net!r}, {targets=}, reactive_edges={reactive}, D={self._D:g})"
+
+    @cached_property
+    def _moments(self) -> Moments:
+        fixed = self._sinks.is_target | self._stranded
+        return Moments(System(tubes_of(self._net, self._D), self._sinks.rates, fixed))
+
+    def _source(self, start: Start | None) -> Source:
+        return source_of(self._net, start, self._D)
+
+    def _warn_if_stranded(self, source: Source) -> bool:
+        share = source.share(self._stranded) if self._stranded.any() else 0.0
+        if share:
+            warn_stranded(share)
+        return share > 0
+
+    def _table(self, kind: str, ids: Any, terms: Floats, stranded: Bools) -> "xr.Dataset":
+        import xarray as xr
+
+        if stranded.any():
+            warn_stranded(float(stranded.mean()), f"of the {kind}s cannot reach any target")
+        mean, variance = np.where(stranded, np.inf, [terms[0], _variance(terms)])
+        return xr.Dataset(
+            {
+                "mfpt": (kind, mean, units(None, time=1)),
+                "variance": (kind, variance, units(None, time=2)),
+            },
+            coords={kind: ids},
+            attrs=self._attributes(),
+        )
+
+    def _attributes(self, **more: Any) -> dict[str, Any]:
+        return attributes(**self._sinks.parameters(self._net), D=self._D, **more)
+
+
+def _variance(terms: Floats) -> Floats:
+    # Without drift the spread of a first-passage time is never far below its mean, so this
+    # difference of two fully accurate numbers loses a digit or two at most.
+    return 2 * terms[1] - terms[0] ** 2

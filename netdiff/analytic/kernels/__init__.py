@@ -1,0 +1,1 @@
+"""The compiled core, on bare arrays: edge formulas, elimination order and elimination."""

@@ -1,0 +1,121 @@
+"""Gaussian elimination that never subtracts, after Grassmann, Taksar and Heyman (1985).
+
+The matrix is given by its *links*, the negated entries off the diagonal, and its *leaks*, the row
+sums. Each pivot is the sum of a leak and links, so a leak of 1e-12 beside a link of 1e9 keeps all
+its digits. A library solver takes the diagonal instead, in which that leak is already lost.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netdiff._checks import Floats
+from netdiff._jit import kernel
+from netdiff.analytic.kernels.ordering import Pattern, locate
+
+Numbers = NDArray[Any]  # real or complex
+
+
+class Factor(NamedTuple):
+    """The matrix as (I - shares) diag(pivots) (I - shares)', in elimination order."""
+
+    shares: Numbers  # the chance that a particle leaving a column's node goes to a row's node
+    pivots: Numbers
+
+
+@kernel
+def factorise(pattern: Pattern, links: Numbers, leaks: Numbers) -> Factor:
+    """Factorise the matrix with the given link on each edge and leak at each node."""
+    rank, _, first, row_start, rows, column_start, holder_start, holders, slots = pattern
+    n = len(rank)
+    shares, pivots = np.zeros(column_start[-1], links.dtype), np.empty(n, links.dtype)
+    leak, gained, block = np.empty_like(pivots), np.zeros_like(pivots), np.zeros_like(pivots)
+    for edge in range(len(slots)):
+        if slots[edge] >= 0:
+            shares[slots[edge]] += links[edge]
+    for node in range(n):
+        leak[rank[node]] = leaks[node]
+
+    cursor = row_start.copy()  # where each group has the current row
+    for j in range(n):
+        # Each earlier neighbour k hands this node a share of its own leak and links.
+        total, below, size = leak[j], 0, 0
+        for holder in range(holder_start[j], holder_start[j + 1]):
+            g = holders[holder]
+            cursor[g] += 1
+            below, size = cursor[g], row_start[g + 1] - cursor[g]
+            for k in range(first[g], min(first[g + 1], j)):
+                entry = column_start[k + 1] - size
+                total += shares[entry - 1] * leak[k]
+                link = shares[entry - 1] * pivots[k]
+                for i in range(np.uint64(size)):  # unsigned indices let the loop vectorise
+                    block[i] += link * shares[np.uint64(entry) + i]
+            for i in range(size):
+                gained[rows[below + i]] += block[i]
+                block[i] = 0
+
+        leak[j], entry = total, column_start[j]  # the last holder was the node's own group
+        for i in range(size):
+            shares[entry + i] += gained[rows[below + i]]
+            gained[rows[below + i]] = 0
+            total += shares[entry + i]
+        pivots[j] = total
+        inverse = 1 / total
+        for i in range(size):
+            shares[entry + i] *= inverse
+    return Factor(shares, pivots)
+
+
+@kernel
+def solve(pattern: Pattern, factor: Factor, load: Numbers) -> Numbers:
+    """The solution for one right-hand side, with one value per node."""
+    rank, group, _, row_start, rows, column_start = pattern[:6]
+    shares, pivots = factor
+    n = len(rank)
+    x, solution = np.empty_like(pivots), np.empty_like(pivots)
+    for node in range(n):
+        x[rank[node]] = load[node]
+    for j in range(n):
+        shift, value = row_start[group[j] + 1] - column_start[j + 1], x[j]
+        for entry in range(column_start[j], column_start[j + 1]):
+            x[rows[entry + shift]] += shares[entry] * value
+    for j in range(n - 1, -1, -1):
+        shift, value = row_start[group[j] + 1] - column_start[j + 1], x[j] / pivots[j]
+        for entry in range(column_start[j], column_start[j + 1]):
+            value += shares[entry] * x[rows[entry + shift]]
+        x[j] = value
+    for node in range(n):
+        solution[node] = x[rank[node]]
+    return solution
+
+
+@kernel
+def selected_inverse(pattern: Pattern, factor: Factor) -> tuple[Floats, Floats]:
+    """The inverse's diagonal, by node, and its entries on the pattern (Takahashi's recurrence)."""
+    rank, group, first, row_start, rows, column_start = pattern[:6]
+    diagonal, entries = np.empty(len(rank)), np.empty(len(factor.shares))
+    for g in range(len(first) - 2, -1, -1):
+        own = rows[row_start[g] : row_start[g + 1]]
+        size, width = len(own), first[g + 1] - first[g]
+        block = np.zeros((size, size))  # the inverse on this group's rows
+        for a in range(width, size):
+            block[a, a] = diagonal[own[a]]
+            stop = row_start[group[own[a]] + 1]
+            place = stop - (column_start[own[a] + 1] - column_start[own[a]])
+            for b in range(a + 1, size):
+                place = locate(rows, own[b], place, stop)
+                block[a, b] = block[b, a] = entries[column_start[own[a] + 1] - (stop - place)]
+                place += 1
+        for a in range(width - 1, -1, -1):
+            shift = column_start[own[a]] - a - 1
+            for b in range(a + 1, size):
+                share = factor.shares[shift + b]
+                for c in range(np.uint64(a + 1), np.uint64(size)):
+                    block[a, c] += share * block[b, c]
+            total = 1 / factor.pivots[own[a]]
+            for b in range(a + 1, size):
+                block[b, a] = entries[shift + b] = block[a, b]
+                total += factor.shares[shift + b] * block[a, b]
+            block[a, a] = diagonal[own[a]] = total
+    return diagonal[rank], entries
