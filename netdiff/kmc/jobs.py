@@ -1,0 +1,93 @@
+"""Runs a kernel in chunks from a thread pool, with a progress bar and a way to stop."""
+
+import os
+import sys
+from collections.abc import Callable
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+from tqdm import tqdm
+
+from netdiff._checks import Floats, Ints, show, whole
+from netdiff.kmc.streams import STREAM
+
+Result = TypeVar("Result")
+CHUNKS_PER_THREAD = 16
+QUIET_SECONDS = 2.0  # a run that ends sooner shows no bar unless it was asked for
+
+
+class Job(NamedTuple):
+    """The items first <= i < last, and what a kernel needs to work on them."""
+
+    first: int
+    last: int
+    streams: NDArray[Any]  # one STREAM
+    stop: Ints  # one flag; the kernel returns soon after it is raised
+    done: Floats  # the kernel keeps the number of finished items in done[0]
+
+
+@intrinsic
+def is_raised(_: Any, flag: Any) -> Any:
+    """flag[0] != 0, read afresh each time; a plain read would be hoisted out of a loop."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        value = builder.load_atomic(data, "monotonic", 8)
+        return builder.icmp_unsigned("!=", value, value.type(0))
+
+    return types.boolean(flag), generate
+
+
+class Workers:
+    """The user's choice of `threads` and `progress`."""
+
+    def __init__(self, threads: int | None, progress: bool | None) -> None:
+        self.threads = _available_threads() if threads is None else whole("threads", threads)
+        if progress not in (None, True, False):
+            raise ValueError(f"progress must be True, False or None, got {show(progress)}")
+        self.progress = progress
+
+    def run(self, work: Callable[[Job], Result], n: int, label: str) -> list[Result]:
+        """Call `work` on chunks that cover range(n), and return its results in order."""
+        stop = np.zeros(1, dtype=np.int64)
+
+        def job(first: int, last: int) -> Job:
+            return Job(int(first), int(last), np.zeros(1, STREAM), stop, np.zeros(8))
+
+        work(job(0, 0))  # compiles here, where Ctrl-C reaches it
+        chunks = 1 if self.threads == 1 else max(1, min(n, CHUNKS_PER_THREAD * self.threads))
+        bounds = np.arange(chunks + 1) * n // chunks
+        jobs = list(map(job, bounds[:-1], bounds[1:]))
+        with self._bar(n, label) as bar, ThreadPoolExecutor(self.threads) as pool:
+            try:
+                futures = [pool.submit(work, each) for each in jobs]
+                running = set(futures)
+                while running:
+                    finished, running = wait(running, timeout=0.1, return_when=FIRST_EXCEPTION)
+                    for future in finished:
+                        future.result()
+                    bar.update(sum(each.done[0] for each in jobs) - bar.n)
+            finally:
+                stop[0] = 1
+        return [future.result() for future in futures]
+
+    def _bar(self, n: int, label: str) -> tqdm:
+        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        return tqdm(
+            total=n,
+            desc=label,
+            disable=not (watched if self.progress is None else self.progress),
+            delay=QUIET_SECONDS if self.progress is None else 0,
+            bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
+            miniters=0,
+        )
+
+
+def _available_threads() -> int:
+    if given := os.environ.get("NUMBA_NUM_THREADS", "").strip():
+        return whole("NUMBA_NUM_THREADS", int(given))
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,109 @@
+"""Random numbers. Each particle, pair or run has its own stream, so threads change no number.
+
+The generator is xoshiro256++ (Blackman and Vigna), started from SplitMix64 hashes of the seed and
+the particle's index.
+"""
+
+import enum
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+from numpy import uint64
+from numpy.typing import NDArray
+
+from netdiff._jit import helper, inline
+
+# The scratch space is for samplers, which cannot allocate. With the padding, it also keeps the
+# streams of two threads out of each other's cache lines.
+STREAM = np.dtype([("padding", "u8", 8), ("state", "u8", 4), ("scratch", "c16", 16)])
+Stream = Any  # a STREAM record
+Key = NDArray[np.uint64]
+
+
+class Purpose(enum.IntEnum):
+    """The uses of one seed, which get unrelated numbers."""
+
+    MOTION = 0
+    START = 1
+    MATURATION = 2
+
+
+def make_key(seed: int, purpose: Purpose, group: int = 0) -> Key:
+    return np.random.SeedSequence(seed, spawn_key=(purpose, group)).generate_state(4, np.uint64)
+
+
+@inline
+def scramble(x: uint64) -> uint64:
+    x = (x ^ (x >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> uint64(27))) * uint64(0x94D049BB133111EB)
+    return x ^ (x >> uint64(31))
+
+
+@helper
+def restart(rng: Stream, key: Key, index: int) -> None:
+    """Turn `rng` into the stream of the particle, pair or run `index`."""
+    for word in range(4):
+        rng.state[word] = scramble(key[word] + uint64(index) * uint64(0x9E3779B97F4A7C15))
+
+
+@inline
+def _rotate(x: uint64, by: int) -> uint64:
+    return (x << uint64(by)) | (x >> uint64(64 - by))
+
+
+@inline
+def bits(rng: Stream) -> uint64:
+    """64 random bits."""
+    state = rng.state
+    a, b, c, d = state[0], state[1], state[2], state[3]
+    state[0] = a ^ b ^ d
+    state[1] = a ^ b ^ c
+    state[2] = a ^ c ^ (b << uint64(17))
+    state[3] = _rotate(b ^ d, 45)
+    return _rotate(a + d, 23) + a
+
+
+@inline
+def fraction(random: uint64) -> float:
+    """The top 52 bits as a number strictly between 0 and 1."""
+    return float(np.int64((random >> uint64(11)) | uint64(1))) * 2.0**-53
+
+
+@inline
+def uniform(rng: Stream) -> float:
+    return fraction(bits(rng))
+
+
+@inline
+def sign(rng: Stream) -> float:
+    return 1.0 - 2.0 * float(bits(rng) >> uint64(63))
+
+
+@helper
+def exponential(rng: Stream) -> float:
+    return -math.log(uniform(rng))
+
+
+@helper
+def normal(rng: Stream) -> float:
+    while True:  # Marsaglia's polar method
+        x, y = 2 * uniform(rng) - 1, 2 * uniform(rng) - 1
+        square = x * x + y * y
+        if square < 1:
+            return x * math.sqrt(-2 * math.log(square) / square)
+
+
+@intrinsic
+def high_product(_: Any, x: Any, y: Any) -> Any:
+    """The upper 64 bits of the product of two uint64."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        narrow = arguments[0].type
+        wide = type(narrow)(128)
+        product = builder.mul(*(builder.zext(value, wide) for value in arguments))
+        return builder.trunc(builder.lshr(product, wide(64)), narrow)
+
+    return types.uint64(types.uint64, types.uint64), generate

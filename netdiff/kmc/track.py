@@ -1,0 +1,159 @@
+"""Lays a Network out for the kernels, and translates places in both directions."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netdiff._checks import Floats, Ints, show
+from netdiff._jit import kernel
+from netdiff.kmc.dwell import DWELL_BINS, tabulate_dwell_times
+from netdiff.kmc.jobs import Workers
+from netdiff.kmc.quantiles import TERMS
+from netdiff.kmc.tubes import ARM, EDGE, NODE, Tubes
+from netdiff.kmc.walker import PLACE
+from netdiff.network.core import Network
+from netdiff.network.paths import last_not_above
+from netdiff.network.sinks import Sinks, find_sinks
+from netdiff.network.topology import find_chains
+
+MAX_BOUNCES = 2e6  # how many times shorter than a typical edge the shortest one may be
+
+
+def places(edge: Any, x: Any) -> NDArray[Any]:
+    """PLACE records."""
+    records = np.empty(np.shape(edge), PLACE)
+    records["edge"], records["x"] = edge, x
+    return records
+
+
+def isolated_nodes(net: Network) -> Ints:
+    """Nodes with no edge. A particle on the k-th of them is said to be on edge n_edges + k."""
+    return np.flatnonzero(net.degrees == 0)
+
+
+class Track:
+    """The tubes of a network, with chains of degree-2 nodes joined so that they cost no hops.
+
+    Kernel times are the user's multiplied by `D`.
+    """
+
+    def __init__(
+        self, net: Network, workers: Workers, sinks: Sinks | None = None, D: float = 1.0
+    ) -> None:
+        sinks = sinks or find_sinks(net, (), None, required=False)
+        self.net = net
+        self.chains = chains = find_chains(
+            net._ends, net.lengths, sinks.is_target, [net._areas, sinks.rates]
+        )
+        lone = isolated_nodes(net)
+        ends = np.vstack([chains.ends, np.column_stack([lone, lone])])
+        self.nodes, renumbered = np.unique(ends.ravel(), return_inverse=True)
+        edges = np.zeros(len(ends), EDGE)
+        edges["tail"], edges["head"] = renumbered.reshape(-1, 2).T
+        real = edges[: len(chains.lengths)]
+        real["length"], real["rate"] = chains.lengths, sinks.rates[chains.leaders] / D
+        absorbs = sinks.is_target[self.nodes]
+        self._refuse_endless(real[~(absorbs[real["tail"]] | absorbs[real["head"]])]["length"])
+
+        nodes, arms = _nodes_and_arms(real, net._areas[chains.leaders], absorbs)
+        dwell = np.zeros((len(nodes) * DWELL_BINS, TERMS), np.float32)
+        self.tubes = Tubes(nodes, arms, edges, dwell)
+        workers.run(lambda job: tabulate_dwell_times(self.tubes, job), len(nodes), "set-up")
+
+    def _refuse_endless(self, free_lengths: Floats) -> None:
+        """A particle crosses a short edge about (typical / short) times before it moves on."""
+        lengths = self.chains.lengths
+        typical = (lengths**2).sum() / lengths.sum()
+        if free_lengths.size and free_lengths.min() * MAX_BOUNCES < typical:
+            shortest = free_lengths.min()
+            edge = self.net.edge_ids[self.chains.leaders[np.argmax(lengths == shortest)]]
+            raise ValueError(
+                f"edge {show(edge)} has length {shortest:.3g}, {typical / shortest:.0e} times less "
+                "than a typical edge, so particles would cross it back and forth almost for ever; "
+                f"simulate on net.merge_short_edges({typical * 1e-4:.1g}) instead"
+            )
+
+    def enter(self, on_network: NDArray[Any]) -> NDArray[Any]:
+        """Places on the network's edges as places on the tubes. Edge -1 stays -1."""
+        chains, net = self.chains, self.net
+        edge, x = on_network["edge"], on_network["x"]
+        real = (edge >= 0) & (edge < net.n_edges)
+        result = places(np.where(edge < 0, -1, edge - net.n_edges + len(chains.lengths)), 0.0)
+        row_of = np.empty(net.n_edges, np.int64)
+        row_of[chains.members] = np.arange(net.n_edges)
+        chain_of = np.repeat(np.arange(len(chains.lengths)), np.diff(chains.offsets))
+        edge, x = edge[real], x[real]
+        row = row_of[edge]
+        inward = np.where(chains.backwards[row], net.lengths[edge] - x, x)
+        result[real] = places(chain_of[row], chains.before[row] + inward)
+        return result
+
+    def leave(self, on_tubes: NDArray[Any]) -> NDArray[Any]:
+        """The inverse of `enter`, with x = NaN on edge -1."""
+        chains, net = self.chains, self.net
+        chain, x = on_tubes["edge"], on_tubes["x"]
+        real = (chain >= 0) & (chain < len(chains.lengths))
+        lone = chain - len(chains.lengths) + net.n_edges
+        result = places(np.where(chain < 0, -1, lone), np.where(chain < 0, np.nan, 0.0))
+        chain, x = chain[real], x[real]
+        row = last_not_above(chains.before, x, chains.offsets[chain], chains.offsets[chain + 1])
+        edge = chains.members[row]
+        length = net.lengths[edge]
+        inward = np.where(
+            x < chains.lengths[chain], (x - chains.before[row]).clip(0, length), length
+        )
+        result[real] = places(edge, np.where(chains.backwards[row], length - inward, inward))
+        return result
+
+
+def _nodes_and_arms(
+    edges: NDArray[Any], areas: Floats, absorbs: NDArray[Any]
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    own = np.concatenate([edges["tail"], edges["head"]])
+    order = np.argsort(own, kind="stable")
+    own, edge = own[order], order % len(edges)
+    length, rate, area = edges["length"][edge], edges["rate"][edge], areas[edge]
+    arms = np.zeros(len(own), ARM)
+    arms["edge"], arms["from_tail"] = edge, order < len(edges)
+    arms["far"] = np.concatenate([edges["head"], edges["tail"]])[order]
+    arms["length"], arms["rate"], arms["area"] = length, rate, area
+
+    def per_node(values: Any) -> Floats:
+        return np.bincount(own, values, minlength=len(absorbs))
+
+    nodes = np.zeros(len(absorbs), NODE)
+    degree = per_node(None)
+    first, linked = np.cumsum(degree) - degree, degree > 0
+    nodes["first"], nodes["degree"], nodes["absorbs"] = first, degree, absorbs
+    nodes["area"], nodes["reactive"] = per_node(area), per_node(rate) > 0
+    nodes["shortest"][linked] = np.minimum.reduceat(length, first[linked])
+    nodes["mean_hop"][linked] = (
+        per_node(area * length)[linked] / per_node(2 * area / length)[linked]
+    )
+    z = length * np.sqrt(rate)
+    weight = area / length * (1 + z * np.tanh(z / 2))
+    _fill_alias_tables(nodes, arms, weight * degree[own] / per_node(weight)[own])
+    return nodes, arms
+
+
+@kernel
+def _fill_alias_tables(nodes: NDArray[Any], arms: NDArray[Any], shares: Floats) -> None:
+    """Vose's construction. The `shares` of a node's arms average one, and are used up."""
+    small, large = np.empty(len(arms), np.int64), np.empty(len(arms), np.int64)
+    for node in nodes:
+        n_small = n_large = 0
+        for arm in range(np.int64(node.first), np.int64(node.first) + node.degree):
+            arms[arm].alias = arm
+            if shares[arm] < 1:
+                small[n_small], n_small = arm, n_small + 1
+            else:
+                large[n_large], n_large = arm, n_large + 1
+        while n_small and n_large:
+            short, donor = small[n_small - 1], large[n_large - 1]
+            arms[short].keep, arms[short].alias = np.uint64(shares[short] * 2.0**64), donor
+            shares[donor] = (shares[donor] - 1) + shares[short]
+            if shares[donor] < 1:
+                small[n_small - 1], n_large = donor, n_large - 1
+            else:
+                n_small -= 1
