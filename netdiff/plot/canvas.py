@@ -68,7 +68,8 @@ class Canvas:
         pad = np.maximum(0.1 * np.max(high - low) - (high - low) / 2, 0)  # a line gets some height
         corners = np.array([low - pad, high + pad])
         if self.is_3d:
-            self.ax.auto_scale_xyz(*corners.T, had_data=self.ax.has_data())
+            self.ax.set(**dict(zip(("xlim", "ylim", "zlim"), corners.T, strict=True)))
+            self.ax.locator_params(nbins=4)
         else:
             self.ax.update_datalim(corners)
             self.ax.autoscale_view()
