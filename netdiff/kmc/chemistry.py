@@ -1,0 +1,152 @@
+"""Species and reactions as the user writes them, and their translation into tables."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netdiff._checks import Floats, Ints, positive, show, whole
+from netdiff.network.starts import Start
+
+_NAME = r"[^\W\d][\w*']*"
+_TERM = re.compile(rf"([12])?\s*({_NAME})")
+_FORMS = "write it like 'A + B -> C', 'A + A -> 0' or nd.Reaction('C -> A', rate=0.1)"
+
+
+@dataclass(frozen=True)
+class Species:
+    """`count` particles with diffusivity `D` (0 is at rest), placed independently by `start`."""
+
+    count: int
+    D: float = 1.0
+    start: Start | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "count", whole("count", self.count, minimum=0))
+        object.__setattr__(self, "D", positive("D", self.D, zero=True))
+
+
+@dataclass(frozen=True)
+class Reaction:
+    """A reaction with up to two products; 0 stands for none.
+
+    Two reactants ("A + B -> C") react on contact and take no rate. One reactant ("A -> B",
+    "A -> 0") reacts at its `rate`, wherever it is. Products appear at the place of the reaction.
+    """
+
+    equation: str
+    rate: float | None = None
+
+    def __post_init__(self) -> None:
+        reactants, _ = _parse(self.equation)
+        quoted = f"reaction {self.equation!r}"
+        if len(reactants) == 2 and self.rate is not None:
+            raise ValueError(f"{quoted} happens on contact and takes no rate; leave rate= out")
+        if len(reactants) == 1 and self.rate is None:
+            raise ValueError(
+                f"{quoted} needs a rate: write nd.Reaction({self.equation!r}, rate=...)"
+            )
+        if self.rate is not None:
+            object.__setattr__(
+                self, "rate", positive(f"the rate of {quoted}", self.rate, zero=True)
+            )
+
+
+class Chemistry(NamedTuple):
+    """Species and reactions by index; -1 is none."""
+
+    D: Floats  # [species]
+    on_contact: Ints  # [species, species] -> reaction
+    reactants: Ints  # [reaction, 2]
+    products: Ints  # [reaction, 2]
+    rates: Floats  # [reaction]; zero for those on contact
+    decay: Floats  # [species]: the sum of its first-order rates
+
+
+def as_reactions(reactions: Any) -> list[Reaction]:
+    """One reaction or several, given as text or as Reaction."""
+    listed = list(reactions) if isinstance(reactions, list | tuple) else [reactions]
+    return [each if isinstance(each, Reaction) else Reaction(each) for each in listed]
+
+
+def tabulate_chemistry(species: Any, reactions: list[Reaction]) -> Chemistry:
+    """Check that the scheme is whole, unambiguous and finite."""
+    if not (isinstance(species, Mapping) and species):
+        raise ValueError(f"species must be like {{'A': nd.Species(100)}}, got {show(species)}")
+    for name, each in species.items():
+        if not (isinstance(name, str) and re.fullmatch(_NAME, name)):
+            raise ValueError(f"species {show(name)} needs a name of letters, digits and _, like A2")
+        if not isinstance(each, Species):
+            raise ValueError(f"species {name!r} must be an nd.Species(count), got {show(each)}")
+    names = list(species)
+    sides = np.full((2, len(reactions), 2), -1)
+    on_contact = np.full((len(names), len(names)), -1)
+    for index, reaction in enumerate(reactions):
+        for side, terms in zip(sides, _parse(reaction.equation), strict=True):
+            for unknown in sorted(set(terms) - set(names)):
+                raise ValueError(
+                    f"reaction {reaction.equation!r} names {unknown!r}, which is not among the "
+                    f"species {names}; add it, with nd.Species(0) if there is none at the start"
+                )
+            side[index, : len(terms)] = [names.index(term) for term in terms]
+        a, b = sides[0, index]
+        if b >= 0 and on_contact[a, b] >= 0:
+            raise ValueError(
+                f"reactions {reactions[on_contact[a, b]].equation!r} and {reaction.equation!r} "
+                "would both happen at the same contact; keep one"
+            )
+        if b >= 0:
+            on_contact[a, b] = on_contact[b, a] = index
+
+    rates = np.array([reaction.rate or 0.0 for reaction in reactions], dtype=float)
+    decay = np.bincount(sides[0, :, 0], rates, minlength=len(names)).astype(float)
+    matters = (decay > 0) | (on_contact >= 0).any(axis=1)  # the others need not be moved
+    D = np.array([each.D for each in species.values()]) * matters
+    chemistry = Chemistry(D, on_contact, sides[0], sides[1], rates, decay)
+    for index in range(len(reactions)):
+        _refuse_cycle(chemistry, reactions, index)
+    return chemistry
+
+
+def _refuse_cycle(chemistry: Chemistry, reactions: list[Reaction], first: int) -> None:
+    """Two products touch, so they react at once if they can. That must come to an end."""
+    chain = [first]
+    while chemistry.products[chain[-1], 1] >= 0:
+        following = int(chemistry.on_contact[tuple(chemistry.products[chain[-1]])])
+        if following < 0:
+            return
+        undone = np.array_equal(chemistry.products[following], chemistry.reactants[first])
+        if following in chain or undone:
+            steps = ", then ".join(repr(reactions[k].equation) for k in [*chain, following])
+            raise ValueError(
+                f"the products of reaction {reactions[first].equation!r} appear in contact and "
+                f"would react with each other for ever ({steps}); let one of them be an inactive "
+                "species that converts at a rate"
+            )
+        chain.append(following)
+
+
+def _parse(equation: Any) -> tuple[list[str], list[str]]:
+    sides = re.split("->|→", equation) if isinstance(equation, str) else []
+    if len(sides) != 2:
+        raise ValueError(f"reaction {show(equation)} needs exactly one '->'; {_FORMS}")
+    reactants, products = (_parse_side(equation, side.strip()) for side in sides)
+    if not 1 <= len(reactants) <= 2 or len(products) > 2:
+        raise ValueError(
+            f"reaction {equation!r} must have one or two reactants and at most two products"
+        )
+    return reactants, products
+
+
+def _parse_side(equation: str, side: str) -> list[str]:
+    names: list[str] = []
+    for term in [] if side in ("0", "∅") else side.split("+"):
+        match = _TERM.fullmatch(term.strip())
+        if match is None:
+            raise ValueError(
+                f"reaction {equation!r} has the malformed term {term.strip()!r}; {_FORMS}"
+            )
+        names += [match[2]] * int(match[1] or 1)
+    return names

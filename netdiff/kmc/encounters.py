@@ -1,0 +1,91 @@
+"""Simulation of two particles that meet."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from netdiff._checks import diffusivity_pair, positive, seed_or_new, show, whole
+from netdiff._provenance import attributes, units
+from netdiff.kmc.jobs import Workers
+from netdiff.kmc.launch import component_of, draw_starts
+from netdiff.kmc.pair import meet
+from netdiff.kmc.results import place_variables
+from netdiff.kmc.streams import Purpose, make_key
+from netdiff.kmc.track import Track
+from netdiff.kmc.walker import no_endings
+from netdiff.network.core import Network, require_network
+from netdiff.network.sinks import warn_stranded
+from netdiff.network.starts import Start, describe, place
+
+
+def simulate_encounters(
+    net: Network,
+    *,
+    n: int,
+    start: Any = (None, None),
+    D: float | tuple[float, float] = 1.0,
+    max_time: float = math.inf,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Sample when and where two point particles first touch.
+
+    There is no time step. The only capture radius is a guard against rounding, 1e-12 of the length
+    of the tube between the nearest junctions.
+
+    Parameters
+    ----------
+    n : int
+        The number of independent pairs.
+    start : a pair of starts, or one for both
+        The two particles are placed independently; None is uniform over the volume.
+    D : a pair of diffusivities, or one for both
+        One of a pair may be 0, for a particle at rest.
+    net, max_time, seed, threads, progress
+        As in `simulate_first_passage`.
+
+    Returns
+    -------
+    Dataset over `pair`
+        `time`, and the place as `edge`, `distance` from its first node and, where the network has
+        coordinates, `position`. A pair that did not meet has time inf, edge -1 (or "") and NaN.
+
+    Examples
+    --------
+    >>> import netdiff as nd
+    >>> run = nd.simulate_encounters(nd.Network([(0, 1)], [1.0]), n=100_000, seed=1)
+    >>> round(float(run.time.mean()), 2)  # 0.0703 L^2 / D
+    0.07
+    """
+    require_network(net)
+    n, D, seed = whole("n", n), diffusivity_pair(D), seed_or_new(seed)
+    max_time = positive("max_time", max_time, zero=True, inf=True)
+    both = (start, start) if start is None or isinstance(start, Start) else start
+    if not isinstance(both, tuple | list) or len(both) != 2:
+        raise ValueError(
+            f"start must be a pair such as (nd.at_nodes(3), None), or one start, got {show(start)}"
+        )
+    placements, workers = [place(each, net) for each in both], Workers(threads, progress)
+    track = Track(net, workers)
+
+    starts = np.column_stack(
+        [draw_starts(net, placements[k], n, D[k], workers, seed, group=k) for k in range(2)]
+    )
+    apart = np.not_equal(*component_of(net, starts).T)
+    if apart.any():
+        warn_stranded(apart.mean(), "of the pairs can never meet")
+        starts["edge"][apart] = -1
+    on_tubes, endings, key = track.enter(starts), no_endings(n), make_key(seed, Purpose.MOTION)
+    workers.run(lambda job: meet(track.tubes, job, key, on_tubes, D, max_time, endings), n, "pairs")
+    return xr.Dataset(
+        {
+            "time": ("pair", endings["time"].copy(), units(net.units, time=1)),
+            **place_variables(net, ("pair",), track.leave(endings)),
+        },
+        attrs=attributes(
+            seed=seed, n=n, D=D, start=[describe(each) for each in both], max_time=max_time
+        ),
+    )

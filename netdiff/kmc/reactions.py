@@ -1,0 +1,166 @@
+"""Simulation of many particles that react."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from netdiff._checks import Floats, Ints, seed_or_new, time_axis, whole
+from netdiff._provenance import attributes, units
+from netdiff.kmc.chemistry import Chemistry, Reaction, Species, as_reactions, tabulate_chemistry
+from netdiff.kmc.crowd import ENDLESS, FINE, NO_ROOM_FOR_EVENTS, Crowd, empty_crowd
+from netdiff.kmc.jobs import Job, Workers
+from netdiff.kmc.launch import draw_starts
+from netdiff.kmc.reactor import react
+from netdiff.kmc.results import place_variables
+from netdiff.kmc.streams import Purpose, make_key
+from netdiff.kmc.track import Track
+from netdiff.network.core import Network, require_network
+from netdiff.network.starts import describe, place
+
+MAX_MOLECULES = 10_000_000  # that reactions may create; about 2 GB
+MAX_EVENTS = 50_000_000  # per chunk of runs; about 2 GB
+
+
+def simulate_reactions(
+    net: Network,
+    species: Mapping[str, Species],
+    reactions: Sequence[str | Reaction] | str | Reaction,
+    times: ArrayLike,
+    *,
+    runs: int = 1,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Simulate point particles that react on contact or at a rate. There is no time step.
+
+    Species that do not react with each other pass through each other.
+
+    Parameters
+    ----------
+    species : {name: Species}
+        Every species that a reaction names, with count 0 for those that only appear later.
+    reactions : list of text or Reaction
+        For example ``["A + B -> C", "A + A -> 0", nd.Reaction("C -> A", rate=0.1)]``.
+    times : (n_times,)
+        When to count; the run ends at the latest of them.
+    runs : int
+        The number of independent runs. Threads share out the runs.
+    net, seed, threads, progress
+        As in `simulate_first_passage`.
+
+    Returns
+    -------
+    Dataset
+        `count[run, time, species]`, which includes the reactions at that very time. Over `event`,
+        in order of run and time: `reaction` (its equation), `reaction_run`, `reaction_time`,
+        `reaction_edge`, `reaction_distance` and, given coordinates, `reaction_position`.
+
+    Examples
+    --------
+    >>> import netdiff as nd
+    >>> tube = nd.Network([(0, 1)], [10.0])
+    >>> species = {"A": nd.Species(30), "B": nd.Species(20, D=0.5), "C": nd.Species(0)}
+    >>> run = nd.simulate_reactions(tube, species, ["A + B -> C"], [0, 1000], seed=1)
+    >>> run["count"].sel(run=0).values
+    array([[30, 20,  0],
+           [10,  0, 20]])
+    """
+    require_network(net)
+    scheme = as_reactions(reactions)
+    chemistry = tabulate_chemistry(species, scheme)
+    runs, seed, axis = whole("runs", runs), seed_or_new(seed), time_axis(times)
+    placements = [place(each.start, net) for each in species.values()]
+    workers = Workers(threads, progress)
+    track = Track(net, workers)
+
+    initial = np.array([each.count for each in species.values()])
+    starts = np.hstack(
+        [
+            draw_starts(net, placements[k], runs * each.count, each.D, workers, seed, k).reshape(
+                runs, each.count
+            )
+            for k, each in enumerate(species.values())
+        ]
+    )
+    kinds, on_tubes = np.repeat(np.arange(len(initial)), initial), track.enter(starts)
+    key = make_key(seed, Purpose.MOTION)
+
+    def work(job: Job) -> tuple[NDArray[Any], int]:
+        # A chunk that outgrows its arrays starts again with larger ones, and draws the same numbers.
+        room = len(kinds) + 2, 2 * len(kinds) * (job.last - job.first) + 1000
+        while True:
+            crowd = empty_crowd(track.tubes, len(initial), *room)
+            react(track.tubes, chemistry, crowd, job, key, kinds, on_tubes, float(axis.max()))
+            ledger = crowd.ledger[0]
+            if ledger["status"] == FINE:
+                return crowd.events[: ledger["events"]].copy(), int(ledger["steps"])
+            room = _more_room(crowd, scheme)
+
+    logs, steps = zip(*workers.run(work, runs, "runs"), strict=True)
+    events = np.concatenate(logs)
+    equations, duration = (
+        np.array([each.equation for each in scheme], str),
+        units(net.units, time=1),
+    )
+    return xr.Dataset(
+        {
+            "count": (
+                ("run", "time", "species"),
+                initial + _changes(chemistry, events, runs, axis),
+            ),
+            "reaction": ("event", equations[events["reaction"]]),
+            "reaction_run": ("event", events["run"].copy()),
+            "reaction_time": ("event", events["time"].copy(), duration),
+            **place_variables(net, ("event",), track.leave(events), prefix="reaction_"),
+        },
+        coords={"run": np.arange(runs), "time": ("time", axis, duration), "species": list(species)},
+        attrs=attributes(
+            seed=seed,
+            species={
+                name: {"count": each.count, "D": each.D, "start": describe(each.start)}
+                for name, each in species.items()
+            },
+            reactions=[{"equation": each.equation, "rate": each.rate} for each in scheme],
+            domain_events=sum(steps),
+        ),
+    )
+
+
+def _more_room(crowd: Crowd, scheme: list[Reaction]) -> tuple[int, int]:
+    """Larger sizes for a crowd that could not finish, or the reason why none would do."""
+    ledger, molecules, events = crowd.ledger[0], len(crowd.molecules), len(crowd.events)
+    recent = np.unique(crowd.events["reaction"][: ledger["events"]][-100:])
+    culprits = " and ".join(repr(scheme[index].equation) for index in recent)
+    when = f"at time {ledger['now']:g} of run {ledger['run']}"
+    if ledger["status"] == ENDLESS:
+        raise ValueError(
+            f"{when}, particles at one point react with each other for ever by {culprits}; "
+            "start them apart, or let one product be an inactive species that converts at a rate"
+        )
+    if ledger["status"] == NO_ROOM_FOR_EVENTS and events < MAX_EVENTS:
+        return molecules, min(8 * events, MAX_EVENTS)
+    if ledger["status"] != NO_ROOM_FOR_EVENTS and molecules < MAX_MOLECULES:
+        return min(4 * molecules, MAX_MOLECULES), events
+    raise ValueError(
+        f"{when}, {culprits} have made {ledger['events']:,} reactions among {ledger['used']:,} "
+        "particles, which is too many to keep; end the times earlier, or ask for fewer runs"
+    )
+
+
+def _changes(chemistry: Chemistry, events: NDArray[Any], runs: int, axis: Floats) -> Ints:
+    """The net change in each count by each time, shape (run, time, species)."""
+    ascending, column = np.unique(axis, return_inverse=True)
+    shape = runs, len(ascending), len(chemistry.rates)
+    cell = events["run"], np.searchsorted(ascending, events["time"]), events["reaction"]
+    tally = np.zeros(shape, np.int64)
+    np.add.at(tally, cell, 1)
+    kinds = np.arange(len(chemistry.D))
+    made, used = (
+        (side[:, :, None] == kinds).sum(axis=1)
+        for side in (chemistry.products, chemistry.reactants)
+    )
+    return tally.cumsum(axis=1)[:, column] @ (made - used)

@@ -1,0 +1,236 @@
+"""Many particles that react: the asynchronous event loop.
+
+The earliest event is taken from the agenda: an exit from a domain, or a first-order reaction. The
+particles that it sets down burst the domains that cramp them, react if they touch a partner, and
+take new domains. Those that were burst take what room is left and burst nobody, so one event
+touches only its neighbours.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netdiff._checks import Ints
+from netdiff._jit import helper, inline, kernel
+from netdiff.kmc import agenda
+from netdiff.kmc.chemistry import Chemistry
+from netdiff.kmc.crowd import (
+    ENDLESS,
+    FINE,
+    NO_ROOM_FOR_EVENTS,
+    NO_ROOM_FOR_MOLECULES,
+    Crowd,
+    register,
+    survey,
+    unregister,
+)
+from netdiff.kmc.domains import (
+    PAIR,
+    POINT,
+    burst,
+    close_pair,
+    leave,
+    open_alone,
+    open_segment,
+    put,
+    try_pair,
+)
+from netdiff.kmc.jobs import Job, is_raised
+from netdiff.kmc.streams import Key, Stream, exponential, restart, uniform
+from netdiff.kmc.tubes import Tubes
+
+INSTANT_REACTIONS = 1000  # per molecule, before a cascade that takes no time is called endless
+
+
+@kernel
+def react(
+    tubes: Tubes,
+    chemistry: Chemistry,
+    crowd: Crowd,
+    job: Job,
+    key: Key,
+    species: Ints,
+    starts: NDArray[Any],
+    end: float,
+) -> None:
+    """Run each row of `starts` until the time `end`, or until the ledger's status says why not."""
+    rng, ledger = job.streams[0], crowd.ledger[0]
+    for run in range(job.first, job.last):
+        restart(rng, key, run)
+        ledger.run, ledger.now, ledger.used, ledger.free = run, 0.0, 0, 0
+        for k in range(len(species)):
+            _create(tubes, chemistry, crowd, rng, species[k], starts[run, k].edge, starts[run, k].x)
+        while True:
+            _settle(tubes, chemistry, crowd, rng)
+            if ledger.status != FINE or is_raised(job.stop):
+                return
+            if ledger.used == 0 or crowd.agenda[0].time > end:
+                break
+            _next_event(tubes, chemistry, crowd, rng)
+            job.done[0] = run - job.first + (ledger.now / end if end > 0 else 0)
+        for i in range(ledger.used):
+            if crowd.molecules[i].species >= 0:
+                crowd.roots[crowd.covers[i].set] = -1
+        job.done[0] = run - job.first + 1
+
+
+@helper
+def _next_event(tubes: Tubes, chemistry: Chemistry, crowd: Crowd, rng: Stream) -> None:
+    ledger, i = crowd.ledger[0], np.int64(crowd.agenda[0].particle)
+    ledger.now, ledger.steps = crowd.agenda[0].time, ledger.steps + 1
+    p = crowd.molecules[i]
+    exits = p.opened + p.duration <= p.expires
+    _close(tubes, chemistry, crowd, rng, i, exits)
+    if exits:
+        return
+    left, reaction = uniform(rng) * chemistry.decay[p.species], -1
+    for k in range(len(chemistry.rates)):
+        if chemistry.reactants[k, 0] == p.species and chemistry.rates[k] > 0 and left > 0:
+            left, reaction = left - chemistry.rates[k], k
+    unregister(crowd, i)
+    _react(tubes, chemistry, crowd, rng, reaction, i)
+
+
+@helper
+def _close(
+    tubes: Tubes, chemistry: Chemistry, crowd: Crowd, rng: Stream, i: int, exits: bool
+) -> None:
+    """End the domain of molecule i by its exit or by a burst, and queue it for a new one."""
+    p = crowd.molecules[i]
+    elapsed = p.duration if exits else crowd.ledger[0].now - p.opened
+    if p.kind == PAIR:
+        close_pair(tubes, rng, p, crowd.molecules[p.partner], elapsed)
+        unregister(crowd, np.int64(p.partner))
+        _enqueue(tubes, chemistry, crowd, np.int64(p.partner), exits)
+    elif exits:
+        leave(tubes, rng, p)
+    else:
+        burst(tubes, rng, p, elapsed)
+    unregister(crowd, i)
+    _enqueue(tubes, chemistry, crowd, i, exits)
+
+
+@helper
+def _enqueue(tubes: Tubes, chemistry: Chemistry, crowd: Crowd, i: int, pushy: bool) -> None:
+    ledger, p = crowd.ledger[0], crowd.molecules[i]
+    register(tubes, chemistry, crowd, i)
+    p.pushy = pushy
+    if not p.waiting:
+        p.waiting, crowd.waiting[ledger.waiting] = True, i
+        ledger.waiting += 1
+
+
+@helper
+def _settle(tubes: Tubes, chemistry: Chemistry, crowd: Crowd, rng: Stream) -> None:
+    """Let every waiting molecule react or take a domain."""
+    ledger = crowd.ledger[0]
+    limit = ledger.events + INSTANT_REACTIONS * ledger.used
+    while ledger.waiting > 0 and ledger.status == FINE:
+        ledger.waiting -= 1
+        i = crowd.waiting[ledger.waiting]
+        p = crowd.molecules[i]
+        p.waiting = False
+        if p.species >= 0 and p.kind == POINT:
+            _accommodate(tubes, chemistry, crowd, rng, i)
+        if ledger.events > limit:
+            ledger.status = ENDLESS
+
+
+@inline
+def _accommodate(tubes: Tubes, chemistry: Chemistry, crowd: Crowd, rng: Stream, i: int) -> None:
+    p, view, now = crowd.molecules[i], crowd.views[0], crowd.ledger[0].now
+    unregister(crowd, i)
+    while True:
+        survey(tubes, chemistry, crowd, p, view)
+        if view.intruder < 0 or not p.pushy:
+            break
+        _close(tubes, chemistry, crowd, rng, view.intruder, False)
+
+    if view.touched >= 0:
+        reaction = chemistry.on_contact[p.species, crowd.molecules[view.touched].species]
+        unregister(crowd, view.touched)
+        _discard(crowd, view.touched)
+        _react(tubes, chemistry, crowd, rng, reaction, i)
+        return
+    if view.nearest < 0:
+        open_alone(tubes, rng, p, now)
+    elif not _join(tubes, chemistry, crowd, rng, i, view.nearest):
+        open_segment(tubes, rng, p, view.room, now)
+    _publish(tubes, chemistry, crowd, i)
+
+
+@inline
+def _join(tubes: Tubes, chemistry: Chemistry, crowd: Crowd, rng: Stream, i: int, j: int) -> bool:
+    """Give molecules i and j a joint domain, if both are waiting on one edge and it pays."""
+    p, q, view = crowd.molecules[i], crowd.molecules[j], crowd.views[1]
+    if q.kind != POINT or p.node >= 0 or q.node >= 0 or p.D == 0 or q.D == 0:
+        return False
+    unregister(crowd, j)
+    survey(tubes, chemistry, crowd, p, view)
+    room_p = view.room
+    survey(tubes, chemistry, crowd, q, view)
+    if not try_pair(rng, p, q, room_p, view.room, crowd.ledger[0].now):
+        register(tubes, chemistry, crowd, j)
+        return False
+    p.partner, q.partner = j, i
+    _publish(tubes, chemistry, crowd, j)
+    return True
+
+
+@helper
+def _publish(tubes: Tubes, chemistry: Chemistry, crowd: Crowd, i: int) -> None:
+    """Make the new domain of molecule i known to its neighbours and to the agenda."""
+    p = crowd.molecules[i]
+    register(tubes, chemistry, crowd, i)
+    agenda.reschedule(crowd.agenda, crowd.ledger[0].used, i, min(p.opened + p.duration, p.expires))
+
+
+@helper
+def _react(
+    tubes: Tubes, chemistry: Chemistry, crowd: Crowd, rng: Stream, reaction: int, i: int
+) -> None:
+    """Record a reaction at molecule i, which is not registered, and replace it by the products."""
+    ledger, edge, x = crowd.ledger[0], crowd.molecules[i].edge, crowd.molecules[i].x
+    if ledger.events == len(crowd.events):
+        ledger.status = NO_ROOM_FOR_EVENTS
+        return
+    event = crowd.events[ledger.events]
+    event.run, event.reaction, event.time = ledger.run, reaction, ledger.now
+    event.edge, event.x = edge, x
+    ledger.events += 1
+    _discard(crowd, i)
+    for k in range(2):
+        if chemistry.products[reaction, k] >= 0:
+            _create(tubes, chemistry, crowd, rng, chemistry.products[reaction, k], edge, x)
+
+
+@helper
+def _discard(crowd: Crowd, i: int) -> None:
+    ledger = crowd.ledger[0]
+    crowd.molecules[i].species, crowd.free[ledger.free] = -1, i
+    ledger.free += 1
+    agenda.reschedule(crowd.agenda, ledger.used, i, math.inf)
+
+
+@helper
+def _create(
+    tubes: Tubes, chemistry: Chemistry, crowd: Crowd, rng: Stream, species: int, edge: int, x: float
+) -> None:
+    ledger = crowd.ledger[0]
+    if ledger.free > 0:
+        ledger.free -= 1
+        i = crowd.free[ledger.free]
+    elif ledger.used < len(crowd.molecules):
+        i, ledger.used = ledger.used, ledger.used + 1
+        agenda.append(crowd.agenda, i)
+    else:
+        ledger.status = NO_ROOM_FOR_MOLECULES
+        return
+    p = crowd.molecules[i]
+    put(tubes, p, edge, x)
+    on_a_tube = tubes.edges[edge].length > 0  # and not on an isolated node
+    p.species, p.D = species, chemistry.D[species] * on_a_tube
+    p.expires = ledger.now + exponential(rng) / chemistry.decay[species]
+    _enqueue(tubes, chemistry, crowd, i, True)
