@@ -1,7 +1,7 @@
 """Networks to and from files.
 
 Each format is one module. Its `read(path, *, options)` returns the file's arrays as a `Raw`, and
-its keywords are the options that apply. If netdiff writes the format, `encode(net)` gives the bytes.
+its keywords are the options that apply. If netdiff writes it, `encode(net)` gives the bytes.
 """
 
 import inspect
@@ -23,7 +23,7 @@ from netdiff.network.core import Network, require_network
 if TYPE_CHECKING:
     from netdiff.formats.images import from_mask
 
-__all__ = ["Table", "from_mask", "read", "read_table", "write", "write_table"]
+__all__ = ["Table", "from_mask", "read", "read_table", "replacing", "write", "write_table"]
 
 _WRITTEN = ("nc", "net", "graphml", "csv")
 

@@ -97,6 +97,14 @@ def drawn_lengths(raw: Raw) -> Floats:
     return (raw.paths or Paths.straight(raw.positions, raw.ends)).arc_lengths()
 
 
+def mean_along(paths: Paths, values: Floats) -> Floats:
+    """The mean along each path of a quantity that is given at its points."""
+    shares = np.diff(paths.fractions, prepend=0.0)
+    shares[paths.offsets[:-1]] = 0.0
+    midway = (values + np.roll(values, 1)) / 2
+    return np.add.reduceat(np.where(shares > 0, shares * midway, 0.0), paths.offsets[:-1])
+
+
 def _measured(raw: Raw, name: Callable[[int], str]) -> Raw:
     """The same with a length for every edge."""
     lengths = np.full(len(raw.ends), np.nan) if raw.lengths is None else raw.lengths
@@ -145,7 +153,7 @@ def _scaled(raw: Raw, factors: Floats, name: Callable[[int], str]) -> Raw:
         radii = None if raw.radii is None else raw.radii * factors
         return replace(moved, lengths=raw.lengths * factors, radii=radii)
 
-    # How much a tube stretches depends on its direction at every point, so its course must be known.
+    # How much a tube stretches depends on its direction at every point, so that must be known.
     remedy = "give one number for scale, or export the network again from a calibrated image"
     if raw.radii is not None:
         raise ValueError(

@@ -17,7 +17,7 @@ MODULES = {
     "swc": "swc",
     "graphml": "graphml",
     **dict.fromkeys(("csv", "tsv", "xlsx"), "edge_table"),
-    **dict.fromkeys(("tif", "tiff", "png", "pgm"), "images"),
+    **dict.fromkeys(("tif", "tiff", "png", "pgm", "pbm", "ppm", "pnm", "bmp"), "images"),
 }
 _ALIASES = {"netcdf": "nc", "matlab": "mat", "table": "csv", "image": "tif"}
 _MAGIC = {
@@ -26,7 +26,7 @@ _MAGIC = {
     "xlsx": rb"PK\x03\x04",
     "tif": rb"II[*+]\0|MM\0[*+]",
     "png": rb"\x89PNG",
-    "pgm": rb"P[25]\s+[#\d]",
+    "pgm": rb"P[1-6]\s+[#\d]",
 }
 _SIGNS = {
     "vtk": r"\A\s*# vtk DataFile",

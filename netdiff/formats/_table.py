@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
+from statistics import multimode
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,9 @@ from netdiff._checks import Floats, show
 from netdiff.formats import _cells
 from netdiff.formats._atomic import replacing
 from netdiff.formats._cells import SPREADSHEET_DIGITS, Column, Verbatim
+from netdiff.formats._headers import column_key
 from netdiff.formats._limits import check_size, existing_file
-from netdiff.formats._text import Text, cut_short, read_text
+from netdiff.formats._text import Text, read_text
 
 Row = tuple[str, ...]
 HeaderTest = Callable[[Row], bool]
@@ -75,11 +77,6 @@ class Table:
         """Columns of finite numbers, written with a decimal point or a decimal comma."""
         columns = [self.column(place) for place in places]
         return _cells.numbers(columns, decimal, likely=self.likely_decimal)
-
-
-def column_key(name: str) -> str:
-    """A column name without case, spacing or punctuation."""
-    return re.sub(r"[\W_]+", "", name.casefold())
 
 
 def read_table(
@@ -155,9 +152,9 @@ class TableFile:
             top = [", ".join(row) for _, row in islice(rows, 2)]
         else:
             top = self.text.content[:1000].strip().split("\n")[:2]
-        begins = " and ".join(map(show, top))
+        begins = " and ".join(map(show, top)) or "empty"
         return ValueError(
-            f"{self.path} has no header line with {wanted} (it begins {begins or 'empty'}); {remedy}"
+            f"{self.path} has no header line with {wanted} (it begins {begins}); {remedy}"
         )
 
     def _from_workbook(
@@ -171,7 +168,7 @@ class TableFile:
         if len(found) > 1:
             raise ValueError(
                 f"{self.path} has such a table on each of the sheets {list(found)}; choose one "
-                "with sheet=, or save it as a file of its own"
+                "with sheet= (nodes= for a table of nodes), or save it as a file of its own"
             )
         for title, start in found.items():
             rows = self.sheets[title][start:]
@@ -189,14 +186,13 @@ def _from_text(text: Text, is_header: HeaderTest | None, names: Row | None) -> T
     for delimiter in _DELIMITERS:
         rows = [(n, row) for n, line in top if (row := _split_loosely(line, delimiter))]
         if (start := _header_row(rows, is_header)) is not None:
-            width = len(rows[start][1])
-            # Blanks separate cells only if nothing else does, and one column is a last resort.
-            rank = (width == 1, (delimiter == " ") != (width == 1 and delimiter != ","))
-            found.append((rank, rows[start][0], _DELIMITERS.index(delimiter), rows[start][1]))
+            # The right separator splits the most rows. Blanks count only if nothing else does.
+            split = sum(len(row) > 1 for _, row in rows[start:]) * (len(rows[start][1]) > 1)
+            rank = (not split, delimiter == " ", -split, _DELIMITERS.index(delimiter))
+            found.append((rank, delimiter, *rows[start]))
     if not found:
         return None
-    _, line, choice, header = min(found)
-    delimiter = _DELIMITERS[choice]
+    _, delimiter, line, header = min(found)
     lines.seek(0)
     skipped = line - (names is not None)
     body = _split(text, islice(lines, skipped, None), skipped, delimiter)
@@ -271,7 +267,8 @@ def _header_row(rows: list[tuple[int, Row]], is_header: HeaderTest | None) -> in
         # A comment may be the header, as numpy writes it, or may only describe the one below.
         return min(found, key=lambda place: _is_comment(rows[place][1]), default=None)
     widths = {place: len(row) for place, (_, row) in enumerate(rows) if not _is_comment(row)}
-    return max(widths, key=widths.__getitem__, default=None)
+    usual = min(multimode(width for width in widths.values() if width > 1), default=1)
+    return next((place for place, width in widths.items() if width >= usual), None)
 
 
 def _filled(table: Table, body: Iterable[tuple[int, Row]], *, complete: bool = False) -> Table:
@@ -288,16 +285,6 @@ def _filled(table: Table, body: Iterable[tuple[int, Row]], *, complete: bool = F
                 "and put quotation marks round a cell that holds the separator or a decimal comma"
             )
     return table
-
-
-def check_end(table: Table) -> None:
-    """Refuse a last row that has no line break and lacks a cell that all the others have."""
-    if table.text is None or table.text.content.endswith("\n") or len(table.rows) < 3:
-        return
-    if not table.rows[-1][-1] and all(row[-1] for row in table.rows[:-1]):
-        if not table.text.content.endswith(tuple(_DELIMITERS)):
-            raise cut_short(table.where(-1))
-    table.text.check_end()
 
 
 def _read_workbook(path: Path) -> dict[str, list[tuple[int, Row]]]:

@@ -2,11 +2,13 @@
 
 import codecs
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 from netdiff._checks import show, warn
+from netdiff.formats._cells import Column, looks_numeric
 from netdiff.formats._limits import LIMITS, check_size
 
 _MARKS = (
@@ -28,6 +30,14 @@ class Text(NamedTuple):
 
     def at(self, line: int) -> str:
         return f"{self.path}, line {line}"
+
+    def at_end(self) -> str:
+        return self.at(self.content.rstrip().count("\n") + 1)
+
+    @property
+    def likely_decimal(self) -> str:
+        """The decimal mark that goes with semicolons between the fields, if there are any."""
+        return "," if re.search(r"^[^#\n]*\d;", self.content[:100_000], re.MULTILINE) else ""
 
     def check_rows(self, what: str) -> None:
         """Refuse a file with one row for each of too many `what`, without parsing it."""
@@ -51,19 +61,59 @@ class Text(NamedTuple):
             if fields := split_fields(content):
                 yield line, fields
 
-    def check_end(self) -> None:
-        """Refuse a last line that has no line break and less in it than all those just before."""
-        if self.content[-1:].isspace():
+    def check_end(self, rows: Sequence[Sequence[str]]) -> None:
+        """Refuse a last row that has no line break, and fewer fields or digits than the others."""
+        if self.content[-1:].isspace() or self.content.endswith((",", ";")) or len(rows) < 3:
             return
-        *before, last = (split_fields(line) for line in self.content[-4000:].split("\n")[-6:])
-        if len(before) < 5 or not (last and all(before)):
-            return
-        widths = {len(fields) for fields in before}
-        *decimals, final = (len(fields[-1].partition(".")[2]) for fields in (*before, last))
-        if len(widths) == 1 and (
-            len(last) < min(widths) or (len(set(decimals)) == 1 and decimals[0] > max(final, 2))
-        ):
-            raise cut_short(self.at(self.content.count("\n") + 1))
+        *before, last = ([cell for cell in row if cell] for row in rows[-100:])
+        *decimals, final = (re.split("[.,]", f"{row[-1]}.")[1] for row in (*before, last))
+        digits = {len(part) for part in decimals}
+        fixed = len(digits) == 1 and any(part.endswith("0") for part in decimals)
+        if len(last) < min(map(len, before)) or (fixed and min(digits) > max(len(final), 2)):
+            raise cut_short(self.at_end())
+
+
+@dataclass
+class Records:
+    """Lines of one kind, split into fields."""
+
+    text: Text
+    lines: list[int] = field(default_factory=list)
+    rows: list[tuple[str, ...]] = field(default_factory=list)
+
+    @classmethod
+    def numeric(
+        cls, text: Text, width: int, form: str, *, more: bool = False, after: int = 0
+    ) -> "Records":
+        """The lines of `width` numbers, or `more`, that follow line `after` and any title."""
+        records = cls(text)
+        for line, fields in text.records():
+            if line <= after:
+                continue
+            numeric = list(map(looks_numeric, fields)) if not (after or records.rows) else [True]
+            if not all(numeric) and sum(numeric) < width - 1:
+                continue  # a title, or the names of the columns
+            if len(fields) < width or (len(fields) > width and not more):
+                raise ValueError(
+                    f"{text.at(line)}: expected {form}, got {show(' '.join(fields))}; the line is "
+                    "truncated or malformed"
+                )
+            records.add(line, fields)
+        if not records.rows:
+            raise ValueError(f"{text.at_end()}: the file ends without a line of {form}")
+        text.check_end(records.rows)
+        return records
+
+    def add(self, line: int, fields: list[str]) -> None:
+        self.lines.append(line)
+        self.rows.append(tuple(fields))
+
+    def where(self, row: int) -> str:
+        return self.text.at(self.lines[row])
+
+    def column(self, name: str, place: int, default: str = "") -> Column:
+        cells = [row[place] if place < len(row) else default for row in self.rows]
+        return Column(name, cells, self.where)
 
 
 def cut_short(where: str) -> ValueError:
@@ -82,10 +132,10 @@ def split_fields(line: str) -> list[str]:
     elif "," in line and len(line.replace(", ", ",").split()) == 1:
         fields = line.split(",")
     elif '"' in line:
-        return [field.strip('"') for field in line.split()]
+        return [cell.strip('"') for cell in line.split()]
     else:
         return line.split()
-    fields = [field.strip().strip('"') for field in fields]
+    fields = [cell.strip().strip('"') for cell in fields]
     while fields and not fields[-1]:
         fields.pop()
     return fields

@@ -5,7 +5,7 @@ In the files that netdiff writes, a comment states what the lines alone leave op
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from urllib.parse import quote, unquote
 
@@ -17,7 +17,7 @@ from netdiff.formats import _cells
 from netdiff.formats._build import Raw, drawn_lengths, warn_of_lone_nodes, warn_of_unread_radii
 from netdiff.formats._cells import Column, Verbatim, looks_numeric
 from netdiff.formats._limits import LIMITS, check_size, check_version
-from netdiff.formats._text import Text, cut_short, read_text
+from netdiff.formats._text import Records, Text, cut_short, read_text
 from netdiff.network.core import Network
 from netdiff.network.ids import IdArray
 from netdiff.network.paths import Paths, anchored, offsets_of, ranges
@@ -28,28 +28,6 @@ _FORMS = {  # keyword: fewest fields after it, and what they are
     "EDGE": (3, "an id, two node ids and perhaps a length"),
     "EDGEPATH": (2, "an edge id, a count and the coordinates"),
 }
-
-
-@dataclass
-class _Records:
-    """The lines with one keyword, less that keyword."""
-
-    text: Text
-    lines: list[int] = field(default_factory=list)
-    rows: list[tuple[str, ...]] = field(default_factory=list)
-
-    def where(self, row: int) -> str:
-        return self.text.at(self.lines[row])
-
-    def column(self, name: str, place: int, default: str = "") -> Column:
-        cells = [row[place] if place < len(row) else default for row in self.rows]
-        return Column(name, cells, self.where)
-
-    def ids(self, name: str, place: int, escaped: bool) -> Column:
-        column = self.column(name, place)
-        if not escaped:
-            return column
-        return column._replace(cells=[Verbatim(unquote(cell)) for cell in column.cells])
 
 
 def read(
@@ -75,8 +53,7 @@ def read(
     columns = [edges.column("the length", 3, "0"), points]
     columns += [nodes.column(f"coordinate {axis + 1}", axis + 1) for axis in range(axes)]
     columns += [edges.column("the radius, after the length,", 4)] if radii else []
-    likely = "," if ";" in text.content else ""
-    lengths, values, *others = _cells.numbers(columns, decimal, likely=likely)
+    lengths, values, *others = _cells.numbers(columns, decimal, likely=text.likely_decimal)
     lengths[[len(row) < 4 for row in edges.rows]] = np.nan
     raw = Raw(
         ends,
@@ -118,13 +95,13 @@ def _stamp(text: Text) -> dict[str, str]:
     return stamp
 
 
-def _sort_lines(text: Text) -> list[_Records]:
+def _sort_lines(text: Text) -> list[Records]:
     if text.content.count("\n") >= LIMITS["edges"]:
         words = text.content.upper()
         for keyword, what in (("EDGE", "edges"), ("NODE", "nodes")):
             count = words.count(f"\n{keyword}") + words.startswith(keyword)
             check_size(text.path, count - words.count(f"\n{keyword}PATH"), what)
-    records = {keyword: _Records(text) for keyword in _FORMS}
+    records = {keyword: Records(text) for keyword in _FORMS}
     started = False
     for line, (word, *fields) in text.records():
         keyword = word.upper()
@@ -141,38 +118,38 @@ def _sort_lines(text: Text) -> list[_Records]:
                 f"{show(' '.join(fields))}; the line is truncated or malformed"
             )
         started = True
-        records[keyword].lines.append(line)
-        records[keyword].rows.append(tuple(fields))
+        records[keyword].add(line, fields)
     if not records["EDGE"].rows:
-        last = text.content.rstrip().count("\n") + 1
-        raise ValueError(f"{text.at(last)}: the file ends with no edges; it needs EDGE lines")
+        raise ValueError(f"{text.at_end()}: the file ends with no edges; it needs EDGE lines")
     return list(records.values())
 
 
-def _check_whole(text: Text, stamp: dict[str, str], *records: _Records) -> None:
+def _check_whole(text: Text, stamp: dict[str, str], *records: Records) -> None:
     """Refuse a file that shows signs of being cut short."""
-    last = text.at(max(kind.lines[-1] for kind in records if kind.lines))
     if not stamp:
-        text.check_end()
+        if max(kind.lines[-1:] for kind in records) == records[1].lines[-1:]:
+            text.check_end(records[1].rows)
         return
     for name, kind in zip(("nodes", "edges", "paths"), records, strict=True):
         if len(kind.rows) < int(stamp[name]):
             raise ValueError(
-                f"{last}: the file ends after {len(kind.rows)} {name}, but its first comment says "
+                f"{text.at_end()}: the file ends after {len(kind.rows)} {name}, but it begins with "
                 f"{name}={stamp[name]}; it is truncated, or if you edited it, correct that count"
             )
-    if not text.content.rpartition("\n")[2].partition("#")[0].strip():
-        return
-    raise cut_short(last)
+    if text.content.rpartition("\n")[2].partition("#")[0].strip():
+        raise cut_short(text.at_end())
 
 
 def _topology(
-    stamp: dict[str, str], nodes: _Records, edges: _Records, curves: _Records
+    stamp: dict[str, str], nodes: Records, edges: Records, curves: Records
 ) -> tuple[IdArray, IdArray, Ints, Ints]:
     """The node ids, the edge ids, the ends of each edge, and the edge of each path."""
     escaped = stamp.get("node_ids") == "text"
-    listed = nodes.ids("node id", 0, escaped)
-    named = [edges.ids("the first node", 1, escaped), edges.ids("the second node", 2, escaped)]
+    listed = _unescaped(nodes.column("node id", 0), escaped)
+    named = [
+        _unescaped(edges.column("the first node", 1), escaped),
+        _unescaped(edges.column("the second node", 2), escaped),
+    ]
     node_ids, *pair = _cells.ids(listed, *named)
     _cells.check_unique(node_ids, listed)
     if not nodes.rows:
@@ -182,7 +159,10 @@ def _topology(
         for wanted, column in zip(pair, named, strict=True)
     ]
     escaped = stamp.get("edge_ids") == "text"
-    listed, drawn = edges.ids("edge id", 0, escaped), curves.ids("the path's edge", 0, escaped)
+    listed, drawn = (
+        _unescaped(edges.column("edge id", 0), escaped),
+        _unescaped(curves.column("the path's edge", 0), escaped),
+    )
     edge_ids, owners = _cells.ids(listed, drawn)
     _cells.check_unique(edge_ids, listed)
     _cells.check_unique(owners, drawn)
@@ -190,7 +170,13 @@ def _topology(
     return node_ids, edge_ids, np.column_stack(ends), curved
 
 
-def _count_axes(nodes: _Records, path_axes: int) -> int:
+def _unescaped(column: Column, escaped: bool) -> Column:
+    if not escaped:
+        return column
+    return column._replace(cells=[Verbatim(unquote(cell)) for cell in column.cells])
+
+
+def _count_axes(nodes: Records, path_axes: int) -> int:
     """How many of the numbers on a NODE line are coordinates, as far as the lines show."""
     if all(len(row) == 1 for row in nodes.rows):
         return 0
@@ -227,7 +213,7 @@ def _planar(raw: Raw, path: Path) -> Raw:
     return plane
 
 
-def _path_cells(curves: _Records) -> tuple[Column, Ints, int]:
+def _path_cells(curves: Records) -> tuple[Column, Ints, int]:
     """All coordinates of all paths, the number of points in each, and their dimension."""
     stated = curves.column("the number of points", 1)
     counts = _cells.integers(stated)
@@ -239,8 +225,8 @@ def _path_cells(curves: _Records) -> tuple[Column, Ints, int]:
     axes = max(int(np.quantile(ratios, 0.5, method="higher")), 1) if ratios.size else 3
     for row in np.flatnonzero(sizes != axes * counts)[:1]:
         raise ValueError(
-            f"{curves.where(row)}: a path of {counts[row]} points needs {max(axes, 2) * counts[row]}"
-            f" coordinates, got {sizes[row]}; the line is truncated or malformed"
+            f"{curves.where(row)}: a path of {counts[row]} points needs {axes * counts[row]} "
+            f"coordinates, got {sizes[row]}; the line is truncated or malformed"
         )
     offsets = offsets_of(sizes)
 

@@ -1,0 +1,52 @@
+"""What the name of a column or an array says: the quantity, and perhaps its unit."""
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+
+METRES = {"nm": 1e-9, "um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0}
+
+_SPELLINGS = {
+    "um": "[u\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]m|microns?|micromet(?:er|re)s?",
+    "pixel": "px|pixels?|voxels?",
+    **{name: name for name in ("nm", "mm", "cm")},
+}
+_UNIT = re.compile(
+    rf"(.+?)(?:[(\[]([^()\[\]]*)[)\]]|(?: in|)[ _./]({'|'.join(_SPELLINGS.values())}))\s*",
+    re.IGNORECASE,
+)
+_RADII = ("radius", "radii", "meanradius", "r", "diameter", "meandiameter", "width", "meanwidth")
+
+
+def column_key(name: str) -> str:
+    """A name without case, spacing or punctuation."""
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+@lru_cache(maxsize=1000)
+def name_and_unit(header: str) -> tuple[str, str | None]:
+    """The key of a quantity, and its unit.
+
+    >>> name_and_unit("Branch length [microns]")
+    ('branchlength', 'um')
+    """
+    match = _UNIT.fullmatch(header) if len(header) < 200 else None
+    if not match:
+        return column_key(header), None
+    unit = (match[2] or match[3] or "").strip()
+    known = (name for name, form in _SPELLINGS.items() if re.fullmatch(form, unit, re.IGNORECASE))
+    return column_key(match[1]), next(known, unit or None)
+
+
+def radius_name(names: Sequence[str], radii: bool | str) -> str | None:
+    """Which of the `names` holds the radii: the one asked for, or else the likeliest."""
+    for key in [column_key(radii)] if isinstance(radii, str) else (*_RADII, "tubewidth"):
+        for name in names:
+            if key in (column_key(name), name_and_unit(name)[0]):
+                return name
+    return None
+
+
+def radius_factor(name: str) -> float:
+    """What turns the quantity of this name into a radius."""
+    return 0.5 if re.search("width|diam|thickness", name, re.IGNORECASE) else 1.0

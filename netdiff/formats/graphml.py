@@ -1,0 +1,178 @@
+"""GraphML. Its nodes and edges are read as two tables, with the attributes for columns.
+
+networkx is not used here because it forgets the order of the edges and of their ends, merges
+parallel edges that share an id, and cannot name the line of a fault.
+"""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from xml.parsers import expat
+from xml.sax.saxutils import escape, quoteattr
+
+from netdiff._checks import show
+from netdiff._provenance import FORMAT_VERSION
+from netdiff.formats._build import Raw, warn_of_unread_radii
+from netdiff.formats._cells import Verbatim
+from netdiff.formats._edge_list import AXES, Roles, edges_of, listed_nodes, named_nodes
+from netdiff.formats._headers import column_key
+from netdiff.formats._limits import check_size, check_version
+from netdiff.formats._table import Table
+from netdiff.formats._text import Text, read_text
+from netdiff.network.core import Network
+
+# The cells that an element's own XML attributes give, under names that no data key can have.
+_OWN = {"node": {"id": " node"}, "edge": {"source": " source", "target": " target", "id": " edge"}}
+
+
+class _Document:
+    """The data of the graph and of each node and edge, collected as the parser meets them."""
+
+    def __init__(self, text: Text) -> None:
+        self.text = text
+        self.items: dict[str, list[dict[str, str]]] = {"graph": [], "node": [], "edge": []}
+        self.lines: dict[str, list[int]] = {kind: [] for kind in self.items}
+        self.keys: dict[str, dict[str, str]] = {}
+        self.open: list[tuple[str, dict[str, str]]] = [("", {})]
+        self.characters: list[str] = []
+        self.parser = expat.ParserCreate(namespace_separator=" ")
+        self.parser.StartElementHandler, self.parser.EndElementHandler = self.start, self.end
+        self.parser.CharacterDataHandler = self.characters.append
+        self.parser.EntityDeclHandler = lambda *_: self.refuse("XML entities")
+        content = text.content.lstrip()
+        self.skipped = text.content.count("\n", 0, len(text.content) - len(content))
+        try:
+            self.parser.Parse(content, True)
+        except expat.ExpatError as error:
+            raise ValueError(
+                f"{text.at(error.lineno + self.skipped)}: {expat.ErrorString(error.code)}; the XML "
+                "is truncated or malformed"
+            ) from None
+
+    def refuse(self, what: str) -> None:
+        line = self.parser.CurrentLineNumber + self.skipped
+        raise ValueError(f"{self.text.at(line)}: netdiff reads no {what}; save one plain graph")
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        tag, parent = tag.rpartition(" ")[2].lower(), self.open[-1][0]
+        attributes = {name.lower(): value for name, value in attributes.items()}
+        self.characters.clear()
+        if parent in ("data", "foreign"):
+            tag = "foreign"  # such as the drawing that yEd keeps there
+        elif tag == "hyperedge" or (tag == "graph" and self.items["graph"]):
+            self.refuse("hyperedges, nested graphs or files with several graphs")
+        elif tag == "key":
+            self.keys[attributes.get("id", "")] = attributes
+        elif tag in self.items:
+            own = _OWN.get(tag, {})
+            attributes = {own[name]: value for name, value in attributes.items() if name in own}
+            self.items[tag].append(attributes)
+            self.lines[tag].append(self.parser.CurrentLineNumber + self.skipped)
+        self.open.append((tag, attributes))
+
+    def end(self, _: str) -> None:
+        (tag, attributes), (parent, owner) = self.open.pop(), self.open[-1]
+        if tag == "default" and parent == "key":
+            owner["default"] = "".join(self.characters).strip()
+        elif tag == "data" and parent in self.items:
+            key = attributes.get("key", "")
+            name = self.keys.get(key, {}).get("attr.name", key)
+            owner[name.strip()] = "".join(self.characters).strip()
+
+    def table(self, kind: str, as_text: set[str]) -> Table:
+        """The nodes or the edges. The ids named in `as_text` stay text even if they are digits."""
+        defaults = {
+            key.get("attr.name", name): key["default"]
+            for name, key in self.keys.items()
+            if "default" in key and key.get("for", "all") in (kind, "all")
+        }
+        items = self.items[kind]
+        for item in items if kind == "node" else ():
+            if "pos" in item and "x" not in item:  # coordinates as one text, such as "(1.0, 2.0)"
+                item.update(zip(AXES, re.findall(r"[^\s,;()\[\]!]+", item["pos"]), strict=False))
+        own = list(_OWN[kind].values())
+        names = list(dict.fromkeys([*own, *(name for item in items for name in item), *defaults]))
+        names = [name for name in names if name in own or f" {column_key(name)}" not in own]
+        # networkx numbers the edges between each two nodes from 0, which makes no ids.
+        if kind == "edge" and len({item.get(" edge") for item in items} - {None}) < len(items):
+            names.remove(" edge")
+        for item in items if as_text else ():
+            item.update({name: Verbatim(item[name]) for name in as_text.intersection(item)})
+        rows = [tuple(item.get(x, defaults.get(x, "")) for x in names) for item in items]
+        header = tuple(name.strip() for name in names)
+        return Table(str(self.text.path), header, rows, self.lines[kind], "line", ".", self.text)
+
+
+def read(
+    path: Path,
+    *,
+    radii: bool | str = False,
+    columns: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+) -> Raw:
+    """The network in a file. Directions only tell which node of an edge is its first."""
+    roles, text = Roles(columns), read_text(path, encoding)
+    for role in {"source", "target", "node"}.intersection(roles.chosen):
+        raise ValueError(f"columns[{role!r}] does not apply to GraphML, which names its own nodes")
+    check_size(path, text.content.count("<edge "), "edges")
+    check_size(path, text.content.count("<node "), "nodes")
+    document = _Document(text)
+    if not document.items["edge"]:
+        raise ValueError(f"{text.at_end()}: the file ends with no edges; a network needs one")
+    graph = document.items["graph"][0] if document.items["graph"] else {}
+    check_version(path, graph.get("netdiff_format_version", FORMAT_VERSION))
+    as_text = {" node", " source", " target"} if graph.get("node_ids") == "text" else set()
+    as_text |= {" edge"} if graph.get("edge_ids") == "text" else set()
+    nodes, edges = document.table("node", as_text), document.table("edge", as_text)
+    if "netdiff_format_version" in graph and "radius" in edges.header and not radii:
+        warn_of_unread_radii(path)
+    if nodes.rows:
+        found = listed_nodes(nodes, [edges.column(0), edges.column(1)], roles, None)
+    else:
+        found = named_nodes(edges, replace(edges, rows=[]), (0, 1), None)
+    raw = edges_of(edges, found, roles, radii, None)
+    return replace(raw, units=graph.get("units") or raw.units)
+
+
+def encode(net: Network) -> bytes:
+    """The content of the file."""
+    content = "".join(f"{line}\n" for line in _lines(net))
+    if control := re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", content):
+        raise ValueError(f"an id holds {show(control[0])}, which XML cannot; write a .nc file")
+    return content.encode()
+
+
+def _lines(net: Network) -> Iterator[str]:
+    graph = {"netdiff_format_version": FORMAT_VERSION, "units": net.units}
+    for name, ids in (("node_ids", net.node_ids), ("edge_ids", net.edge_ids)):
+        graph[name] = "text" if ids.dtype.kind == "U" else None
+    graph = {name: value for name, value in graph.items() if value is not None}
+    coordinates = [] if net.positions is None else net.positions.T.tolist()
+    nodes = dict(zip(AXES, coordinates, strict=False))
+    edges: dict[str, list[Any]] = {"length": net.lengths.tolist()}
+    if net.radii is not None:
+        edges["radius"] = net.radii.tolist()
+    if paths := net.paths:
+        edges["path"] = [" ".join(map(repr, points.ravel().tolist())) for points in paths]
+
+    yield '<?xml version="1.0" encoding="UTF-8"?>'
+    yield '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">'
+    for owner, names in (("graph", graph), ("node", nodes), ("edge", edges)):
+        for name in names:
+            kind = "string" if owner == "graph" or name == "path" else "double"
+            yield f'  <key id="{name}" for="{owner}" attr.name="{name}" attr.type="{kind}"/>'
+    yield '  <graph edgedefault="undirected">'
+    yield "    " + _data({name: [escape(str(value))] for name, value in graph.items()}, 0)
+    node_ids = [quoteattr(str(node)) for node in net.node_ids.tolist()]
+    for row, node in enumerate(node_ids):
+        yield f"    <node id={node}>{_data(nodes, row)}</node>"
+    for row, (edge, ends) in enumerate(zip(net.edge_ids.tolist(), net._ends.tolist(), strict=True)):
+        opening = f"id={quoteattr(str(edge))} source={node_ids[ends[0]]} target={node_ids[ends[1]]}"
+        yield f"    <edge {opening}>{_data(edges, row)}</edge>"
+    yield "  </graph>\n</graphml>"
+
+
+def _data(columns: Mapping[str, list[Any]], row: int) -> str:
+    return "".join(f'<data key="{name}">{values[row]}</data>' for name, values in columns.items())

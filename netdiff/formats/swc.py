@@ -1,0 +1,57 @@
+"""SWC: one line per point of a tree, with its id, type, x, y, z, radius and parent."""
+
+from pathlib import Path
+
+import numpy as np
+
+from netdiff._checks import show
+from netdiff.formats import _cells
+from netdiff.formats._build import Raw
+from netdiff.formats._text import Records, read_text
+from netdiff.network.topology import components
+
+_SOMA = "1"
+
+
+def read(
+    path: Path, *, radii: bool = False, encoding: str | None = None, decimal: str | None = None
+) -> Raw:
+    """The network in a file. The edge from a point to its parent has that point's id."""
+    text = read_text(path, encoding)
+    text.check_rows("edges")
+    points = Records.numeric(text, 7, "id, type, x, y, z, radius and parent", more=True)
+    listed, named = points.column("the id", 0), points.column("the parent", 6)
+    node_ids, parent_ids = _cells.integers(listed), _cells.integers(named)
+    _cells.check_unique(node_ids, listed)
+    # A root's parent is negative, or 0 where the ids count from 1.
+    root = (parent_ids < 0) | ((parent_ids == 0) & (0 not in node_ids))
+    demand = "the id of a point in the file, or -1 for a root"
+    parents = _cells.look_up(node_ids, np.where(root, node_ids, parent_ids), named, demand)
+    children = np.flatnonzero(~root)
+    ends = np.column_stack([parents[children], children])
+
+    tree = components(len(node_ids), ends)
+    for row in np.flatnonzero(~np.isin(tree, tree[root]))[:1]:
+        raise ValueError(
+            f"{points.where(row)}: the parents of point {show(node_ids[row])} run in a circle; "
+            "give the root the parent -1"
+        )
+
+    names = ("x", "y", "z", "the radius")
+    columns = [points.column(name, place) for place, name in enumerate(names, 2)]
+    *coordinates, radius = _cells.numbers(columns, decimal, likely=text.likely_decimal)
+    edge_radii = None
+    if radii:
+        for row in np.flatnonzero(radius < 0)[:1]:
+            raise columns[-1].error(row, "positive")
+        # The radius of a soma is not that of a tube that leaves it.
+        soma = np.isin(points.column("the type", 1).cells, [_SOMA, f"{_SOMA}.0"])[ends]
+        edge_radii = np.average(radius[ends], axis=1, weights=~soma | soma.all(axis=1)[:, None])
+    return Raw(
+        ends,
+        positions=np.column_stack(coordinates),
+        radii=edge_radii,
+        node_ids=node_ids,
+        edge_ids=node_ids[children],
+        where=lambda edge: points.where(children[edge]),
+    )
