@@ -1,0 +1,16 @@
+"""The paper's quantitative claims, each set beside what the sweeps found."""
+
+CLAIMED_SWEEPS = (
+    "edge_lengths",
+    "target_density",
+    "search_map",
+    "loading",
+    "maturation",
+    "simulated_means",
+    "arrival_distributions",
+    "fastest_arrivals",
+    "spreading",
+    "pairs_on_line",
+    "pairs_on_lattices",
+    "pairs_on_organelles",
+)

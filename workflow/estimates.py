@@ -1,0 +1,60 @@
+"""Averages, slopes and their errors, for figures and claims alike."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+RESAMPLES = 400
+
+
+class Estimate(NamedTuple):
+    """A value and its standard error: 0 for an exact value, NaN where one sample gives none."""
+
+    value: Any
+    error: Any = 0.0
+
+
+def of_kind(sweep: xr.Dataset, kind: str) -> xr.Dataset:
+    chosen = sweep.isel(network=sweep["network_kind"] == kind)
+    if not chosen.sizes["network"]:
+        raise LookupError(f"no network is of kind {kind}")
+    return chosen
+
+
+def average(values: xr.DataArray, dim: str = "replicate") -> Estimate:
+    """The mean along `dim`, leaving out NaN."""
+    count = values.count(dim)
+    mean = values.mean(dim)
+    squares = ((values - mean) ** 2).sum(dim)
+    return Estimate(mean, np.sqrt(squares / (count * (count - 1)).where(count > 1)))
+
+
+def pooled(sweep: xr.Dataset, name: str) -> Estimate:
+    """The mean over replicates of a simulated value that comes with its own error."""
+    error = np.sqrt((sweep[f"{name}_error"] ** 2).mean("replicate") / sweep.sizes["replicate"])
+    return Estimate(sweep[name].mean("replicate"), error)
+
+
+def slope(x: Any, y: Any) -> float:
+    """The exponent of a power law fitted to the points that have values; NaN without two."""
+    x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+    usable = (x > 0) & (y > 0)
+    if np.unique(x[usable]).size < 2:
+        return np.nan
+    return float(np.polyfit(np.log(x[usable]), np.log(y[usable]), 1)[0])
+
+
+def best_reach(mfpt: xr.DataArray) -> Estimate:
+    """The reach at which the mean over replicates is least, with a bootstrap error.
+
+    The error includes that of rounding to the reaches that were tried.
+    """
+    rng, reach, count = np.random.default_rng(0), mfpt["reach"], mfpt.sizes["replicate"]
+    draws = rng.multinomial(count, np.full(count, 1 / count), RESAMPLES)
+    resampled = xr.dot(mfpt, xr.DataArray(draws, dims=("resample", "replicate")), dim="replicate")
+    best = mfpt.mean("replicate").argmin("reach")
+    assert isinstance(best, xr.DataArray)
+    steps = reach.copy(data=np.gradient(reach) if reach.size > 1 else [np.nan])
+    variance = resampled.idxmin("reach").var("resample") + steps[best].drop_vars("reach") ** 2 / 12
+    return Estimate(reach[best].drop_vars("reach"), np.sqrt(variance))

@@ -1,0 +1,1 @@
+"""How the study runs: its configuration, its plan of jobs, and what each job does."""

@@ -1,0 +1,158 @@
+"""Functions named as "file.py:function": loading them, and the sources that they depend on."""
+
+import ast
+import importlib
+import importlib.util
+import inspect
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import netdiff
+from workflow.machinery.errors import StudyError, suggestion
+from workflow.machinery.files import digest, sha256
+
+ROOT = Path(__file__).resolve().parents[2]
+LIBRARY = Path(netdiff.__file__).parent
+# No other part of the library imports these.
+OPTIONAL_PARTS = ("analytic", "kmc", "plot", "cli", "study")
+
+
+def split(reference: str) -> tuple[Path, str]:
+    file, _, function = reference.rpartition(":")
+    return Path(file), function
+
+
+def locate(reference: str, folders: Iterable[Path], key: str) -> str:
+    """The reference as seen from the working folder, taking the first folder that has the file."""
+    file, function = split(reference)
+    tried = list(dict.fromkeys((folder / file.expanduser()).resolve() for folder in folders))
+    for path in tried:
+        if path.is_file():
+            return f"{os.path.relpath(path)}:{function}"
+    raise StudyError(f"{key}: no file {str(file)!r}; looked for {', '.join(map(str, tried))}")
+
+
+def load(reference: str) -> Callable[..., Any]:
+    file, name = split(reference)
+    module = _module(file.resolve())
+    if not callable(function := getattr(module, name, None)):
+        known = [name for name, _ in inspect.getmembers(module, inspect.isfunction)]
+        raise StudyError(f"{file} has no function {name!r}; {suggestion(name, known)}")
+    return function
+
+
+def check_call(reference: str, key: str, positional: int, keywords: Iterable[str]) -> None:
+    """Fail unless the function loads and takes these arguments."""
+    try:
+        signature = inspect.signature(load(reference))
+    except StudyError as error:
+        raise StudyError(f"{key}.function: {error}") from None
+    except (Exception, SystemExit) as error:
+        raise StudyError(f"{key}.function: {reference} does not load: {error!r}") from None
+    names = dict.fromkeys(keywords)
+    if not any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values()):
+        for name in names.keys() - signature.parameters.keys():
+            hint = suggestion(name, signature.parameters)
+            raise StudyError(f"{key}: {reference} takes no argument {name!r}; {hint}")
+    try:
+        signature.bind(*range(positional), **names)
+    except TypeError as error:
+        raise StudyError(f"{key}: cannot call {reference}: {error}") from None
+
+
+def docstring(reference: str) -> str:
+    """A function's docstring, read without running its file."""
+    file, name = split(reference)
+    for node in _tree(file.resolve()).body:
+        if isinstance(node, ast.FunctionDef) and node.name == name:
+            return ast.get_docstring(node) or ""
+    return ""
+
+
+@cache
+def fingerprint(*references: str) -> str:
+    """A checksum of the functions' files, the files they import, and the library parts they use."""
+    names = names_used(*references)
+    unused = {part for part in OPTIONAL_PARTS if not names & {"*", part, *_exports(part)}}
+    library = [
+        path
+        for path in LIBRARY.rglob("*.py")
+        if path.relative_to(LIBRARY).parts[0].removesuffix(".py") not in unused
+    ]
+    return digest(sorted(map(_checksum, [*_sources(references), *library])))
+
+
+@cache
+def names_used(*references: str) -> frozenset[str]:
+    """The attributes and imports in the functions' sources; "*" where that may be any of them."""
+    names: set[str] = set()
+    for path in _sources(references):
+        for node in ast.walk(_tree(path)):
+            match node:
+                case ast.Attribute(attr=name) | ast.alias(name=name):
+                    names.update(name.split("."))
+                case ast.ImportFrom(module=str(module)):
+                    names.update(module.split("."))
+                case ast.Call(func=ast.Name("getattr"), args=[ast.Name("nd" | "netdiff"), *_]):
+                    names.add("*")
+    return frozenset(names)
+
+
+def _exports(part: str) -> Iterator[str]:
+    for node in ast.walk(_tree(LIBRARY / "__init__.py")):
+        if isinstance(node, ast.ImportFrom) and node.module == f"netdiff.{part}":
+            yield from (alias.name for alias in node.names)
+
+
+def _sources(references: Iterable[str]) -> set[Path]:
+    """The files named, and all that they import from beside themselves or from the study."""
+    found: set[Path] = set()
+    for reference in references:
+        first = split(reference)[0].resolve()
+        waiting = [first]
+        while waiting:
+            if (path := waiting.pop()) not in found and not path.is_relative_to(LIBRARY):
+                found.add(path)
+                waiting += _imports(path, first.parent)
+    return found
+
+
+@cache
+def _imports(path: Path, home: Path) -> list[Path]:
+    candidates = []
+    for node in ast.walk(_tree(path)):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            package, level = getattr(node, "module", None) or "", getattr(node, "level", 0)
+            for folder in [path.parents[level - 1]] if level else [home, ROOT]:
+                for alias in node.names:
+                    place = folder
+                    for word in filter(None, f"{package}.{alias.name}".split(".")):
+                        place = place / word
+                        candidates += [place.with_suffix(".py"), place / "__init__.py"]
+    return [candidate for candidate in candidates if candidate.is_file()]
+
+
+@cache
+def _tree(path: Path) -> ast.Module:
+    return ast.parse(path.read_bytes(), str(path))
+
+
+_checksum = cache(sha256)
+
+
+@cache
+def _module(path: Path) -> ModuleType:
+    if path.is_relative_to(ROOT / "workflow") and path.stem.isidentifier():
+        return importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
+    sys.path.insert(0, str(path.parent))  # as for a script, so that it finds its neighbours
+    spec = importlib.util.spec_from_file_location(f"sweep_{digest(str(path))}", path)
+    assert spec is not None
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    # From the source, since a .pyc is trusted after a same-sized edit within one second.
+    exec(compile(_tree(path), path, "exec"), module.__dict__)
+    return module

@@ -1,0 +1,47 @@
+"""The job that lists where each network and each sweep came from."""
+
+from typing import Any
+
+import xarray as xr
+
+from workflow.machinery.drawing import read_specimens
+from workflow.machinery.pages import Table, write_page
+
+
+def record_provenance(job: Any) -> None:
+    networks = []
+    for name, kind, _, net in read_specimens(job.params.networks).values():
+        source, credit, checksum = job.params.origins[name]
+        size = [net.n_nodes, net.n_loops, f"{net.total_length:.1f}"]
+        share = net.largest_component().total_length / net.total_length
+        pieces = f"{net.n_components}, {share:.0%} of the length in the largest"
+        networks.append(
+            [
+                name,
+                kind,
+                *size,
+                1 if net.n_components == 1 else pieces,
+                source,
+                credit,
+                checksum[:12],
+            ]
+        )
+
+    sweeps, versions = [], set()
+    for path in job.input.sweeps:
+        with xr.open_dataset(path, engine="netcdf4", decode_cf=False) as sweep:
+            sizes = sweep["point_seed"].sizes
+            grid = ", ".join(f"{axis} ({size})" for axis, size in sizes.items())
+            keys = ("seed", "parameters", "code_checksum")
+            sweeps.append([sweep.sweep, sweep.function, grid, *(sweep.attrs[key] for key in keys)])
+            versions.add(f"netdiff {sweep.netdiff_version}, {sweep.library_versions}")
+
+    columns = ["nodes", "loops", "length (µm)", "components", "source", "credit", "SHA-256"]
+    write_page(
+        job.output,
+        "Provenance",
+        "The networks. Of one with several components, the study's own sweeps use the largest.",
+        Table(["network", "kind", *columns], networks),
+        f"The sweeps, computed with {'; and with '.join(sorted(versions))}.",
+        Table(["sweep", "function", "grid", "seed", "parameters", "code checksum"], sweeps),
+    )

@@ -1,0 +1,126 @@
+"""Sheets: tables with one network file to a row."""
+
+import difflib
+import glob
+import math
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from netdiff.formats import read_table
+from workflow.machinery.errors import StudyError
+from workflow.machinery.files import digest, safe_name, sha256
+
+DOWNLOADS = Path("downloads")
+TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+KINDS = {"endoplasmic reticulum": "er", "mitochondria": "mito", "mitochondrion": "mito"}
+
+
+def _lengths(cell: str) -> float | list[float]:
+    """A number with a decimal point or comma, or one per axis between blanks."""
+    words = re.split(r",?\s+|\s*[x;]\s*", cell)
+    numbers = [float(word.replace(",", ".")) for word in words]
+    if not all(0 < number < math.inf for number in numbers):
+        raise ValueError
+    return numbers[0] if len(numbers) == 1 else numbers
+
+
+def _number(cell: str) -> float:
+    return float(cell.replace(",", "."))
+
+
+def _count(cell: str) -> int:
+    return int(re.sub(r"[.,]0*$", "", cell))
+
+
+LENGTHS = (_lengths, "a positive number, or one per axis with blanks between")
+OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {  # keywords of nd.read
+    "pixel_size": LENGTHS,
+    "scale": LENGTHS,
+    "frame": (_count, "a whole number"),
+    "dimension": (_count, "2 or 3"),
+    "prune": (_number, "a length"),
+    "threshold": (_number, "a number"),
+    "invert": (lambda cell: TRUTH[cell.lower()], "yes or no"),
+    "radii": (lambda cell: TRUTH.get(cell.lower(), cell), "yes, no or a column's name"),
+    **dict.fromkeys(("format", "encoding", "decimal", "nodes", "sheet", "variable"), (str, "text")),
+}
+COLUMNS = ("name", "kind", "file", "url", "sha256", "credit", *OPTIONS)
+
+
+def read_sheet(path: Path, data_dir: Path | None) -> dict[str, dict[str, Any]]:
+    """The networks of a sheet by name, each with what its job needs to read it."""
+    try:
+        table = read_table(path, expect=["file"])
+        places = {column: table.find(column) for column in COLUMNS}
+    except (ValueError, OSError) as error:
+        raise StudyError(f"config key networks: {error}") from None
+    for place, title in enumerate(table.header):
+        close = difflib.get_close_matches(title.lower(), COLUMNS, n=1, cutoff=0.8)
+        if place not in places.values() and close and places[close[0]] is None:
+            raise StudyError(f"{path}: column {title!r} is unknown; did you mean {close[0]!r}?")
+    if not table.rows:
+        raise StudyError(f"{path} lists no network; add a row below its header")
+
+    networks: dict[str, dict[str, Any]] = {}
+    first_row: dict[str, int] = {}
+    for index, row in enumerate(table.rows):
+        cells = {key: str(row[at]) for key, at in places.items() if at is not None and row[at]}
+        try:
+            name, network = _network(cells, data_dir or path.parent, download=data_dir is None)
+            if (first := first_row.setdefault(name.casefold(), index)) != index:
+                raise StudyError(
+                    f"the name {name!r} is repeated from {table.line_word} {table.lines[first]}; "
+                    "give each row its own, in the column 'name'"
+                )
+        except StudyError as error:
+            raise StudyError(f"{table.where(index)}: {error}") from None
+        networks[name] = network
+    return networks
+
+
+def content_checksum(network: dict[str, Any]) -> str:
+    """A checksum of the file and of those that readers take from beside it, such as a .coo."""
+    if network["url"]:
+        return network["sha256"]
+    path = Path(network["file"])
+    stem = glob.escape(path.stem.removesuffix("_skeleton"))
+    beside = [path, *sorted(path.parent.glob(f"{stem}.*")), *path.parent.glob(f"{stem}_[ns]*")]
+    beside.append(Path(network["options"].get("nodes", path)))
+    return digest([sha256(file) for file in beside if file.is_file()])
+
+
+def _network(cells: dict[str, str], folder: Path, *, download: bool) -> tuple[str, dict[str, Any]]:
+    if "file" not in cells:
+        raise StudyError("the column 'file' is empty")
+    file, url = Path(cells["file"]).expanduser(), cells.get("url") if download else None
+    checksum = cells.get("sha256", "").lower()
+    if (url or checksum) and not re.fullmatch("[0-9a-f]{64}", checksum):
+        raise StudyError(
+            f"sha256 must be 64 hexadecimal digits, and a url needs one; got {checksum!r}"
+        )
+    if url:
+        path = DOWNLOADS / checksum[:16] / safe_name(file.name)
+    elif not (path := (folder / file).resolve()).is_file():
+        raise StudyError(f"there is no file {str(file)!r} in {folder.resolve()}")
+
+    options = {}
+    for option in (option for option in OPTIONS if option in cells):
+        parse, expected = OPTIONS[option]
+        try:
+            options[option] = parse(cells[option])
+        except (ValueError, KeyError):
+            raise StudyError(f"{option} must be {expected}, got {cells[option]!r}") from None
+    if "nodes" in options and (folder / options["nodes"]).is_file():
+        options["nodes"] = str((folder / options["nodes"]).resolve())
+    kind = cells.get("kind", "other").lower()
+    return cells.get("name", file.stem), {
+        "kind": KINDS.get(kind, kind),
+        "source": cells["file"],
+        "credit": cells.get("credit", ""),
+        "file": str(path),
+        "url": url,
+        "sha256": checksum,
+        "options": options,
+    }

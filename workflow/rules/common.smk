@@ -1,0 +1,54 @@
+"""The plan of the run, made and checked before any job starts, and what all rules share."""
+
+import re
+import shlex
+import sys
+from pathlib import Path
+
+from snakemake.exceptions import WorkflowError
+
+sys.path.insert(0, workflow.basedir)
+
+from workflow.machinery.errors import StudyError
+from workflow.machinery.files import lock
+from workflow.machinery.plan import Plan
+
+try:
+    plan = Plan(config, workflow.overwrite_configfiles or ())
+    if workflow.is_main_process:
+        plan.check()
+except StudyError as error:
+    sys.exit(f"Error: {error}")
+
+RESULTS = plan.results
+LOGS = f"{RESULTS}/logs"
+TABLES = ["claims.md", "claims.csv", "provenance.md"]
+ENVIRONMENT = "netdiff"  # made from environment.yml; used only with --sdm conda
+JOB = "../scripts/job.py"
+
+if shlex.quote(sys.executable) != sys.executable:
+    # Snakemake hands this path to the shell unquoted.
+    folder, sys.executable = os.path.split(sys.executable)
+    os.environ.update(PATH=os.pathsep.join([folder, *os.get_exec_path()]))
+
+
+onstart:
+    try:
+        lock(Path(RESULTS))
+    except StudyError as error:
+        raise WorkflowError(str(error)) from None
+
+
+def one_of(names):
+    """A wildcard constraint that admits these names and no other."""
+    return "|".join(map(re.escape, names)) or "(?!)"
+
+
+def measured_results(wildcards):
+    """What `publish` copies. Unless this run can make those files, they must be there already."""
+    folder = "results/measured"
+    files = [*plan.figure_files(folder), *(f"{folder}/{table}" for table in TABLES)]
+    missing = [file for file in files if not os.path.exists(file)]
+    if missing and RESULTS != folder:
+        sys.exit(f"Error: {missing[0]} is missing; run: snakemake publish --config networks=measured")
+    return files

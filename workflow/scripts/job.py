@@ -1,0 +1,35 @@
+"""The script of every rule: sets up the process, then calls the function in `params.task`."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+
+def main(job: Any) -> None:
+    log = Path(job.log[0]).open("w")  # noqa: SIM115 - stays open to the end of the process
+    for stream in (sys.stdout, sys.stderr):
+        os.dup2(log.fileno(), stream.fileno())
+
+    # These are read when numpy, numba and netCDF4 load. BLAS gets one thread whatever the job
+    # has, because its sums depend on the thread count in their last digits.
+    for library in ("OMP", "OPENBLAS", "MKL", "BLIS"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
+    os.environ["NUMBA_NUM_THREADS"] = str(job.threads)
+    os.environ["HDF5_USE_FILE_LOCKING"] = "FALSE"  # no file is ever open to a writer and a reader
+    os.environ["MPLBACKEND"] = "Agg"
+    sys.path.insert(0, str(Path(__file__).parents[2]))
+
+    from workflow.machinery.code import ROOT, load
+    from workflow.machinery.errors import StudyError
+
+    try:
+        load(str(ROOT / job.params.task))(job)
+    except StudyError as error:
+        if error.__cause__ is not None:
+            raise
+        sys.exit(f"Error: {error}")
+
+
+main(globals()["snakemake"])

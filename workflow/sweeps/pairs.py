@@ -1,0 +1,55 @@
+"""How soon two walkers meet, relative to the search for a target that stays on a random node."""
+
+from typing import Any
+
+import numpy as np
+
+import netdiff as nd
+from workflow.sweeps.shared import (
+    mean_and_error,
+    next_seed,
+    quantity,
+    searchable,
+    with_loops_opened,
+)
+
+
+def on_network(
+    seed: int, network: nd.Network, D: float, pairs: int, rtol: float, exact_edges: int
+) -> dict[str, Any]:
+    """The mean encounter time over the target-averaged search time, by both methods.
+
+    The exact value, good to `rtol`, is NaN for a network of more than `exact_edges` edges.
+    """
+    net = searchable(network)
+    search_time = float(nd.global_mfpt(net, D=D).mean())
+    times = nd.simulate_encounters(net, n=pairs, D=D, seed=seed)["time"].values
+    exact = nd.encounter_time(net, D=D, rtol=rtol) if net.n_edges <= exact_edges else np.nan
+    return {
+        **mean_and_error("simulated", times / search_time, "1"),
+        "exact": quantity(exact / search_time, "1"),
+        "search_time": quantity(search_time, "s"),
+    }
+
+
+def on_line(
+    seed: int, n_edges: int, D: float, pairs: int, rtol: float, exact_edges: int
+) -> dict[str, Any]:
+    """As `on_network`, for a line of edges of 1 um."""
+    return on_network(seed, nd.generate.line(n_edges, n_edges), D, pairs, rtol, exact_edges)
+
+
+def on_opened_network(
+    seed: int,
+    network: nd.Network,
+    opened: float,
+    D: float,
+    pairs: int,
+    rtol: float,
+    exact_edges: int,
+) -> dict[str, Any]:
+    """As `on_network`, after random edges are removed until a share of the loops is `opened`."""
+    rng = np.random.default_rng(seed)
+    net = with_loops_opened(network, opened, next_seed(rng))
+    removed = quantity(1 - net.n_edges / network.n_edges, "1")
+    return on_network(next_seed(rng), net, D, pairs, rtol, exact_edges) | {"removed": removed}
