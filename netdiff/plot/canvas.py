@@ -81,10 +81,10 @@ class Canvas:
 
     def lines(self, paths: Paths, values: Floats | None = None, **style: Any) -> None:
         """Draw polylines, with one value each or in one colour."""
-        style = {"linewidths": self.linewidth, "capstyle": "round", "zorder": 2} | style
+        style = {"linewidths": self.linewidth, "capstyle": "round", "zorder": 2, **style}
         if self.is_3d or np.all(paths.counts == 2):  # a regular array of straight pieces
             rows = np.delete(np.arange(len(paths.points)), paths.offsets[1:] - 1)
-            pieces: Any = paths.points[rows[:, None] + [0, 1]]
+            pieces: Any = paths.points[np.column_stack([rows, rows + 1])]
             values = None if values is None else np.repeat(values, paths.counts - 1)
         else:
             pieces = np.split(paths.points, paths.offsets[1:-1])
@@ -103,7 +103,12 @@ class Canvas:
     def _mark_targets(self, nodes: Ints) -> None:
         if nodes.size:
             size = float(np.clip(700 / np.sqrt(nodes.size), 40, 180))
-            star = {"marker": "*", "s": size, "edgecolors": "white", "linewidths": 0.6}
+            star: dict[str, Any] = {
+                "marker": "*",
+                "s": size,
+                "edgecolors": "white",
+                "linewidths": 0.6,
+            }
             self.dots(self.nodes[nodes], color=TARGET_COLOR, label="target", zorder=4, **star)
 
     def _label(self, nodes: Ints) -> None:

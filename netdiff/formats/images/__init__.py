@@ -1,0 +1,11 @@
+"""Networks from masks and skeleton images: file -> pixels -> mask -> skeleton -> smooth edges.
+
+Arrays and their spacings run (z, y, x), as numpy shows them. Coordinates run (x, y, z). The
+packages of the `images` extra are imported on first use.
+"""
+
+from netdiff.formats.images.files import load_image
+from netdiff.formats.images.masks import from_mask, read_image
+from netdiff.formats.images.pixels import as_image
+
+__all__ = ["as_image", "from_mask", "load_image", "read_image"]

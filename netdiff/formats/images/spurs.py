@@ -1,0 +1,75 @@
+"""Dead ends that thinning makes and the tubes do not have.
+
+Each skeleton pixel is the centre of a ball that just fits in the mask. A branch is real only if its
+balls reach beyond those of the rest.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netdiff._checks import Bools, Floats, Ints
+from netdiff.formats.images.links import chains_of, pixels_along
+from netdiff.network.topology import Chains
+
+BULGE = 0.5  # of a tube's radius: a bump lower than this and one pixel is not a branch
+TAPER = 0.5  # where the radius falls faster than this along a branch, the tube has ended
+
+
+class Balls(NamedTuple):
+    """One ball per skeleton pixel."""
+
+    centres: Floats
+    radii: Floats
+    drawn_tip: Bools  # whether a line one pixel wide ends here in the mask itself
+
+    def distance(self, first: Ints, second: Ints) -> Floats:
+        return np.linalg.norm(self.centres[first] - self.centres[second], axis=1)
+
+
+def without_buried_ends(links: Ints, balls: Balls, pixel: float) -> Ints:
+    """Drop side branches that stay inside their tube, and end each tube at its cap's centre."""
+    while links.size:
+        chains = chains_of(links)
+        tip, root = _tips_and_roots(chains.ends)
+        reach = balls.distance(tip, root) + balls.radii[tip] - balls.radii[root]
+        reach[balls.drawn_tip[tip]] = np.inf
+        buried = side_branches(chains.ends, reach, reach <= pixel + BULGE * balls.radii[root])
+        if not buried.any():
+            return _trimmed(links, chains, balls)
+        links = without_chains(links, chains, buried)
+    return links
+
+
+def side_branches(ends: Ints, size: Floats, small: Bools) -> Bools:
+    """The `small` dead ends at junctions, least first, as long as each junction keeps two edges."""
+    degree = np.bincount(ends.ravel())
+    tip, root = _tips_and_roots(ends)
+    found = np.flatnonzero(small & (degree[tip] == 1))
+    found = found[np.lexsort([size[found], root[found]])]
+    rank = np.arange(found.size) - np.searchsorted(root[found], root[found])
+    chosen = np.zeros(len(ends), dtype=bool)
+    chosen[found[rank < degree[root[found]] - 2]] = True
+    return chosen
+
+
+def without_chains(links: Ints, chains: Chains, unwanted: Bools) -> Ints:
+    return np.delete(links, chains.members[np.repeat(unwanted, np.diff(chains.offsets))], axis=0)
+
+
+def _tips_and_roots(ends: Ints) -> Ints:
+    """The end of lower degree of each chain, and the other one."""
+    degree = np.bincount(ends.ravel())
+    return np.take_along_axis(ends, np.argsort(degree[ends], axis=1), axis=1).T
+
+
+def _trimmed(links: Ints, chains: Chains, balls: Balls) -> Ints:
+    rows, offsets = pixels_along(links, chains)
+    chain = np.repeat(np.arange(len(chains.ends)), np.diff(offsets))
+    loose = (np.bincount(links.ravel()) == 1)[chains.ends] & ~balls.drawn_tip[chains.ends]
+    kept = np.ones(len(rows), dtype=bool)
+    for side, inwards in enumerate((1, -1)):
+        from_tip = balls.distance(rows, chains.ends[chain, side])
+        cap = np.lexsort([TAPER * from_tip - balls.radii[rows], chain])[offsets[:-1]]
+        kept &= ~(loose[chain, side] & (inwards * (np.arange(len(rows)) - cap[chain]) < 0))
+    return links[np.sort(chains.members[np.delete(kept & np.roll(kept, -1), offsets[1:] - 1)])]

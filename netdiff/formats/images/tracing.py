@@ -1,0 +1,80 @@
+"""From a mask to smooth edges: chains of skeleton pixels, less their spurs and their staircase."""
+
+from itertools import product
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from netdiff._checks import Bools, Floats, Ints
+from netdiff.formats.images.curves import extended, smooth_paths
+from netdiff.formats.images.links import chains_of, link_pixels, merge_junctions, pixels_along
+from netdiff.formats.images.spurs import Balls, side_branches, without_buried_ends, without_chains
+from netdiff.formats.images.thinning import thin, walls_of
+from netdiff.network.core import Network
+from netdiff.network.paths import Paths, offsets_of
+from netdiff.network.topology import Chains, components
+
+WALL_OFFSET = 0.25  # pixels from a tube's wall to the nearest centre of a background pixel
+
+
+def trace(
+    mask: Bools, spacing: Floats, name: str, *, radii: bool, prune: float, units: str | None
+) -> Network:
+    """The network of a mask whose pixels measure `spacing` along its axes."""
+    walls = walls_of(mask, spacing)
+    pixels, links = link_pixels(thin(mask, walls, spacing))
+    balls = Balls(pixels * spacing, walls.query(pixels * spacing)[0], _is_tip(mask, pixels))
+    piece = components(len(pixels), links)
+    links = without_buried_ends(links, balls, spacing.max())
+    while prune > 0 and links.size:
+        chains, paths = _edges(pixels.astype(float), links, spacing)
+        lengths = paths.arc_lengths()
+        spurs = side_branches(chains.ends, lengths, lengths < prune)
+        if not spurs.any():
+            break
+        links = without_chains(links, chains, spurs)
+    if len(links) == 0:
+        raise ValueError(
+            f"{name} holds no tube, only specks or round blobs, which thin down to points; check "
+            "the segmentation and invert="
+        )
+
+    # A piece with no link left is a node at its deepest pixel.
+    deepest = np.lexsort([-balls.radii, piece])[offsets_of(np.bincount(piece))[:-1]]
+    is_node = np.zeros(len(pixels), dtype=bool)
+    is_node[np.delete(deepest, piece[links[:, 0]])] = True
+
+    points, links, rows = merge_junctions(pixels.astype(float), links)
+    chains, paths = _edges(points, links, spacing)
+    tips = (np.bincount(links.ravel()) == 1)[chains.ends] & ~balls.drawn_tip[rows][chains.ends]
+    paths = extended(paths, tips, balls.radii[rows][chains.ends], mask, spacing)
+
+    positions, is_node = points * spacing, is_node[rows]
+    positions[chains.ends.T] = paths.points[[paths.offsets[:-1], paths.offsets[1:] - 1]]
+    is_node[chains.ends] = True
+    return Network(
+        (np.cumsum(is_node) - 1)[chains.ends],
+        positions=positions[is_node, ::-1],
+        paths=paths._replace(points=np.ascontiguousarray(paths.points[:, ::-1])),
+        radii=_radii(paths, walls, spacing.min()) if radii else None,
+        units=units,
+    )
+
+
+def _radii(paths: Paths, walls: KDTree, pixel: float) -> Floats:
+    """The mean distance from each path to the wall, and at least half a pixel."""
+    depth = np.add.reduceat(walls.query(paths.points)[0], paths.offsets[:-1]) / paths.counts
+    return np.maximum(depth - WALL_OFFSET * pixel, pixel / 2)
+
+
+def _is_tip(mask: Bools, pixels: Ints) -> Bools:
+    """Whether each pixel touches only one other in the mask itself."""
+    padded, steps = np.pad(mask, 1), product(range(3), repeat=mask.ndim)
+    return np.sum([padded[tuple((pixels + step).T)] for step in steps], axis=0) == 2
+
+
+def _edges(points: Floats, links: Ints, spacing: Floats) -> tuple[Chains, Paths]:
+    """The runs of links between junctions and tips, and the smooth curve of each."""
+    chains = chains_of(links)
+    rows, offsets = pixels_along(links, chains)
+    return chains, smooth_paths(points[rows] * spacing, offsets, spacing)
