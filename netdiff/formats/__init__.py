@@ -5,6 +5,7 @@ its keywords are the options that apply. If netdiff writes it, `encode(net)` giv
 """
 
 import inspect
+import warnings
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
@@ -87,7 +88,12 @@ def read(
     module = import_module(f"{__name__}.{MODULES[kind]}")
     reader = module.read_image if MODULES[kind] == "images" else module.read
     _check_options(file, kind, reader, options)
-    found = reader(file, **options)
+    if MODULES[kind] == "images" and scale is not None:
+        with warnings.catch_warnings():  # scale= stands in for a missing pixel size
+            warnings.filterwarnings("ignore", ".*lengths are in pixels")
+            found = reader(file, **options)
+    else:
+        found = reader(file, **options)
     raw = Raw.of(found) if isinstance(found, Network) else found
     return build(raw, file, scale=scale, units=units)
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from netdiff._checks import Floats, Ints, floats, positive, show, warn
+from netdiff.formats._headers import unit_name
 from netdiff.formats._limits import check_size
 from netdiff.network.core import Network
 from netdiff.network.ids import IdArray, IdIndex
@@ -54,6 +55,11 @@ def build(raw: Raw, source: object, *, scale: Any = None, units: str | None = No
         scaled = _measured(raw, name)
         if scale is not None:
             scaled = _scaled(scaled, _factors(scale, raw, source), name)
+    if units and scaled.units and unit_name(units) != unit_name(scaled.units):
+        raise ValueError(
+            f"{source} is in {scaled.units}, and units={show(units)} converts nothing; give the "
+            "factor with scale= too"
+        )
     assert scaled.lengths is not None
     for edge in np.flatnonzero(~(np.isfinite(scaled.lengths) & (scaled.lengths >= 0)))[:1]:
         positive(f"{name(edge)} has a length that", scaled.lengths[edge], zero=True)

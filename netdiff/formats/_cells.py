@@ -39,19 +39,27 @@ class Column(NamedTuple):
         return ValueError(f"{self.where(row)}: {self.name} must be {demand}, {found}")
 
 
-def numbers(columns: Sequence[Column], decimal: str | None, *, likely: str = "") -> list[Floats]:
+def numbers(
+    columns: Sequence[Column], decimal: str | None, *, likely: str = "", witness: str = ""
+) -> list[Floats]:
     """Finite numbers, with one decimal mark in all the columns.
 
-    Without `decimal`, the mark is the one that the cells show, or else the `likely` one.
+    Without `decimal`, the mark is the one that the cells show, or else the `likely` one. A
+    `witness` tells of a decimal comma elsewhere in the file, as "<where> has <cell>".
     """
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', got {show(decimal)}")
-    mark = decimal or _decimal_mark(columns, likely)
+    mark = decimal or _decimal_mark(columns, likely, witness)
     return [_floats(column, mark) for column in columns]
 
 
-def _decimal_mark(columns: Sequence[Column], likely: str) -> str:
-    if not any("," in "".join(column.cells) for column in columns):
+def has_decimal_comma(cell: str) -> bool:
+    """Whether a cell is a number whose comma cannot be one that sets thousands apart."""
+    return "," in cell and not _GROUPED["."].fullmatch(cell) and not np.isnan(_float(cell, ","))
+
+
+def _decimal_mark(columns: Sequence[Column], likely: str, witness: str) -> str:
+    if not (witness or any("," in "".join(column.cells) for column in columns)):
         return "."
     proof: dict[str, str] = {}  # for each mark, a cell in which it cannot set thousands apart
     doubt: dict[str, str] = {}  # and one in which it can
@@ -62,12 +70,14 @@ def _decimal_mark(columns: Sequence[Column], likely: str) -> str:
                     found = doubt if _GROUPED[other].fullmatch(cell) else proof
                     if mark not in found:
                         found[mark] = f"{column.where(row)} has {show(cell)}"
+    if witness and not proof:
+        proof[","] = witness
     if len(proof) == 2:
         raise ValueError(
             f"{proof[',']} but {proof['.']}; write all numbers with a decimal point, or all with "
             "a decimal comma"
         )
-    if likely and not proof and len(doubt) == 1:
+    if likely and not proof and list(doubt) == [likely]:
         return likely
     # "1,250" beside "0.5" is 1250 or a slip of the hand, unless some cell reads like "1,250.5".
     for mark in proof:

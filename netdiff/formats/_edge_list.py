@@ -147,11 +147,13 @@ def named_nodes(table: Table, lone: Table, places: Sequence[int], decimal: str |
     mentions = np.concatenate(_cells.ids(*columns))
     ids, first, node = np.unique(mentions, return_index=True, return_inverse=True)
     ends = node[: 2 * len(table.rows)].reshape(2, -1).T
+    if ids.dtype.kind == "U":
+        _warn_of_odd_id(ids, columns[:2])
     axes = end_coordinates(table, *(column_key(table.header[place]) for place in places))
     if not (axes[0] and len(axes[0]) == len(axes[1])):
         return Nodes(ids, ends)
     cells = [rows.column(axis) for rows, end in named for axis in axes[end]]
-    values = _cells.numbers(cells, decimal, likely=table.likely_decimal)
+    values = table.convert(cells, decimal)
     size = len(axes[0])
     points = np.vstack([np.column_stack(values[n * size : (n + 1) * size]) for n in range(3)])
     for row in np.flatnonzero(~np.isclose(points, points[first][node], rtol=1e-5).all(axis=1))[:1]:
@@ -162,6 +164,18 @@ def named_nodes(table: Table, lone: Table, places: Sequence[int], decimal: str |
             f"{show(points[first[node[row]]])} elsewhere; give each network a table of its own"
         )
     return Nodes(ids, ends, points[first], [table.header[axis] for axis in axes[0] + axes[1]])
+
+
+def _warn_of_odd_id(ids: IdArray, columns: Sequence[Column]) -> None:
+    """One word among numbered nodes may be a slip or a gap, such as "1O" or "NA"."""
+    words = ids[~np.strings.isdigit(ids)].tolist()
+    for column in columns if len(words) == 1 and len(ids) > 2 else ():
+        if words[0] in column.cells and not isinstance(column.cells[0], _cells.Verbatim):
+            warn(
+                f"{column.where(column.cells.index(words[0]))}: {show(words[0])} is the only node "
+                "id that is not a number; it was taken for a node, so check that it is one"
+            )
+            return
 
 
 def edges_of(

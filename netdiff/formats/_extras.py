@@ -1,14 +1,18 @@
-"""Packages that only some formats need."""
+"""Packages that only some formats and commands need."""
 
 from importlib import import_module
 from types import ModuleType
 
 # What the extras of pyproject.toml hold. Naming them works however netdiff itself was installed.
-PACKAGES = {"images": "pillow scikit-image skan tifffile", "matlab": "mat-io"}
+PACKAGES = {
+    "images": "pillow scikit-image skan tifffile",
+    "matlab": "mat-io",
+    "workflow": "jsonschema pooch pyyaml snakemake snakemake-executor-plugin-slurm",
+}
 
 
 class MissingExtraError(ImportError, ValueError):
-    """A file cannot be read until an optional package is installed."""
+    """An optional package is needed and is not installed."""
 
 
 def require(module: str, extra: str) -> ModuleType:

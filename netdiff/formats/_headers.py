@@ -1,13 +1,14 @@
 """What the name of a column or an array says: the quantity, and perhaps its unit."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
 
 METRES = {"nm": 1e-9, "um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0}
 
 _SPELLINGS = {
-    "um": "[u\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]m|microns?|micromet(?:er|re)s?",
+    "um": "[u\N{GREEK SMALL LETTER MU}]m|microns?|micromet(?:er|re)s?",
     "pixel": "px|pixels?|voxels?",
     **{name: name for name in ("nm", "mm", "cm")},
 }
@@ -30,12 +31,18 @@ def name_and_unit(header: str) -> tuple[str, str | None]:
     >>> name_and_unit("Branch length [microns]")
     ('branchlength', 'um')
     """
+    header = unicodedata.normalize("NFKC", header)
     match = _UNIT.fullmatch(header) if len(header) < 200 else None
     if not match:
         return column_key(header), None
-    unit = (match[2] or match[3] or "").strip()
+    return column_key(match[1]), unit_name(match[2] or match[3] or "") or None
+
+
+def unit_name(unit: str) -> str:
+    """The usual spelling of a unit."""
+    unit = unit.strip()
     known = (name for name, form in _SPELLINGS.items() if re.fullmatch(form, unit, re.IGNORECASE))
-    return column_key(match[1]), next(known, unit or None)
+    return next(known, unit)
 
 
 def radius_name(names: Sequence[str], radii: bool | str) -> str | None:

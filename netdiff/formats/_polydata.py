@@ -56,8 +56,9 @@ class _Cursor:
         self.path, self.data = path, path.read_bytes()
         self.binary = re.search(rb"(?im)^BINARY[ \t\r]*$", self.data[:1000]) is not None
         if not self.binary:
-            self.data = decode(path, self.data, None).content.encode()
+            self.data = decode(path, self.data, None).content.replace("\xa0", " ").encode()
         self.place = self.mark = 0  # the next byte, and the start of the latest line
+        self.width = 1  # the number of components in the latest block
 
     def where(self, place: int | None = None) -> str:
         place = self.mark if place is None else place
@@ -79,8 +80,9 @@ class _Cursor:
         while self.place < len(self.data):
             words = self.line()
             if words and words[0].upper() == "METADATA":
-                while self.line():
-                    pass
+                while entry := self.line():
+                    for _ in range(self.width if entry == ["COMPONENT_NAMES"] else 0):
+                        self.line()  # blank for a component that has no name
             elif words:
                 return words
         return []
@@ -106,9 +108,9 @@ class _Cursor:
             check_size(self.where(), int(words[place]), what)
         return int(words[place])
 
-    def block(self, count: int, kind: str, *, finite: bool = False) -> NDArray[Any]:
-        """The next `count` numbers, of the VTK type `kind`."""
-        kind = kind.lower()
+    def block(self, rows: int, kind: str, width: int = 1, *, finite: bool = False) -> NDArray[Any]:
+        """The next `rows` times `width` numbers, of the VTK type `kind`, in one flat array."""
+        count, kind, self.width = rows * width, kind.lower(), min(width, 1000)
         if kind in ("string", "utf8_string"):
             return self._skip_strings(count)
         if kind not in _TYPES:
@@ -125,7 +127,7 @@ class _Cursor:
             values = values.astype(np.float64 if dtype.kind == "f" else np.int64)
         if finite and not np.isfinite(values).all():
             raise self.error("a number in this block is not finite")
-        return values
+        return np.unpackbits(values.astype(np.uint8), count=count) if kind == "bit" else values
 
     def _ascii_block(self, count: int, real: bool, finite: bool) -> NDArray[Any]:
         cells: list[str] = []
@@ -174,7 +176,7 @@ def read_polydata(path: Path) -> PolyData:
     while words := cursor.words():
         keyword = words[0].upper()
         if keyword == "POINTS":
-            block = cursor.block(3 * cursor.count(words, 1), cursor.word(words, 2), finite=True)
+            block = cursor.block(cursor.count(words, 1), cursor.word(words, 2), 3, finite=True)
             points = block.reshape(-1, 3).astype(np.float64)
         elif keyword in ("VERTICES", "LINES") and points is not None:
             cells = _read_cells(cursor, words, len(points))
@@ -257,21 +259,21 @@ def _read_arrays(cursor: _Cursor, words: list[str], count: int) -> list[tuple[st
         found = []
         for _ in range(cursor.count(words, 2)):
             if (heading := cursor.words()) != ["NULL_ARRAY"]:
-                size = cursor.count(heading, 1) * cursor.count(heading, 2)
-                found.append((heading[0], cursor.block(size, cursor.word(heading, 3))))
+                width, rows = cursor.count(heading, 1), cursor.count(heading, 2)
+                found.append((heading[0], cursor.block(rows, cursor.word(heading, 3), width)))
         return found
     if keyword == "SCALARS":
         kind, width = cursor.word(words, 2), cursor.count([*words, "1"], 3)
         cursor.take("LOOKUP_TABLE")
-        return [(name, cursor.block(width * count, kind))]
+        return [(name, cursor.block(count, kind, width))]
     if keyword in _WIDTHS:
-        cursor.block(_WIDTHS[keyword] * count, cursor.word(words, 2))
+        cursor.block(count, cursor.word(words, 2), _WIDTHS[keyword])
     elif keyword == "TEXTURE_COORDINATES":
-        cursor.block(cursor.count(words, 2) * count, cursor.word(words, 3))
+        cursor.block(count, cursor.word(words, 3), cursor.count(words, 2))
     elif keyword == "COLOR_SCALARS":
-        cursor.block(cursor.count(words, 2) * count, colour)
+        cursor.block(count, colour, cursor.count(words, 2))
     elif keyword == "LOOKUP_TABLE":
-        cursor.block(4 * cursor.count(words, 2), colour)
+        cursor.block(cursor.count(words, 2), colour, 4)
     else:
         raise cursor.error(f"{show(words[0])} is not a keyword that can stand here")
     return []

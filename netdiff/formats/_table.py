@@ -7,6 +7,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
@@ -28,8 +29,11 @@ HeaderTest = Callable[[Row], bool]
 
 _TOP = 100  # the header is looked for in this many rows
 _DELIMITERS = "\t;,| "
+SUMMARY = re.compile("(grand )?totals?:?|sum(me)?:?|mean:?|average:?", re.IGNORECASE)
 _MONTHS = "jan|feb|m[aä]r|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz]"
-_CONVERTED = re.compile(rf"(true|false)$|({_MONTHS})[a-z]*[-\s./]*\d", re.IGNORECASE)
+_CONVERTED = re.compile(
+    rf"(true|false|{SUMMARY.pattern})$|({_MONTHS})[a-z]*[-\s./]*\d", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -75,8 +79,18 @@ class Table:
 
     def numbers(self, places: Sequence[int], decimal: str | None = None) -> list[Floats]:
         """Columns of finite numbers, written with a decimal point or a decimal comma."""
-        columns = [self.column(place) for place in places]
-        return _cells.numbers(columns, decimal, likely=self.likely_decimal)
+        return self.convert([self.column(place) for place in places], decimal)
+
+    def convert(self, columns: Sequence[Column], decimal: str | None) -> list[Floats]:
+        """The same for any selection of this table's cells."""
+        return _cells.numbers(columns, decimal, likely=self.likely_decimal, witness=self._witness)
+
+    @cached_property
+    def _witness(self) -> str:
+        for row, cells in enumerate(self.rows[:1000]):
+            for cell in filter(_cells.has_decimal_comma, cells):
+                return f"{self.where(row)} has {show(cell)}"
+        return ""
 
 
 def read_table(
@@ -171,6 +185,7 @@ class TableFile:
                 "with sheet= (nodes= for a table of nodes), or save it as a file of its own"
             )
         for title, start in found.items():
+            _check_title(f"{self.path}, sheet {title!r}, row", self.sheets[title], start)
             rows = self.sheets[title][start:]
             table = Table(f"{self.path}, sheet {title!r}", names or rows[0][1], [], [], "row")
             # Cells cannot slip sideways in a workbook, so those beyond the header are notes.
@@ -189,14 +204,16 @@ def _from_text(text: Text, is_header: HeaderTest | None, names: Row | None) -> T
             # The right separator splits the most rows. Blanks count only if nothing else does.
             split = sum(len(row) > 1 for _, row in rows[start:]) * (len(rows[start][1]) > 1)
             rank = (not split, delimiter == " ", -split, _DELIMITERS.index(delimiter))
-            found.append((rank, delimiter, *rows[start]))
+            found.append((rank, delimiter, start, rows))
     if not found:
         return None
-    _, delimiter, line, header = min(found)
+    _, delimiter, start, rows = min(found)
+    _check_title(f"{text.path}, line", rows, start)
+    line, header = rows[start]
     lines.seek(0)
     skipped = line - (names is not None)
     body = _split(text, islice(lines, skipped, None), skipped, delimiter)
-    likely = {";": ",", ",": "."}.get(delimiter, "")
+    likely = "," if delimiter == ";" else ""
     table = Table(str(text.path), names or header, [], [], likely_decimal=likely, text=text)
     limit = csv.field_size_limit(2**31 - 1)  # the path of an edge is one long cell
     try:
@@ -269,6 +286,17 @@ def _header_row(rows: list[tuple[int, Row]], is_header: HeaderTest | None) -> in
     widths = {place: len(row) for place, (_, row) in enumerate(rows) if not _is_comment(row)}
     usual = min(multimode(width for width in widths.values() if width > 1), default=1)
     return next((place for place, width in widths.items() if width >= usual), None)
+
+
+def _check_title(where: str, rows: list[tuple[int, Row]], start: int) -> None:
+    """Refuse data above the header, where sorting a sheet puts it."""
+    if 0 < start < len(rows) - 1:
+        above, below = (list(map(_cells.looks_numeric, rows[start + n][1])) for n in (-1, 1))
+        if above == below and len(above) > 1 and any(above) and not _is_comment(rows[start - 1][1]):
+            raise ValueError(
+                f"{where} {rows[start - 1][0]}: this looks like data but stands above the header; "
+                "move the header to the top, or put '# ' before a title"
+            )
 
 
 def _filled(table: Table, body: Iterable[tuple[int, Row]], *, complete: bool = False) -> Table:
@@ -345,6 +373,8 @@ def _protected(value: Any) -> str:
         return f"'{cell}" if len(cell) > SPREADSHEET_DIGITS else cell
     if not isinstance(value, str):
         return cell
+    if re.search("[\0\r\ufeff]", cell):
+        raise ValueError(f"CSV cannot keep a character of {show(cell)}; write a .nc file")
     if not cell[:1].isalpha() or cell[-1].isspace() or _CONVERTED.match(cell):
         cell = f"'{cell}'" if cell[-1:].isspace() or cell.endswith("'") else f"'{cell}"
     return '"' + cell.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', cell) else cell

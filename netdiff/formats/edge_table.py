@@ -12,7 +12,7 @@ import numpy as np
 
 from netdiff._checks import show, warn
 from netdiff.formats._build import Raw, warn_of_unread_radii
-from netdiff.formats._cells import looks_numeric
+from netdiff.formats._cells import Verbatim, looks_numeric
 from netdiff.formats._edge_list import (
     AXES,
     Nodes,
@@ -24,7 +24,7 @@ from netdiff.formats._edge_list import (
 )
 from netdiff.formats._headers import name_and_unit
 from netdiff.formats._limits import existing_file
-from netdiff.formats._table import Row, Table, TableFile, encode_table
+from netdiff.formats._table import SUMMARY, Row, Table, TableFile, encode_table
 from netdiff.network.core import Network
 
 _OWN_HEADER = ["edge", "source", "target", "length", "radius"]
@@ -78,7 +78,7 @@ def _edge_table(file: TableFile, roles: Roles, sheet: str | None, names: Row | N
         return bool(roles.ends(row)) or keys >= {"v1x", "v2x"} or keys >= {"x1", "y1", "x2", "y2"}
 
     def is_data(row: Row) -> bool:
-        return len(row) == len(names or ()) and not row[0].startswith("# ")
+        return len(row) > 1 and not row[0].startswith("# ")
 
     def is_bare_edge(row: Row) -> bool:
         return len(row) == 3 and looks_numeric(row[2])
@@ -118,8 +118,16 @@ def _check_header(table: Table, heads: list[str]) -> None:
 
 
 def _whole(table: Table) -> Table:
+    """The table, unless its last rows are cut short or are not data."""
     if table.text is not None:
         table.text.check_end(table.rows)
+    for row, (label, *_) in enumerate(table.rows[-3:], max(len(table.rows) - 3, 0)):
+        summary = SUMMARY.fullmatch(label) and not isinstance(label, Verbatim)
+        if summary and not any(label in other for other in table.rows[:row]):
+            raise ValueError(
+                f"{table.where(row)}: the row {show(label)} seems to sum up the others; delete it, "
+                f"or if that is an id, write it as '{label}"
+            )
     return table
 
 

@@ -39,7 +39,7 @@ def read(
     raw = Raw(
         np.column_stack(ends),
         lengths,
-        positions=coo and _positions(read_text(coo, encoding), n_nodes, decimal),
+        positions=_positions(read_text(coo, encoding), n_nodes, decimal) if coo else None,
         node_ids=np.arange(n_nodes),
         units="um",
         where=edges.where,

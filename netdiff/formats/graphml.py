@@ -102,7 +102,7 @@ class _Document:
             item.update({name: Verbatim(item[name]) for name in as_text.intersection(item)})
         rows = [tuple(item.get(x, defaults.get(x, "")) for x in names) for item in items]
         header = tuple(name.strip() for name in names)
-        return Table(str(self.text.path), header, rows, self.lines[kind], "line", ".", self.text)
+        return Table(str(self.text.path), header, rows, self.lines[kind], text=self.text)
 
 
 def read(

@@ -61,7 +61,7 @@ def _load(path: Path) -> dict[str, Any]:
 
 def _choose(path: Path, variables: dict[str, Any], wanted: str | None) -> tuple[str, Any]:
     """The name and the fields of the one network to read."""
-    found = {"workspace": variables} if "edgenodes" in variables else {}
+    found: dict[str, Any] = {"workspace": variables} if "edgenodes" in variables else {}
     for name, value in variables.items():
         members = _members(value)
         for count, fields in enumerate(members, 1):

@@ -279,6 +279,7 @@ def _lines(net: Network) -> Iterator[str]:
         yield _line("EDGE", edge, nodes[tail], nodes[head], *size)
     for edge, points in zip(edges, paths, strict=False):
         yield _line("EDGEPATH", edge, len(points), *points.T.ravel().tolist())
+    yield "# end"
 
 
 def _line(*fields: object) -> str:
