@@ -81,7 +81,7 @@ def search_times(tubes: Tubes) -> SearchTimes:
 def _from_root(tubes: Tubes, root: int) -> SearchTimes:
     ends, lengths, areas, D, pattern = tubes
     volumes = areas * lengths
-    volume, lumped = volumes.sum(), tubes.gather(volumes, volumes) / 2
+    volume, lumped = volumes.sum(), tubes.node_volumes
     fixed = lumped == 0
     fixed[root] = True
     system = System(tubes, np.zeros(len(ends)), fixed)

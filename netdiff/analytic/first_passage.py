@@ -1,13 +1,17 @@
 """The FirstPassage class."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from netdiff._checks import Bools, Floats, positive, whole
+from netdiff._checks import Bools, Floats, floats, positive, show, whole
 from netdiff._provenance import attributes, units
+from netdiff.analytic.arrivals import Arrivals
+from netdiff.analytic.law import RAREST, Law
 from netdiff.analytic.moments import Moments
 from netdiff.analytic.sources import Source, source_of
 from netdiff.analytic.system import System, tubes_of
@@ -19,6 +23,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _HIGHEST_MOMENT = 170  # 171! is not a float
+_MOST_PARTICLES = 1e30  # the first of them arrives well within the tail that is resolved
+_REMEMBERED_LAWS = 8
 
 
 class FirstPassage:
@@ -57,6 +63,7 @@ class FirstPassage:
         self._sinks = find_sinks(net, targets, rates, required=True)
         self._net, self._D = net, positive("D", D)
         self._stranded = ~self._sinks.drained
+        self._laws: dict[Start | None, Law] = {}
 
     def mean(self, start: Start | None = None) -> float:
         """The mean first-passage time; inf, with a warning, if some of the start never arrives."""
@@ -85,10 +92,50 @@ class FirstPassage:
         with np.errstate(over="ignore", invalid="ignore"):
             value = float(self._moments.of(source, k)[-1]) * math.factorial(k)
         if not math.isfinite(value):
-            raise ValueError(
-                f"moment k={k} overflows a float; use a longer unit of time"
-            )
+            raise ValueError(f"moment k={k} overflows a float; use a longer unit of time")
         return value
+
+    def sf(self, t: ArrayLike, start: Start | None = None) -> Any:
+        """The probability of not having arrived by time t, shaped like `t`.
+
+        At t = inf it is the share of the start that can never arrive.
+        """
+        return _shaped_like(_numbers("t", t), self._law(start).sf)
+
+    def cdf(self, t: ArrayLike, start: Start | None = None) -> Any:
+        """The probability of having arrived by time t, shaped like `t`.
+
+        Small values keep their relative accuracy, down to 1e-50; below that they are zero.
+        """
+        return _shaped_like(_numbers("t", t), self._law(start).cdf)
+
+    def pdf(self, t: ArrayLike, start: Start | None = None) -> Any:
+        """The density of arrival times, shaped like `t`, without those that start on a target."""
+        return _shaped_like(_numbers("t", t), self._law(start).pdf)
+
+    def ppf(self, q: ArrayLike, start: Start | None = None) -> Any:
+        """The time by which the share q has arrived, shaped like `q`."""
+        shares, law = _numbers("q", q), self._law(start)
+        for bad in shares[(shares > 1) | ((shares < 1e10 * RAREST) & (shares != 0))][:1]:
+            raise ValueError(f"q must be 0, or between {1e10 * RAREST:g} and 1, got {show(bad)}")
+        times = _shaped_like(shares, law.ppf)
+        if law.arrivals.stranded and np.isinf(times).any():
+            warn_stranded(law.arrivals.stranded)
+        return times
+
+    def fastest(self, n: ArrayLike, start: Start | None = None) -> Any:
+        """The mean arrival time of the first of n independent particles, shaped like `n`.
+
+        It is the integral of sf(t)^n, and so inf if all of them may start where none can arrive.
+        """
+        counts, law = _numbers("n", n), self._law(start)
+        for count in counts.flat:
+            if whole("n", count) > _MOST_PARTICLES:
+                raise ValueError(f"n must be at most {_MOST_PARTICLES:g}, got {count:g}")
+        if law.arrivals.stranded:
+            warn_stranded(law.arrivals.stranded)
+            return _shaped_like(counts, lambda flat: np.full(len(flat), np.inf))
+        return _shaped_like(counts, law.fastest)
 
     def outcomes(self, start: Start | None = None) -> "xr.Dataset":
         """Where the particles end.
@@ -137,6 +184,12 @@ class FirstPassage:
     def _source(self, start: Start | None) -> Source:
         return source_of(self._net, start, self._D)
 
+    def _law(self, start: Start | None) -> Law:
+        if not (isinstance(start, Start | None) and start in self._laws):
+            law = Law(Arrivals(self._source(start), self._sinks))
+            self._laws = dict([*self._laws.items(), (start, law)][-_REMEMBERED_LAWS:])
+        return self._laws[start]
+
     def _warn_if_stranded(self, source: Source) -> bool:
         share = source.share(self._stranded) if self._stranded.any() else 0.0
         if share:
@@ -160,6 +213,19 @@ class FirstPassage:
 
     def _attributes(self, **more: Any) -> dict[str, Any]:
         return attributes(**self._sinks.parameters(self._net), D=self._D, **more)
+
+
+def _numbers(name: str, values: ArrayLike) -> Floats:
+    array = floats(name, values)
+    if np.isnan(array).any():
+        raise ValueError(f"{name} must hold numbers and no NaN, got {show(values)}")
+    return array
+
+
+def _shaped_like(values: Floats, function: Callable[[Floats], Floats]) -> Any:
+    """Apply a function of flat arrays; one number gives a float."""
+    result = function(values.ravel()).reshape(values.shape)
+    return result if values.ndim else float(result)
 
 
 def _variance(terms: Floats) -> Floats:

@@ -16,6 +16,7 @@ class Moments:
 
     def __init__(self, system: System) -> None:
         self.system = system
+        self._series = system.response.as_series()
         self._terms = np.empty((0, system.tubes.n_nodes))
 
     def at_nodes(self, order: int) -> Floats:
@@ -44,11 +45,12 @@ class Moments:
 
     def of(self, source: Source, order: int) -> Floats:
         """The same for one start, shape (order,)."""
-        load, terms = source.load(self.system.q, order), self.at_nodes(order)
+        load, terms = source.load(self.system.q, order, self._response(order)), self.at_nodes(order)
         via_nodes = [np.vdot(load.nodes[: k + 1], terms[k::-1]) for k in range(order)]
         return load.edges.sum(axis=1) + via_nodes
 
     def _response(self, order: int) -> edges.Response:
-        if order == 1:
-            return edges.Response(*(values[None] for values in self.system.response))
-        return edges.series(self.system.tubes.lengths, self.system.q, self.system.tubes.D, order)
+        series, tubes = self._series, self.system.tubes
+        if len(series.link) < order:
+            series = self._series = edges.series(tubes.lengths, self.system.q, tubes.D, order)
+        return edges.Response(*(terms[:order] for terms in series))

@@ -59,10 +59,12 @@ class Source:
             return float(marked[tails[point[0]]])
         return float(nodes[marked].sum() + spread[marked[tails]].sum())
 
-    def load(self, q: Numbers, order: int = 1) -> Load:
-        """The load for the given q = s + rate on each edge."""
+    def load(self, q: Numbers, order: int = 1, response: edges.Response | None = None) -> Load:
+        """The load for the given q = s + rate on each edge, whose `response` may be at hand."""
         tubes, point = self.tubes, self.placement.point
-        at_tail, at_head, stay = self._leave_pieces(q if point is None else q[self.parents], order)
+        at_tail, at_head, stay = self._leave_pieces(
+            q if point is None else q[self.parents], order, response
+        )
         if point is not None:
             # What reaches the point goes on to either end, or stays on the edge meanwhile.
             edge = point[0]
@@ -81,7 +83,7 @@ class Source:
         """After an exponential delay the density is rate times its own transform at s = rate."""
         tubes = self.tubes
         q = np.full(len(tubes.ends), rate)
-        isolated = np.bincount(tubes.ends.ravel(), minlength=tubes.n_nodes) == 0
+        isolated = tubes.isolated
         level = rate * System(tubes, q, isolated).solve(self.load(q).nodes[0])
         if self.placement.point is not None:
             edge = self.placement.point[0]
@@ -91,17 +93,17 @@ class Source:
         self.concentration = level
         self._on_nodes, self._on_point = self._on_nodes * isolated, 0.0
 
-    def _leave_pieces(self, q: Numbers, order: int) -> Numbers:
+    def _leave_pieces(self, q: Numbers, order: int, response: edges.Response | None) -> Numbers:
         """Series of the flux to each piece's two ends and of the mass left, (3, order, pieces)."""
         if self.concentration is None:
             if not self._on_pieces.any():
                 return np.zeros((3, order, len(q)), q.dtype)
-            response = edges.series(self.lengths, q, self.tubes.D, order)
+            response = response or edges.series(self.lengths, q, self.tubes.D, order)
             density = self._on_pieces / self.lengths
             return density * np.array([response.half, response.half, response.dwell])
-        if order > 1 or np.iscomplexobj(q):
+        if order > 1 or q.all():
             return self._leave_matured(np.arange(len(q)), q, order)
-        result, reactive = self._leave_inert.copy(), np.flatnonzero(q)
+        result, reactive = self._leave_inert.astype(q.dtype), np.flatnonzero(q)
         result[..., reactive] = self._leave_matured(reactive, q[reactive], 1)
         return result
 

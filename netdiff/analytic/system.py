@@ -26,6 +26,16 @@ class Tubes(NamedTuple):
     def n_nodes(self) -> int:
         return len(self.pattern.rank)
 
+    @property
+    def node_volumes(self) -> Floats:
+        """Half the volume of the edges at each node."""
+        half = self.areas * self.lengths / 2
+        return self.gather(half, half)
+
+    @property
+    def isolated(self) -> Bools:
+        return np.bincount(self.ends.ravel(), minlength=self.n_nodes) == 0
+
     def gather(self, at_tail: Numbers, at_head: Numbers) -> Numbers:
         """Sum onto the nodes what each edge has at its first and at its second end."""
         return gather(self.n_nodes, self.ends, at_tail, at_head)

@@ -35,6 +35,10 @@ class Response(NamedTuple):
     half: Numbers
     dwell: Numbers
 
+    def as_series(self) -> "Response":
+        """Plain values as series of one term."""
+        return Response(self.link[None], self.back[None], self.half[None], self.dwell[None])
+
 
 def respond(lengths: Floats, q: Numbers, D: float) -> Response:
     """The response of each edge at its own real or complex q."""
@@ -44,7 +48,7 @@ def respond(lengths: Floats, q: Numbers, D: float) -> Response:
 def series(lengths: Floats, q: Numbers, D: float, order: int) -> Response:
     """The first `order` Taylor coefficients of the response."""
     if order == 1:
-        return Response(*_respond(lengths, q, D)[:, None])
+        return respond(lengths, q, D).as_series()
     return Response(*_series(lengths, q, D, _maclaurin(order + _EXTRA_TERMS)))
 
 
@@ -145,7 +149,13 @@ def _differences(lengths: Floats, p: Numbers, q: Numbers, D: float, table: Float
     order = table.shape[1] + 1 - _EXTRA_TERMS
     out, work = np.empty((4, order, len(q)), q.dtype), np.empty((8, order, order), q.dtype)
     for e in range(len(q)):
-        _of_matrix(lengths[e], p[e], q[e], D, table, work)
+        scale = max(abs(p[e]), abs(q[e]), D / lengths[e] ** 2)
+        if order == 2 and abs(p[e] - q[e]) > scale / 2:  # far enough apart to subtract
+            at_p, at_q = _one_edge(lengths[e], p[e], D), _one_edge(lengths[e], q[e], D)
+            for f in range(4):
+                work[f, 0, 0], work[f, 0, 1] = at_p[f], (at_q[f] - at_p[f]) / (p[e] - q[e])
+        else:
+            _of_matrix(lengths[e], p[e], q[e], D, table, work)
         for f in range(4):
             for k in range(order):
                 out[f, k, e] = work[f, 0, k]

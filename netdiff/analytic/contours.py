@@ -1,0 +1,64 @@
+"""Inversion of Laplace transforms by the trapezoid rule on a contour round the negative axis.
+
+The contours are those of Weideman and Trefethen (2007). The transforms are of real functions, so
+only the upper half of each is needed.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from netdiff._checks import Floats
+from netdiff.analytic.kernels.elimination import Numbers
+
+SPAN = 100.0  # the ratio of the last to the first time that one hyperbola serves
+_POINTS = 48  # for an error of about 1e-13
+_ANGLE = 1.0  # the best opening for that span
+_BLOCK = 8192  # times handled at once
+
+
+class Contour(NamedTuple):
+    """Points s and weights, such that f(t) = Im sum(weights exp(s t) F(s))."""
+
+    s: Numbers
+    weights: Numbers
+
+    def invert(self, values: Numbers, times: Floats) -> Floats:
+        """From transforms of shape (points, functions) to functions, (times, functions)."""
+        result = np.empty((len(times), values.shape[1]))
+        for first in range(0, len(times), _BLOCK):
+            block = slice(first, first + _BLOCK)
+            result[block] = ((self.weights * np.exp(times[block, None] * self.s)) @ values).imag
+        return result
+
+
+def hyperbola(last: float) -> Contour:
+    """The contour for all times from last / SPAN to last."""
+    slack = 4 * _ANGLE - np.pi
+    extent = math.acosh(((np.pi - 2 * _ANGLE) * SPAN + slack) / (slack * math.sin(_ANGLE)))
+    step = extent / _POINTS
+    size = np.pi * slack / (step * last)
+    phase = 1j * step * (np.arange(_POINTS) + 0.5) - _ANGLE
+    return Contour(size * (1 + np.sin(phase)), 1j * size * step / np.pi * np.cos(phase))
+
+
+def parabola(vertex: float, step: float, extent: float) -> Contour:
+    """The contour s = vertex (1 + i u)^2, along which exp(-d sqrt(s)) keeps its size."""
+    root = 1 + 1j * step * (np.arange(math.ceil(extent / step)) + 0.5)
+    return Contour(vertex * root**2, 2j * vertex * step / np.pi * root)
+
+
+def invert(transform: Callable[[complex], Numbers], times: Floats) -> Floats:
+    """Invert a vector of transforms at positive times, with as few hyperbolas as cover them."""
+    waiting, result = np.ones(len(times), dtype=bool), None
+    while waiting.any():
+        last = times[waiting].max()
+        served, contour = waiting & (times >= last / SPAN * (1 - 1e-9)), hyperbola(last)
+        values = contour.invert(np.array([transform(s) for s in contour.s]), times[served])
+        if result is None:
+            result = np.empty((len(times), values.shape[1]))
+        result[served], waiting = values, waiting & ~served
+    assert result is not None
+    return result

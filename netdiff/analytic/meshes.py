@@ -1,0 +1,61 @@
+"""Edges cut into shorter ones. Cutting changes no physics, and puts nodes where they are needed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netdiff._checks import Floats, Ints
+from netdiff.analytic.kernels.ordering import find_pattern
+from netdiff.analytic.system import Tubes
+from netdiff.network.paths import offsets_of, ranges
+from netdiff.network.starts import Placement
+
+
+class Mesh(NamedTuple):
+    """The cells as tubes of their own. The original nodes keep their indices.
+
+    Each original edge has a run of *points*, in ascending order, which includes both its ends.
+    """
+
+    tubes: Tubes
+    parents: Ints  # the original edge of each cell
+    point_edges: Ints
+    point_fractions: Floats
+    point_nodes: Ints
+
+    def lay(self, placement: Placement, lengths: Floats) -> Placement:
+        """A start on the original edges, whose `lengths` are given, as a start on the cells."""
+        nodes = np.zeros(self.tubes.n_nodes)
+        nodes[: len(placement.nodes)] = placement.nodes
+        spread = (placement.edges / lengths)[self.parents] * self.tubes.lengths
+        point = None
+        if placement.point is not None:
+            edge, distance = placement.point
+            marks = self.point_fractions[self.point_edges == edge] * lengths[edge]
+            before = int(np.searchsorted(marks[:-1], distance, side="right")) - 1
+            cell = int(np.searchsorted(self.parents, edge)) + before
+            offset = float(distance - marks[before])
+            if 0 < offset < self.tubes.lengths[cell]:
+                point = (cell, offset)
+            else:
+                nodes[self.tubes.ends[cell, int(offset > 0)]] = 1.0
+        return Placement(nodes, spread, point, placement.maturation_rate)
+
+
+def even_points(cells: Ints) -> tuple[Ints, Floats]:
+    """The edge and fraction of the points that cut each edge into that many equal cells."""
+    edges = np.repeat(np.arange(len(cells)), cells + 1)
+    return edges, ranges(np.zeros_like(cells), cells + 1) / cells[edges]
+
+
+def cut(tubes: Tubes, edges: Ints, fractions: Floats) -> Mesh:
+    """Cut at the given points, which come edge by edge and rise strictly from 0 to 1."""
+    offsets = offsets_of(np.bincount(edges))
+    nodes = tubes.n_nodes + np.arange(len(edges)) - 2 * edges - 1
+    nodes[offsets[:-1]], nodes[offsets[1:] - 1] = tubes.ends.T
+    starts = np.flatnonzero(edges[1:] == edges[:-1])
+    parents, ends = edges[starts], np.column_stack([nodes[starts], nodes[starts + 1]])
+    lengths = tubes.lengths[parents] * np.diff(fractions)[starts]
+    pattern = find_pattern(tubes.n_nodes + len(edges) - 2 * len(tubes.ends), ends)
+    cells = Tubes(ends, lengths, tubes.areas[parents], tubes.D, pattern)
+    return Mesh(cells, parents, edges, fractions, nodes)

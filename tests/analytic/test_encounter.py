@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+import netdiff as nd
+from netdiff.analytic import encounter
+from tests.analytic.oracles import chain, close, load_case
+
+
+@pytest.mark.parametrize("rtol", [1e-2, 1e-4, 1e-6])
+def test_line_and_ring(rtol):
+    line = nd.Network([(0, 1), (1, 2)], [0.5, 1.5])
+    close(nd.encounter_time(line, D=4.0, rtol=rtol), 0.0702885075, rtol)
+    ring = nd.Network([(0, 0)], [3.0])
+    close(nd.encounter_time(ring, D=(0.2, 1.0), rtol=rtol), 9 / (12 * 1.2), rtol)
+
+
+def test_reference_cases(reference, data_dir):
+    for case in reference["encounter"]:
+        net = load_case(case, data_dir)
+        if net.n_nodes < 500:  # the largest is a row of the benchmarks
+            rtol = 1e-2 if "file" in case else 1e-4
+            close(nd.encounter_time(net, D=case["D"], rtol=rtol), case["mean"], rtol + 1e-3)
+
+
+def test_one_at_rest_is_a_search_averaged_over_the_volume(knot):
+    total = 0.0
+    for edge, length, radius in zip(knot.edge_ids, knot.lengths, knot.radii, strict=True):
+        for x in (0.5 - 12**-0.5, 0.5 + 12**-0.5):  # Gauss points: exact for a parabola
+            search = nd.FirstPassage(*knot.split_edge(edge, x * length), D=2.0)
+            total += search.mean() * length * radius**2 / 2
+    expected = total / (knot.lengths @ knot.radii**2)
+    close(nd.encounter_time(knot, D=(0, 2.0)), expected, 1e-12)
+    close(nd.encounter_time(knot, D=(2.0, 1e-13), rtol=1e-4), expected, 1e-4)
+
+
+def test_radii_against_the_joint_walk(knot):
+    def joint(cells):
+        generator, volumes, _ = chain(knot, cells, 1.0)
+        apart = ~np.eye(len(volumes), dtype=bool).ravel()
+        both = sparse.kronsum(sparse.csr_array(generator), 0.3 * generator, format="csr")
+        times = spsolve(-both[apart][:, apart], np.ones(apart.sum()))
+        return np.outer(volumes, volumes).ravel()[apart] @ times / volumes.sum() ** 2
+
+    coarse, middle, fine = joint(8), joint(16), joint(32)
+    limit = fine - (fine - middle) ** 2 / (fine - 2 * middle + coarse)
+    close(nd.encounter_time(knot, D=(1, 0.3), rtol=1e-4), limit, 3e-4)
+
+
+def test_a_vanishing_edge_joins_its_junctions():
+    split = nd.Network([(0, 1), (0, 2), (0, 3), (3, 4), (3, 5)], [1, 1, 1e-9, 1, 1])
+    expected = nd.encounter_time(nd.generate.star([1] * 4), rtol=1e-5)
+    close(nd.encounter_time(split, rtol=1e-4), expected, 1e-4)
+
+
+@pytest.mark.parametrize("D", [1.0, (1, 1e-3)])
+def test_tolerance_holds_at_high_degree(D):
+    star = nd.generate.star(np.linspace(0.5, 2, 12))
+    close(nd.encounter_time(star, D=D), nd.encounter_time(star, D=D, rtol=5e-4), 1e-2)
+
+
+def test_refusals_point_to_the_simulation(knot, monkeypatch):
+    with pytest.raises(ValueError, match="too large.*simulate_encounters"):
+        nd.encounter_time(nd.generate.honeycomb(1.0, 40.0))
+    monkeypatch.setattr(encounter, "_MOST_POINTS", 300)
+    with pytest.raises(ValueError, match="out of reach.*simulate_encounters"):
+        nd.encounter_time(knot, rtol=1e-7)
