@@ -1,8 +1,10 @@
 """Image files: which plane or volume to take, and the pixel size that the file states."""
 
+import logging
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from logging.handlers import BufferingHandler
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -149,6 +151,20 @@ def _decoding(file: Path) -> Iterator[None]:
         ) from error
 
 
+@contextmanager
+def _logged_errors_raised() -> Iterator[None]:
+    """tifffile only logs that a file breaks off, and returns the pages before the break."""
+    logger, log = logging.getLogger("tifffile"), BufferingHandler(capacity=10**6)
+    logger.addHandler(log)
+    try:
+        yield
+    finally:
+        logger.removeHandler(log)
+    for record in log.buffer:
+        if record.levelno >= logging.ERROR or "offset" in record.getMessage():
+            raise ValueError(record.getMessage())
+
+
 def _read_with_pillow(file: Path) -> Stack:
     pillow, sequence = require("PIL.Image", "images"), require("PIL.ImageSequence", "images")
     with _decoding(file), pillow.open(file) as image:
@@ -162,7 +178,7 @@ def _read_with_pillow(file: Path) -> Stack:
 
 def _read_tiff(file: Path) -> Stack:
     tifffile = require("tifffile", "images")
-    with _decoding(file), tifffile.TiffFile(file) as tiff:
+    with _decoding(file), _logged_errors_raised(), tifffile.TiffFile(file) as tiff:
         first = tiff.series[0]
         alike = [series for series in tiff.series if series.shape == first.shape]
         check_size(file, len(alike) * first.nbytes, "bytes")

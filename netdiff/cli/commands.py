@@ -1,0 +1,150 @@
+"""One function per command, from a network and the flags to a Report."""
+
+import math
+import secrets
+from argparse import Namespace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import netdiff as nd
+from netdiff._checks import warn
+from netdiff._provenance import attributes, units
+from netdiff.cli.inputs import search_of
+from netdiff.cli.outputs import Report, draw_histogram, draw_map
+from netdiff.cli.parser import DEFAULT_SAMPLES
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def info(net: nd.Network, arguments: Namespace) -> Report:
+    def spread(values: Any) -> dict[str, float] | None:
+        return (
+            None
+            if values is None
+            else {"min": values.min(), "mean": values.mean(), "max": values.max()}
+        )
+
+    def table() -> "xarray.Dataset":
+        import xarray
+
+        degrees = xarray.Dataset(
+            {"degree": ("node", net.degrees)}, {"node": net.node_ids}, attributes()
+        )
+        return _with_geometry(degrees, net)
+
+    summary = {
+        "nodes": net.n_nodes,
+        "edges": net.n_edges,
+        "components": net.n_components,
+        "loops": net.n_loops,
+        "dead_ends": np.count_nonzero(net.degrees == 1),
+        "units": net.units,
+        "total_length": net.total_length,
+        "edge_length": spread(net.lengths),
+        "radius": spread(net.radii),
+        "dimension": None if net.positions is None else net.positions.shape[1],
+    }
+    return Report(summary, table, lambda: draw_map(net, arguments))
+
+
+def convert(net: nd.Network, arguments: Namespace) -> Report:
+    net.write(arguments.out)
+    return info(net, arguments)
+
+
+def mfpt(net: nd.Network, arguments: Namespace) -> Report:
+    targets, rates, start, summary = search_of(net, arguments)
+    search = nd.FirstPassage(net, targets, rates=rates, D=arguments.D)
+    summary |= {"mean": search.mean(start), "std": search.std(start)}
+    ends = search.outcomes(start)
+    summary["outcomes"] = {
+        "at_a_target": ends["at_target"].sum().item(),
+        "on_an_edge": ends["on_edge"].sum().item(),
+        "never": ends["stranded"].item(),
+    }
+    style = {"targets": targets, "colorbar": "mean first-passage time"}
+    return Report(
+        summary,
+        lambda: _with_geometry(
+            search.by_node() if arguments.by == "node" else search.by_edge(), net
+        ),
+        lambda: draw_map(net, arguments, values=search.by_edge()["mfpt"], **style),
+    )
+
+
+def simulate(net: nd.Network, arguments: Namespace) -> Report:
+    targets, rates, start, summary = search_of(net, arguments)
+    run = nd.simulate_first_passage(
+        net, targets, start=start, rates=rates, D=arguments.D, **_sampling(arguments)
+    )
+    return _sampled(run, summary, arguments, "first-passage time")
+
+
+def encounter(net: nd.Network, arguments: Namespace) -> Report:
+    D = arguments.D[0] if len(arguments.D) == 1 else arguments.D
+    summary = {"units": net.units, "D": D}
+    if not arguments.exact:
+        if arguments.rtol is not None:
+            raise ValueError("--rtol needs --exact; the error of a simulation is set by -n")
+        run = nd.simulate_encounters(net, D=D, **_sampling(arguments))
+        return _sampled(run, summary, arguments, "encounter time")
+
+    for name in ("n", "seed", "threads", "max_time", "output", "plot"):
+        if getattr(arguments, name) is not None:
+            raise ValueError(f"--exact draws no samples, so leave out --{name.replace('_', '-')}")
+    rtol = 0.01 if arguments.rtol is None else arguments.rtol
+    return Report(summary | {"mean": nd.encounter_time(net, D=D, rtol=rtol), "rtol": rtol})
+
+
+def _sampling(arguments: Namespace) -> dict[str, Any]:
+    given = {name: getattr(arguments, name) for name in ("n", "seed", "threads", "max_time")}
+    defaults = {
+        "n": DEFAULT_SAMPLES,
+        "seed": secrets.randbits(32),
+    }  # JSON readers round longer ones
+    return defaults | {name: x for name, x in given.items() if x is not None}
+
+
+def _sampled(
+    run: "xarray.Dataset", summary: dict[str, Any], arguments: Namespace, quantity: str
+) -> Report:
+    """Statistics of the times. The mean of only those that finished would be too low."""
+    times = run["time"].to_numpy()
+    finished = np.count_nonzero(np.isfinite(times))
+    mean = std = math.inf
+    if finished == times.size:
+        mean, std = times.mean(), times.std(ddof=1) if times.size > 1 else math.nan
+    elif arguments.max_time is not None:
+        mean = std = math.nan
+        warn(
+            f"{times.size - finished} of {times.size} had not finished by --max-time "
+            f"{arguments.max_time:g}, so the mean is unknown; raise it, or use the median"
+        )
+    median = np.median(times)
+    summary = summary | {
+        "seed": int(run.attrs["seed"]),
+        "n": times.size,
+        "finished": finished,
+        "mean": mean,
+        "standard_error": std / math.sqrt(times.size),
+        "std": std,
+        "median": median if math.isfinite(median) else mean,
+    }
+    return Report(summary, lambda: run, lambda: draw_histogram(times, quantity))
+
+
+def _with_geometry(table: "xarray.Dataset", net: nd.Network) -> "xarray.Dataset":
+    """Say where each row is, since the ids of a traced image mean nothing by themselves."""
+    length = units(net.units, length=1)
+    if "edge" in table.dims:
+        first, second = net.edges.T
+        return table.assign(
+            first_node=("edge", first),
+            second_node=("edge", second),
+            length=("edge", net.lengths, length),
+        )
+    if net.positions is None:
+        return table
+    return table.assign(position=(("node", "axis"), net.positions, length))

@@ -1,0 +1,154 @@
+"""What a command leaves behind: a summary as text or JSON, a table, and a picture."""
+
+import json
+import math
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+import netdiff as nd
+from netdiff._checks import Floats
+from netdiff.formats import replacing, write_table
+from netdiff.formats._detect import MODULES, format_of
+from netdiff.formats.images import load_image
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.figure import Figure
+
+TABLE_ENDINGS = (".nc", ".csv")
+PICTURE_ENDINGS = (".png", ".pdf", ".svg")
+LISTED = 12  # items of a list in the readable summary
+CAPTIONS = {
+    "units": "length unit",
+    "nearest_nodes": "nearest node",
+    "mean": "mean time",
+    "std": "standard deviation",
+    "median": "median time",
+    "written": "wrote",
+}
+
+
+class Report(NamedTuple):
+    """A command's summary, and how to make its table and picture if they are asked for."""
+
+    summary: dict[str, Any]
+    table: "Callable[[], xarray.Dataset] | None" = None
+    picture: "Callable[[], Figure] | None" = None
+
+
+def check_destinations(arguments: Namespace) -> None:
+    """Refuse a file that cannot be written, or that is an input, before the work begins."""
+    if arguments.plot == "" or (arguments.labels and arguments.plot is None):
+        arguments.plot = f"{Path(arguments.file).stem}_{arguments.command}.png"
+    sources = [Path(name).expanduser() for name in (arguments.file, arguments.nodes) if name]
+    for name, endings in (
+        (arguments.output, TABLE_ENDINGS),
+        (arguments.plot, PICTURE_ENDINGS),
+        (arguments.out, None),
+    ):
+        if name is None:
+            continue
+        path = Path(name).expanduser()
+        if endings and path.suffix.lower() not in endings:
+            raise ValueError(f"cannot write {name}: its ending must be one of {', '.join(endings)}")
+        if not path.parent.is_dir():
+            raise ValueError(f"cannot write {name}: create the folder {path.parent} first")
+        if path.exists() and any(source.exists() and path.samefile(source) for source in sources):
+            raise ValueError(f"{name} is the input, and would be overwritten; choose another name")
+
+
+def save(report: Report, arguments: Namespace) -> list[str]:
+    """Write the table and the picture, each whole or not at all, and list all that was written."""
+    if arguments.output and report.table:
+        table = report.table().assign_attrs(source=arguments.file)
+        if arguments.output.lower().endswith(".csv"):
+            columns = _columns(table)
+            write_table(arguments.output, list(columns), zip(*columns.values(), strict=True))
+        else:
+            with replacing(arguments.output) as partial:
+                table.to_netcdf(partial)
+    if arguments.plot and report.picture:
+        with replacing(arguments.plot) as partial:
+            report.picture().savefig(partial, dpi=200, bbox_inches="tight")
+    return [name for name in (arguments.out, arguments.output, arguments.plot) if name]
+
+
+def _columns(table: "xarray.Dataset") -> dict[str, list[Any]]:
+    """A column per variable and per axis of `position`. What does not apply is an empty cell."""
+    row = next(str(name) for name in table.dims if name != "axis")
+    columns = {row: table[row].to_numpy().tolist()}
+    for name, variable in table.data_vars.items():
+        values = np.atleast_2d(variable.to_numpy().T)
+        names = [name] if variable.ndim == 1 else [*"xyz", *range(4, len(values) + 1)]
+        absent = (values != values) | (values == variable.attrs.get("none"))
+        columns.update(
+            zip(map(str, names), np.ma.array(values, mask=absent).tolist(), strict=False)
+        )
+    return columns
+
+
+def draw_map(net: nd.Network, arguments: Namespace, **style: Any) -> "Figure":
+    """The network, over its image if it came from one."""
+    kind = format_of(Path(arguments.file).expanduser(), arguments.format, arguments.encoding)
+    if MODULES[kind] == "images" and arguments.scale is None:
+        options = {name: getattr(arguments, name) for name in ("pixel_size", "frame", "channel")}
+        pixels, spacing, _ = load_image(arguments.file, **options)
+        sizes = 1.0 if spacing is None else dict(zip("xyz", spacing[::-1], strict=False))
+        style |= {"image": pixels, "pixel_size": sizes}
+    deep = net.positions is not None and net.positions.shape[1] > 2 and "image" not in style
+    side = float(np.clip(np.sqrt(net.n_nodes) / 2, 7, 20)) if arguments.labels else 7
+    figure = _figure(side, side)
+    ax = figure.add_subplot(projection="3d" if deep else None)
+    nd.plot.network(net, ax=ax, labels=arguments.labels, **style)
+    return figure
+
+
+def draw_histogram(times: Floats, quantity: str) -> "Figure":
+    figure, finite = _figure(6, 4), times[np.isfinite(times)]
+    ax = figure.add_subplot()
+    ax.hist(finite, bins=int(np.clip(np.sqrt(finite.size), 5, 80)), color="#0072b2")
+    ax.set(xlabel=quantity, ylabel="count", title=f"{finite.size} of {times.size} finished")
+    return figure
+
+
+def _figure(width: float, height: float) -> "Figure":
+    from matplotlib.figure import Figure  # not pyplot, which would look for a screen
+
+    return Figure((width, height))
+
+
+def as_json(summary: dict[str, Any]) -> str:
+    """Strict JSON, which has no inf or NaN: both become null."""
+    loose = json.dumps(summary, default=lambda number: number.item())
+    return json.dumps(json.loads(loose, parse_constant=lambda _: None), indent=2, allow_nan=False)
+
+
+def as_text(summary: dict[str, Any]) -> str:
+    rows = []
+    for name, value in summary.items():
+        caption = CAPTIONS.get(name, name.replace("_", " "))
+        if name == "nearest_nodes":
+            template = "{node} at ({position}), {distance} from ({asked})"
+            rows += [
+                (caption, template.format(**{k: _words(v) for k, v in found.items()}))
+                for found in value
+            ]
+        elif value is not None and (text := _words(value)):
+            rows.append((caption, text))
+    width = max(len(caption) for caption, _ in rows)
+    return "\n".join(f"{caption:{width}}  {text}" for caption, text in rows)
+
+
+def _words(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{name.replace('_', ' ')} {_words(item)}" for name, item in value.items())
+    if isinstance(value, list):
+        more = f", ... ({len(value)} in all)" if len(value) > LISTED else ""
+        return ", ".join(map(_words, value[:LISTED])) + more
+    if isinstance(value, float):
+        return "unknown" if math.isnan(value) else f"{value:.7g}"
+    return str(value)
