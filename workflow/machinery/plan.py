@@ -117,7 +117,7 @@ class Plan:
 
     def simulators(self, name: str) -> list[str]:
         used = code.names_used(self._named(name)["function"])
-        return [f"{self.results}/logs/compiled/{name}" for name in SIMULATORS if name in used]
+        return [f"{self.results}/compiled/{name}" for name in SIMULATORS if name in used]
 
     def by_default(self, section: str) -> list[str]:
         """The sweeps or figures that a run without a target makes."""

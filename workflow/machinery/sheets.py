@@ -57,8 +57,8 @@ def read_sheet(path: Path, data_dir: Path | None) -> dict[str, dict[str, Any]]:
     except (ValueError, OSError) as error:
         raise StudyError(f"config key networks: {error}") from None
     for place, title in enumerate(table.header):
-        close = difflib.get_close_matches(title.lower(), COLUMNS, n=1, cutoff=0.8)
-        if place not in places.values() and close and places[close[0]] is None:
+        close = difflib.get_close_matches(title.lower(), [*COLUMNS, "notes"], n=1, cutoff=0.8)
+        if place not in places.values() and close and places.get(close[0], 0) is None:
             raise StudyError(f"{path}: column {title!r} is unknown; did you mean {close[0]!r}?")
     if not table.rows:
         raise StudyError(f"{path} lists no network; add a row below its header")

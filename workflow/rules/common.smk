@@ -23,7 +23,7 @@ except StudyError as error:
 RESULTS = plan.results
 LOGS = f"{RESULTS}/logs"
 TABLES = ["claims.md", "claims.csv", "provenance.md"]
-ENVIRONMENT = "netdiff"  # made from environment.yml; used only with --sdm conda
+ENVIRONMENT = "../envs/netdiff.yaml"
 JOB = "../scripts/job.py"
 
 if shlex.quote(sys.executable) != sys.executable:

@@ -9,7 +9,7 @@ wildcard_constraints:
 
 rule compile_simulator:
     output:
-        done=f"{LOGS}/compiled/{{simulator,[a-z_]+}}",
+        done=f"{RESULTS}/compiled/{{simulator,[a-z_]+}}",
     params:
         task="workflow/machinery/kernels.py:compile_simulator",
         code=lambda w: plan.fingerprint("workflow/machinery/kernels.py:"),
@@ -25,7 +25,7 @@ rule compile_simulator:
 rule run_shard:
     input:
         networks=lambda w: list(plan.network_files(w.sweep).values()),
-        compiled=lambda w: [ancient(file) for file in plan.simulators(w.sweep)],
+        compiled=lambda w: plan.simulators(w.sweep),
     output:
         shard=f"{RESULTS}/shards/{{sweep}}/{{shard}}-of-{{shards}}.nc",
     params:

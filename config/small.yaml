@@ -1,0 +1,39 @@
+# The whole study with few networks and small samples: snakemake --configfile config/small.yaml
+# It shows that everything runs. Its numbers are too noisy to use.
+
+synthetic:
+  er: {count: 2, options: {n_nodes: 60}}
+  mito: {count: 1}
+
+sweeps:
+  target_density: {replicates: 3}
+  loading:
+    grid: {reactivity: [1, 10, 100, 1000]}
+    parameters: {steps: 30}
+  maturation:
+    grid: {absorption_rate: [1, 100]}
+    parameters: {reaches: [8.8, 12, 20], maturation_rates: [0.001, 0.1, .inf]}
+    replicates: 3
+    shards: 1
+  simulated_means:
+    parameters: {sources: 8}
+  arrival_distributions:
+    parameters: {particles: 1000, steps: 20}
+  fastest_arrivals:
+    parameters: {trials: 50, simulated_up_to: 100, exact_up_to: 1000}
+  spreading:
+    parameters: {particles: 500, steps: 9}
+  pairs_on_line:
+    grid: {n_edges: [2, 20]}
+    parameters: {pairs: 500, rtol: 1.0e-2}
+  pairs_on_lattices:
+    grid: {opened: [0.0, 1.0]}
+    parameters: {pairs: 100, exact_edges: 0}
+    replicates: 2
+    shards: 1
+  pairs_on_organelles:
+    parameters: {pairs: 200}
+    shards: 1
+  loops_and_length:
+    grid: {radius: [3, 5], opened: [0.0, 0.5, 1.0]}
+    replicates: 2
