@@ -124,14 +124,14 @@ def _require_depth(file: Path, stack: Stack, pixel_size: Any, frame: int | None)
     count = len(stack.pixels)
     as_movie = f"choose one with frame=, from 0 (the first) to {count - 1}"
     as_volume = "give all three sizes of a voxel with pixel_size={'x': ..., 'y': ..., 'z': ...}"
-    if frame is not None:
-        raise ValueError(f"each frame of {file} is a volume, so {as_volume}")
     if pixel_size is not None or stack.axes[0] == "T" or not set("xyz") <= set(stack.sizes):
+        if frame is not None:
+            raise ValueError(f"each frame of {file} is a volume, so {as_volume}")
         raise ValueError(
             f"{file} is a stack of {count} images, which may be time or z. If time, {as_movie}; if "
             f"z, {as_volume}"
         )
-    if math.isclose(stack.sizes["z"], stack.sizes["x"], rel_tol=1e-4):
+    if frame is None and math.isclose(stack.sizes["z"], stack.sizes["x"], rel_tol=1e-4):
         warn(
             f"{file} is read as a volume of cubic voxels, but ImageJ's Set Scale marks a movie in "
             f"the same way. If it is a movie, {as_movie}; to confirm a volume, {as_volume}"

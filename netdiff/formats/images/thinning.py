@@ -62,7 +62,9 @@ def _peel(volume: Bools, voxels: Ints, tip_neighbours: int) -> Ints:
     def can_go(chosen: Ints) -> Bools:
         around = (flat[chosen[:, None] + offsets] @ BITS) & AROUND
         patterns, pattern = np.unique(around, return_inverse=True)
-        return ((np.bitwise_count(patterns) > tip_neighbours) & _is_simple(patterns))[pattern]
+        count = np.bitwise_count(patterns)
+        crossing = (count > 2) & (patterns & ~FACES == 0)  # such as the middle of a T
+        return ((count > tip_neighbours) & ~crossing & _is_simple(patterns))[pattern]
 
     while (loose := voxels[can_go(voxels)]).size:
         # Voxels of one parity class never touch, so they can go at the same time.

@@ -14,8 +14,6 @@ from netdiff.network.core import Network
 from netdiff.network.paths import Paths, offsets_of
 from netdiff.network.topology import Chains, components
 
-WALL_OFFSET = 0.25  # pixels from a tube's wall to the nearest centre of a background pixel
-
 
 def trace(
     mask: Bools, spacing: Floats, name: str, *, radii: bool, prune: float, units: str | None
@@ -56,15 +54,27 @@ def trace(
         (np.cumsum(is_node) - 1)[chains.ends],
         positions=positions[is_node, ::-1],
         paths=paths._replace(points=np.ascontiguousarray(paths.points[:, ::-1])),
-        radii=_radii(paths, walls, spacing.min()) if radii else None,
+        radii=_radii(paths, mask, spacing) if radii else None,
         units=units,
     )
 
 
-def _radii(paths: Paths, walls: KDTree, pixel: float) -> Floats:
-    """The mean distance from each path to the wall, and at least half a pixel."""
-    depth = np.add.reduceat(walls.query(paths.points)[0], paths.offsets[:-1]) / paths.counts
-    return np.maximum(depth - WALL_OFFSET * pixel, pixel / 2)
+def _radii(paths: Paths, mask: Bools, spacing: Floats) -> Floats:
+    """The mean radius of the largest ball that fits within half a pixel of each point of a path.
+
+    Distances are to the faces between tube and background, so a line of pixels has radius 1/2.
+    """
+    faces = [
+        np.argwhere(np.diff(mask, axis=axis)) + half
+        for axis, half in enumerate(np.eye(mask.ndim) / 2)
+    ]
+    surface, radii = KDTree(np.vstack(faces) * spacing), np.zeros(len(paths.points))
+    for shift in product((-0.5, 0, 0.5), repeat=mask.ndim):
+        centres = paths.points + spacing * shift
+        pixels = np.clip(np.round(centres / spacing).astype(int), 0, np.array(mask.shape) - 1)
+        radii = np.maximum(radii, mask[tuple(pixels.T)] * surface.query(centres)[0])
+    means = np.add.reduceat(radii, paths.offsets[:-1]) / paths.counts
+    return np.maximum(means, spacing.min() / 2)
 
 
 def _is_tip(mask: Bools, pixels: Ints) -> Bools:

@@ -1,0 +1,194 @@
+import json
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from PIL import Image
+
+import netdiff as nd
+from netdiff.cli import main
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    """A tube of length 3, the same with a separate piece, and a T-shaped mask."""
+    monkeypatch.chdir(tmp_path)
+    tube = {"a": (-3, 0), "b": (-2, 0), "c": (0, 0)}
+    nd.Network([("a", "b"), ("b", "c")], positions=tube).write("tube.nc")
+    Path("pieces.csv").write_text("source,target,length\n1,2,3\n3,4,1\n")
+    mask = np.zeros((30, 50), dtype=np.uint8)
+    mask[5, 5:46] = mask[5:26, 25] = 255
+    Image.fromarray(mask).save("mask.png")
+    Image.fromarray(255 - mask).save("dark.png")
+    Image.fromarray(mask).save("movie.tif", save_all=True, append_images=[Image.fromarray(mask)])
+
+
+@pytest.fixture
+def run(capsys):
+    def run(line):
+        try:
+            status = main(shlex.split(line))
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def summary(run):
+    def summary(line):
+        status, out, err = run(f"{line} --json")
+        assert status == 0, err
+        return json.loads(out, parse_constant=pytest.fail)
+
+    return summary
+
+
+def test_help_loads_no_numerical_library():
+    command = [sys.executable, "-X", "importtime", "-m", "netdiff", "mfpt", "--help"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--target-at" in result.stdout and "numpy" not in result.stderr
+
+
+@pytest.mark.parametrize("name", ["info", "convert", "mfpt", "simulate", "encounter", "study"])
+def test_each_command_has_help_with_an_example(run, name):
+    status, out, _ = run(f"{name} --help")
+    assert status == 0 and f"example:\n  netdiff {name} " in out
+
+
+def test_info(run, summary):
+    found = summary("info mask.png --pixel-size 0.1 --units um -o nodes.csv --plot --labels")
+    assert (found["nodes"], found["loops"], found["dead_ends"]) == (4, 0, 3)
+    assert found["total_length"] == pytest.approx(6) and found["warnings"] == []
+    assert found["written"] == ["nodes.csv", "mask_info.png"]
+    assert Image.open("mask_info.png").width > 500
+    junction = pd.read_csv("nodes.csv").query("degree == 3")
+    np.testing.assert_allclose(junction[["x", "y"]], [[2.5, 0.5]])
+
+    _, out, err = run("info dark.png --invert --plot ids.svg")
+    assert "total length  60\n" in out and "lengths are in pixels; pass --pixel-size " in err
+
+
+def test_convert_passes_on_the_reading_options(summary):
+    summary("convert movie.tif cell.nc --frame 1 --pixel-size x=0.1,y=0.3")
+    assert nd.read("cell.nc").total_length == pytest.approx(4 + 6)
+    summary("convert pieces.csv one.graphml --largest-component --scale 2")
+    assert nd.read("one.graphml").lengths.tolist() == [6]
+    Path("odd.csv").write_text("source,target,how far,girth\n1,2,5,2\n")
+    found = summary("info odd.csv --column 'length=how far' --radius-column girth")
+    assert (found["total_length"], found["radius"]["max"]) == (5, 2)
+
+
+def test_mfpt_on_a_tube_is_the_closed_form(summary):
+    found = summary("mfpt tube.nc --target a -D 0.5 -o times.nc --plot map.pdf")
+    assert found["mean"] == pytest.approx(3**2 / (3 * 0.5))
+    assert xr.load_dataset("times.nc")["mfpt"].sel(node="c") == pytest.approx(3**2 / (2 * 0.5))
+    assert Path("map.pdf").read_bytes().startswith(b"%PDF")
+    assert summary("mfpt tube.nc --target a c --start b")["mean"] == pytest.approx(1 * 2 / 2)
+    assert summary("mfpt tube.nc --rate 4")["mean"] == pytest.approx(1 / 4)
+    expected = nd.FirstPassage(nd.read("tube.nc"), rates=[2, 5]).by_edge()["mfpt"]
+    summary("mfpt tube.nc --rate 1=5 2 --by edge -o edges.csv")
+    np.testing.assert_allclose(pd.read_csv("edges.csv")["mfpt"], expected)
+
+
+@pytest.mark.parametrize("place", ["-2.9,0.1", "-2.9 0.1"])
+def test_a_position_names_the_nearest_node(run, summary, place):
+    found = summary(f"mfpt tube.nc --target-at {place} --start-at 0,0")
+    assert found["targets"] == ["a"] and found["mean"] == pytest.approx(4.5)
+    assert found["nearest_nodes"][0]["distance"] == pytest.approx(0.02**0.5)
+    assert "a at (-3, 0), 0.1414214 from (-2.9, 0.1)" in run(f"mfpt tube.nc --target-at {place}")[1]
+
+
+def test_a_position_in_pixels_on_a_scaled_image_is_noticed(run):
+    assert "from the nearest node" in run("mfpt mask.png --pixel-size 0.1 --target-at 25,25")[2]
+
+
+def test_infinite_times_give_strict_json_and_one_warning(summary):
+    found = summary("mfpt pieces.csv --target 1 -o times.csv --plot")
+    assert found["mean"] is None and found["outcomes"]["never"] == pytest.approx(0.25)
+    (warning,) = found["warnings"]
+    assert "--largest-component" in warning
+    assert pd.read_csv("times.csv")["mfpt"].tolist() == pytest.approx([0, 4.5, np.inf, np.inf])
+
+
+def test_simulate_agrees_with_the_library_and_can_be_repeated(summary):
+    found = summary("simulate tube.nc --target a -D 2 -n 1e3 -o first.csv --plot")
+    library = nd.simulate_first_passage(nd.read("tube.nc"), "a", D=2, n=1000, seed=found["seed"])
+    table = pd.read_csv("first.csv")
+    np.testing.assert_allclose(table["time"], library["time"])
+    assert set(table["node"]) == {"a"} and table["edge"].isna().all()
+    assert found["standard_error"] == pytest.approx(table["time"].sem())
+    again = summary(f"simulate tube.nc --target a -D 2 -n 1000 --seed {found['seed']} -o again.nc")
+    assert again["mean"] == found["mean"]
+    assert xr.load_dataset("again.nc").attrs["seed"] == found["seed"]
+
+
+def test_a_run_that_was_cut_short_reports_no_mean(summary):
+    found = summary("simulate tube.nc --target a --max-time 4 --seed 1")
+    assert found["mean"] is None and 0 < found["finished"] < found["n"]
+    assert found["median"] == pytest.approx(
+        nd.FirstPassage(nd.read("tube.nc"), "a").ppf(0.5), rel=0.1
+    )
+    assert "--max-time 4" in found["warnings"][0]
+
+
+def test_encounter_on_a_tube_is_the_closed_form(summary):
+    exact = 0.0702885 * 3**2 / 2
+    assert summary("encounter tube.nc -D 2 --exact --rtol 1e-4")["mean"] == pytest.approx(
+        exact, 2e-4
+    )
+    found = summary("encounter tube.nc -D 2 2 -n 2e4 --seed 1 -o met.csv --plot")
+    assert abs(found["mean"] - exact) < 4 * found["standard_error"] < 0.05 * exact
+    assert list(pd.read_csv("met.csv")) == ["pair", "time", "edge", "distance", "x", "y"]
+
+
+def test_study_hands_its_arguments_on(run, monkeypatch):
+    calls = []
+    monkeypatch.setattr("netdiff.study.run", lambda *given: calls.append(given) or 3)
+    assert run("study 'my study' -n --config networks=measured --help")[0] == 3
+    assert calls == [("my study", ["-n", "--config", "networks=measured", "--help"])]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("", "COMMAND"),
+        ("info missing.net", "no file missing.net"),
+        ("info .", "folder"),
+        ("info dark.png", "Pass --invert if the tubes are dark, or --no-invert"),
+        ("info movie.tif", "--frame, from 0"),
+        ("info movie.tif --pixel-size 0.1,0.1,0.3", "x=0.1,y=0.1,z=0.3"),
+        ("info tube.nc --prune 1", "--prune 1.0 does not apply"),
+        ("info mask.png --plot mask.png", "is the input"),
+        ("info tube.nc --plot a.doc", ".png, .pdf, .svg"),
+        ("convert pieces.csv ./pieces.csv", "is the input"),
+        ("convert tube.nc a.doc", ".graphml"),
+        ("mfpt mask.png", "--target ID"),
+        ("mfpt tube.nc --target z", "--target: there is no node 'z'"),
+        ("mfpt pieces.csv --target 3 --largest-component", "was dropped"),
+        ("mfpt pieces.csv --target-at 1,1", "needs coordinates"),
+        ("mfpt tube.nc --target-at 1,1,1", "has 3 coordinates"),
+        ("mfpt tube.nc --target-at nan,1", "expected numbers"),
+        ("mfpt tube.nc --target a -D -1", "D must be positive"),
+        ("mfpt tube.nc --rate fast", "'fast'"),
+        ("mfpt tube.nc --rate 0 5", "EDGE=RATE"),
+        ("mfpt tube.nc --target a -o a.txt", ".nc, .csv"),
+        ("mfpt tube.nc --target a -o no/a.nc", "create the folder"),
+        ("simulate tube.nc --target a -n 0.5", "whole number"),
+        ("encounter tube.nc -D 1 2 3", "pair"),
+        ("encounter tube.nc --exact -o a.csv", "leave out --output"),
+        ("encounter tube.nc --rtol 0.1", "needs --exact"),
+    ],
+)
+def test_a_mistake_is_one_line_and_changes_no_file(run, line, message):
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    status, out, err = run(line)
+    assert status in (1, 2) and out == ""
+    assert err.startswith("netdiff: error: ") and err.count("\n") == 1 and message in err
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before

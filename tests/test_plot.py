@@ -1,0 +1,176 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.colors import to_rgba
+from PIL import Image
+from scipy.spatial.distance import pdist
+
+import netdiff as nd
+from netdiff.plot.canvas import INFINITE_COLOR
+
+TRIANGLE = nd.Network(
+    [("a", "b"), ("b", "c"), ("c", "a")],
+    positions={"a": (0, 0), "b": (4, 0), "c": (0, 3)},
+    edge_ids=[30, 10, 20],
+    units="um",
+)
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def colored(ax):
+    (artist,) = (each for each in ax.collections if each.get_array() is not None)
+    return artist
+
+
+def color_at(ax, point):
+    """The colour that the rendered picture has at a point of the network's plane."""
+    ax.figure.canvas.draw()
+    picture = np.asarray(ax.figure.canvas.buffer_rgba())[::-1] / 255
+    column, row = ax.transData.transform(point).astype(int)
+    return pytest.approx(tuple(picture[row, column]), abs=0.03)
+
+
+def test_labelled_values_go_by_id_not_by_order():
+    times = nd.FirstPassage(TRIANGLE, "a").by_edge()["mfpt"]
+    shuffled = times.sortby("edge")
+    for values in (times, shuffled, shuffled.to_series(), shuffled.to_series().to_dict()):
+        ax = nd.plot.network(TRIANGLE, values, linewidth=6)
+        np.testing.assert_allclose(colored(ax).get_array(), times)
+    viridis = plt.get_cmap("viridis")
+    assert color_at(ax, (2, 1.5)) == viridis(1.0) and color_at(ax, (0, 1.5)) == viridis(0.0)
+    assert ax.get_xlabel() == "x (um)"
+
+
+def test_node_values_are_dots_and_missing_ones_are_left_out():
+    dots = colored(nd.plot.network(TRIANGLE, {"c": 1.0, "b": 2.0}))
+    assert isinstance(dots, PathCollection)
+    assert dots.get_offsets().tolist() == [[4, 0], [0, 3]] and dots.get_array().tolist() == [2, 1]
+
+
+def test_values_that_fit_nodes_and_edges_need_a_word():
+    ring = nd.generate.ring(3, 3)
+    for values in ([1, 2, 3], {0: 1.0}):
+        with pytest.raises(ValueError, match="on='node' or on='edge'"):
+            nd.plot.network(ring, values)
+        assert isinstance(colored(nd.plot.network(ring, values, on="edge")), LineCollection)
+        assert isinstance(colored(nd.plot.network(ring, values, on="node")), PathCollection)
+
+
+@pytest.mark.parametrize("norm", [None, "log"])
+def test_infinite_values_have_their_own_colour(norm):
+    ax = nd.plot.network(TRIANGLE, [np.inf, 2, 5], on="edge", norm=norm, linewidth=6)
+    assert colored(ax).get_clim() == (2, 5)
+    assert color_at(ax, (2, 0)) == to_rgba(INFINITE_COLOR)
+    ax = nd.plot.network(TRIANGLE, [np.inf] * 3, on="edge", norm=norm, linewidth=6)
+    assert color_at(ax, (0, 1.5)) == to_rgba(INFINITE_COLOR)
+
+
+def test_curved_paths_targets_and_labels():
+    ring = nd.generate.ring(2 * np.pi, 2)
+    _, given = plt.subplots()
+    ax = nd.plot.network(ring, ax=given, targets=1, labels=[0], color="red", linewidth=6)
+    assert ax is given and color_at(ax, (0.6, 0.8)) == to_rgba("red")
+    (stars,) = (each for each in ax.collections if each.get_label() == "target")
+    np.testing.assert_allclose(stars.get_offsets(), [(-1, 0)], atol=1e-12)
+    assert [text.get_text() for text in ax.texts] == ["0"]
+
+
+def test_a_3d_network_fills_a_3d_view_or_is_projected():
+    net = nd.generate.mito_like(seed=1)
+    ax = nd.plot.network(net, net.lengths, on="edge", targets=0, labels=True)
+    ax.figure.canvas.draw()
+    low, high = np.transpose([ax.get_xlim(), ax.get_ylim(), ax.get_zlim()])
+    assert np.all((low - 1e-9 <= net.positions) & (net.positions <= high + 1e-9))
+    flat = nd.plot.network(net, ax=plt.subplots()[1])
+    np.testing.assert_allclose(flat.collections[0].get_segments()[0], net.paths[0][:, :2])
+
+
+def test_parallel_edges_and_self_loops_can_be_told_apart(knot):
+    for net in (knot, nd.Network(knot.edges, knot.lengths)):
+        curves = nd.plot.network(net).collections[0].get_segments()
+        middles = [(curve[len(curve) // 2] + curve[(len(curve) - 1) // 2]) / 2 for curve in curves]
+        assert len(curves) == 6 and pdist(middles).min() > 0.05
+        assert np.ptp(curves[3], axis=0).min() > 0.5
+
+
+@pytest.mark.parametrize("radius", [6, 20])
+def test_a_layout_recovers_the_shape_of_a_lattice(radius):
+    lattice = nd.generate.honeycomb(1, radius)
+    pieces = np.vstack([lattice.edges, [[-1, -2]]])
+    net = nd.Network(pieces, 1.0, node_ids=[*lattice.node_ids, -1, -2, -3])
+    drawn = np.array(colored(nd.plot.network(net, net.degrees)).get_offsets())
+    assert np.corrcoef(pdist(drawn[:-3]), pdist(lattice.positions))[0, 1] > 0.95
+    assert pdist(drawn).min() > 0.05
+
+
+def test_the_network_lies_on_its_image(tmp_path):
+    mask = np.zeros((30, 50), dtype=np.uint8)
+    mask[4:9, 5:45] = 255
+    Image.fromarray(mask).save(tmp_path / "mask.png")
+    net = nd.from_mask(mask, (0.2, 0.1))
+    for image in (mask, tmp_path / "mask.png"):
+        ax = nd.plot.network(net, image=image, pixel_size=(0.2, 0.1), color="k", linewidth=6)
+        assert ax.images[0].get_extent() == pytest.approx([-0.05, 4.95, 5.9, -0.1])
+        assert color_at(ax, (2.5, 1.2)) == to_rgba("k") and color_at(ax, (2.5, 1.55)) == to_rgba(
+            "w"
+        )
+        assert color_at(ax, (2.5, 4.6)) != to_rgba("w")
+    with pytest.raises(ValueError, match="pixel_size="):
+        nd.plot.network(net, image=mask)
+
+
+def test_trajectories_show_the_simulated_positions_until_absorption():
+    run = nd.simulate_trajectories(TRIANGLE, np.linspace(0, 20, 30), n=9, targets="a", seed=1)
+    assert np.isnan(run["position"]).any()
+    tracks = nd.plot.trajectories(TRIANGLE, run, particles=[2, 5], targets="a").lines[::2]
+    for track, position in zip(tracks, run["position"][[2, 5]], strict=True):
+        np.testing.assert_allclose(track.get_xydata(), position.dropna("time"))
+    assert len(nd.plot.trajectories(TRIANGLE, run, particles=None).lines) == 18
+
+
+def test_concentration_is_drawn_where_it_is():
+    line = nd.Network([(1, 0), (1, 2)], positions=[(0, 0), (4, 0), (10, 0)])
+    spread = nd.concentration(line, [0.1, 0.2], start=nd.at_point(0, 1.0), spacing=0.02)
+    for ax, time in [
+        (nd.plot.concentration(line, spread, 0.1), 0.1),
+        (nd.plot.concentration(line, spread.sel(time=0.1), norm="log"), 0.1),
+        (nd.plot.concentration(line, spread), 0.2),
+    ]:
+        x = np.mean(colored(ax).get_segments(), axis=1)[:, 0]
+        gaussian = np.exp(-((x - 3) ** 2) / (4 * time)) / np.sqrt(4 * np.pi * time)
+        np.testing.assert_allclose(colored(ax).get_array(), gaussian, atol=1e-3)
+    with pytest.raises(ValueError, match=r"time=5 is not among.*\[0.1, 0.2\]"):
+        nd.plot.concentration(line, spread, 5)
+    with pytest.raises(ValueError, match="network that it was computed on"):
+        nd.plot.concentration(nd.generate.line(1, 2), spread)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"values": [1, 2]}, "3 nodes and 3 edges"),
+        ({"values": {"a": 1, "z": 2}}, "no node 'z'"),
+        ({"values": [1, 2, 3], "on": "tube"}, "'tube'"),
+        ({"values": {"a": 1}, "norm": "cubic"}, "'cubic'"),
+        ({"targets": "z"}, "targets: there is no node 'z'"),
+    ],
+)
+def test_bad_arguments_are_named(options, message):
+    with pytest.raises(ValueError, match=message):
+        nd.plot.network(TRIANGLE, **options)
+
+
+def test_the_wrong_result_is_named():
+    table = nd.FirstPassage(TRIANGLE, "a").by_node()
+    with pytest.raises(ValueError, match="choose one of its variables.*mfpt"):
+        nd.plot.network(TRIANGLE, table)
+    with pytest.raises(ValueError, match="labelled by node"):
+        nd.plot.network(TRIANGLE, table["mfpt"], on="edge")
+    with pytest.raises(ValueError, match="nd.simulate_trajectories"):
+        nd.plot.trajectories(TRIANGLE, table)
