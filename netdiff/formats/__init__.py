@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from netdiff._checks import show
+from netdiff._checks import floats, show
 from netdiff.formats._atomic import replacing
 from netdiff.formats._build import Raw, build
 from netdiff.formats._detect import MODULES, format_of
@@ -52,6 +52,7 @@ def read(
     scale : a number, or one per axis with x first, optional
         Multiplies coordinates, lengths and radii. Unequal factors are refused where their effect
         cannot be known: on radii, and on a stated length that is not that of the edge's drawing.
+        For an image they belong in `pixel_size`.
     radii : bool or str
         Whether to take the tubes' radii from the file, or the name of the column or array that
         holds them. A .nc file always keeps its radii.
@@ -65,7 +66,7 @@ def read(
         - tables: `nodes` (a file or sheet of node coordinates), `sheet`, and `columns` (such as
           ``{"length": "weight"}``, also for GraphML; or a list, for a table with no header)
         - .mat: `variable`
-        - images: `pixel_size`, `frame`, `invert`, `prune` and the others of `from_mask`
+        - images: `pixel_size`, `frame`, `channel`, `threshold`, `invert` and `prune`
 
     Examples
     --------
@@ -88,14 +89,24 @@ def read(
     module = import_module(f"{__name__}.{MODULES[kind]}")
     reader = module.read_image if MODULES[kind] == "images" else module.read
     _check_options(file, kind, reader, options)
-    if MODULES[kind] == "images" and scale is not None:
-        with warnings.catch_warnings():  # scale= stands in for a missing pixel size
-            warnings.filterwarnings("ignore", ".*lengths are in pixels")
-            found = reader(file, **options)
-    else:
-        found = reader(file, **options)
-    raw = Raw.of(found) if isinstance(found, Network) else found
-    return build(raw, file, scale=scale, units=units)
+    with np.errstate(over="ignore", invalid="ignore"):  # what overflows is refused as not finite
+        if MODULES[kind] != "images":
+            return build(reader(file, **options), file, scale=scale, units=units)
+        return build(_trace(reader, file, scale, options), file, scale=scale, units=units)
+
+
+def _trace(reader: Any, file: Path, scale: Any, options: dict[str, Any]) -> Raw:
+    """The network in an image, before it is scaled."""
+    if scale is None:
+        return Raw.of(reader(file, **options))
+    if np.unique(floats("scale", scale)).size > 1:
+        raise ValueError(
+            f"scale={show(scale)} cannot stretch {file}, since the shape of a pixel decides where "
+            "the centre lines run; pass pixel_size={'x': ..., 'y': ...} instead"
+        )
+    with warnings.catch_warnings():  # the scale stands in for a missing pixel size
+        warnings.filterwarnings("ignore", ".*lengths are in pixels")
+        return Raw.of(reader(file, **options))
 
 
 def _check_options(file: Path, kind: str, reader: Any, options: dict[str, Any]) -> None:

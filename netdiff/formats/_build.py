@@ -51,10 +51,11 @@ def build(raw: Raw, source: object, *, scale: Any = None, units: str | None = No
     def name(edge: int) -> str:
         return f"{raw.where(edge) if raw.where else source}: edge {show(edges.ids[edge])}"
 
-    with np.errstate(over="ignore", invalid="ignore"):  # what overflows is refused as not finite
-        scaled = _measured(raw, name)
-        if scale is not None:
-            scaled = _scaled(scaled, _factors(scale, raw, source), name)
+    scaled = _measured(raw, name)
+    if scale is not None:
+        scaled = _scaled(scaled, _factors(scale, raw, source), name)
+    if scaled.paths and not np.isfinite(scaled.paths.fractions + scaled.paths.points.T).all():
+        raise ValueError(f"{source}: a path is too long to measure; check its coordinates")
     if units and scaled.units and unit_name(units) != unit_name(scaled.units):
         raise ValueError(
             f"{source} is in {scaled.units}, and units={show(units)} converts nothing; give the "

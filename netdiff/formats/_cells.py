@@ -12,7 +12,7 @@ from netdiff.network.ids import IdArray
 SPREADSHEET_DIGITS = 11  # a spreadsheet rounds longer integers
 
 _INTEGER = re.compile(r"(0|-?[1-9][0-9]{0,18})([.,]0+)?")
-_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?")
+_NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?")
 _PLAIN = str.maketrans({"D": "e", "d": "e", "E": "e", "\N{MINUS SIGN}": "-"})
 _OTHER = {".": ",", ",": "."}
 # For each decimal mark, a number whose thousands are set apart as they then would be.

@@ -1,14 +1,10 @@
 """Packages that only some formats and commands need."""
 
-from importlib import import_module
+import re
+from importlib import import_module, metadata
 from types import ModuleType
 
-# What the extras of pyproject.toml hold. Naming them works however netdiff itself was installed.
-PACKAGES = {
-    "images": "pillow scikit-image skan tifffile",
-    "matlab": "mat-io",
-    "workflow": "jsonschema pooch pyyaml snakemake snakemake-executor-plugin-slurm",
-}
+_DISTRIBUTION = "netdiff-propagator"
 
 
 class MissingExtraError(ImportError, ValueError):
@@ -20,8 +16,19 @@ def require(module: str, extra: str) -> ModuleType:
     try:
         return import_module(module)
     except ImportError as error:
+        # The distribution is not on the package index, but the packages of its extras are.
+        packages = " ".join(_packages(extra))
         raise MissingExtraError(
-            f"this needs the extra netdiff-propagator[{extra}] ({error}). In the folder of "
-            f'netdiff\'s source, run: python -m pip install ".[{extra}]"; or from anywhere: '
-            f"python -m pip install {PACKAGES[extra]}"
+            f"this needs the extra {_DISTRIBUTION}[{extra}] ({error}). In the folder of "
+            f'netdiff\'s source, run: python -m pip install ".[{extra}]"'
+            + (f"; or from anywhere: python -m pip install {packages}" if packages else "")
         ) from error
+
+
+def _packages(extra: str) -> list[str]:
+    try:
+        requirements = metadata.requires(_DISTRIBUTION) or []
+    except metadata.PackageNotFoundError:
+        return []
+    pattern = re.compile(rf"([\w.-]+).*extra == .{extra}.$")
+    return [match[1] for line in requirements if (match := pattern.match(line))]

@@ -123,8 +123,7 @@ class _Cursor:
             raise self.error(f"{size} bytes should follow, but {len(self.data) - self.place} do")
         values = np.frombuffer(self.data[self.place : self.place + size], dtype)
         self.place += size
-        with np.errstate(invalid="ignore"):
-            values = values.astype(np.float64 if dtype.kind == "f" else np.int64)
+        values = values.astype(np.float64 if dtype.kind == "f" else np.int64)
         if finite and not np.isfinite(values).all():
             raise self.error("a number in this block is not finite")
         return np.unpackbits(values.astype(np.uint8), count=count) if kind == "bit" else values

@@ -202,10 +202,9 @@ def _planar(raw: Raw, path: Path) -> Raw:
     plane = replace(raw, positions=raw.positions[:, :2], paths=paths)
     if not (raw.paths.points if raw.paths else raw.positions)[:, 2].any():
         return replace(plane, flat=True) if not raw.positions[:, 2].any() else raw
-    with np.errstate(over="ignore", invalid="ignore"):
-        fits_plane = np.allclose(raw.lengths, drawn_lengths(plane), rtol=1e-3, atol=0)
-        if not fits_plane or np.allclose(raw.lengths, drawn_lengths(raw), rtol=1e-2, atol=0):
-            return raw
+    fits_plane = np.allclose(raw.lengths, drawn_lengths(plane), rtol=1e-3, atol=0)
+    if not fits_plane or np.allclose(raw.lengths, drawn_lengths(raw), rtol=1e-2, atol=0):
+        return raw
     warn(
         f"{path}: the stated lengths are those in the xy plane, so the third number of each node "
         "was taken for a value, not z; pass dimension=2 or dimension=3 to settle it"

@@ -17,8 +17,7 @@ def read(path: Path, *, radii: bool | str = False) -> Raw:
     point = _welded(data, path)
     first, last, line = _pieces(point, data.offsets)
     rows, offsets = ranges(first, last - first + 1), offsets_of(last - first + 1)
-    with np.errstate(over="ignore", invalid="ignore"):
-        paths = Paths.through(data.points[point[rows]], offsets)
+    paths = Paths.through(data.points[point[rows]], offsets)
     nodes, ends = np.unique(point[np.column_stack([first, last])], return_inverse=True)
 
     # MitoGraph labels its nodes with the ids that they have in the .gnet, and other points with -1.

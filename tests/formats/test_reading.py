@@ -3,7 +3,6 @@
 import re
 import subprocess
 import sys
-import tomllib
 import warnings
 from pathlib import Path
 
@@ -13,7 +12,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import netdiff as nd
-from netdiff.formats import _extras, _limits
+from netdiff.formats import _limits
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -88,6 +87,11 @@ def test_damaged_text_gives_a_network_or_an_error_that_names_the_file(read, kind
             assert f"damaged.{kind}" in str(error)
         else:
             assert np.all(np.isfinite(net.lengths) & (net.lengths > 0))
+
+
+def test_a_path_that_overflows_is_refused(read):
+    with pytest.raises(ValueError, match="too long to measure"):
+        read("a.net", NODES + "EDGE 1 1 2 5\nEDGEPATH 1 3 0 1e308 3 0 0 4\n")
 
 
 def test_format_overrides_the_ending(read):
@@ -174,7 +178,9 @@ def test_an_image_is_found_by_content_and_scaled(read):
     content = b"P5 40 9 255\n" + pixels.tobytes()
     length = read("a.pgm", content, pixel_size=1).total_length
     assert length == pytest.approx(30, abs=1)
-    assert read("mask", content, scale=(0.5, 3)).total_length == pytest.approx(length / 2)
+    assert read("mask", content, scale=0.5).total_length == pytest.approx(length / 2)
+    with pytest.raises(ValueError, match="pass pixel_size="):
+        read("a.pgm", content, scale=(0.5, 3))
 
 
 def test_zero_length_edges_are_contracted_with_one_warning(read):
@@ -204,13 +210,6 @@ def test_too_many_edges_are_refused(read, monkeypatch, kind):
 def test_the_limit_is_checked_before_any_line_is_parsed(read, kind, line):
     with pytest.raises(ValueError, match="past the limit of 10,000,000"):
         read(f"a.{kind}", line * (10**7 + 200))
-
-
-def test_install_commands_name_the_packages_of_each_extra():
-    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
-    for extra, packages in _extras.PACKAGES.items():
-        listed = project["optional-dependencies"][extra]
-        assert sorted(packages.split()) == sorted(re.match(r"[\w-]+", x)[0] for x in listed)
 
 
 def test_reading_text_loads_no_heavy_package(save):
