@@ -126,7 +126,7 @@ sweeps:
     function: workflow/sweeps/pairs.py:on_network
     grid:
       network: {networks: all}
-    parameters: {D: 1.0, pairs: 5000, rtol: 1.0e-2, exact_edges: 400}
+    parameters: {D: 1.0, pairs: 5000, rtol: 1.0e-2, exact_edges: 500}
     shards: 4
 
   # The worked example of a sweep of one's own; the paper does not ask this.

@@ -78,6 +78,7 @@ def study(tmp_path):
 def small_run(tmp_path_factory):
     """A finished run of the small configuration."""
     study = Study(tmp_path_factory.mktemp("small"))
+    study.copy_library()
     study.small = ["--configfile", ROOT / "config/small.yaml"]
     study.run(*study.small)
     return study

@@ -28,7 +28,8 @@ def density_claims(sweeps: Sweeps, exit_site_density: float | None) -> Iterator[
     def near_exit_sites(search: xr.Dataset) -> xr.DataArray:
         if exit_site_density is None:
             raise LookupError("exit_site_density is not set; the paper's image is not public")
-        return abs(np.log2(search["density"] / exit_site_density)) <= 1
+        ratio = search["density"] / exit_site_density
+        return (ratio >= 0.5) & (ratio <= 2)
 
     claim = partial(Claim, "density_scaling")
     yield claim("ER: mean edge length (µm)", Quoted(0.78, 0.02), lambda: length("mean_length"))

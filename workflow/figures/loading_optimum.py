@@ -31,7 +31,7 @@ def draw(loading: xr.Dataset, *, networks: Mapping[str, Specimen]) -> Figure:
     for row, color in enumerate(shades(loading.sizes["reactivity"])):
         curve = loading.isel(reactivity=row, replicate=0)
         label = f"$K$ = {curve['reactivity'].item():g}"
-        for ax, unit in [(axes["c"], curve["time"][0]), (axes["d"], 1)]:
+        for ax, unit in [(axes["c"], float(curve["time"][0])), (axes["d"], 1.0)]:
             ax.plot(curve["share"], curve["time"] / unit, color=color, label=label)
             if curve["best_share"] > 0:
                 ax.plot(curve["best_share"], curve["best_time"] / unit, "o", color=color)

@@ -38,9 +38,9 @@ def draw(
     have no delay. The insets show where particles are when they mature, on one colour scale.
     """
     figure = Figure(figsize=(11, 5.6))
-    above, below = figure.add_gridspec(2, 1, height_ratios=[1, 2.3])
-    pictures = above.subgridspec(1, 2)
-    curves, optima = below.subgridspec(1, 2).subplots()
+    layout = figure.add_gridspec(2, 1, height_ratios=[1, 2.3])
+    pictures = layout[0].subgridspec(1, 2)
+    curves, optima = layout[1].subgridspec(1, 2).subplots()
     mfpt, shown = times["mfpt"].isel(network=0), [networks[times["network"].values[0]]]
     _curves(curves, mfpt, absorption_rate, maturation_rates)
     _optima(optima, mfpt)
@@ -49,10 +49,9 @@ def draw(
     title(optima, 1, "Best placement", shown)
 
     examples, net = insets.isel(network=0, replicate=0), networks[insets["network"].values[0]].net
-    for cell, reactive in zip(
-        pictures[0].subgridspec(1, examples.sizes["reach"]), examples["reactive"], strict=True
-    ):
-        ax = figure.add_subplot(cell)
+    cells = pictures[0].subgridspec(1, examples.sizes["reach"])
+    for column, reactive in enumerate(examples["reactive"]):
+        ax = figure.add_subplot(cells[column])
         draw_network(ax, net, scale_bar=False, linewidth=0.4)
         nd.plot.network(with_edges(net, reactive.values), ax=ax, color=TARGET, linewidth=2.5)
         ax.set_title(f"within {reactive['reach'].item():g} µm", loc="center", size=9)
@@ -94,7 +93,7 @@ def _densities(figure: Figure, place: Any, net: nd.Network, density: xr.DataArra
     count, top = density.sizes["maturation_rate"], float(density.max())
     for column, cell in enumerate(place.subgridspec(1, count)):
         ax, label = figure.add_subplot(cell), column == count - 1 and "density (µm$^{-1}$)"
-        scale = {"norm": "log", "vmin": top / 1000, "vmax": top, "colorbar": label}
+        scale: dict[str, Any] = {"norm": "log", "vmin": top / 1000, "vmax": top, "colorbar": label}
         draw_network(
             ax, net, density[column].values, on="edge", scale_bar=False, cmap="magma_r", **scale
         )

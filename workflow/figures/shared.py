@@ -58,7 +58,7 @@ def title(ax: Axes, letter: int | None, text: str, shown: Sequence[Specimen] = (
 
 def points(ax: Axes, x: Any, estimate: Estimate, **style: Any) -> None:
     """Markers with error bars."""
-    style = {"marker": "o", "linestyle": "", "elinewidth": 0.8} | style
+    style = {"marker": "o", "linestyle": "", "elinewidth": 0.8, **style}
     ax.errorbar(np.asarray(x), np.asarray(estimate.value), np.asarray(estimate.error), **style)
 
 
@@ -88,16 +88,15 @@ def draw_network(
 ) -> None:
     """A network without axes, seen along z. Targets are stars; `sources` are (node, colour)."""
     net = net if net.n_components == 1 else net.largest_component()
-    nd.plot.network(net, values, ax=ax, **{"color": TUBES} | options)
+    options.setdefault("color", TUBES)
+    nd.plot.network(net, values, ax=ax, **options)
     goals = ids_named(net, targets)
     marks = [(goals, "*", TARGET, 130 if len(goals) == 1 else 60)]
     marks += [(ids_named(net, [source]), "o", color, 32) for source, color in sources]
     for nodes, marker, color, size in marks:
         if nodes:
-            places = _places(net, nodes)
-            ax.scatter(
-                *places.T, size, color=color, marker=marker, edgecolors="w", lw=0.5, zorder=5
-            )
+            x, y = _places(net, nodes).T
+            ax.scatter(x, y, size, color=color, marker=marker, edgecolors="w", lw=0.5, zorder=5)
     ax.set_axis_off()
     if net.positions is None:
         ax.text(0, 0, "no coordinates: layout only", transform=ax.transAxes, va="top", size=7)
@@ -109,7 +108,8 @@ def inset(
     ax: Axes, bounds: tuple[float, float, float, float], net: nd.Network, **options: Any
 ) -> Axes:
     small = ax.inset_axes(bounds)
-    draw_network(small, net, **{"scale_bar": False, "linewidth": 0.5} | options)
+    options.setdefault("linewidth", 0.5)
+    draw_network(small, net, scale_bar=False, **options)
     return small
 
 

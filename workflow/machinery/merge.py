@@ -143,7 +143,8 @@ def _copy(
             values = shard[name].values.astype(outline.dtypes[name], copy=False)
             dtype = values.dtype if values.dtype.kind == "U" else dtypes[name]
             values = stacking.aligned(values, dims, outline.frame, frame, dtype)
-            values = values.astype({"U": object, "b": "i1"}.get(dtype.kind, dtype), copy=False)
+            if dtype.kind in "Ub":
+                values = values.astype("O" if dtype.kind == "U" else "i1")
             for run, box in grids.boxes(outline.places, shape):
                 rows = values[run.start - outline.places.start : run.stop - outline.places.start]
                 extent = [side.stop - side.start for side in box]

@@ -218,9 +218,7 @@ class Plan:
         for word in map(str, words):
             group = [name for name in self.specimens if word.lower() in ("all", kind[name])]
             if word not in kind and not group:
-                hint = suggestion(
-                    word, ["all", *dict.fromkeys(map(kind.get, self.specimens)), *kind]
-                )
+                hint = suggestion(word, ["all", *sorted({kind[n] for n in self.specimens}), *kind])
                 raise StudyError(f"config key {key}: {self.label} has no network {word!r}; {hint}")
             names += [word] if word in kind and word != "all" else group
         names = list(dict.fromkeys(names))

@@ -39,6 +39,7 @@ OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {  # keywords of nd.read
     "pixel_size": LENGTHS,
     "scale": LENGTHS,
     "frame": (_count, "a whole number"),
+    "channel": (_count, "a whole number"),
     "dimension": (_count, "2 or 3"),
     "prune": (_number, "a length"),
     "threshold": (_number, "a number"),

@@ -37,7 +37,7 @@ def common_frame(frames: Iterable[Frame]) -> Frame:
     common: Frame = {}
     for frame in frames:
         for dim, own in frame.items():
-            so_far = common.setdefault(dim, own)
+            so_far: Any = common.setdefault(dim, own)
             if isinstance(own, int) != isinstance(so_far, int):
                 raise StudyError(f"dimension {dim!r} has labels at some points and not at others")
             if isinstance(own, int):

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,7 @@ def main(job: Any) -> None:
         if error.__cause__ is not None:
             raise
         sys.exit(f"Error: {error}")
+    print(f"Done in {time.process_time():.1f} s of processor time")
 
 
 main(globals()["snakemake"])

@@ -125,7 +125,7 @@ def fastest(
     return xr.Dataset(
         {
             **mean_and_error("simulated", np.transpose(records[1:]), "s", "n_simulated"),
-            "exact": quantity([search.fastest(n, start) for n in exact], "s", "n"),
+            "exact": quantity(search.fastest(exact, start), "s", "n"),
             "diffusion_time": quantity(journey.distance**2 / (4 * D), "s"),
             **journey.ends(),
         },

@@ -1,0 +1,69 @@
+"""Verdicts, and the statistics behind them."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from workflow.claims.exact import density_claims
+from workflow.claims.table import judged
+from workflow.claims.verdicts import About, Quoted, Range, verdict
+from workflow.estimates import Estimate, average, best_reach
+
+
+@pytest.mark.parametrize(
+    ("paper", "ours", "expected"),
+    [
+        (Quoted(1, 0.03), (1.09, 0.04), "agrees"),
+        (Quoted(1, 0.03), (1.11, 0.04), "disagrees"),
+        (Quoted(0), (0, 0), "agrees"),
+        (About(-1), (-1.05, 0.01), "agrees"),
+        (About(-1), (-1.09, 0.01), "inconclusive"),
+        (About(-1), (-0.8, 0.01), "disagrees"),
+        (Range(below=3), (2, 0.4), "agrees"),
+        (Range(below=3), (3.5, 0.4), "inconclusive"),
+        (Range(below=3), (4, 0.4), "disagrees"),
+        (Range(0, 1), (0, 0), "disagrees"),
+        (Quoted(1, 0.1), (1, np.nan), "inconclusive"),
+        (About(1), (np.nan, np.nan), "not tested"),
+    ],
+)
+def test_verdict(paper, ours, expected):
+    assert verdict(paper, Estimate(*ours), standard_errors=2, about=0.1) == expected
+
+
+def test_average_has_the_standard_error():
+    value, error = average(
+        xr.DataArray([[1, 3, np.nan], [5, np.nan, np.nan]], dims=("x", "replicate"))
+    )
+    np.testing.assert_array_equal(value, [2, 5])
+    np.testing.assert_array_equal(error, [1, np.nan])
+
+
+def test_best_reach_is_uncertain_only_where_the_curve_is_flat():
+    reach = np.arange(10.0)
+    noise = np.random.default_rng(1).normal(size=(2, 10, 50))
+    curves = np.array([10 * (reach - 3) ** 2, 0 * reach])[..., None] + noise
+    value, error = best_reach(
+        xr.DataArray(curves, {"reach": reach}, ("curve", "reach", "replicate"))
+    )
+    assert value[0] == 3
+    assert error[0] == pytest.approx(12**-0.5)
+    assert error[1] > 1
+
+
+@pytest.mark.parametrize("kind", ["er", "mito"])
+def test_exponents_are_those_of_a_known_law(kind):
+    targets = 2 ** np.arange(11)
+    density = targets / 1024
+    time = np.where(targets <= 16, 1 / targets, 16 / targets**2)
+    coords = {"network": ["a", "b"], "network_kind": ("network", [kind] * 2), "targets": targets}
+    found = xr.Dataset({"mfpt": ("targets", time), "density": ("targets", density)})
+    found = found.assign(mean_length=0.5, weighted_length=1.0).expand_dims(network=2, replicate=1)
+    sweeps = dict.fromkeys(["edge_lengths", "target_density"], found.assign_coords(coords))
+    rows = [judged(claim, 2, 0.1) for claim in density_claims(sweeps, exit_site_density=0.25)]
+    if kind == "er":
+        assert [row.value for row in rows] == pytest.approx([0.5, 1, 1, 2, 2, 2])
+    else:
+        assert {(row.verdict, row.note) for row in rows} == {
+            ("not tested", "no network is of kind er")
+        }
