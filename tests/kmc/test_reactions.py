@@ -1,0 +1,162 @@
+import re
+
+import numba
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import netdiff as nd
+from netdiff.kmc import intervals
+
+
+def assert_agrees(samples, exact):
+    """Along the first axis, to four standard errors."""
+    samples = np.asarray(samples, float)
+    assert np.all(np.abs(samples.mean(axis=0) - exact) <= 4 * stats.sem(samples)), samples.mean(0)
+
+
+@pytest.mark.parametrize(("equation", "factor"), [("A + A -> 0", 8), ("A + A -> A", 2)])
+@pytest.mark.parametrize("radii", [1, [1, 1 + 1e-9] * 200])  # the second keeps the nodes
+def test_annihilation_and_coalescence_on_a_ring(equation, factor, radii):
+    ring = nd.Network([(k, (k + 1) % 400) for k in range(400)], 2.5, radii=radii)
+    times, density, D = np.array([0.003, 0.1, 1, 10]), 2.0, 0.7
+    run = nd.simulate_reactions(
+        ring, {"A": nd.Species(2000, D)}, [equation], times, runs=60, seed=1
+    )
+    exact = density * special.erfcx(density * np.sqrt(factor * D * times))
+    assert_agrees(run["count"].sel(species="A") / 1000, exact)
+
+
+def test_two_particles_meet_as_the_exact_engine_says(knot):
+    species = {"A": nd.Species(1, D=2.0), "B": nd.Species(1, D=0.3)}
+    run = nd.simulate_reactions(knot, species, ["A + B -> 0"], [1e3], runs=40_000, seed=1)
+    assert run.sizes["event"] == 40_000
+    assert_agrees(run.reaction_time, nd.encounter_time(knot, D=(2.0, 0.3), rtol=1e-3))
+
+
+def test_particles_pass_through_each_other_on_their_way_to_a_trap(knot):
+    species = {"A": nd.Species(400, D=1.5), "T": nd.Species(1, D=0, start=nd.at_nodes(3))}
+    times = [0.05, 0.5, 2]
+    run = nd.simulate_reactions(knot, species, ["A + T -> T"], times, runs=100, seed=1)
+    assert_agrees(run["count"].sel(species="A") / 400, nd.FirstPassage(knot, [3], D=1.5).sf(times))
+    assert np.all(run["count"].sel(species="T") == 1)
+
+
+@pytest.mark.parametrize("crowd", [1, 4])
+def test_interrupted_particles_keep_their_law(knot, crowd):
+    """A is a catalyst, so B bursts its domains again and again but must not change its motion."""
+    species = {
+        "A": nd.Species(crowd, start=nd.at_nodes(0)),
+        "B": nd.Species(crowd, D=3.0),
+        "C": nd.Species(0, D=3.0),
+    }
+    scheme = ["A + B -> A + C", nd.Reaction("C -> B", 30.0), nd.Reaction("A -> 0", 1.0)]
+    scheme += [nd.Reaction("B -> 0", 1.0), nd.Reaction("C -> 0", 1.0)]
+    run = nd.simulate_reactions(knot, species, scheme, [30], runs=30_000 // crowd, seed=1)
+    assert (run.reaction == "A + B -> A + C").sum() > 15_000
+
+    def places(events):
+        return 10 * events.reaction_edge.values + events.reaction_distance.values
+
+    for equations, start, D in ((["A -> 0"], nd.at_nodes(0), 1), (["B -> 0", "C -> 0"], None, 3)):
+        ends = run.isel(event=run.reaction.isin(equations))
+        free = nd.simulate_first_passage(knot, rates=1.0, start=start, D=D, n=200_000, seed=2)
+        assert stats.ks_2samp(places(ends), 10 * free.edge + free.distance).pvalue > 1e-3
+        to_node = [
+            np.minimum(x, knot.lengths[edge] - x)
+            for edge, x in (
+                (ends.reaction_edge, ends.reaction_distance),
+                (free.edge, free.distance),
+            )
+        ]
+        assert stats.ks_2samp(*to_node).pvalue > 1e-3
+
+
+def test_a_product_born_inside_a_domain_finds_its_partner(knot):
+    """With a fast conversion, A is B in all but name."""
+    species = {"A": nd.Species(1), "B": nd.Species(0), "T": nd.Species(1)}
+    scheme = [nd.Reaction("A -> B", 50.0), "B + T -> 0"]
+    run = nd.simulate_reactions(knot, species, scheme, [1e3], runs=30_000, seed=1)
+    born, met = run.reaction_time.values.reshape(-1, 2).T
+    assert_agrees(met - born, nd.encounter_time(knot, rtol=1e-3))
+
+
+def test_first_order_branching_and_growth(knot):
+    species = {name: nd.Species(count) for name, count in {"A": 50, "B": 0, "C": 0}.items()}
+    scheme = [nd.Reaction("A -> B", 0.5), nd.Reaction("A -> 0", 1.5), nd.Reaction("B -> B + C", 40)]
+    t = np.array([1.0, 0.2, 0.0])
+    run = nd.simulate_reactions(knot, species, scheme, t, runs=400, seed=1)
+    gone = 1 - np.exp(-2 * t)
+    assert_agrees(run["count"], 50 * np.column_stack([1 - gone, gone / 4, 10 * (t - gone / 2)]))
+
+
+def test_particles_that_start_together_react_at_once(knot):
+    species = {"A": nd.Species(1001, start=nd.at_nodes(2)), "B": nd.Species(0), "C": nd.Species(0)}
+    run = nd.simulate_reactions(knot, species, ["2 A -> B + C", "B + C -> 0"], [0], seed=1)
+    assert run["count"].values.ravel().tolist() == [1, 0, 0]
+    assert np.all(run.reaction_position == knot.positions[2])
+
+
+def test_no_particles_and_no_reactions(knot):
+    for count, scheme in ((0, ["A + A -> 0"]), (3, [])):
+        run = nd.simulate_reactions(knot, {"A": nd.Species(count)}, scheme, [0, 1], runs=2, seed=1)
+        assert np.all(run["count"] == count)
+        assert run.sizes["event"] == 0
+
+
+@pytest.mark.parametrize(
+    ("scheme", "message"),
+    [
+        (["A + B => C"], "exactly one '->'"),
+        (["A + -> C"], "malformed term"),
+        (["A + B -> "], "malformed term"),
+        (["A + B + C -> 0"], "one or two reactants"),
+        (["0 -> A"], "one or two reactants"),
+        (["A + B -> 2 C + A"], "at most two products"),
+        (["A + X -> C"], "'X', which is not among the species"),
+        (["A -> B"], "needs a rate"),
+        (["A + B -> C", "B + A -> 0"], "same contact"),
+        (["A + B -> B + A"], "for ever"),
+        (["A + A -> B + C", "C + B -> 2A"], "for ever"),
+    ],
+)
+def test_a_bad_reaction_is_quoted(knot, scheme, message):
+    species = dict.fromkeys("ABC", nd.Species(2))
+    with pytest.raises(ValueError, match=re.escape(message)) as caught:
+        nd.simulate_reactions(knot, species, scheme, [1])
+    assert repr(scheme[0]) in str(caught.value)
+
+
+def test_other_schemes_without_end_or_meaning(knot):
+    species = dict.fromkeys("ABXY", nd.Species(1, start=nd.at_nodes(1)))
+    with pytest.raises(ValueError, match=r"'X -> A \+ B'.*for ever"):
+        nd.simulate_reactions(knot, species, [nd.Reaction("X -> A + B", 1), "A + B -> X"], [1])
+    with pytest.raises(ValueError, match=r"for ever by 'X \+ A -> X \+ B' and"):
+        nd.simulate_reactions(knot, species, ["X + A -> X + B", "Y + B -> Y + A"], [1], seed=1)
+    with pytest.raises(ValueError, match="takes no rate"):
+        nd.Reaction("A + B -> X", rate=1)
+    with pytest.raises(ValueError, match=r"count .* got -1"):
+        nd.Species(-1)
+
+
+@numba.njit
+def toggle_and_search(entries, roots, i, present, low, high, x):
+    if present:
+        intervals.remove(entries, roots, i)
+    else:
+        intervals.insert(entries, roots, 0, i, low, high)
+    return intervals.around(entries, np.int64(roots[0]), x)
+
+
+def test_interval_search_agrees_with_brute_force():
+    rng, held = np.random.default_rng(1), {}
+    entries, roots = np.zeros(60, intervals.INTERVAL), np.full(1, -1, np.int32)
+    for _ in range(5000):
+        i, (low, width, x) = rng.integers(60), rng.integers(0, [30, 5, 30]).astype(float)
+        below, above = toggle_and_search(entries, roots, i, i in held, low, low + width, x)
+        if held.pop(i, None) is None:
+            held[i] = low, low + width
+        reach = max((high for low, high in held.values() if low <= x), default=None)
+        begin = min((low for low, _ in held.values() if low > x), default=None)
+        assert (held[below][1] if below >= 0 else None) == reach
+        assert (held[above][0] if above >= 0 else None) == begin
