@@ -94,10 +94,11 @@ def _columns(table: "xarray.Dataset") -> dict[str, list[Any]]:
 def draw_map(net: nd.Network, arguments: Namespace, **style: Any) -> "Figure":
     """The network, over its image if it came from one."""
     kind = format_of(Path(arguments.file).expanduser(), arguments.format, arguments.encoding)
-    if MODULES[kind] == "images" and arguments.scale is None:
+    if MODULES[kind] == "images":
         options = {name: getattr(arguments, name) for name in ("pixel_size", "frame", "channel")}
         pixels, spacing, _ = load_image(arguments.file, **options)
-        sizes = 1.0 if spacing is None else dict(zip("xyz", spacing[::-1], strict=False))
+        spacing = np.ones(pixels.ndim) if spacing is None else spacing
+        sizes = dict(zip("xyz", spacing[::-1] * (arguments.scale or 1), strict=False))
         style |= {"image": pixels, "pixel_size": sizes}
     deep = net.positions is not None and net.positions.shape[1] > 2 and "image" not in style
     side = float(np.clip(np.sqrt(net.n_nodes) / 2, 7, 20)) if arguments.labels else 7

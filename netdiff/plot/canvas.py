@@ -113,7 +113,7 @@ class Canvas:
 
     def _label(self, nodes: Ints) -> None:
         halo = [withStroke(linewidth=2, foreground="white")]
-        size = float(np.clip(100 / np.sqrt(max(nodes.size, 1)), 4, 9))
+        size = float(np.clip(55 / np.sqrt(max(nodes.size, 1)), 4, 9))
         for place, name in zip(self.nodes[nodes], self.net.node_ids[nodes], strict=True):
             style = {"fontsize": size, "path_effects": halo, "parse_math": False, "zorder": 5}
             self.ax.text(*place, str(name), va="bottom", in_layout=False, clip_on=True, **style)
