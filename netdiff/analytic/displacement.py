@@ -194,9 +194,9 @@ def _as_point_masses(
     points, index = np.unique(on + 1j * at, return_inverse=True)  # sorts by edge, then fraction
 
     mesh = cut(tubes, points.real.astype(np.int64), points.imag)
-    level = Source(mesh.tubes, mesh.lay(placement, tubes.lengths)).concentration
-    assert level is not None
+    matured = Source(mesh.tubes, mesh.lay(placement, tubes.lengths)).concentration
+    assert matured is not None
     volumes = weights * (tubes.areas * tubes.lengths)[on]
-    masses = np.bincount(mesh.point_nodes[index], volumes, mesh.tubes.n_nodes)
-    masses *= level[: len(masses)]
+    n_nodes = mesh.tubes.n_nodes
+    masses = np.bincount(mesh.point_nodes[index], volumes, n_nodes) * matured[:n_nodes]
     return mesh, Placement(masses, np.zeros(len(mesh.parents)), None, math.inf)

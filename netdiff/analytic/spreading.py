@@ -138,7 +138,8 @@ def _peaks(source: Source) -> Floats:
     tubes, (masses, _, point, _) = source.tubes, source.placement
     if point is not None:
         cell, fraction = point[0], point[1] / tubes.lengths[point[0]]
-        masses = np.bincount(tubes.ends[cell], [1 - fraction, fraction], tubes.n_nodes)
+        masses = np.zeros(tubes.n_nodes)
+        np.add.at(masses, tubes.ends[cell], [1 - fraction, fraction])
     return np.divide(
         masses, tubes.node_volumes, out=np.zeros_like(masses), where=masses * ~tubes.isolated > 0
     )

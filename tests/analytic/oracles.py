@@ -1,6 +1,7 @@
 """Independent answers: exponentials at 150 digits, and a finely cut network."""
 
 import math
+from itertools import pairwise
 
 import mpmath as mp
 import numpy as np
@@ -105,7 +106,7 @@ def precise_moments(net, targets, rates, D, start, order):
     moments = []
     for k in range(order):
         moments.append(values[0] * (k + 1))
-        values = [(a - b) / h for a, b in zip(values, values[1:], strict=False)]
+        values = [(a - b) / h for a, b in pairwise(values)]
     return moments
 
 

@@ -21,7 +21,7 @@ def assemble(
     ends: Ints, areas: Floats, link: Numbers, loss: Numbers, fixed: Bools
 ) -> tuple[Numbers, Numbers]:
     """Links and leaks. A link to a fixed node becomes a leak; that node's row is the identity's."""
-    links, leaks = np.zeros_like(link), np.zeros(len(fixed), link.dtype)
+    links, leaks = np.zeros(len(link), link.dtype), np.zeros(len(fixed), link.dtype)
     for edge in range(len(ends)):
         tail, head = ends[edge, 0], ends[edge, 1]
         leak = areas[edge] * loss[edge]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netdiff._checks import Floats
-from netdiff._jit import kernel
+from netdiff._jit import inline, kernel
 from netdiff.analytic.kernels.ordering import Pattern, locate
 
 Numbers = NDArray[Any]  # real or complex
@@ -28,9 +28,10 @@ class Factor(NamedTuple):
 def factorise(pattern: Pattern, links: Numbers, leaks: Numbers) -> Factor:
     """Factorise the matrix with the given link on each edge and leak at each node."""
     rank, _, first, row_start, rows, column_start, holder_start, holders, slots = pattern
-    n = len(rank)
-    shares, pivots = np.zeros(column_start[-1], links.dtype), np.empty(n, links.dtype)
-    leak, gained, block = np.empty_like(pivots), np.zeros_like(pivots), np.zeros_like(pivots)
+    n, kind = len(rank), links.dtype
+    shares, pivots = np.zeros(column_start[-1], kind), np.empty(n, kind)
+    leak, gained, block = np.empty(n, kind), np.zeros(n, kind), np.zeros(n, kind)
+    entries, weights = np.empty(n, np.uint64), np.empty(n, kind)
     for edge in range(len(slots)):
         if slots[edge] >= 0:
             shares[slots[edge]] += links[edge]
@@ -45,12 +46,12 @@ def factorise(pattern: Pattern, links: Numbers, leaks: Numbers) -> Factor:
             g = holders[holder]
             cursor[g] += 1
             below, size = cursor[g], row_start[g + 1] - cursor[g]
-            for k in range(first[g], min(first[g + 1], j)):
+            stop = min(first[g + 1], j)
+            for k in range(first[g], stop):
                 entry = column_start[k + 1] - size
                 total += shares[entry - 1] * leak[k]
-                link = shares[entry - 1] * pivots[k]
-                for i in range(np.uint64(size)):  # unsigned indices let the loop vectorise
-                    block[i] += link * shares[np.uint64(entry) + i]
+                entries[k], weights[k] = entry, shares[entry - 1] * pivots[k]
+            _add_columns(block, size, shares, entries, weights, first[g], stop)
             for i in range(size):
                 gained[rows[below + i]] += block[i]
                 block[i] = 0
@@ -67,13 +68,36 @@ def factorise(pattern: Pattern, links: Numbers, leaks: Numbers) -> Factor:
     return Factor(shares, pivots)
 
 
+@inline
+def _add_columns(
+    total: Numbers, size: int, values: Numbers, at: Numbers, weights: Numbers, low: int, high: int
+) -> None:
+    """Add weights[k] values[at[k]:at[k] + size] to `total`, for k in low:high.
+
+    Large networks spend their time here. Four columns at a time spare the memory, and unsigned
+    indices let the loops vectorise.
+    """
+    while low + 4 <= high:
+        a, b, c, d = at[low], at[low + 1], at[low + 2], at[low + 3]
+        wa, wb, wc, wd = weights[low], weights[low + 1], weights[low + 2], weights[low + 3]
+        for i in range(np.uint64(size)):
+            total[i] += (
+                wa * values[a + i] + wb * values[b + i] + wc * values[c + i] + wd * values[d + i]
+            )
+        low += 4
+    for k in range(low, high):
+        a, wa = at[k], weights[k]
+        for i in range(np.uint64(size)):
+            total[i] += wa * values[a + i]
+
+
 @kernel
 def solve(pattern: Pattern, factor: Factor, load: Numbers) -> Numbers:
     """The solution for one right-hand side, with one value per node."""
     rank, group, _, row_start, rows, column_start = pattern[:6]
     shares, pivots = factor
     n = len(rank)
-    x, solution = np.empty_like(pivots), np.empty_like(pivots)
+    x, solution = np.empty(n, pivots.dtype), np.empty(n, pivots.dtype)
     for node in range(n):
         x[rank[node]] = load[node]
     for j in range(n):

@@ -36,7 +36,7 @@ class _Graph(NamedTuple):
     """Node i lists its live neighbours, and the eliminated nodes whose cliques it is in."""
 
     start: Ints
-    count: Ints
+    used: Ints
     links: Ints
 
 
@@ -65,30 +65,30 @@ def _neighbours(n_nodes: int, ends: Ints) -> _Graph:
         start[ends[edge, 0] + 1] += 1
         start[ends[edge, 1] + 1] += 1
     _accumulate(start)
-    count, links = np.zeros(n_nodes, np.int64), np.empty(start[-1], np.int64)
+    used, links = np.zeros(n_nodes, np.int64), np.empty(start[-1], np.int64)
     for edge in range(len(ends)):
         for side in range(2):
             node, other = ends[edge, side], ends[edge, 1 - side]
             if node != other:
-                links[start[node] + count[node]] = other
-                count[node] += 1
-    return _Graph(start, count, links)
+                links[start[node] + used[node]] = other
+                used[node] += 1
+    return _Graph(start, used, links)
 
 
 @kernel
 def _minimum_degree(graph: _Graph) -> tuple[Ints, Ints, Ints, Ints]:
     """Each node's rank, each group's first column, and each group's nodes, unsorted."""
-    start, count, links = graph
-    n = len(count)
+    start, used, links = graph
+    n = len(used)
     queue = _Queue(np.full(n + 1, -1), np.full(n, -1), np.full(n, -1), np.zeros(n, np.int64))
     state = np.full(n, _LIVE, np.int8)
     n_live = n
     for node in range(n - 1, -1, -1):
-        if count[node] > 16 + 10 * np.sqrt(n):  # left to the end: its list is slow to update
+        if used[node] > 16 + 10 * np.sqrt(n):  # left to the end: its list is slow to update
             state[node] = _HUB
             n_live -= 1
         else:
-            _enter(queue, node, min(count[node], n))
+            _enter(queue, node, min(used[node], n))
 
     rank, first = np.empty(n, np.int64), np.zeros(n + 1, np.int64)
     members, member_start = np.empty(6 * n, np.int64), np.zeros(n + 1, np.int64)
@@ -101,13 +101,15 @@ def _minimum_degree(graph: _Graph) -> tuple[Ints, Ints, Ints, Ints]:
         pivot = queue.head[lowest]
         _leave(queue, pivot)
         if top + 2 * n > len(members):
-            members = np.concatenate((members, members))
+            old, members = members, np.empty(2 * len(members), np.int64)
+            for place in range(top):
+                members[place] = old[place]
 
         # The pivot's neighbours form a new clique, which swallows those that the pivot was in.
         begin = top
         members[top], seen[pivot], state[pivot], rank[pivot] = pivot, pivot, _CLIQUE, done
         top, done = top + 1, done + 1
-        for link in range(start[pivot], start[pivot] + count[pivot]):
+        for link in range(start[pivot], start[pivot] + used[pivot]):
             other = links[link]
             if state[other] == _CLIQUE:
                 state[other] = _GONE
@@ -123,7 +125,7 @@ def _minimum_degree(graph: _Graph) -> tuple[Ints, Ints, Ints, Ints]:
         for place in range(begin + 1, top):
             node = members[place]
             if state[node] == _LIVE:
-                for link in range(start[node], start[node] + count[node]):
+                for link in range(start[node], start[node] + used[node]):
                     other = links[link]
                     if state[other] == _CLIQUE and other != pivot:
                         if seen[other] != pivot:
@@ -138,7 +140,7 @@ def _minimum_degree(graph: _Graph) -> tuple[Ints, Ints, Ints, Ints]:
                 continue
             _leave(queue, node)
             kept, beyond = start[node], 0
-            for link in range(start[node], start[node] + count[node]):
+            for link in range(start[node], start[node] + used[node]):
                 other = links[link]
                 if other == pivot or state[other] == _GONE:
                     continue
@@ -147,7 +149,7 @@ def _minimum_degree(graph: _Graph) -> tuple[Ints, Ints, Ints, Ints]:
                     links[kept] = other
                     kept, beyond = kept + 1, beyond + extra
             links[kept] = pivot
-            count[node], queue.degree[node] = kept + 1 - start[node], beyond
+            used[node], queue.degree[node] = kept + 1 - start[node], beyond
             if beyond == 0:
                 state[node], rank[node] = _GONE, done
                 members[place], members[rest] = members[rest], node

@@ -1,0 +1,58 @@
+# The simulators against the exact laws: snakemake verify. See docs/verification.md.
+
+verify:
+  # The greatest probability that a right simulator fails the gate, over all the tests together.
+  false_alarm: 1.0e-3
+
+sweeps:
+  verify_walkers_zoo:
+    function: workflow/verify/walkers.py:in_zoo
+    grid:
+      case: [equal, nearly_equal, thousand_to_one, degree_ten, loops, radii, reactive, matured, chain]
+    parameters: {particles: 1000000, snapshots: [0.02, 0.3, 1.0]}
+    shards: 2
+    on_request: true
+
+  verify_walkers_networks:
+    function: workflow/verify/walkers.py:on_network
+    grid:
+      network: {networks: all}
+    parameters: {particles: 1000000, snapshots: [0.1], target_share: 0.1}
+    shards: 4
+    on_request: true
+
+  verify_pairs_zoo:
+    function: workflow/verify/pairs.py:in_zoo
+    grid:
+      case: [equal, nearly_equal, thousand_to_one, degree_ten, loops, radii]
+    parameters: {pairs: 1000000, rtol: 2.0e-4}
+    shards: 2
+    on_request: true
+
+  verify_pairs_ring:
+    function: workflow/verify/pairs.py:on_ring
+    grid:
+      ratio: [1.0, 0.2, 0.01]
+    parameters: {pairs: 1000000, lengths: [1.0, 0.01, 0.4, 2.0]}
+    units: {ratio: "1"}
+    on_request: true
+
+  verify_pairs_networks:
+    function: workflow/verify/pairs.py:on_network
+    grid:
+      network: {networks: all, prefer: mito}
+    parameters: {pairs: 100000, rtol: 2.0e-3}
+    shards: 2
+    on_request: true
+
+figures:
+  # The gate judges the sweeps that this figure shows.
+  verification:
+    function: workflow/verify/qq.py:draw
+    sweeps:
+      - verify_walkers_zoo
+      - verify_walkers_networks
+      - verify_pairs_zoo
+      - verify_pairs_ring
+      - verify_pairs_networks
+    on_request: true

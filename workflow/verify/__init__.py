@@ -1,0 +1,1 @@
+"""The simulators against the exact laws: `snakemake verify`."""

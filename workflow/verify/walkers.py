@@ -1,0 +1,92 @@
+"""One particle: when and where it ends, and where it is at snapshots."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import netdiff as nd
+from workflow.verify import scores
+from workflow.verify.scores import Score
+from workflow.verify.zoo import Problem, problem_named, problem_on
+
+POINTS_PER_SPREAD = 20  # in sqrt(D t); the interpolated distribution is then right to about 1e-4
+
+
+def in_zoo(seed: int, case: str, particles: int, snapshots: Sequence[float]) -> xr.Dataset:
+    """Test one case of the zoo. `snapshots` are in units of its mean first-passage time."""
+    return _test(problem_named(case), seed, int(particles), snapshots)
+
+
+def on_network(
+    seed: int, network: nd.Network, particles: int, snapshots: Sequence[float], target_share: float
+) -> xr.Dataset:
+    """Test a network of the study, with `target_share` of its nodes as targets."""
+    return _test(problem_on(network, seed, target_share), seed, int(particles), snapshots)
+
+
+def _test(problem: Problem, seed: int, n: int, snapshots: Sequence[float]) -> xr.Dataset:
+    search = nd.FirstPassage(problem.net, **problem.sinks)
+    found = _arrivals(problem, search, seed, n)
+    times = np.array(snapshots) * search.mean(problem.start)
+    options = {"start": problem.start, **problem.sinks}
+    paths = nd.simulate_trajectories(problem.net, times, n=n, seed=seed + 1, **options)
+    for index, (snapshot, time) in enumerate(zip(snapshots, times, strict=True)):
+        spread = min(np.sqrt(problem.D * time), problem.net.lengths.mean())
+        exact = nd.concentration(problem.net, time, spacing=spread / POINTS_PER_SPREAD, **options)
+        for name, score in _positions(paths.isel(time=index), exact.isel(time=0)).items():
+            found[f"{name} at {snapshot:g} mean times"] = score
+    return scores.as_dataset(found)
+
+
+def _arrivals(problem: Problem, search: nd.FirstPassage, seed: int, n: int) -> dict[str, Score]:
+    start = problem.start
+    run = nd.simulate_first_passage(problem.net, n=n, start=start, seed=seed, **problem.sinks)
+    ranks, exact = search.cdf(run.time.values, start), search.outcomes(start)
+    counts = np.concatenate([_counts(run.node, exact.node), _counts(run.edge, exact.edge)])
+    return {
+        "time": scores.uniform(ranks),
+        "earliest times": scores.extremes(ranks),
+        "latest times": scores.extremes(1 - ranks),
+        "mean time": scores.mean(run.time.values, search.mean(start)),
+        "outcome": scores.shares(counts, np.concatenate([exact.at_target, exact.on_edge]), n),
+    }
+
+
+def _positions(sample: xr.Dataset, exact: xr.Dataset) -> dict[str, Score]:
+    """The place on the edges laid end to end, the nearness to a node, and the edge itself."""
+    edge, mass = _indices(sample.edge, exact.edge), exact.mass.values
+    n, present = len(edge), edge >= 0
+    edge = edge[present]
+    along = _ranks_on_edges(exact, edge, sample.distance.values[present])
+    counts = np.append(np.bincount(edge, minlength=len(mass)), n - len(edge))
+    return {
+        "position": scores.uniform((np.cumsum(mass)[edge] - (1 - along) * mass[edge]) / mass.sum()),
+        "nearness to a node": scores.uniform(abs(2 * along - 1)),
+        "edge": scores.shares(counts, np.append(mass, max(1 - mass.sum(), 0)), n),
+    }
+
+
+def _ranks_on_edges(exact: xr.Dataset, edge: Any, distance: Any) -> Any:
+    """The share of its own edge's mass that lies before each sample."""
+    x, density = exact.distance.values, exact.density.values
+    first = np.flatnonzero(x == 0)
+    last = np.append(first[1:], len(x)) - 1
+    before = np.append(0, np.cumsum(np.diff(x).clip(min=0) * (density[1:] + density[:-1]) / 2))
+    first, last = first[edge], last[edge]
+    width = x[first + 1]
+    cell = np.minimum(first + (distance / width).astype(int), last - 1)
+    into = distance - x[cell]
+    within = into * (density[cell] + (density[cell + 1] - density[cell]) * into / (2 * width))
+    return (before[cell] - before[first] + within) / (before[last] - before[first])
+
+
+def _indices(found: xr.DataArray, ids: xr.DataArray) -> Any:
+    """The place of each found id among `ids`, or -1."""
+    return pd.Index(ids.values).get_indexer(found.values)
+
+
+def _counts(found: xr.DataArray, ids: xr.DataArray) -> Any:
+    return np.bincount(_indices(found, ids) + 1, minlength=len(ids) + 1)[1:]
