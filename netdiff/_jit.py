@@ -17,8 +17,15 @@ from typing import Any, TypeVar
 
 import llvmlite.binding
 import numba
+import numba.extending
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# In compiled code `int` keeps an integer's width, and each width would be compiled separately.
+int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+intrinsic: Callable[[Any], Any] = numba.extending.intrinsic
+_njit: Any = numba.njit
 
 # Fused multiply-adds only: the rest of fastmath would break comparisons with inf.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
@@ -26,20 +33,20 @@ _HELPER = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapp
 
 
 def helper(function: Function) -> Function:
-    return numba.njit(**_HELPER)(function)
+    return _njit(**_HELPER)(function)
 
 
 def inline(function: Function) -> Function:
-    return numba.njit(forceinline=True, **_HELPER)(function)
+    return _njit(forceinline=True, **_HELPER)(function)
 
 
 def kernel(function: Function) -> Function:
     # numba names the cache files after the function, and watches only the file that defines it.
     function.__qualname__ += "_" + _fingerprint(Path(inspect.getfile(function)).parent)
     try:
-        return numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
+        return _njit(nogil=True, cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder is writable, so every process compiles for itself
-        return numba.njit(nogil=True, **_OPTIONS)(function)
+        return _njit(nogil=True, **_OPTIONS)(function)
 
 
 @cache

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netdiff._jit import helper
+from netdiff._jit import helper, int64
 
 # Row k holds the k-th place in the heap and, in `rank`, the place of particle k.
 APPOINTMENT = np.dtype([("time", "f8"), ("particle", "i4"), ("rank", "i4")])
@@ -20,7 +20,7 @@ def append(agenda: NDArray[Any], i: int) -> None:
 @helper
 def reschedule(agenda: NDArray[Any], size: int, i: int, time: float) -> None:
     """Move particle i to a new time, behind others of that time so that none is starved."""
-    k = np.int64(agenda[i].rank)
+    k = int64(agenda[i].rank)
     while k > 0 and agenda[(k - 1) // 2].time > time:
         k = _pull(agenda, k, (k - 1) // 2)
     while 2 * k + 1 < size:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netdiff._checks import Ints
-from netdiff._jit import helper, inline
+from netdiff._jit import helper, inline, int64
 from netdiff.kmc import intervals
 from netdiff.kmc.agenda import APPOINTMENT
 from netdiff.kmc.chemistry import Chemistry
@@ -108,7 +108,7 @@ def survey(tubes: Tubes, chemistry: Chemistry, crowd: Crowd, p: Record, view: Re
 @inline
 def _look_along(crowd: Crowd, which: int, x: float, guard: float, p: Record, view: Record) -> None:
     """At the nearest domain on either side of x, on an edge."""
-    for j in intervals.around(crowd.covers, np.int64(crowd.roots[which]), x):
+    for j in intervals.around(crowd.covers, int64(crowd.roots[which]), x):
         if j >= 0:
             _notice(crowd.molecules[j], j, abs(crowd.molecules[j].x - x), guard, p, view)
 
@@ -119,7 +119,7 @@ def _look_at(
 ) -> None:
     """At the largest domain around a node."""
     if crowd.roots[which] >= 0:
-        j = np.int64(crowd.covers[crowd.roots[which]].highest)
+        j = int64(crowd.covers[crowd.roots[which]].highest)
         _notice(crowd.molecules[j], j, distance, guard, p, view)
 
 

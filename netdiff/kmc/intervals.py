@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netdiff._jit import helper, inline
+from netdiff._jit import helper, inline, int64
 from netdiff.kmc.streams import scramble
 
 INTERVAL = np.dtype(
@@ -34,7 +34,7 @@ def insert(entries: Entries, roots: Roots, which: int, i: int, low: float, high:
     new = entries[i]
     new.low, new.high, new.top, new.highest, new.set = low, high, high, i, which
     new.child[0] = new.child[1] = -1
-    parent, side, j = -1, 0, np.int64(roots[which])
+    parent, side, j = -1, 0, int64(roots[which])
     while j >= 0:
         above = entries[j]
         _offer(above, high, i)
@@ -55,9 +55,9 @@ def remove(entries: Entries, roots: Roots, i: int) -> None:
     old = entries[i]
     while old.child[0] >= 0 and old.child[1] >= 0:
         side = int(_priority(old.child[1]) > _priority(old.child[0]))
-        _rotate_up(entries, roots, np.int64(old.child[side]))
-    _replace(entries, roots, i, np.int64(max(old.child[0], old.child[1])))
-    j = np.int64(old.parent)
+        _rotate_up(entries, roots, int64(old.child[side]))
+    _replace(entries, roots, i, int64(max(old.child[0], old.child[1])))
+    j = int64(old.parent)
     while j >= 0 and entries[j].highest == i:
         _refresh(entries, j)
         j = entries[j].parent
@@ -101,7 +101,7 @@ def _refresh(entries: Entries, i: int) -> None:
     for side in range(2):
         if entry.child[side] >= 0:
             child = entries[entry.child[side]]
-            _offer(entry, child.top, np.int64(child.highest))
+            _offer(entry, child.top, int64(child.highest))
 
 
 @inline
@@ -118,7 +118,7 @@ def _replace(entries: Entries, roots: Roots, old: int, new: int) -> None:
 
 @helper
 def _rotate_up(entries: Entries, roots: Roots, i: int) -> None:
-    parent = np.int64(entries[i].parent)
+    parent = int64(entries[i].parent)
     side = int(entries[parent].child[1] == i)
     inner = entries[i].child[1 - side]
     _replace(entries, roots, parent, i)

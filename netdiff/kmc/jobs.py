@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 from tqdm import tqdm
 
 from netdiff._checks import Floats, Ints, show, whole
+from netdiff._jit import intrinsic
 from netdiff.kmc.streams import STREAM
 
 Result = TypeVar("Result")

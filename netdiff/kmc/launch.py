@@ -67,7 +67,7 @@ def _places_of_nodes(net: Network) -> NDArray[Any]:
     return result
 
 
-def _relaxation_bound(net: Network) -> Floats:
+def _relaxation_bound(net: Network) -> NDArray[Any]:
     """Volume times series resistance, per component: no mode decays more slowly at D = 1."""
     of_edge = net._component[net._ends[:, 0]]
     volume = np.bincount(of_edge, net.lengths * net._areas, net.n_components)

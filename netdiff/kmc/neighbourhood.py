@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from netdiff._jit import helper, inline
+from netdiff._jit import helper, inline, int64
 from netdiff.kmc.dwell import dwell_time
 from netdiff.kmc.laplace import POINTS, WEIGHTS, admittance, one_minus_exp, reciprocal, wavenumber
 from netdiff.kmc.quantiles import draw_tail
@@ -98,7 +98,7 @@ def by_inversion(tubes: Tubes, rng: Stream, node: int, t: float) -> tuple[int, f
     weights = rng.scratch  # of the contour, divided by K
     for k in range(len(POINTS)):
         weights[k] = WEIGHTS[k] * reciprocal(t * admittance(tubes, node, POINTS[k] / t))
-    chosen, mass, total = np.int64(tubes.nodes[node].first), 0.0, 0.0
+    chosen, mass, total = int64(tubes.nodes[node].first), 0.0, 0.0
     for index in arms_of(tubes, node):
         share = max(_mass_beyond(tubes.arms[index], weights, t, 0.0)[0], 0.0)
         total += share

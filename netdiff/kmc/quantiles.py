@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from netdiff._checks import Floats
-from netdiff._jit import inline
+from netdiff._jit import inline, int64
 from netdiff.kmc.streams import Stream, bits, fraction
 
 TERMS = 8
@@ -36,16 +36,16 @@ def tail_probabilities(n_bins: int, x: Floats) -> Floats:
 @inline
 def locate(w: float) -> tuple[int, float]:
     """The bin of w, and its position x there."""
-    raw = np.float64(w).view(np.int64)
+    raw = int64(np.float64(w).view(np.int64))
     place = np.int64((raw & _PLACE_IN_BIN) | _BITS_OF_ONE).view(np.float64)
-    return _FIRST_BIN - (raw >> 51), 4.0 * place - 5.0
+    return _FIRST_BIN - (raw >> 51), 4.0 * float(place) - 5.0
 
 
 @inline
 def draw_tail(rng: Stream) -> tuple[int, float]:
     """Whether a uniform draw is in the upper half, and its distance w from the nearer end."""
     random = bits(rng)
-    return np.int64(random & uint64(1)), 0.5 * fraction(random)
+    return int64(random & uint64(1)), 0.5 * fraction(random)
 
 
 @inline

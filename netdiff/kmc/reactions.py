@@ -90,7 +90,7 @@ def simulate_reactions(
     key = make_key(seed, Purpose.MOTION)
 
     def work(job: Job) -> tuple[NDArray[Any], int]:
-        # A chunk that outgrows its arrays starts again with larger ones, and draws the same numbers.
+        # A chunk that outgrows its arrays starts again with larger ones and the same numbers.
         room = len(kinds) + 2, 2 * len(kinds) * (job.last - job.first) + 1000
         while True:
             crowd = empty_crowd(track.tubes, len(initial), *room)

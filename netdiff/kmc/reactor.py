@@ -9,11 +9,10 @@ touches only its neighbours.
 import math
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from netdiff._checks import Ints
-from netdiff._jit import helper, inline, kernel
+from netdiff._jit import helper, inline, int64, kernel
 from netdiff.kmc import agenda
 from netdiff.kmc.chemistry import Chemistry
 from netdiff.kmc.crowd import (
@@ -78,7 +77,7 @@ def react(
 
 @helper
 def _next_event(tubes: Tubes, chemistry: Chemistry, crowd: Crowd, rng: Stream) -> None:
-    ledger, i = crowd.ledger[0], np.int64(crowd.agenda[0].particle)
+    ledger, i = crowd.ledger[0], int64(crowd.agenda[0].particle)
     ledger.now, ledger.steps = crowd.agenda[0].time, ledger.steps + 1
     p = crowd.molecules[i]
     exits = p.opened + p.duration <= p.expires
@@ -102,8 +101,8 @@ def _close(
     elapsed = p.duration if exits else crowd.ledger[0].now - p.opened
     if p.kind == PAIR:
         close_pair(tubes, rng, p, crowd.molecules[p.partner], elapsed)
-        unregister(crowd, np.int64(p.partner))
-        _enqueue(tubes, chemistry, crowd, np.int64(p.partner), exits)
+        unregister(crowd, int64(p.partner))
+        _enqueue(tubes, chemistry, crowd, int64(p.partner), exits)
     elif exits:
         leave(tubes, rng, p)
     else:

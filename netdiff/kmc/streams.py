@@ -10,17 +10,16 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 from numpy import uint64
 from numpy.typing import NDArray
 
-from netdiff._jit import helper, inline
+from netdiff._jit import helper, inline, int64, intrinsic
 
 # The scratch space is for samplers, which cannot allocate. With the padding, it also keeps the
 # streams of two threads out of each other's cache lines.
 STREAM = np.dtype([("padding", "u8", 8), ("state", "u8", 4), ("scratch", "c16", 16)])
 Stream = Any  # a STREAM record
-Key = NDArray[np.uint64]
+Key = NDArray[Any]  # four uint64
 
 
 class Purpose(enum.IntEnum):
@@ -69,7 +68,7 @@ def bits(rng: Stream) -> uint64:
 @inline
 def fraction(random: uint64) -> float:
     """The top 52 bits as a number strictly between 0 and 1."""
-    return float(np.int64((random >> uint64(11)) | uint64(1))) * 2.0**-53
+    return float(int64((random >> uint64(11)) | uint64(1))) * 2.0**-53
 
 
 @inline

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netdiff._checks import Floats, Ints, show
-from netdiff._jit import kernel
+from netdiff._jit import int64, kernel
 from netdiff.kmc.dwell import DWELL_BINS, tabulate_dwell_times
 from netdiff.kmc.jobs import Workers
 from netdiff.kmc.quantiles import TERMS
@@ -119,7 +119,7 @@ def _nodes_and_arms(
     arms["far"] = np.concatenate([edges["head"], edges["tail"]])[order]
     arms["length"], arms["rate"], arms["area"] = length, rate, area
 
-    def per_node(values: Any) -> Floats:
+    def per_node(values: Any) -> NDArray[Any]:
         return np.bincount(own, values, minlength=len(absorbs))
 
     nodes = np.zeros(len(absorbs), NODE)
@@ -143,7 +143,7 @@ def _fill_alias_tables(nodes: NDArray[Any], arms: NDArray[Any], shares: Floats) 
     small, large = np.empty(len(arms), np.int64), np.empty(len(arms), np.int64)
     for node in nodes:
         n_small = n_large = 0
-        for arm in range(np.int64(node.first), np.int64(node.first) + node.degree):
+        for arm in range(int64(node.first), int64(node.first) + node.degree):
             arms[arm].alias = arm
             if shares[arm] < 1:
                 small[n_small], n_small = arm, n_small + 1

@@ -10,7 +10,7 @@ import numpy as np
 from numpy import uint64
 from numpy.typing import NDArray
 
-from netdiff._jit import inline
+from netdiff._jit import inline, int64
 from netdiff.kmc.streams import Stream, bits, high_product
 
 EDGE = np.dtype([("tail", "i4"), ("head", "i4"), ("length", "f8"), ("rate", "f8")], align=True)
@@ -60,14 +60,14 @@ def node_at(tubes: Tubes, edge: int, x: float) -> int:
 
 @inline
 def arms_of(tubes: Tubes, node: int) -> range:
-    first = np.int64(tubes.nodes[node].first)
+    first = int64(tubes.nodes[node].first)
     return range(first, first + tubes.nodes[node].degree)
 
 
 @inline
 def along(arm: Record, distance: float) -> tuple[int, float]:
     """The place at a distance from the arm's own node."""
-    return np.int64(arm.edge), distance if arm.from_tail else arm.length - distance
+    return int64(arm.edge), distance if arm.from_tail else arm.length - distance
 
 
 @inline
@@ -84,4 +84,4 @@ def choose_arm(tubes: Tubes, rng: Stream, node: int) -> int:
     column = centre.first + high_product(random, degree)
     entry = tubes.arms[column]
     swap = uint64(0) - uint64(random * degree > entry.keep)
-    return np.int64(column ^ ((column ^ entry.alias) & swap))
+    return int64(column ^ ((column ^ entry.alias) & swap))

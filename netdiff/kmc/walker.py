@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netdiff._checks import Floats, Ints
-from netdiff._jit import helper, inline, kernel
+from netdiff._jit import helper, inline, int64, kernel
 from netdiff.kmc.jobs import Job, is_raised
 from netdiff.kmc.neighbourhood import hop, no_passage
 from netdiff.kmc.segment import displacement, exit_time
@@ -85,7 +85,7 @@ def _hop_on(tubes: Tubes, rng: Stream, node: int, t: float, span: float, stop: I
             return edge, x, math.inf, -1
         t += wait
         arm = tubes.arms[np.uint64(index)]
-        node = np.int64(arm.far)
+        node = int64(arm.far)
         if reach < arm.length or tubes.nodes[arm.far].absorbs:
             edge, x = along(arm, reach)
             return edge, x, t, node if reach == arm.length else -1

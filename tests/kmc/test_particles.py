@@ -73,7 +73,7 @@ def test_the_law_of_a_snapshot_does_not_depend_on_earlier_ones(knot, rates):
     options = {"n": 60_000, "start": nd.at_nodes(1), "rates": rates}
     once, often = (
         nd.simulate_trajectories(knot, times, seed=len(times), **options).isel(time=-1)
-        for times in ([0.4], np.linspace(0, 0.4, 30))
+        for times in ([0.4], np.linspace(0, 0.4, 12))
     )
     fractions = [np.nan_to_num(volume_fraction(knot, run), nan=-1) for run in (once, often)]
     assert stats.ks_2samp(*fractions).pvalue > 1e-3

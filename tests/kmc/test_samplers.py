@@ -123,7 +123,7 @@ def test_the_universal_laws_hold_to_the_ends_of_both_tails(table, transform):
 def test_dwell_plus_crossing_is_the_flux_of_the_paper(name):
     """The two tabulated laws, convolved by quadrature, against the unfactorised transform."""
     star = Star(*STARS[name])
-    knots, weights = np.polynomial.legendre.leggauss(24)
+    knots, weights = np.polynomial.legendre.leggauss(300)
     tails = quantiles.tail_probabilities(70, knots)
     weights = np.outer(np.ptp(quantiles.tail_probabilities(70, np.array([-1, 1])), 1) / 2, weights)
     dwells = np.concatenate([dwell_quantiles(star.tubes, up, tails.ravel()) for up in (0, 1)])
@@ -151,7 +151,7 @@ def no_passage_draws(tubes, t, n, by_rejection, streams, key):
             arm, distance = neighbourhood.by_rejection(tubes, rng, 0, t)
         else:
             arm, distance = neighbourhood.by_inversion(tubes, rng, 0, t)
-        draws[i] = tubes.arms[arm].edge, distance
+        draws[i, 0], draws[i, 1] = tubes.arms[arm].edge, distance
     return draws
 
 
