@@ -1,0 +1,37 @@
+# The same environment as ./run, for conda: conda env create -f environment.yml
+name: netdiff
+channels:
+  - conda-forge
+  - bioconda
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - matplotlib>=3.9
+  - netcdf4>=1.7
+  - networkx>=3.3
+  - numba>=0.61
+  - numpy>=2.0
+  - openpyxl>=3.1
+  - pandas>=2.2
+  - scipy>=1.14
+  - tqdm>=4.66
+  - xarray>=2025.1
+  # images
+  - pillow>=10
+  - scikit-image>=0.25
+  - tifffile>=2024.8
+  # workflow
+  - jsonschema>=4.20
+  - pooch>=1.8
+  - pyyaml>=6
+  - snakemake>=9.10
+  - snakemake-executor-plugin-slurm>=2
+  # tests
+  - hypothesis>=6.100
+  - mpmath>=1.3
+  - pytest>=8
+  - pytest-xdist>=3.6
+  - pip
+  - pip:
+      - mat-io>=0.4
+      - --editable .

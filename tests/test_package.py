@@ -1,0 +1,98 @@
+"""The package as a whole: its metadata, its imports and its compile cache."""
+
+import ast
+import os
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import netdiff as nd
+
+ROOT = Path(__file__).resolve().parents[1]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+DECLARED = PROJECT["dependencies"] + sum(PROJECT["optional-dependencies"].values(), [])  # noqa: RUF017
+NOT_FOR_CONDA = {"editables", "hatchling", "mypy", "ruff", "smoldyn"}  # build, lint, benchmark
+
+
+def bounds(requirements):
+    return {canonicalize_name(each.name): each.specifier for each in map(Requirement, requirements)}
+
+
+def python(program, **options):
+    run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, **options)
+    assert run.returncode == 0, run.stderr
+    return run.stdout.strip()
+
+
+def test_the_conda_environment_matches_pyproject():
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert pip["pip"].pop() == "--editable ."
+    wanted = bounds([*DECLARED, "pip", "python" + PROJECT["requires-python"]])
+    assert bounds(conda + pip["pip"]) == {k: v for k, v in wanted.items() if k not in NOT_FOR_CONDA}
+
+
+def test_the_lock_file_satisfies_pyproject():
+    lines = (ROOT / "requirements.lock").read_text().splitlines()
+    pins = [Requirement(line) for line in lines if not line.startswith("#")]
+    for name, allowed in bounds(DECLARED).items():
+        versions = [str(pin.specifier).removeprefix("==") for pin in pins if pin.name == name]
+        assert versions and all(version in allowed for version in versions), name
+
+
+def test_the_citation_names_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == nd.__version__
+
+
+def test_importing_loads_nothing_heavy():
+    program = "import sys, netdiff; netdiff.Network, netdiff.read; print(*sys.modules)"
+    assert not {"numba", "matplotlib"} & set(python(program).split())
+
+
+def test_every_public_name_exists_and_is_in_the_reference():
+    reference = (ROOT / "docs" / "interface.md").read_text()
+    for name in nd.__all__:
+        assert getattr(nd, name) is not None
+        assert f"nd.{name}" in reference
+
+
+@pytest.mark.parametrize(
+    ("part", "forbidden"),
+    [
+        ("analytic", {"kmc", "formats", "plot", "cli"}),
+        ("kmc", {"analytic", "formats", "plot", "cli"}),
+        ("formats", {"analytic", "kmc", "plot", "cli"}),
+        ("network", {"analytic", "kmc", "plot", "cli"}),
+    ],
+)
+def test_imports_point_one_way(part, forbidden):
+    """The two engines share no physics, so their agreement is evidence."""
+    for source in (ROOT / "netdiff" / part).rglob("*.py"):
+        for node in ast.walk(ast.parse(source.read_text())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                names = [f"{getattr(node, 'module', '')}.{each.name}" for each in node.names]
+                assert not any(f"netdiff.{x}" in name for name in names for x in forbidden), source
+
+
+def test_the_compile_cache_is_used_follows_callees_and_is_optional(tmp_path):
+    (tmp_path / "caller.py").write_text(
+        "from callee import answer\nfrom netdiff._jit import kernel\n"
+        "@kernel\ndef ask():\n    return answer()\n"
+    )
+    callee = "from netdiff._jit import helper\n@helper\ndef answer():\n    return {}\n"
+    program = "from caller import ask; print(ask(), len(ask.stats.cache_hits))"
+    environment = os.environ | {"NUMBA_CACHE_DIR": "", "PYTHONDONTWRITEBYTECODE": "1"}
+    for value, expected in ((1, "1 0"), (1, "1 1"), (2, "2 0")):
+        (tmp_path / "callee.py").write_text(callee.format(value))
+        assert python(program, cwd=tmp_path, env=environment) == expected
+
+    # A file where each cache folder should be is unwritable even for root.
+    (tmp_path / "__pycache__").rename(tmp_path / "moved")
+    (tmp_path / "__pycache__").touch()
+    environment |= dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(tmp_path / "__pycache__"))
+    assert python(program, cwd=tmp_path, env=environment) == "2 0"
