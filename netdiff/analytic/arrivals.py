@@ -28,6 +28,7 @@ class Arrivals:
         self.stranded, self.alive = source.share(~sinks.drained), source.share(sinks.drained)
         total = self.instant + self.stranded + self.alive  # one, but for rounding
         self.instant, self.stranded = self.instant / total, self.stranded / total
+        self.alive /= total
         self._source, self._sinks = source, sinks
         self._free, self._visited = _visited(source, sinks)
 
