@@ -8,11 +8,7 @@ min_version("9.10")
 
 
 configfile: os.path.join(workflow.basedir, "config/config.yaml")
-
-
-if os.path.exists(os.path.join(workflow.basedir, "config/verify.yaml")):
-
-    configfile: os.path.join(workflow.basedir, "config/verify.yaml")
+configfile: os.path.join(workflow.basedir, "config/verify.yaml")
 
 
 report: "workflow/report/study.rst"
@@ -22,11 +18,7 @@ include: "workflow/rules/common.smk"
 include: "workflow/rules/networks.smk"
 include: "workflow/rules/sweeps.smk"
 include: "workflow/rules/results.smk"
-
-
-if os.path.exists(os.path.join(workflow.basedir, "workflow/rules/verify.smk")):
-
-    include: "workflow/rules/verify.smk"
+include: "workflow/rules/verify.smk"
 
 
 rule all:

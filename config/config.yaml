@@ -8,9 +8,14 @@ networks: synthetic
 # A folder that holds the sheet's files, which are then not downloaded.
 data_dir: null
 
-# The stand-ins for networks=synthetic, by kind.
+# The stand-ins for networks=synthetic, by kind. They take turns through an option that is a list.
 synthetic:
-  er: {generator: er_like, count: 9, options: {n_nodes: 680, mean_length: 0.88}}
+  er:
+    generator: er_like
+    count: 9
+    options: # spanning the two measured ER graphs
+      n_nodes: [700, 650, 600, 550, 500, 450, 400, 350, 300]
+      mean_length: [0.9, 0.75, 0.6]
   mito: {generator: mito_like, count: 9}
 
 # Lattices, which are the same whatever the networks. jitter is a share of the edge length.
@@ -48,7 +53,7 @@ sweeps:
     function: workflow/sweeps/loading.py:loading_time
     grid:
       reactivity: [1, 3, 10, 30, 100, 300, 1000]
-    parameters: {smallest_share: 1.0e-4, steps: 120}
+    parameters: {smallest_share: 1.0e-6, steps: 180}
     units: {reactivity: "1"}
 
   maturation:

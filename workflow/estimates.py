@@ -30,10 +30,10 @@ def average(values: xr.DataArray, dim: str = "replicate") -> Estimate:
     return Estimate(mean, np.sqrt(squares / (count * (count - 1)).where(count > 1)))
 
 
-def pooled(sweep: xr.Dataset, name: str) -> Estimate:
-    """The mean over replicates of a simulated value that comes with its own error."""
-    error = np.sqrt((sweep[f"{name}_error"] ** 2).mean("replicate") / sweep.sizes["replicate"])
-    return Estimate(sweep[name].mean("replicate"), error)
+def pooled(sweep: xr.Dataset, name: str, dim: str = "replicate") -> Estimate:
+    """The mean along `dim` of a simulated value that comes with its own error."""
+    error = np.sqrt((sweep[f"{name}_error"] ** 2).mean(dim) / sweep.sizes[dim])
+    return Estimate(sweep[name].mean(dim), error)
 
 
 def slope(x: Any, y: Any) -> float:

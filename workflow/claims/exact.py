@@ -80,14 +80,17 @@ def loading_claims(sweeps: Sweeps) -> Iterator[Claim]:
 
     claim = partial(Claim, "loading_optimum")
     yield claim("best l/L at K = 100", Range(0, 1), lambda: Estimate(best(100)))
-    yield claim("best l at K = 100 over that at K = 1000", Range(above=1), lambda: ratio(100, 1000))
-    yield claim("best l at K = 10 over that at K = 100", Range(above=1), lambda: ratio(10, 100))
+    for low, high in [(100, 1000), (30, 100), (10, 30)]:
+        text = f"best l at K = {low} over that at K = {high}"
+        yield claim(text, Range(above=1), partial(ratio, low, high))
     yield claim("best l/L at K = 1 (0: no optimum)", Quoted(0), lambda: Estimate(best(1)))
 
 
 def maturation_claims(sweeps: Sweeps) -> Iterator[Claim]:
     def times(gamma: float, rate: float) -> xr.DataArray:
         mfpt = sweeps["maturation"]["mfpt"].isel(network=0)
+        if mfpt.sizes["reach"] < 3:
+            raise LookupError("an optimum needs at least three reaches")
         return mfpt.sel(absorption_rate=gamma, maturation_rate=rate)
 
     def best(gamma: float, rate: float) -> Estimate:
@@ -107,6 +110,11 @@ def maturation_claims(sweeps: Sweeps) -> Iterator[Claim]:
     claim, none = partial(Claim, "maturation"), np.inf
     gamma, rate = "\N{GREEK SMALL LETTER GAMMA}", "\N{GREEK SMALL LETTER LAMDA}"
     yield claim(f"no delay, {gamma} = 1/s: best radius (µm)", About(12), lambda: best(1, none))
+    yield claim(
+        "the same without the innermost placement, which nearly seals the rim (µm)",
+        About(12),
+        lambda: best_reach(times(1, none).isel(reach=slice(1, None))),
+    )
     yield claim(
         f"no delay, {gamma} = 1/s: time saved at 12 µm against the innermost placement (%)",
         Range(0, 3),

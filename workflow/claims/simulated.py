@@ -98,8 +98,13 @@ def spreading_claims(sweeps: Sweeps) -> Iterator[Claim]:
 
 
 def pair_claims(sweeps: Sweeps) -> Iterator[Claim]:
-    def line() -> Estimate:
-        return pooled(sweeps["pairs_on_line"].sortby("n_edges").isel(n_edges=-1), "simulated")
+    def line(method: str) -> Estimate:
+        """For a target anywhere on the line. Nodes then change nothing, so all lines are pooled."""
+        lines = sweeps["pairs_on_line"].stack(run=("n_edges", "replicate"))
+        lines = lines * (lines["search_time"] / lines["search_time_anywhere"])
+        return (
+            Estimate(lines["exact"].mean()) if method == "exact" else pooled(lines, method, "run")
+        )
 
     def lattice(opened: float) -> Estimate:
         return average(sweeps["pairs_on_lattices"]["simulated"].isel(network=0).sel(opened=opened))
@@ -113,7 +118,9 @@ def pair_claims(sweeps: Sweeps) -> Iterator[Claim]:
         return Estimate(er.value - mito.value, np.hypot(er.error, mito.error))
 
     claim, ratio = partial(Claim, "pair_encounter"), "encounter time / tagMFPT"
-    yield claim(f"longest line: {ratio}", Quoted(0.42, 0.003), line)  # the error of its rounding
+    rounded = Quoted(0.42, 0.003)  # the standard error of rounding to two places
+    for method in ("exact", "simulated"):
+        yield claim(f"continuous line, {method}: {ratio}", rounded, partial(line, method))
     yield claim(f"full lattice: {ratio}", About(0.5), lambda: lattice(0.0))
     yield claim(f"lattice cut to a tree: {ratio}", About(0.3), lambda: lattice(1.0))
     yield claim(f"ER: {ratio}", Quoted(0.40, 0.007), lambda: organelle("er"))

@@ -76,6 +76,8 @@ def judge_claims(job: Any) -> None:
 def judged(claim: Claim, standard_errors: float, about: float) -> Row:
     try:
         ours = Estimate(*map(float, claim.measure()))
+        if ours.error < 1e-9 * abs(ours.value):  # rounding, among networks that are built alike
+            ours = Estimate(ours.value)
         note = "the sweep has too few points there" if math.isnan(ours.value) else ""
     except LookupError as error:
         ours = Estimate(math.nan, math.nan)

@@ -32,9 +32,9 @@ def draw(
     figure, [[bare, marked, ax]] = panels(3, width=3.9, width_ratios=[1, 1, 1.35])
     shown = [networks[name] for name in search["network"].values]
     example = search.isel(network=0, replicate=0)["shown_targets"].values
-    draw_network(bare, shown[0].net, color="0.25")
+    draw_network(bare, shown[0].net, color="0.25", linewidth=1.2)
     title(bare, 0, f"Network ({kind_name(shown[0].kind)})", shown[:1])
-    draw_network(marked, shown[0].net, targets=example, color="C5")
+    draw_network(marked, shown[0].net, targets=example, linewidth=1.2)
     title(marked, 1, "Random targets", shown[:1])
 
     time, density = average(search["mfpt"]), search["density"].isel(replicate=0)

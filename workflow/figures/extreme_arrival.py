@@ -57,8 +57,8 @@ def _times(ax: Axes, arrivals: xr.Dataset, specimen: Specimen) -> None:
         label = "" if row else r"$\delta^2/(4D\,\ln N)$"
         ax.plot(many, law["diffusion_time"] / np.log(many), "k--", linewidth=1, label=label)
         sources.append((law["source"].item(), color))
-    few = n[n <= 20]
-    ax.plot(few, 1.8 * float(arrivals["exact"].max()) / few, "k", linewidth=1, label=r"$\sim 1/N$")
+    few = n[n <= 10]
+    ax.plot(few, 2.5 * float(arrivals["exact"].max()) / few, "k", linewidth=1, label=r"$\sim 1/N$")
     ax.set(xscale="log", yscale="log", xlabel="number of particles $N$")
     ax.set(ylabel="mean time of the first arrival (s)")
     ax.legend(loc="upper center", bbox_to_anchor=(0.4, 1))

@@ -38,7 +38,7 @@ def draw(loading: xr.Dataset, *, networks: Mapping[str, Specimen]) -> Figure:
     share = r"reactive share of the tube $\ell/L$"
     axes["c"].set(xscale="log", xlim=(1e-3, 1), ylim=(0, 1.5), xlabel=share)
     axes["c"].set(ylabel=r"$\tau\,/\,\tau(\ell \to 0)$")
-    axes["c"].legend(loc="lower left")
+    axes["c"].legend(loc="upper left", ncols=2, columnspacing=1)
     axes["d"].set(xscale="log", yscale="log", xlim=(1e-3, 1), xlabel=share, ylabel=r"$\tau D/L^2$")
     title(axes["c"], 2, "Gain from spreading the sites")
     title(axes["d"], 3, "Mean loading time")

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 
-import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -18,10 +17,10 @@ from workflow.machinery.drawing import Specimen
 
 
 def draw(search: xr.Dataset, *, networks: Mapping[str, Specimen]) -> Figure:
-    """Loop count and total length together nearly fix the search time. Honeycomb discs lose random
-    edges until they are trees; points are averages over those choices, with standard errors. (a)
-    The mean time to find a target on a random node. (b) The same time in units of L²/D, where L is
-    the total length of tube that is left. The dashed line falls as one over the loop count.
+    """Length sets the scale of the search time, and the first few loops barely help. Honeycomb
+    discs lose random edges until they are trees; points are averages over those choices, with
+    standard errors. (a) The mean time to find a target on a random node. (b) The same time in units
+    of L²/D, where L is the total length of tube that is left.
     """
     figure, [[raw, scaled]] = panels(2, width=4.4)
     for row, (color, marker) in enumerate(
@@ -33,10 +32,6 @@ def draw(search: xr.Dataset, *, networks: Mapping[str, Specimen]) -> Figure:
         style = {"color": color, "marker": marker, "linestyle": "-", "label": label}
         points(raw, loops, average(disc["search_time"]), **style)
         points(scaled, loops, average(disc["scaled_time"]), **style)
-    guide = np.array([0.05, 1]) * float(search["loops"].max() + 1)
-    scaled.plot(
-        guide, 2 * float(search["scaled_time"].min()) * guide[-1] / guide, "k--", linewidth=1
-    )
     for ax, name in [(raw, "tagMFPT (s)"), (scaled, r"tagMFPT $\times\ D/L^2$")]:
         ax.set(xscale="log", yscale="log", xlabel="independent loops + 1", ylabel=name)
     scaled.legend(loc="lower left")

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from workflow.estimates import average, pooled
+from workflow.estimates import average, of_kind, pooled
 from workflow.figures.shared import (
     kind_name,
     markers,
@@ -66,17 +66,18 @@ def draw(
 
 def _organelles(ax: Axes, organelles: xr.Dataset) -> None:
     kinds, colors = organelles["network_kind"].values, cycle(["C3", "C4", "C5", "C2"])
+    first = 0
     for kind, color, marker in zip(dict.fromkeys(kinds), colors, markers(), strict=False):
-        group = organelles.isel(network=kinds == kind)
-        ratios, x = pooled(group, "simulated"), group["search_time"].mean("replicate")
+        group = of_kind(organelles, kind)
+        ratios, x = pooled(group, "simulated"), first + np.arange(group.sizes["network"])
         mean, error = map(float, average(ratios.value, "network"))
         label = f"{kind_name(kind)}: {mean:.3f}"
         if np.isfinite(error):
             label += f" ± {error:.3f}"
-            ax.fill_between(
-                [x.min(), x.max()], mean - error, mean + error, color=color, alpha=0.2, lw=0
-            )
+            band = [x[0] - 0.5, x[-1] + 0.5], mean - error, mean + error
+            ax.fill_between(*band, color=color, alpha=0.2, linewidth=0)
         points(ax, x, ratios, color=color, marker=marker, label=label)
         ax.plot(x, group["exact"].mean("replicate"), **EXACT)
-    ax.set(xscale="log", xlabel="tagMFPT (s)")
+        first = x[-1] + 2
+    ax.set(xticks=[], xlabel="network")
     ax.legend(loc="best")

@@ -37,7 +37,8 @@ def draw(maps: xr.Dataset, *, networks: Mapping[str, Specimen]) -> Figure:
             targets=[found["target"].item()],
             cmap="magma",
             vmin=float(found["mfpt"].min()),
-            colorbar="mean first-passage time (s)",
+            colorbar="mean time (s)",
+            linewidth=1.5,
         )
         placed = specimen.net.positions is not None
         distance = "straight_distance" if placed else "tube_distance"

@@ -164,22 +164,23 @@ class Plan:
         return label, sheets.read_sheet(sheet, folder)
 
     def _generated(self, groups: Mapping[str, Any], section: str) -> dict[str, dict[str, Any]]:
-        networks = {}
+        networks, is_lattice = {}, section == "lattices"
         for group, entry in groups.items():
-            key, options = (section, group, "options"), entry.get("options", {})
+            key, turns = (section, group, "options"), {}
             known = inspect.signature(getattr(nd.generate, entry["generator"])).parameters
-            for option, value in options.items():
+            for option, value in entry.get("options", {}).items():
                 if option not in known or option == "seed":
                     hint = suggestion(option, (name for name in known if name != "seed"))
                     raise StudyError(f"config key {'.'.join(key)}.{option} is unknown; {hint}")
-                settings.check_argument(option, [value], (*key, option))
-            is_lattice, count = section == "lattices", int(entry.get("count", 1))
-            for name in [group] if is_lattice else [f"{group}_{i + 1}" for i in range(count)]:
+                turns[option] = value if isinstance(value, list) and not is_lattice else [value]
+                settings.check_argument(option, turns[option] or [[]], (*key, option))
+            for i in range(int(entry.get("count", 1))):
+                name = group if is_lattice else f"{group}_{i + 1}"
                 networks[name] = {
                     "kind": "lattice" if is_lattice else group,
                     "source": f"nd.generate.{entry['generator']}",
                     "generator": entry["generator"],
-                    "options": options,
+                    "options": {option: turn[i % len(turn)] for option, turn in turns.items()},
                     "jitter": entry.get("jitter", 0),
                     "seed": grids.seed_for(int(self.config["seed"]), name, {}, 0),
                 }

@@ -34,20 +34,26 @@ command -v apt-get >/dev/null || refuse "needs Debian or Ubuntu, to install Slur
 
 work=$(mktemp -d /tmp/netdiff-slurm.XXXXXX)
 chmod 755 "$work" # munge demands that its socket can be reached
-daemons=() installed=() created=()
-
-in_venv() {
-    if [ -x "$root/run" ]; then "$root/run" "$@"; else "$@"; fi
-}
+daemons=() installed=() created=() running=
+run=$root/run
+if [ ! -x "$run" ]; then run=env; fi # in a folder from `netdiff study`, the active environment
 
 clean_up() {
     status=$?
     set +e
-    if [ ${#daemons[@]} -gt 0 ]; then
-        timeout 10 scancel --partition=proof 2>/dev/null && sleep 2
-        kill "${daemons[@]}" 2>/dev/null
-        wait "${daemons[@]}"
+    trap '' INT TERM HUP
+    if [ -n "$running" ]; then kill -KILL -- "-$running" 2>/dev/null; fi
+    if [ ${#daemons[@]} -gt 0 ] && timeout 10 scancel --partition=proof 2>/dev/null; then
+        for _ in $(seq 90); do
+            if [ -z "$(squeue --noheader)" ]; then break; fi
+            sleep 1
+        done
     fi
+    # Last started, first stopped: Slurm cannot shut down without munge.
+    for ((i = ${#daemons[@]} - 1; i >= 0; i--)); do
+        kill "${daemons[i]}" 2>/dev/null
+        timeout 30 tail --pid="${daemons[i]}" --follow /dev/null || kill -KILL "${daemons[i]}"
+    done
     rm -f "${created[@]}"
     if [ ${#installed[@]} -gt 0 ]; then
         apt-get purge --yes "${installed[@]}" >>"$work/apt.log" 2>&1
@@ -101,7 +107,7 @@ NodeName=localhost NodeAddr=127.0.0.1 CPUs=4 RealMemory=$memory
 PartitionName=proof Nodes=localhost Default=YES State=UP
 CONF
     (umask 077 && head -c 1024 /dev/urandom >"$work/munge.key")
-    munged --foreground --key-file="$work/munge.key" --socket="$work/munge.socket" \
+    setsid munged --foreground --key-file="$work/munge.key" --socket="$work/munge.socket" \
         --pid-file="$work/munged.pid" --seed-file="$work/munged.seed" >"$work/munged.log" 2>&1 &
     daemons+=($!)
     sleep 1
@@ -110,9 +116,9 @@ CONF
     if [ "$(getent ahostsv4 "$(hostname)" | awk '{ print $1; exit }')" != 127.0.0.1 ]; then
         as_localhost=(unshare --uts sh -c 'hostname localhost && exec "$@"' -)
     fi
-    "${as_localhost[@]}" slurmctld -D >"$work/slurmctld.log" 2>&1 &
+    setsid "${as_localhost[@]}" slurmctld -D >"$work/slurmctld.log" 2>&1 &
     daemons+=($!)
-    "${as_localhost[@]}" slurmd -D -N localhost >"$work/slurmd.log" 2>&1 &
+    setsid "${as_localhost[@]}" slurmd -D -N localhost >"$work/slurmd.log" 2>&1 &
     daemons+=($!)
     for _ in $(seq 30); do
         if [ "$(sinfo --noheader --format=%t 2>/dev/null)" = idle ]; then return; fi
@@ -144,8 +150,12 @@ study() {
     local name=$1
     shift
     mkdir "$work/$name"
-    (cd "$work/$name" && in_venv snakemake --snakefile "$root/Snakefile" "$@" \
-        --configfile "$root/config/small.yaml" "$work/mine.yaml") >"$work/$name.log" 2>&1
+    cd "$work/$name"
+    setsid "$run" snakemake --snakefile "$root/Snakefile" "$@" \
+        --configfile "$root/config/small.yaml" "$work/mine.yaml" >"$work/$name.log" 2>&1 &
+    running=$! # waited for in the background, so that Ctrl-C is acted on at once
+    wait "$running"
+    running=
 }
 
 echo "Installing and starting Slurm"
@@ -159,7 +169,7 @@ echo "Slurm completed $(grep -c JobState=COMPLETED "$work/jobs.txt") of $(wc -l 
 echo "Running locally"
 study local
 
-in_venv python - "$work/local/results/synthetic" "$work/cluster/results/synthetic" <<'PYTHON'
+"$run" python - "$work/local/results/synthetic" "$work/cluster/results/synthetic" <<'PYTHON'
 import sys
 from pathlib import Path
 

@@ -22,7 +22,8 @@ def loading_time(seed: int, reactivity: float, smallest_share: float, steps: int
     shares = np.geomspace(smallest_share, 1 - smallest_share, int(steps))
     times = np.array([time(share) for share in shares])
     best_share, best_time = 0.0, times[0]
-    if lowest := int(times.argmin()):
+    lowest = int(times.argmin())
+    if times[lowest] < best_time * (1 - 1e-9):  # by more than rounding
         bounds = shares[lowest - 1], shares[min(lowest + 1, len(shares) - 1)]
         found = minimize_scalar(time, bounds=bounds, options={"xatol": 1e-9})
         best_share, best_time = found.x, found.fun

@@ -35,8 +35,14 @@ def on_network(
 def on_line(
     seed: int, n_edges: int, D: float, pairs: int, rtol: float, exact_edges: int
 ) -> dict[str, Any]:
-    """As `on_network`, for a line of edges of 1 um."""
-    return on_network(seed, nd.generate.line(n_edges, n_edges), D, pairs, rtol, exact_edges)
+    """As `on_network`, for a line of edges of 1 um.
+
+    Its two ends weigh more among the nodes than along its length, so the search time for a target
+    anywhere on the line, L^2 / 6D, is given too.
+    """
+    line = nd.generate.line(n_edges, n_edges)
+    anywhere = quantity(line.total_length**2 / (6 * D), "s")
+    return on_network(seed, line, D, pairs, rtol, exact_edges) | {"search_time_anywhere": anywhere}
 
 
 def on_opened_network(
