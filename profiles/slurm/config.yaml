@@ -2,6 +2,7 @@
 executor: slurm
 jobs: 100
 local-cores: 2
+slurm-pass-command-as-script: true # otherwise a shell expands $ and ` in names
 latency-wait: 60
 retries: 2
 keep-going: true

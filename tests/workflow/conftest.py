@@ -58,7 +58,7 @@ class Study:
     def copy_library(self):
         """Use a copy of the library, which the test may edit."""
         copy = self.folder / "library/netdiff"
-        shutil.copytree(ROOT / "netdiff", copy, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(ROOT / "netdiff", copy)  # with its compiled kernels
         self.snakefile = self.folder / "Snakefile"
         shutil.copy2(ROOT / "Snakefile", self.snakefile)
         for part in ("workflow", "config", "profiles"):

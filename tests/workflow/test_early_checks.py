@@ -1,5 +1,7 @@
 """Bad configurations and sheets are refused before any job starts."""
 
+import re
+
 import pytest
 
 from workflow.machinery.errors import StudyError
@@ -110,3 +112,12 @@ def test_snakemake_stops_with_one_line_and_no_results(study):
     assert "Error: config key netwroks is unknown; did you mean 'networks'?" in output
     assert "Traceback" not in output
     assert not (study.folder / "results").exists()
+
+
+@pytest.mark.parametrize(("name", "as_script"), [("it's", True), ("a\\b", True), ("$x", False)])
+def test_name_that_a_cluster_would_mangle_is_refused(study, plan, name, as_script):
+    study.write("mine.py", "def measure(seed, x): ...")
+    plan().check_quoting(as_script=True)
+    made = plan({"sweeps": {name: {"function": "mine.py:measure", "grid": {"x": 1}}}})
+    with pytest.raises(StudyError, match=re.escape(repr(name))):
+        made.check_quoting(as_script=as_script)

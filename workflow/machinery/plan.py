@@ -43,6 +43,17 @@ class Plan:
             key, arguments = f"config key figures.{name}", ["networks", *figure["parameters"]]
             code.check_call(figure["function"], key, len(figure["sweeps"]), arguments)
 
+    def check_quoting(self, *, as_script: bool) -> None:
+        """Refuse names that a shell would act on, as Snakemake quotes them for a cluster."""
+        unsafe = "'\\" if as_script else "'\\$`"
+        paths = [self.config["networks"], self.config["data_dir"] or "", *self._folders]
+        for name in map(str, [*self.sweeps, *self.figures, *paths]):
+            if set(name) & set(unsafe):
+                raise StudyError(
+                    f"{name!r} cannot be passed safely to a cluster job; rename it without any of "
+                    f"{' '.join(unsafe)}, or run locally"
+                )
+
     def fingerprint(self, task: str, *functions: str) -> str:
         """A checksum of the code that a job runs: its task, and the functions that it is given."""
         return code.fingerprint(str(ROOT / task), *functions)

@@ -34,6 +34,9 @@ if shlex.quote(sys.executable) != sys.executable:
 
 onstart:
     try:
+        if workflow.non_local_exec:
+            as_script = getattr(workflow.executor_settings, "pass_command_as_script", False)
+            plan.check_quoting(as_script=as_script)
         lock(Path(RESULTS))
     except StudyError as error:
         raise WorkflowError(str(error)) from None
