@@ -1,7 +1,7 @@
 """Node and edge ids, and their translation to array indices."""
 
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -31,7 +31,7 @@ def as_ids(name: str, values: Any) -> IdArray:
         raise ValueError(f"{name} has rows of unequal length: {show(values)}") from None
     if ids.size == 0 or ids.dtype.kind == "i":
         return ids.astype(np.int64)
-    if ids.dtype.kind == "U":
+    if ids.dtype.kind == "U" and isinstance(values, str | np.ndarray):  # a list may hide a NaN
         return ids
     if ids.dtype.kind in "uf" and np.all((ids == np.round(ids)) & (np.abs(ids) < 2**53)):
         return ids.astype(np.int64)
@@ -42,6 +42,15 @@ def as_ids(name: str, values: Any) -> IdArray:
     if all(not isinstance(item, str) and abs(int(item)) < 2**63 for item in items):
         return np.array(items, dtype=np.int64).reshape(ids.shape)
     return np.array([str(item) for item in items]).reshape(ids.shape)
+
+
+def by_id(values: Any) -> dict[Any, Any] | None:
+    """A mapping, Series or labelled DataArray as a dict; None for values that go by their order."""
+    if hasattr(values, "to_series") and getattr(values, "indexes", None):
+        values = values.to_series()
+    if isinstance(values, Mapping) or (hasattr(values, "index") and hasattr(values, "items")):
+        return dict(values.items())
+    return None
 
 
 class IdIndex:

@@ -1,12 +1,12 @@
 """What removes particles: absorbing nodes and reactive edges."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from netdiff._checks import Bools, Floats, Ints, floats, positive, show, warn
 from netdiff.network.core import Network, require_network
+from netdiff.network.ids import by_id
 
 
 class Sinks(NamedTuple):
@@ -57,12 +57,9 @@ def warn_stranded(share: float, what: str = "of the start cannot reach any targe
 def _edge_rates(net: Network, rates: Any) -> Floats:
     if rates is None:
         return np.zeros(net.n_edges)
-    if hasattr(rates, "to_series") and getattr(rates, "dims", ()) == ("edge",):
-        rates = rates.to_series()  # a labelled array goes by its ids, never by its order
-    if isinstance(rates, Mapping) or (hasattr(rates, "index") and hasattr(rates, "items")):
-        by_id = dict(rates.items())
-        per_edge = np.zeros(net.n_edges)
-        per_edge[net._edges.find(list(by_id), "rates")] = floats("rates", list(by_id.values()))
+    if (labelled := by_id(rates)) is not None:
+        per_edge, values = np.zeros(net.n_edges), floats("rates", list(labelled.values()))
+        per_edge[net._edges.find(list(labelled), "rates")] = values
     else:
         per_edge = floats("rates", rates)
         if per_edge.ndim == 0:

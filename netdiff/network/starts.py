@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from netdiff._checks import Floats, floats, positive, show
 from netdiff.network.core import Network
-from netdiff.network.ids import Id, IdIndex, as_ids
+from netdiff.network.ids import Id, IdIndex, as_ids, by_id
 
 
 class Start:
@@ -40,15 +39,16 @@ class Matured(Start):
     rate: float
 
 
-def at_nodes(ids: Any = None, weights: ArrayLike | None = None) -> Start:
+def at_nodes(ids: Any = None, weights: Any = None) -> Start:
     """Start on one node, on several, or (None) on every node; equally unless `weights` are given.
 
-    Weights need not sum to one.
+    Weights need not sum to one. They follow the order of `ids`; without `ids`, they are a mapping
+    from id to weight or one weight per node.
     """
     return AtNodes(*_ids_and_weights(ids, weights))
 
 
-def on_edges(ids: Any = None, weights: ArrayLike | None = None) -> Start:
+def on_edges(ids: Any = None, weights: Any = None) -> Start:
     """Start uniformly along one edge, several, or (None) all of them.
 
     Each edge gets a share in proportion to its volume, or to its entry in `weights`.
@@ -124,10 +124,12 @@ def _require_start(start: Any) -> None:
 
 
 def _ids_and_weights(
-    ids: Any, weights: ArrayLike | None
+    ids: Any, weights: Any
 ) -> tuple[tuple[Id, ...] | None, tuple[float, ...] | None]:
     if isinstance(ids, dict):
-        raise ValueError(f"ids must be a list, got {show(ids)}; pass its values as weights=")
+        raise ValueError(f"ids must be a list, got {show(ids)}; pass it as weights=")
+    if ids is None and (labelled := by_id(weights)) is not None:
+        ids, weights = list(labelled), list(labelled.values())
     names = None if ids is None else tuple(as_ids("ids", ids).ravel().tolist())
     if names == ():
         raise ValueError("ids is empty; name at least one, or pass None for all")

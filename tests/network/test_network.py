@@ -52,6 +52,7 @@ def test_a_network_is_immutable_and_owns_its_arrays():
         ({"positions": [0, 1, np.nan]}, "position of node 2"),
         ({"edges": []}, "at least one edge"),
         ({"edges": [(0, 1.5), (1, 2)]}, "integers or strings: 1.5"),
+        ({"edges": [("a", np.nan), ("b", np.nan)]}, "integers or strings: nan"),
         ({"edges": [(0, 1, 2), (1, 2, 3)]}, "pairs"),
         ({"paths": [None, None]}, "positions="),
         ({"positions": [0, 1, 2], "paths": [None, [(1, 1)]]}, "path of edge 1"),

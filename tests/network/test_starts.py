@@ -50,5 +50,6 @@ def test_bad_starts_are_named(make, message):
         xr.DataArray([4, 2], coords={"edge": [5, 7]}),
     ],
 )
-def test_labelled_rates_go_by_id_and_bare_ones_by_order(rates):
+def test_labelled_rates_and_weights_go_by_id_and_bare_ones_by_order(rates):
     assert find_sinks(NET, (), rates, required=True).rates.tolist() == [2, 4]
+    assert place(nd.on_edges(weights=rates), NET).edges == pytest.approx([1 / 3, 2 / 3])
