@@ -81,6 +81,8 @@ def diffusivity_pair(D: Any) -> tuple[float, float]:
 
 def seed_or_new(seed: Any) -> int:
     """The user's seed, or a fresh one that fits a NetCDF attribute."""
+    if isinstance(seed, str) and seed.isdecimal():  # as one of over 63 bits is stored
+        return int(seed)
     return secrets.randbits(63) if seed is None else whole("seed", seed, minimum=0)
 
 

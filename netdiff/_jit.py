@@ -33,7 +33,7 @@ _HELPER = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapp
 
 
 def helper(function: Function) -> Function:
-    return _njit(**_HELPER)(function)
+    return _njit(forceinline=False, **_HELPER)(function)  # else inherited from the caller
 
 
 def inline(function: Function) -> Function:

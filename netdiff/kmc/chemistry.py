@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import permutations, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -107,6 +108,8 @@ def tabulate_chemistry(species: Any, reactions: list[Reaction]) -> Chemistry:
     chemistry = Chemistry(D, on_contact, sides[0], sides[1], rates, decay)
     for index in range(len(reactions)):
         _refuse_cycle(chemistry, reactions, index)
+    for (a, b), third in product(np.argwhere(np.triu(on_contact >= 0)), range(len(names))):
+        _refuse_cycle_of_three(chemistry, reactions, (a, b, third))
     return chemistry
 
 
@@ -126,6 +129,32 @@ def _refuse_cycle(chemistry: Chemistry, reactions: list[Reaction], first: int) -
                 "species that converts at a rate"
             )
         chain.append(following)
+
+
+def _refuse_cycle_of_three(
+    chemistry: Chemistry, reactions: list[Reaction], trio: tuple[int, ...]
+) -> None:
+    """If two of three particles move, the three come arbitrarily close with no small probability.
+
+    Should they then be able to react without end, the mean number of reactions is infinite.
+    """
+    states, used = [tuple(sorted(trio))], set()
+    for state in states:  # grows to every state that the three can reach
+        options = [(chemistry.on_contact[a, b], c) for a, b, c in permutations(state)]
+        options = [(reaction, c) for reaction, c in options if reaction >= 0]
+        if not options or any(chemistry.products[reaction, 1] < 0 for reaction, _ in options):
+            return
+        for reaction, bystander in options:
+            used.add(reaction)
+            if (after := tuple(sorted([*chemistry.products[reaction], bystander]))) not in states:
+                states.append(after)
+    if any(np.count_nonzero(chemistry.D[list(state)]) > 1 for state in states):
+        quoted = " and ".join(repr(reactions[k].equation) for k in sorted(used))
+        raise ValueError(
+            f"three particles that come together would react with each other for ever by {quoted}; "
+            "let one product be an inactive species that converts at a rate, or keep the catalysts "
+            "at rest with D=0"
+        )
 
 
 def _parse(equation: Any) -> tuple[list[str], list[str]]:

@@ -24,7 +24,7 @@ CRAMPED = 0.4
 EVENT = np.dtype([("run", "i8"), ("reaction", "i8"), ("time", "f8"), ("edge", "i8"), ("x", "f8")])
 LEDGER = np.dtype(
     [(name, "i8") for name in ("run", "used", "free", "waiting", "events", "steps", "status")]
-    + [("now", "f8")]
+    + [("epoch", "f8"), ("now", "f8")]  # the time is their sum
 )
 FINE, NO_ROOM_FOR_MOLECULES, NO_ROOM_FOR_EVENTS, ENDLESS = range(4)
 
@@ -126,9 +126,11 @@ def _look_at(
 @helper
 def _notice(q: Record, j: int, distance: float, guard: float, p: Record, view: Record) -> None:
     gap, due = distance - q.radius, fair_share(p, q) * distance
-    if gap <= guard and q.kind == POINT:
+    # A particle at rest needs no room, and any number of domains may end on it.
+    needed = max(guard, CRAMPED * min(due, view.room)) if p.D > 0 else -guard / 2
+    if q.kind == POINT and gap <= guard:
         view.touched = j
-    elif q.kind != POINT and (gap <= guard or gap < CRAMPED * min(due, view.room)):
+    elif q.kind != POINT and gap <= needed:
         view.intruder = j
     if view.nearest < 0 or gap < view.gap:
         view.nearest, view.gap = j, gap

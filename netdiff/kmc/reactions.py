@@ -1,5 +1,6 @@
 """Simulation of many particles that react."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -22,6 +23,7 @@ from netdiff.network.starts import describe, place
 
 MAX_MOLECULES = 10_000_000  # that reactions may create; about 2 GB
 MAX_EVENTS = 50_000_000  # per chunk of runs; about 2 GB
+EPOCH = 1e9  # times to diffuse between neighbours, which the clock then resolves to 1e-7
 
 
 def simulate_reactions(
@@ -87,14 +89,16 @@ def simulate_reactions(
         ]
     )
     kinds, on_tubes = np.repeat(np.arange(len(initial)), initial), track.enter(starts)
-    key = make_key(seed, Purpose.MOTION)
+    key, end = make_key(seed, Purpose.MOTION), float(axis.max())
+    spacing = float(net.total_length / max(len(track.tubes.edges), len(kinds)))
+    epoch = EPOCH * spacing**2 / chemistry.D.max() if chemistry.D.any() else math.inf
 
     def work(job: Job) -> tuple[NDArray[Any], int]:
         # A chunk that outgrows its arrays starts again with larger ones and the same numbers.
         room = len(kinds) + 2, 2 * len(kinds) * (job.last - job.first) + 1000
         while True:
             crowd = empty_crowd(track.tubes, len(initial), *room)
-            react(track.tubes, chemistry, crowd, job, key, kinds, on_tubes, float(axis.max()))
+            react(track.tubes, chemistry, crowd, job, key, kinds, on_tubes, end, epoch)
             ledger = crowd.ledger[0]
             if ledger["status"] == FINE:
                 return crowd.events[: ledger["events"]].copy(), int(ledger["steps"])
@@ -135,11 +139,11 @@ def _more_room(crowd: Crowd, scheme: list[Reaction]) -> tuple[int, int]:
     ledger, molecules, events = crowd.ledger[0], len(crowd.molecules), len(crowd.events)
     recent = np.unique(crowd.events["reaction"][: ledger["events"]][-100:])
     culprits = " and ".join(repr(scheme[index].equation) for index in recent)
-    when = f"at time {ledger['now']:g} of run {ledger['run']}"
+    when = f"at time {ledger['epoch'] + ledger['now']:g} of run {ledger['run']}"
     if ledger["status"] == ENDLESS:
         raise ValueError(
             f"{when}, particles at one point react with each other for ever by {culprits}; "
-            "start them apart, or let one product be an inactive species that converts at a rate"
+            "place them apart, or let one product be an inactive species that converts at a rate"
         )
     if ledger["status"] == NO_ROOM_FOR_EVENTS and events < MAX_EVENTS:
         return molecules, min(8 * events, MAX_EVENTS)

@@ -53,26 +53,42 @@ def react(
     species: Ints,
     starts: NDArray[Any],
     end: float,
+    epoch_length: float,
 ) -> None:
-    """Run each row of `starts` until the time `end`, or until the ledger's status says why not."""
+    """Run each row of `starts` until the time `end`, or until the ledger's status says why not.
+
+    The clock starts again from zero once it passes `epoch_length`, so that after a long wait it
+    still resolves short steps.
+    """
     rng, ledger = job.streams[0], crowd.ledger[0]
     for run in range(job.first, job.last):
         restart(rng, key, run)
-        ledger.run, ledger.now, ledger.used, ledger.free = run, 0.0, 0, 0
+        ledger.run, ledger.epoch, ledger.now, ledger.used, ledger.free = run, 0.0, 0.0, 0, 0
         for k in range(len(species)):
             _create(tubes, chemistry, crowd, rng, species[k], starts[run, k].edge, starts[run, k].x)
         while True:
             _settle(tubes, chemistry, crowd, rng)
             if ledger.status != FINE or is_raised(job.stop):
                 return
-            if ledger.used == 0 or crowd.agenda[0].time > end:
+            if ledger.used == 0 or ledger.epoch + crowd.agenda[0].time > end:
                 break
+            if crowd.agenda[0].time > epoch_length:
+                _begin_epoch(crowd, crowd.agenda[0].time)
             _next_event(tubes, chemistry, crowd, rng)
-            job.done[0] = run - job.first + (ledger.now / end if end > 0 else 0)
+            job.done[0] = run - job.first + ((ledger.epoch + ledger.now) / end if end > 0 else 0)
         for i in range(ledger.used):
             if crowd.molecules[i].species >= 0:
                 crowd.roots[crowd.covers[i].set] = -1
         job.done[0] = run - job.first + 1
+
+
+@helper
+def _begin_epoch(crowd: Crowd, at: float) -> None:
+    crowd.ledger[0].epoch += at
+    for i in range(crowd.ledger[0].used):
+        crowd.molecules[i].opened -= at
+        crowd.molecules[i].expires -= at
+        crowd.agenda[i].time -= at
 
 
 @helper
@@ -98,12 +114,15 @@ def _close(
 ) -> None:
     """End the domain of molecule i by its exit or by a burst, and queue it for a new one."""
     p = crowd.molecules[i]
-    elapsed = p.duration if exits else crowd.ledger[0].now - p.opened
+    # A domain whose time is up is left even when it is burst. Otherwise one that is too brief for
+    # the clock to resolve could be burst for ever, after no time and with no effect.
+    over = exits or p.opened + p.duration <= crowd.ledger[0].now
+    elapsed = p.duration if over else crowd.ledger[0].now - p.opened
     if p.kind == PAIR:
         close_pair(tubes, rng, p, crowd.molecules[p.partner], elapsed)
         unregister(crowd, int64(p.partner))
         _enqueue(tubes, chemistry, crowd, int64(p.partner), exits)
-    elif exits:
+    elif over:
         leave(tubes, rng, p)
     else:
         burst(tubes, rng, p, elapsed)
@@ -196,7 +215,7 @@ def _react(
         ledger.status = NO_ROOM_FOR_EVENTS
         return
     event = crowd.events[ledger.events]
-    event.run, event.reaction, event.time = ledger.run, reaction, ledger.now
+    event.run, event.reaction, event.time = ledger.run, reaction, ledger.epoch + ledger.now
     event.edge, event.x = edge, x
     ledger.events += 1
     _discard(crowd, i)

@@ -18,6 +18,7 @@ from netdiff.network.sinks import Sinks, find_sinks
 from netdiff.network.topology import find_chains
 
 MAX_BOUNCES = 2e6  # how many times shorter than a typical edge the shortest one may be
+MAX_RATE = 1e100  # its square must still be a float
 
 
 def places(edge: Any, x: Any) -> NDArray[Any]:
@@ -42,6 +43,11 @@ class Track:
         self, net: Network, workers: Workers, sinks: Sinks | None = None, D: float = 1.0
     ) -> None:
         sinks = sinks or find_sinks(net, (), None, required=False)
+        if sinks.rates.max() / D > MAX_RATE:
+            raise ValueError(
+                f"rates / D reaches {sinks.rates.max() / D:g}, and the limit is {MAX_RATE:g}; "
+                "to absorb at once, make the edge's nodes targets"
+            )
         self.net = net
         self.chains = chains = find_chains(
             net._ends, net.lengths, sinks.is_target, [net._areas, sinks.rates]
@@ -71,7 +77,7 @@ class Track:
             raise ValueError(
                 f"edge {show(edge)} has length {shortest:.3g}, {typical / shortest:.0e} times less "
                 "than a typical edge, so particles would cross it back and forth almost for ever; "
-                f"simulate on net.merge_short_edges({typical * 1e-4:.1g}) instead"
+                f"simulate on net.merge_short_edges({typical * 1e-5:.1g}) instead"
             )
 
     def enter(self, on_network: NDArray[Any]) -> NDArray[Any]:

@@ -27,6 +27,16 @@ def test_on_a_ring_the_separation_diffuses_with_the_sum(D):
         assert stats.binomtest(int((run.time > t).sum()), 100_000, survival).pvalue > 1e-3
 
 
+def test_the_place_of_meeting_is_where_the_centre_of_diffusion_has_got_to():
+    starts, D = (nd.at_point(0, 500.0), nd.at_point(0, 501.0)), (2.0, 0.3)
+    run = nd.simulate_encounters(
+        nd.generate.line(1000.0), n=50_000, start=starts, D=D, max_time=100, seed=1
+    ).dropna("pair")
+    centre, D_centre = 500 + D[0] / sum(D), D[0] * D[1] / sum(D)
+    scaled = (run.distance - centre) / np.sqrt(2 * D_centre * run.time)
+    assert stats.kstest(scaled, "norm").pvalue > 1e-3
+
+
 @pytest.mark.parametrize("index", range(15))
 def test_the_reference_cases(reference, data_dir, index):
     case = reference["encounter"][index]

@@ -137,7 +137,8 @@ def test_results_can_be_saved_with_string_ids(tmp_path):
     run.to_netcdf(tmp_path / "run.nc")
     again = xr.load_dataset(tmp_path / "run.nc")
     assert set(zip(again.node.values, again.edge.values, strict=True)) == {("b", ""), ("", "tube")}
-    assert (int(again.seed), again.distance.units) == (2**70, "um")
+    assert again.distance.units == "um"
+    assert nd.simulate_first_passage(net, "b", n=200, rates=2.0, seed=again.seed).equals(run)
 
 
 def test_particles_that_cannot_be_absorbed_get_inf_and_one_warning():
@@ -180,6 +181,7 @@ def test_a_vanishing_edge_is_refused_unless_it_is_harmless():
         ({"targets": [9]}, "no node 9"),
         ({"targets": []}, "nothing absorbs"),
         ({"rates": {1: -2}}, "rate on edge 1 .* got -2"),
+        ({"rates": 1e300}, "rates / D reaches 1e.300"),
         ({"seed": -1}, "seed"),
         ({"threads": 0}, "threads"),
         ({"max_time": np.nan}, "max_time"),

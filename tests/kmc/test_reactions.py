@@ -90,6 +90,34 @@ def test_first_order_branching_and_growth(knot):
     assert_agrees(run["count"], 50 * np.column_stack([1 - gone, gone / 4, 10 * (t - gone / 2)]))
 
 
+def test_cyclic_dominance_is_finite_and_ends_with_one_species(knot):
+    scheme = ["A + B -> 2A", "B + C -> 2B", "C + A -> 2C"]
+    run = nd.simulate_reactions(
+        knot, dict.fromkeys("ABC", nd.Species(5)), scheme, 50, runs=9, seed=1
+    )
+    assert np.all(run["count"].max("species") == 15)
+
+
+@pytest.mark.parametrize("rate", [1.0, 1e-12])
+def test_a_fast_race_after_a_long_wait(rate):
+    ends = [nd.Species(1, D=0, start=nd.at_nodes(node)) for node in (0, 1)]
+    species = {"X": ends[0], "A": nd.Species(0), "T": ends[1]}
+    scheme = [nd.Reaction("X -> A", rate), nd.Reaction("A -> 0", 1e4), "A + T -> T"]
+    run = nd.simulate_reactions(
+        nd.generate.line(0.01), species, scheme, 50 / rate, runs=20_000, seed=1
+    )
+    assert_agrees(run.reaction[1::2] == "A + T -> T", 1 / np.cosh(1))
+    assert_agrees(run.reaction_time[::2] * rate, 1)
+
+
+@pytest.mark.parametrize("D", [0, 1e-16, 1e-9, 1e-3])
+def test_a_slow_trap_neither_stalls_nor_disturbs_everyone(D):
+    species = {"A": nd.Species(20_000), "T": nd.Species(1, D, nd.at_point(0, 0.5))}
+    run = nd.simulate_reactions(nd.generate.line(1.0), species, "A + T -> T", [1.0], seed=1)
+    assert run.sizes["event"] > 19_990
+    assert run.domain_events < 30 * 20_000
+
+
 def test_particles_that_start_together_react_at_once(knot):
     species = {"A": nd.Species(1001, start=nd.at_nodes(2)), "B": nd.Species(0), "C": nd.Species(0)}
     run = nd.simulate_reactions(knot, species, ["2 A -> B + C", "B + C -> 0"], [0], seed=1)
@@ -131,8 +159,14 @@ def test_other_schemes_without_end_or_meaning(knot):
     species = dict.fromkeys("ABXY", nd.Species(1, start=nd.at_nodes(1)))
     with pytest.raises(ValueError, match=r"'X -> A \+ B'.*for ever"):
         nd.simulate_reactions(knot, species, [nd.Reaction("X -> A + B", 1), "A + B -> X"], [1])
-    with pytest.raises(ValueError, match=r"for ever by 'X \+ A -> X \+ B' and"):
-        nd.simulate_reactions(knot, species, ["X + A -> X + B", "Y + B -> Y + A"], [1], seed=1)
+    cycle = ["X + A -> X + B", "Y + B -> Y + A"]
+    with pytest.raises(ValueError, match=r"three particles .* for ever by 'X \+ A -> X \+ B' and"):
+        nd.simulate_reactions(knot, species, cycle, [1], seed=1)
+    species["X"] = species["Y"] = nd.Species(1, D=0, start=nd.at_nodes(1))
+    with pytest.raises(ValueError, match=r"at one point .* for ever by 'X \+ A -> X \+ B' and"):
+        nd.simulate_reactions(knot, species, cycle, [1], seed=1)
+    species["Y"] = nd.Species(1, D=0, start=nd.at_nodes(2))
+    assert nd.simulate_reactions(knot, species, cycle, [50], seed=1).sizes["event"] > 10
     with pytest.raises(ValueError, match="takes no rate"):
         nd.Reaction("A + B -> X", rate=1)
     with pytest.raises(ValueError, match=r"count .* got -1"):
