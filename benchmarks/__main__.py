@@ -1,0 +1,42 @@
+"""Print the benchmarks as a Markdown table. Exits with 1 if a goal is missed."""
+
+import argparse
+import math
+import sys
+
+from benchmarks import exact, rivals, simulation
+from benchmarks.harness import Row, er_network
+
+
+def goal(row: Row) -> str:
+    if row.at_most < math.inf:
+        return f"at most {row.at_most:.3g}"
+    return f"at least {row.at_least:.3g}" if row.at_least > -math.inf else ""
+
+
+def main() -> int:
+    known = {f.__name__: f for module in (simulation, rivals, exact) for f in module.BENCHMARKS}
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"all by default: {', '.join(known)}")
+    names = parser.parse_args().names or list(known)
+    for unknown in set(names) - set(known):
+        parser.error(f"no benchmark is named {unknown!r}; choose from {', '.join(known)}")
+
+    print(f"The ER network is {er_network()[1]}.\n")
+    print("| work | beside | measured | goal | from |\n| --- | --- | --- | --- | --- |")
+    all_hold = True
+    for name in names:
+        for row in known[name]():
+            value = (
+                "not measured"
+                if math.isnan(row.value)
+                else f"{float(f'{row.value:.3g}'):g} {row.unit}"
+            )
+            verdict = goal(row) + ("" if row.holds else " (MISSED)")
+            print(f"| {row.work} | {row.beside} | {value} | {verdict} | {row.detail} |", flush=True)
+            all_hold &= row.holds
+    return 0 if all_hold else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,124 @@
+"""The speed and memory of the simulator."""
+
+import math
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import netdiff as nd
+from benchmarks.baselines import adjacency, count_hops
+from benchmarks.harness import Row, er_network, in_new_process, lattice, peak_gigabytes, race
+
+
+def hops() -> Iterator[Row]:
+    """Chains are joined beforehand, so that both walks make the same hops."""
+    net, _ = er_network()
+    targets = net.node_ids[[100]]
+    net, start, n = net.simplified(keep=targets), nd.at_nodes(), 5000
+    graph = adjacency(net, targets)
+    search = partial(nd.simulate_first_passage, net, targets, start=start, seed=1)
+    plain, one, two, set_up, pairs = race(
+        lambda: count_hops(graph, n, seed=1),
+        lambda: search(n=n, threads=1),
+        lambda: search(n=n, threads=2),
+        lambda: search(n=1, threads=1, max_time=0),
+        lambda: nd.simulate_encounters(net, n=n, seed=1, threads=1),
+    )
+    # The walks draw different numbers, so ours is counted by its clock and the mean time per hop.
+    hops_per_second = count_hops(graph, 50_000, seed=2) / 50_000
+    hops_per_second /= nd.FirstPassage(net, targets).mean(start)
+    per_second = one / float(search(n=n).time.sum())
+    per_hop, plain_hop = per_second / hops_per_second, plain / count_hops(graph, n, seed=1)
+    paired = pairs / (2 * float(nd.simulate_encounters(net, n=n, seed=1).time.sum()))
+
+    yield Row(
+        "first passage on the ER, one thread, per hop",
+        "a compiled walk with no clock",
+        per_hop / plain_hop,
+        "x its time",
+        at_most=1.5,
+        detail=f"{per_hop * 1e9:.1f} and {plain_hop * 1e9:.1f} ns",
+    )
+    detail = f"{two:.2f} and {one:.2f} s"
+    yield Row("the same, two threads", "one thread", one / two, "x faster", 1.7, detail=detail)
+    yield Row(
+        "a pair on the ER, per simulated second and particle",
+        "a single walker",
+        paired / per_second,
+        "x its time",
+        at_most=5,
+        detail=f"{paired * 1e9:.0f} and {per_second * 1e9:.0f} ns",
+    )
+    yield Row(
+        "sampler set-up on the ER",
+        "10^7 hops",
+        set_up / (1e7 * per_hop),
+        "x its time",
+        at_most=1,
+        detail=f"{set_up * 1e3:.0f} and {1e10 * per_hop:.0f} ms",
+    )
+
+
+def _set_up(n_edges: int) -> tuple[float, float]:
+    """Seconds for a simulation of no duration, and this process's peak memory."""
+    nd.simulate_trajectories(nd.generate.line(1.0), [0], n=1)  # loads the kernels
+    net = lattice(2 * n_edges // 3)
+    (seconds,) = race(lambda: nd.simulate_trajectories(net, [0], n=1), rounds=2, warm_up=False)
+    return seconds, peak_gigabytes()
+
+
+def large_networks() -> Iterator[Row]:
+    (small, small_peak), (large, peak) = (in_new_process(_set_up, n) for n in (10**5, 10**6))
+    beside, work = "10^5 edges", "simulation {} at 10^6 edges".format
+    detail = f"{large:.1f} and {small:.2f} s"
+    yield Row(work("set-up"), beside, large / small, "x its time", at_most=12, detail=detail)
+    detail = f"{peak:.2f} and {small_peak:.2f} GB"
+    yield Row(work("memory"), beside, peak / small_peak, "x its size", at_most=12, detail=detail)
+    yield Row("the same, whole process", "", peak, "GB", at_most=4)
+
+
+def crowds() -> Iterator[Row]:
+    """Coalescence at a fixed density on one long ring, so that all share a single search tree."""
+    sizes, total = (10**3, 10**4, 10**5), 200_000
+    runs = [
+        partial(
+            nd.simulate_reactions,
+            nd.Network([(0, 0)], [size]),
+            {"A": nd.Species(size)},
+            ["A + A -> A"],
+            [3.0],
+            runs=total // size,
+            seed=1,
+            threads=1,
+        )
+        for size in sizes
+    ]
+    times = race(*runs, rounds=2)
+    cost = [seconds / run().domain_events for seconds, run in zip(times, runs, strict=True)]
+    for size, each in zip(sizes[1:], cost[1:], strict=True):
+        yield Row(
+            f"an event among 10^{math.log10(size):.0f} reacting particles",
+            "among 10^3; the goal is the ratio of logarithms",
+            each / cost[0],
+            "x its time",
+            at_most=math.log(size) / math.log(sizes[0]),
+            detail=f"{each * 1e9:.0f} and {cost[0] * 1e9:.0f} ns",
+        )
+
+
+def start_up() -> Iterator[Row]:
+    program = "import netdiff as nd; nd.simulate_first_passage(nd.generate.line(1), [0], n=100)"
+    seconds = []
+    with tempfile.TemporaryDirectory() as folder:
+        for _ in range(3):
+            begun = time.perf_counter()
+            subprocess.run([sys.executable, "-c", program], check=True, cwd=Path(folder))
+            seconds.append(time.perf_counter() - begun)
+    yield Row("a new process that simulates, from cached kernels", "", min(seconds), "s", at_most=2)
+
+
+BENCHMARKS = [hops, large_networks, crowds, start_up]
