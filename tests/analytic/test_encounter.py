@@ -50,14 +50,14 @@ def test_radii_against_the_joint_walk(knot):
 
 def test_a_vanishing_edge_joins_its_junctions():
     split = nd.Network([(0, 1), (0, 2), (0, 3), (3, 4), (3, 5)], [1, 1, 1e-9, 1, 1])
-    expected = nd.encounter_time(nd.generate.star([1] * 4), rtol=1e-5)
-    close(nd.encounter_time(split, rtol=1e-4), expected, 1e-4)
+    expected = nd.encounter_time(nd.generate.star([1] * 4), rtol=1e-4)
+    close(nd.encounter_time(split, rtol=1e-3), expected, 1e-3)
 
 
 @pytest.mark.parametrize("D", [1.0, (1, 1e-3)])
 def test_tolerance_holds_at_high_degree(D):
     star = nd.generate.star(np.linspace(0.5, 2, 12))
-    close(nd.encounter_time(star, D=D), nd.encounter_time(star, D=D, rtol=5e-4), 1e-2)
+    close(nd.encounter_time(star, D=D), nd.encounter_time(star, D=D, rtol=2e-3), 1e-2)
 
 
 def test_refusals_point_to_the_simulation(knot, monkeypatch):

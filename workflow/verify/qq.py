@@ -14,7 +14,7 @@ from workflow.verify.gate import rows_of
 FAMILIES = {  # a panel's title: the sweeps' second word, and how its tests' names begin
     "first-passage times": ("walkers", "time"),
     "snapshot positions": ("walkers", "position"),
-    "nearness to a node at snapshots": ("walkers", "nearness"),
+    "nearness to a node": ("walkers", "nearness"),
     "encounter times": ("pairs", "time"),
 }
 

@@ -32,7 +32,8 @@ def _test(problem: Problem, seed: int, n: int, snapshots: Sequence[float]) -> xr
     found = _arrivals(problem, search, seed, n)
     times = np.array(snapshots) * search.mean(problem.start)
     options = {"start": problem.start, **problem.sinks}
-    paths = nd.simulate_trajectories(problem.net, times, n=n, seed=seed + 1, **options)
+    launched = round(1.01 * n / search.sf(times.max(), problem.start))  # so that n are left
+    paths = nd.simulate_trajectories(problem.net, times, n=launched, seed=seed + 1, **options)
     for index, (snapshot, time) in enumerate(zip(snapshots, times, strict=True)):
         spread = min(np.sqrt(problem.D * time), problem.net.lengths.mean())
         exact = nd.concentration(problem.net, time, spacing=spread / POINTS_PER_SPREAD, **options)
