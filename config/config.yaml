@@ -99,7 +99,7 @@ sweeps:
     grid:
       network: {networks: all, prefer: er, per_kind: 1}
       remoteness: [0.2, 0.8]
-    parameters: {D: 1.0, trials: 400, simulated_up_to: 10000, exact_up_to: 100000000}
+    parameters: {D: 1.0, trials: 200, simulated_up_to: 10000, exact_up_to: 100000000}
     units: {remoteness: "1"}
 
   spreading:
@@ -107,7 +107,7 @@ sweeps:
     grid:
       network: {networks: honeycomb_disc}
       removed: [0.0, 0.27]
-    parameters: {particles: 20000, time_range: [1.0e-4, 1], steps: 25}
+    parameters: {particles: 10000, time_range: [1.0e-4, 1], steps: 25}
     units: {removed: "1"}
 
   pairs_on_line:

@@ -36,6 +36,17 @@ def pooled(sweep: xr.Dataset, name: str, dim: str = "replicate") -> Estimate:
     return Estimate(sweep[name].mean(dim), error)
 
 
+def across(sweep: xr.Dataset, name: str, *dims: str) -> Estimate:
+    """The mean of a simulated value over unlike networks, along the first of `dims`.
+
+    Its error is their scatter, but no less than the sampling error, which a few may miss by luck.
+    The other `dims` are repeated runs.
+    """
+    sampling = pooled(sweep.stack(run=dims), name, "run").error
+    value, scatter = average(sweep[name].mean(dims[1:]), dims[0])
+    return Estimate(value, np.maximum(scatter, sampling))
+
+
 def slope(x: Any, y: Any) -> float:
     """The exponent of a power law fitted to the points that have values; NaN without two."""
     x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)

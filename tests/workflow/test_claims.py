@@ -7,7 +7,7 @@ import xarray as xr
 from workflow.claims.exact import density_claims
 from workflow.claims.table import judged
 from workflow.claims.verdicts import About, Quoted, Range, verdict
-from workflow.estimates import Estimate, average, best_reach
+from workflow.estimates import Estimate, across, average, best_reach
 
 
 @pytest.mark.parametrize(
@@ -37,6 +37,13 @@ def test_average_has_the_standard_error():
     )
     np.testing.assert_array_equal(value, [2, 5])
     np.testing.assert_array_equal(error, [1, np.nan])
+
+
+@pytest.mark.parametrize(("values", "error"), [([1, 1, 1, 1], 0.1), ([0, 0, 0, 4], 1)])
+def test_error_across_networks_is_at_least_that_of_sampling(values, error):
+    runs = xr.Dataset({"x": ("network", values), "x_error": ("network", [0.2] * 4)})
+    found = across(runs.expand_dims("replicate"), "x", "network", "replicate")
+    assert list(map(float, found)) == pytest.approx([1, error])
 
 
 def test_best_reach_is_uncertain_only_where_the_curve_is_flat():

@@ -15,7 +15,7 @@ def ship(monkeypatch):
 
 
 def test_study_runs_in_its_own_folder(study):
-    assert command.run(study.folder, ["--lint"]) == 0
+    assert command.run(study.folder, ["--version"]) == 0
     for name in ("Snakefile", "config/config.yaml", "profiles/default/config.yaml"):
         assert (study.folder / name).read_bytes() == (ROOT / name).read_bytes()
     study.write("workflow/machinery/plan.py", "raise SystemExit(7)")

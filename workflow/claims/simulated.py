@@ -8,7 +8,7 @@ import xarray as xr
 
 from workflow.claims.exact import Sweeps
 from workflow.claims.verdicts import About, Claim, Quoted, Range
-from workflow.estimates import Estimate, average, of_kind, pooled, slope
+from workflow.estimates import Estimate, across, average, of_kind, pooled, slope
 
 NEAR, FAR = 0, -1
 
@@ -107,11 +107,13 @@ def pair_claims(sweeps: Sweeps) -> Iterator[Claim]:
         )
 
     def lattice(opened: float) -> Estimate:
-        return average(sweeps["pairs_on_lattices"]["simulated"].isel(network=0).sel(opened=opened))
+        return across(
+            sweeps["pairs_on_lattices"].isel(network=0).sel(opened=opened), "simulated", "replicate"
+        )
 
     def organelle(kind: str) -> Estimate:
-        ratios = of_kind(sweeps["pairs_on_organelles"], kind)["simulated"]
-        return average(ratios.mean("replicate"), "network")
+        group = of_kind(sweeps["pairs_on_organelles"], kind)
+        return across(group, "simulated", "network", "replicate")
 
     def difference() -> Estimate:
         er, mito = organelle("er"), organelle("mito")

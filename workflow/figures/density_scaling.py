@@ -44,7 +44,7 @@ def draw(
         points(ax, density[row], series, color=color, marker=marker, markersize=3)
     ax.set(xscale="log", yscale="log")
     ceiling = float((1 / search["mfpt_all_nodes"]).mean())
-    ax.axhline(ceiling, color="k", linestyle=":", label="every node a target")
+    ax.axhline(ceiling, color="k", linestyle=":", label="every node a target (mean)")
     _guides(ax, density, rate.value)
     if exit_site_density is not None:
         ax.axvline(exit_site_density, color="C1", label="exit sites")

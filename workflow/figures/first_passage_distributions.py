@@ -66,7 +66,8 @@ def _densities(ax: Axes, laws: xr.Dataset, specimen: Specimen) -> None:
     for row, color, marker in zip(range(laws.sizes["remoteness"]), colors, markers(), strict=False):
         runs = laws.isel(remoteness=row)
         law, seen = runs.isel(replicate=0), runs["count"].sum("replicate") >= FEWEST_IN_BIN
-        label = rf"{law['distance'].item():.2g} µm, $\tau$ = {law['mfpt'].item():.4g} s"
+        tau = law["mfpt"].item()
+        label = rf"{law['distance'].item():.3g} µm, $\tau$ = {float(f'{tau:.3g}'):g} s"
         ax.plot(time, law["exact"], color=color, linewidth=1)
         simulated = pooled(runs.isel(time=seen), "simulated")
         points(ax, time[seen], simulated, color=color, marker=marker, markersize=2.5, label=label)

@@ -40,7 +40,7 @@ def draw(
     figure = Figure(figsize=(11, 5.6))
     layout = figure.add_gridspec(2, 1, height_ratios=[1, 2.3])
     pictures = layout[0].subgridspec(1, 2)
-    curves, optima = layout[1].subgridspec(1, 2).subplots()
+    curves, optima = layout[1].subgridspec(1, 2).subplots(squeeze=False)[0]
     mfpt, shown = times["mfpt"].isel(network=0), [networks[times["network"].values[0]]]
     _curves(curves, mfpt, absorption_rate, maturation_rates)
     _optima(optima, mfpt)

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from workflow.estimates import average, of_kind, pooled
+from workflow.estimates import across, of_kind, pooled
 from workflow.figures.shared import (
     kind_name,
     markers,
@@ -54,7 +54,7 @@ def draw(
 
     lattice = lattices.isel(network=0)
     removed = 100 * lattice["removed"].mean("replicate")
-    points(axes[1], removed, average(lattice["simulated"]), linestyle="-")
+    points(axes[1], removed, across(lattice, "simulated", "replicate"), linestyle="-")
     axes[1].plot(removed, lattice["exact"].mean("replicate", skipna=False), **EXACT)
     axes[1].set(xlabel="edges removed (%)")
     title(axes[1], 1, "From lattice to tree", [networks[lattice["network"].item()]])
@@ -70,7 +70,7 @@ def _organelles(ax: Axes, organelles: xr.Dataset) -> None:
     for kind, color, marker in zip(dict.fromkeys(kinds), colors, markers(), strict=False):
         group = of_kind(organelles, kind)
         ratios, x = pooled(group, "simulated"), first + np.arange(group.sizes["network"])
-        mean, error = map(float, average(ratios.value, "network"))
+        mean, error = map(float, across(group, "simulated", "network", "replicate"))
         label = f"{kind_name(kind)}: {mean:.3f}"
         if np.isfinite(error):
             label += f" ± {error:.3f}"

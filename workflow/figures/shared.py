@@ -16,7 +16,7 @@ from workflow.machinery.drawing import Specimen
 
 TARGET, TUBES = "#009e73", "0.65"
 MARKERS = "o^sDvP<X>"
-KINDS = {"er": "ER", "mito": "mitochondria", "other": "networks"}
+KINDS = {"er": "ER", "mito": "mitochondria"}
 
 
 def panels(

@@ -19,12 +19,18 @@ def on_network(
 ) -> dict[str, Any]:
     """The mean encounter time over the target-averaged search time, by both methods.
 
-    The exact value, good to `rtol`, is NaN for a network of more than `exact_edges` edges.
+    The exact value, good to `rtol`, is NaN where it is not cheap: for more than `exact_edges`
+    edges between junctions and ends, or where `nd.encounter_time` refuses, as the log then says.
     """
     net = searchable(network)
     search_time = float(nd.global_mfpt(net, D=D).mean())
     times = nd.simulate_encounters(net, n=pairs, D=D, seed=seed)["time"].values
-    exact = nd.encounter_time(net, D=D, rtol=rtol) if net.n_edges <= exact_edges else np.nan
+    exact = np.nan
+    if net.simplified().n_edges <= exact_edges:
+        try:
+            exact = nd.encounter_time(net, D=D, rtol=rtol)
+        except ValueError as refusal:
+            print(f"No exact value for {net}: {refusal}")
     return {
         **mean_and_error("simulated", times / search_time, "1"),
         "exact": quantity(exact / search_time, "1"),
