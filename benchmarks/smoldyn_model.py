@@ -44,7 +44,8 @@ def _model(
 ) -> str:
     assert net.positions is not None
     where = dict(zip(net.node_ids.tolist(), net.positions, strict=True))
-    panels, stubs, neighbours, meeting = [], [], [], defaultdict(list)
+    stubs: list[str] = []
+    panels, neighbours, meeting = [], [], defaultdict(list)
     for index, (tail, head) in enumerate(net.edges.tolist()):
         panels.append(f"panel tri {_numbers(where[tail], where[head])} e{index}")
         for own, far in ((tail, head), (head, tail)):

@@ -12,7 +12,7 @@ import numpy as np
 from netdiff._jit import helper, inline
 from netdiff.kmc.neighbourhood import arm_by_area, hop, no_passage
 from netdiff.kmc.segment import displacement, exit_time
-from netdiff.kmc.streams import Stream, sign
+from netdiff.kmc.streams import Stream, load, sign, store
 from netdiff.kmc.tubes import Record, Tubes, along, headroom, node_at
 
 # Particles closer than this fraction of their edge's length have met. It only absorbs rounding.
@@ -78,7 +78,8 @@ def open_segment(tubes: Tubes, rng: Stream, p: Record, room: float, now: float) 
 def open_alone(tubes: Tubes, rng: Stream, p: Record, now: float) -> None:
     """The largest domain there is, for a particle with nobody on its edge or its node's arms."""
     if p.node >= 0 and p.D > 0:
-        p.arm, wait, _ = hop(tubes, rng, p.node)
+        state, p.arm, wait = hop(tubes, load(rng), p.node)
+        store(rng, state)
         p.kind, p.radius, p.opened, p.duration = NEIGHBOURHOOD, math.inf, now, wait / p.D
     else:
         open_segment(tubes, rng, p, math.inf, now)

@@ -17,12 +17,21 @@ from netdiff._checks import Floats
 from netdiff._jit import helper, inline, kernel
 from netdiff.kmc.jobs import Job, is_raised
 from netdiff.kmc.laplace import POINTS, WEIGHTS, admittance, hyperbola, reciprocal
-from netdiff.kmc.quantiles import FIT, KNOTS, TERMS, locate, polynomial, tail_probabilities
+from netdiff.kmc.quantiles import (
+    FIT,
+    KNOTS,
+    TERMS,
+    locate,
+    polynomial,
+    side_and_tail,
+    tail_probabilities,
+)
 from netdiff.kmc.tubes import Tubes, arms_of
 
 # The tables leave out the earliest 2^-10 and the latest 2^-16, which are solved for when drawn.
 LOWER_BINS, UPPER_BINS = 18, 30
 DWELL_BINS = LOWER_BINS + UPPER_BINS
+DWELL_TABLE = np.dtype([("bins", "f4", (DWELL_BINS, TERMS))])
 TOLERANCE = 2e-7  # a bin whose probabilities are further off is not used
 DEEPEST = 1e-10  # below this survival, the contour loses digits and the hazard is held constant
 
@@ -46,13 +55,15 @@ _REAL, _IMAGINARY = _WAVES.real.copy(), _WAVES.imag.copy()
 
 
 @inline
-def dwell_time(tubes: Tubes, node: int, upper: int, w: float) -> float:
-    """The dwell time with probability w of being undercut or, if `upper`, exceeded."""
-    index, x = locate(w)
+def dwell_time(tubes: Tubes, node: int, random: np.uint64) -> float:
+    """The dwell time that 64 random bits stand for."""
+    upper, index, x = locate(random)
     if index < LOWER_BINS + upper * (UPPER_BINS - LOWER_BINS):
-        root = polynomial(tubes.dwell, node * DWELL_BINS + upper * LOWER_BINS + index, x)
+        bins = tubes.dwell[np.uint64(node)].bins
+        root = polynomial(bins[np.uint64(upper * LOWER_BINS + index)], np.float32(x))
         if root > 0:
-            return root * root
+            return np.float64(root) * root
+    upper, w = side_and_tail(random)
     return solve_dwell_time(tubes, node, upper, w)
 
 
@@ -69,7 +80,10 @@ def _free_regime(tubes: Tubes, node: int) -> tuple[float, float]:
 
 @helper
 def solve_dwell_time(tubes: Tubes, node: int, upper: int, w: float) -> float:
-    """`dwell_time` without a table: Newton's method on logit(F) against log t, in a bracket."""
+    """The time with probability w of being undercut or, if `upper`, exceeded, without a table.
+
+    It is found by Newton's method on logit(F) against log t, in a bracket.
+    """
     until, slope = _free_regime(tubes, node)
     early = (slope * (1 - w if upper else w)) ** 2
     if early <= until:
@@ -148,16 +162,16 @@ def _find_quantiles(tubes: Tubes, node: int, roots: Floats, scan: Floats) -> Non
 @inline
 def _fit_bin(tubes: Tubes, node: int, row: int, roots: Floats) -> None:
     """Store the polynomial through a bin's knots, or zeros if it misses the bin's ends."""
-    stored = node * DWELL_BINS + row
+    stored = tubes.dwell[node].bins[row]
     for power in range(TERMS):
         total = 0.0
         for knot in range(TERMS):
             total += FIT[power, knot] * roots[knot]
-        tubes.dwell[stored, power] = total
+        stored[power] = total
     left, right = roots[TERMS], roots[TERMS + 1]
     miss = max(
-        abs(polynomial(tubes.dwell, stored, -1.0) - left),
-        abs(polynomial(tubes.dwell, stored, 1.0) - right),
+        abs(polynomial(stored, -1.0) - left),
+        abs(polynomial(stored, 1.0) - right),
     )
     if not miss * _BIN_WIDTH[row] < TOLERANCE * abs(right - left):
-        tubes.dwell[stored] = 0.0
+        stored[:] = 0.0

@@ -9,7 +9,7 @@ import xarray as xr
 from netdiff._checks import diffusivity_pair, positive, seed_or_new, show, whole
 from netdiff._provenance import attributes, units
 from netdiff.kmc.jobs import Workers
-from netdiff.kmc.launch import component_of, draw_starts
+from netdiff.kmc.launch import draw_starts, node_beside
 from netdiff.kmc.pair import meet
 from netdiff.kmc.results import place_variables
 from netdiff.kmc.streams import Purpose, make_key
@@ -74,7 +74,7 @@ def simulate_encounters(
     starts = np.column_stack(
         [draw_starts(net, placements[k], n, D[k], workers, seed, group=k) for k in range(2)]
     )
-    apart = np.not_equal(*component_of(net, starts).T)
+    apart = np.not_equal(*net._component[node_beside(net, starts)].T)
     if apart.any():
         warn_stranded(apart.mean(), "of the pairs can never meet")
         starts["edge"][apart] = -1

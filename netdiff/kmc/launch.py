@@ -29,9 +29,9 @@ def run_walkers(
     return snapshots, endings
 
 
-def component_of(net: Network, on_network: NDArray[Any]) -> Ints:
-    """The component in which each place lies."""
-    return net._component[np.append(net._ends[:, 0], isolated_nodes(net))[on_network["edge"]]]
+def node_beside(net: Network, on_network: NDArray[Any]) -> Ints:
+    """For each place, a node in the same component."""
+    return np.append(net._ends[:, 0], isolated_nodes(net))[on_network["edge"]]
 
 
 def draw_starts(
@@ -42,21 +42,27 @@ def draw_starts(
     if start.point is not None:
         drawn = places(np.full(n, start.point[0]), start.point[1])
     elif start.nodes.any():
-        drawn = _places_of_nodes(net)[rng.choice(net.n_nodes, n, p=start.nodes)]
+        drawn = _places_of_nodes(net)[_choose(rng, start.nodes, n)]
     else:
-        edge = rng.choice(net.n_edges, n, p=start.edges)
+        edge = _choose(rng, start.edges, n)
         drawn = places(edge, rng.random(n) * net.lengths[edge])
     if start.maturation_rate == math.inf or D == 0:
         return drawn
 
     delay = D * rng.standard_exponential(n) / start.maturation_rate
-    component = component_of(net, drawn)
+    component = net._component[node_beside(net, drawn)]
     mixed = (delay > MIXED * _relaxation_bound(net)[component]) & (drawn["edge"] < net.n_edges)
     drawn["edge"][mixed] = -1
     track, key = Track(net, workers), make_key(seed, Purpose.MATURATION, group)
     drawn = track.leave(run_walkers(track, workers, key, drawn, delay[:, None])[0][:, 0])
     drawn[mixed] = _uniform_within(net, component[mixed], rng)
     return drawn
+
+
+def _choose(rng: np.random.Generator, shares: Floats, n: int) -> Ints:
+    """The law of rng.choice, without its search for every draw."""
+    possible = np.flatnonzero(shares)
+    return rng.permutation(np.repeat(possible, rng.multinomial(n, shares[possible])))
 
 
 def _places_of_nodes(net: Network) -> NDArray[Any]:

@@ -8,47 +8,44 @@ import numpy as np
 from netdiff._jit import helper, inline, int64
 from netdiff.kmc.dwell import dwell_time
 from netdiff.kmc.laplace import POINTS, WEIGHTS, admittance, one_minus_exp, reciprocal, wavenumber
-from netdiff.kmc.quantiles import draw_tail
 from netdiff.kmc.segment import crossing_time, displacement, exit_time, fatal_excursion
-from netdiff.kmc.streams import Stream, exponential, sign, uniform
+from netdiff.kmc.streams import State, Stream, bits, exponential, rotate, sign, step, uniform
 from netdiff.kmc.tubes import Record, Tubes, along, arms_of, choose_arm
 
 PATIENCE = 4.0  # up to this many mean hop times, enough particles stay for rejection to be quick
 
 
 @inline
-def hop(tubes: Tubes, rng: Stream, node: int) -> tuple[int, float, float]:
-    """The arm by which the particle leaves, the time this takes, and how far along it gets.
-
-    That is the arm's whole length, unless the particle reacts on the way.
-    """
-    upper, w = draw_tail(rng)
-    dwell = dwell_time(tubes, node, upper, w)
-    if tubes.nodes[np.uint64(node)].reactive:
-        index, last_trip, reach = _reactive_last_trip(tubes, rng, node)
-        return index, dwell + last_trip, reach
-    index = choose_arm(tubes, rng, node)
+def hop(tubes: Tubes, state: State, node: int) -> tuple[State, int, float]:
+    """Leave a node that has no reactive arm: the next state, the arm, and the time taken."""
+    state, which = step(state)
+    state, dwell = step(state)
+    crossing = rotate(dwell, 32)  # each time leads with its own half: independent to within 2^-30
+    index = choose_arm(tubes, node, which)
     length = tubes.arms[np.uint64(index)].length
-    return index, dwell + length * length * crossing_time(rng), length
+    return state, index, dwell_time(tubes, node, dwell) + length * length * crossing_time(crossing)
 
 
 @helper
-def _reactive_last_trip(tubes: Tubes, rng: Stream, node: int) -> tuple[int, float, float]:
-    """With z = length * sqrt(rate), an arm is chosen by (area / length) (1 + z tanh(z / 2)).
+def reactive_hop(tubes: Tubes, rng: Stream, node: int) -> tuple[int, float, float]:
+    """The arm, the time taken, and how far along the arm the particle gets before it reacts.
+
+    With z = length * sqrt(rate), an arm is chosen by (area / length) (1 + z tanh(z / 2)).
 
     The second term is the trips that react. The first is crossings, of which the share z / sinh z
     survive. Together they make the arm's part of K(0), which is (area / length) z coth z.
     """
+    dwell = dwell_time(tubes, node, bits(rng))
     while True:
-        index = choose_arm(tubes, rng, node)
+        index = choose_arm(tubes, node, bits(rng))
         arm = tubes.arms[index]
         z = arm.length * math.sqrt(arm.rate)
         if z > 0 and uniform(rng) * (1 + z * math.tanh(z / 2)) > 1:
             t, x = fatal_excursion(rng, z)
-            return index, arm.length**2 * t, arm.length * x
-        t = crossing_time(rng)
+            return index, dwell + arm.length**2 * t, arm.length * x
+        t = crossing_time(bits(rng))
         if z == 0 or z * z * t < exponential(rng):
-            return index, arm.length**2 * t, arm.length
+            return index, dwell + arm.length**2 * t, arm.length
 
 
 @helper

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from netdiff._checks import positive, seed_or_new, time_axis, whole
 from netdiff._provenance import attributes, units
 from netdiff.kmc.jobs import Workers
-from netdiff.kmc.launch import component_of, draw_starts, run_walkers
+from netdiff.kmc.launch import draw_starts, node_beside, run_walkers
 from netdiff.kmc.results import id_variable, place_variables
 from netdiff.kmc.streams import Purpose, make_key
 from netdiff.kmc.track import Track
@@ -79,7 +79,7 @@ def simulate_first_passage(
     track = Track(net, workers, sinks, D)
 
     starts = draw_starts(net, placement, n, D, workers, seed)
-    stranded = ~np.isin(component_of(net, starts), net._component[sinks.drained])
+    stranded = ~sinks.drained[node_beside(net, starts)]
     if stranded.any():
         warn_stranded(stranded.mean(), "of the particles cannot reach any target")
         starts["edge"][stranded] = -1

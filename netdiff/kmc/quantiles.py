@@ -1,30 +1,28 @@
 """Quantile functions as piecewise polynomials that resolve both tails.
 
-A draw is a side (lower or upper) and a tail probability w below 1/2. Each octave of w has two
-bins, so the bin is read straight from the bits of w, and each bin holds a polynomial in the
-position x within it, from -1 to 1.
+64 random bits stand for a side (the last bit: lower or upper) and a tail probability w below 1/2.
+Each octave of w has two bins, so the bin is read straight from the leading bits, and each bin holds
+a polynomial in the position x within it, from -1 to 1.
 """
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numba import types
 from numpy import uint64
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from netdiff._checks import Floats
-from netdiff._jit import inline, int64
-from netdiff.kmc.streams import Stream, bits, fraction
+from netdiff._jit import inline, int64, intrinsic
 
 TERMS = 8
 ALL_BINS = 106  # down to 2^-54, the smallest w that is ever drawn
 KNOTS = chebyshev.chebpts1(TERMS)
 FIT = np.linalg.inv(np.vander(KNOTS, increasing=True))  # values at the knots -> coefficients
 
-_FIRST_BIN = int(np.float64(0.375).view(np.int64)) >> 51
-_BITS_OF_ONE = int(np.float64(1.0).view(np.int64))
-_PLACE_IN_BIN = 2**51 - 1
+_FLOOR = uint64(2**11)  # a bit that is always set, which keeps w within ALL_BINS
 
 
 def tail_probabilities(n_bins: int, x: Floats) -> Floats:
@@ -34,24 +32,32 @@ def tail_probabilities(n_bins: int, x: Floats) -> Floats:
 
 
 @inline
-def locate(w: float) -> tuple[int, float]:
-    """The bin of w, and its position x there."""
-    raw = int64(np.float64(w).view(np.int64))
-    place = np.int64((raw & _PLACE_IN_BIN) | _BITS_OF_ONE).view(np.float64)
-    return _FIRST_BIN - (raw >> 51), 4.0 * float(place) - 5.0
+def side_and_tail(random: uint64) -> tuple[int, float]:
+    """Whether the draw is in the upper half, and its distance w from the nearer end."""
+    return int64(random & uint64(1)), float(random | _FLOOR) * 2.0**-65
 
 
 @inline
-def draw_tail(rng: Stream) -> tuple[int, float]:
-    """Whether a uniform draw is in the upper half, and its distance w from the nearer end."""
-    random = bits(rng)
-    return int64(random & uint64(1)), 0.5 * fraction(random)
+def locate(random: uint64) -> tuple[int, int, float]:
+    """The side of a draw, the bin of its w, and its position x there."""
+    octave = _leading_zeros(random | _FLOOR)
+    mantissa = (random | _FLOOR) << octave
+    index = 2 * int64(octave) + 3 - int64(mantissa >> uint64(62))
+    x = float(int64((mantissa << uint64(2)) ^ uint64(2**63))) * 2.0**-63
+    return int64(random & uint64(1)), index, x
+
+
+@intrinsic
+def _leading_zeros(_: Any, x: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctlz(arguments[0], context.get_constant(types.boolean, True))
+
+    return types.uint64(types.uint64), generate
 
 
 @inline
-def polynomial(table: NDArray[Any], row: int, x: float) -> float:
-    """The polynomial in one row of a table, by Estrin's scheme."""
-    c = table[uint64(row)]
+def polynomial(c: NDArray[Any], x: Any) -> Any:
+    """By Estrin's scheme, in the precision of its arguments."""
     square = x * x
     low = (c[0] + c[1] * x) + (c[2] + c[3] * x) * square
     high = (c[4] + c[5] * x) + (c[6] + c[7] * x) * square
@@ -59,10 +65,10 @@ def polynomial(table: NDArray[Any], row: int, x: float) -> float:
 
 
 @inline
-def quantile(table: Floats, upper: int, w: float) -> float:
+def quantile(table: Floats, random: uint64) -> float:
     """Look up a table made by `tabulate`."""
-    index, x = locate(w)
-    return polynomial(table, 2 * index + upper, x)
+    upper, index, x = locate(random)
+    return polynomial(table[uint64(2 * index + upper)], x)
 
 
 def tabulate(cdf: Callable[[Floats], Floats], sf: Callable[[Floats], Floats]) -> Floats:

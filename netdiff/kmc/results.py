@@ -36,8 +36,9 @@ def place_variables(
 
 
 def _coordinates(net: Network, of_nodes: Floats, edge: Ints, x: Floats) -> Floats:
-    position = np.full((*edge.shape, of_nodes.shape[1]), np.nan)
-    lone, real = edge >= net.n_edges, (edge >= 0) & (edge < net.n_edges)
+    real = (edge >= 0) & (edge < net.n_edges)
+    some_edge = np.where(real, edge, 0)
+    position = net._geometry.locate(some_edge, x / net.lengths[some_edge])  # NaN where x is
+    lone = edge >= net.n_edges
     position[lone] = of_nodes[isolated_nodes(net)[edge[lone] - net.n_edges]]
-    position[real] = net._geometry.locate(edge[real], x[real] / net.lengths[edge[real]])
     return position

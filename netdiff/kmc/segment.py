@@ -10,8 +10,8 @@ from scipy.special import erfc
 
 from netdiff._checks import Floats
 from netdiff._jit import helper, inline
-from netdiff.kmc.quantiles import draw_tail, quantile, tabulate
-from netdiff.kmc.streams import Stream, exponential, normal, sign, uniform
+from netdiff.kmc.quantiles import quantile, tabulate
+from netdiff.kmc.streams import Stream, bits, exponential, normal, sign, uniform
 
 PI_SQUARED = math.pi**2
 _N = np.arange(6)[:, None, None]
@@ -41,15 +41,13 @@ CROSSING = tabulate(_crossing_cdf, _crossing_sf)
 @inline
 def exit_time(rng: Stream) -> float:
     """The time from the centre of (-1, 1) to either end. Laplace transform: 1 / cosh(alpha)."""
-    upper, w = draw_tail(rng)
-    return quantile(EXIT, upper, w)
+    return quantile(EXIT, bits(rng))
 
 
 @inline
-def crossing_time(rng: Stream) -> float:
+def crossing_time(random: np.uint64) -> float:
     """The time from 0 to 1 without returning to 0. Laplace transform: alpha / sinh(alpha)."""
-    upper, w = draw_tail(rng)
-    return quantile(CROSSING, upper, w)
+    return quantile(CROSSING, random)
 
 
 @helper

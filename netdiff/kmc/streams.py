@@ -19,6 +19,7 @@ from netdiff._jit import helper, inline, int64, intrinsic
 # streams of two threads out of each other's cache lines.
 STREAM = np.dtype([("padding", "u8", 8), ("state", "u8", 4), ("scratch", "c16", 16)])
 Stream = Any  # a STREAM record
+State = tuple[uint64, uint64, uint64, uint64]
 Key = NDArray[Any]  # four uint64
 
 
@@ -49,31 +50,40 @@ def restart(rng: Stream, key: Key, index: int) -> None:
 
 
 @inline
-def _rotate(x: uint64, by: int) -> uint64:
+def rotate(x: uint64, by: int) -> uint64:
     return (x << uint64(by)) | (x >> uint64(64 - by))
 
 
 @inline
-def bits(rng: Stream) -> uint64:
-    """64 random bits."""
-    state = rng.state
-    a, b, c, d = state[0], state[1], state[2], state[3]
-    state[0] = a ^ b ^ d
-    state[1] = a ^ b ^ c
-    state[2] = a ^ c ^ (b << uint64(17))
-    state[3] = _rotate(b ^ d, 45)
-    return _rotate(a + d, 23) + a
+def load(rng: Stream) -> State:
+    """The state as plain values, which a hot loop can keep in registers."""
+    return rng.state[0], rng.state[1], rng.state[2], rng.state[3]
 
 
 @inline
-def fraction(random: uint64) -> float:
-    """The top 52 bits as a number strictly between 0 and 1."""
-    return float(int64((random >> uint64(11)) | uint64(1))) * 2.0**-53
+def store(rng: Stream, state: State) -> None:
+    rng.state[0], rng.state[1], rng.state[2], rng.state[3] = state
+
+
+@inline
+def step(state: State) -> tuple[State, uint64]:
+    """The next state, and 64 random bits."""
+    a, b, c, d = state
+    following = a ^ b ^ d, a ^ b ^ c, a ^ c ^ (b << uint64(17)), rotate(b ^ d, 45)
+    return following, rotate(a + d, 23) + a
+
+
+@inline
+def bits(rng: Stream) -> uint64:
+    state, random = step(load(rng))
+    store(rng, state)
+    return random
 
 
 @inline
 def uniform(rng: Stream) -> float:
-    return fraction(bits(rng))
+    """A number strictly between 0 and 1."""
+    return float(int64((bits(rng) >> uint64(11)) | uint64(1))) * 2.0**-53
 
 
 @inline

@@ -7,15 +7,13 @@ from numpy.typing import NDArray
 
 from netdiff._checks import Floats, Ints, show
 from netdiff._jit import int64, kernel
-from netdiff.kmc.dwell import DWELL_BINS, tabulate_dwell_times
+from netdiff.kmc.dwell import DWELL_TABLE, tabulate_dwell_times
 from netdiff.kmc.jobs import Workers
-from netdiff.kmc.quantiles import TERMS
 from netdiff.kmc.tubes import ARM, EDGE, NODE, Tubes
 from netdiff.kmc.walker import PLACE
 from netdiff.network.core import Network
-from netdiff.network.paths import last_not_above
 from netdiff.network.sinks import Sinks, find_sinks
-from netdiff.network.topology import find_chains
+from netdiff.network.topology import Chains, find_chains
 
 MAX_BOUNCES = 2e6  # how many times shorter than a typical edge the shortest one may be
 MAX_RATE = 1e100  # its square must still be a float
@@ -63,8 +61,7 @@ class Track:
         self._refuse_endless(real[~(absorbs[real["tail"]] | absorbs[real["head"]])]["length"])
 
         nodes, arms = _nodes_and_arms(real, net._areas[chains.leaders], absorbs)
-        dwell = np.zeros((len(nodes) * DWELL_BINS, TERMS), np.float32)
-        self.tubes = Tubes(nodes, arms, edges, dwell)
+        self.tubes = Tubes(nodes, arms, edges, _aligned_zeros(len(nodes), DWELL_TABLE))
         workers.run(lambda job: tabulate_dwell_times(self.tubes, job), len(nodes), "set-up")
 
     def _refuse_endless(self, free_lengths: Floats) -> None:
@@ -82,35 +79,56 @@ class Track:
 
     def enter(self, on_network: NDArray[Any]) -> NDArray[Any]:
         """Places on the network's edges as places on the tubes. Edge -1 stays -1."""
-        chains, net = self.chains, self.net
-        edge, x = on_network["edge"], on_network["x"]
-        real = (edge >= 0) & (edge < net.n_edges)
-        result = places(np.where(edge < 0, -1, edge - net.n_edges + len(chains.lengths)), 0.0)
-        row_of = np.empty(net.n_edges, np.int64)
-        row_of[chains.members] = np.arange(net.n_edges)
-        chain_of = np.repeat(np.arange(len(chains.lengths)), np.diff(chains.offsets))
-        edge, x = edge[real], x[real]
-        row = row_of[edge]
-        inward = np.where(chains.backwards[row], net.lengths[edge] - x, x)
-        result[real] = places(chain_of[row], chains.before[row] + inward)
+        edge, x = on_network["edge"].flatten(), on_network["x"].flatten()
+        result = np.empty(on_network.shape, PLACE)
+        _onto_chains(self.chains, self.net.lengths, edge, x, result.reshape(-1))
         return result
 
     def leave(self, on_tubes: NDArray[Any]) -> NDArray[Any]:
         """The inverse of `enter`, with x = NaN on edge -1."""
-        chains, net = self.chains, self.net
-        chain, x = on_tubes["edge"], on_tubes["x"]
-        real = (chain >= 0) & (chain < len(chains.lengths))
-        lone = chain - len(chains.lengths) + net.n_edges
-        result = places(np.where(chain < 0, -1, lone), np.where(chain < 0, np.nan, 0.0))
-        chain, x = chain[real], x[real]
-        row = last_not_above(chains.before, x, chains.offsets[chain], chains.offsets[chain + 1])
-        edge = chains.members[row]
-        length = net.lengths[edge]
-        inward = np.where(
-            x < chains.lengths[chain], (x - chains.before[row]).clip(0, length), length
-        )
-        result[real] = places(edge, np.where(chains.backwards[row], length - inward, inward))
+        chain, x = on_tubes["edge"].flatten(), on_tubes["x"].flatten()
+        result = np.empty(on_tubes.shape, PLACE)
+        _off_chains(self.chains, self.net.lengths, chain, x, result.reshape(-1))
         return result
+
+
+@kernel
+def _onto_chains(chains: Chains, lengths: Floats, edge: Ints, x: Floats, out: NDArray[Any]) -> None:
+    row_of, chain_of = np.empty(len(lengths), np.int64), np.empty(len(lengths), np.int64)
+    for chain in range(len(chains.lengths)):
+        for row in range(chains.offsets[chain], chains.offsets[chain + 1]):
+            row_of[chains.members[row]], chain_of[chains.members[row]] = row, chain
+    for i, e in enumerate(edge):
+        if 0 <= e < len(lengths):
+            inward = lengths[e] - x[i] if chains.backwards[row_of[e]] else x[i]
+            out[i].edge, out[i].x = chain_of[e], chains.before[row_of[e]] + inward
+        else:
+            out[i].edge, out[i].x = -1 if e < 0 else e - len(lengths) + len(chains.lengths), 0.0
+
+
+@kernel
+def _off_chains(chains: Chains, lengths: Floats, chain: Ints, x: Floats, out: NDArray[Any]) -> None:
+    for i, c in enumerate(chain):
+        if c < 0:
+            out[i].edge, out[i].x = -1, np.nan
+        elif c >= len(chains.lengths):
+            out[i].edge, out[i].x = c - len(chains.lengths) + len(lengths), 0.0
+        else:
+            row, beyond = chains.offsets[c], chains.offsets[c + 1]
+            while beyond - row > 1:
+                middle = (row + beyond) // 2
+                row, beyond = (middle, beyond) if chains.before[middle] <= x[i] else (row, middle)
+            edge = chains.members[row]
+            inward = min(max(x[i] - chains.before[row], 0.0), lengths[edge])
+            inward = inward if x[i] < chains.lengths[c] else lengths[edge]
+            out[i].edge = edge
+            out[i].x = lengths[edge] - inward if chains.backwards[row] else inward
+
+
+def _aligned_zeros(n: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+    """Zeros that begin on a cache line, so that no bin of a table straddles two."""
+    raw = np.zeros(n * dtype.itemsize + 64, np.uint8)
+    return raw[-raw.ctypes.data % 64 :][: n * dtype.itemsize].view(dtype)
 
 
 def _nodes_and_arms(

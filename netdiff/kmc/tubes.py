@@ -11,7 +11,7 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 from netdiff._jit import inline, int64
-from netdiff.kmc.streams import Stream, bits, high_product
+from netdiff.kmc.streams import high_product
 
 EDGE = np.dtype([("tail", "i4"), ("head", "i4"), ("length", "f8"), ("rate", "f8")], align=True)
 NODE = np.dtype(
@@ -46,7 +46,7 @@ class Tubes(NamedTuple):
     nodes: NDArray[Any]
     arms: NDArray[Any]
     edges: NDArray[Any]
-    dwell: NDArray[np.float32]  # quantile tables, DWELL_BINS rows for each node
+    dwell: NDArray[Any]  # a table of quantiles for each node
 
 
 @inline
@@ -77,10 +77,10 @@ def headroom(tubes: Tubes, edge: int, x: float) -> float:
 
 
 @inline
-def choose_arm(tubes: Tubes, rng: Stream, node: int) -> int:
+def choose_arm(tubes: Tubes, node: int, random: uint64) -> int:
     """An arm drawn from the alias table, without a branch."""
     centre = tubes.nodes[uint64(node)]
-    random, degree = bits(rng), uint64(centre.degree)
+    degree = uint64(centre.degree)
     column = centre.first + high_product(random, degree)
     entry = tubes.arms[column]
     swap = uint64(0) - uint64(random * degree > entry.keep)

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netdiff._checks import Floats, Ints
-from netdiff._jit import helper, inline, int64, kernel
+from netdiff._jit import helper, int64, kernel
 from netdiff.kmc.jobs import Job, is_raised
-from netdiff.kmc.neighbourhood import hop, no_passage
+from netdiff.kmc.neighbourhood import hop, no_passage, reactive_hop
 from netdiff.kmc.segment import displacement, exit_time
-from netdiff.kmc.streams import Key, Stream, exponential, restart, sign
+from netdiff.kmc.streams import Key, Stream, exponential, load, restart, sign, store
 from netdiff.kmc.tubes import Tubes, along, headroom, node_at
 
 PLACE = np.dtype([("edge", "i8"), ("x", "f8")])
@@ -69,23 +69,38 @@ def advance(tubes: Tubes, rng: Stream, edge: int, x: float, span: float, stop: I
             return edge, x + displacement(rng, radius, life), t + life, -1
         t, x = t + wait, x + radius * sign(rng)
     node = node_at(tubes, edge, x)
-    if tubes.nodes[node].absorbs:
-        return edge, x, t, node
-    if tubes.nodes[node].degree == 0:
-        return edge, x, math.inf, -1
-    return _hop_on(tubes, rng, node, t, span, stop)
-
-
-@inline
-def _hop_on(tubes: Tubes, rng: Stream, node: int, t: float, span: float, stop: Ints) -> Outcome:
-    while True:
-        index, wait, reach = hop(tubes, rng, node)
+    while not tubes.nodes[node].absorbs:
+        if tubes.nodes[node].degree == 0:
+            return edge, x, math.inf, -1
+        if tubes.nodes[node].reactive:
+            index, wait, reach = reactive_hop(tubes, rng, node)
+        else:
+            node, t, index, wait = _cruise(tubes, rng, node, t, span, stop)
+            reach = tubes.arms[index].length
         if t + wait > span or is_raised(stop):
             edge, x = no_passage(tubes, rng, node, min(span - t, wait))
             return edge, x, math.inf, -1
-        t += wait
-        arm = tubes.arms[np.uint64(index)]
-        node = int64(arm.far)
-        if reach < arm.length or tubes.nodes[arm.far].absorbs:
-            edge, x = along(arm, reach)
-            return edge, x, t, node if reach == arm.length else -1
+        arm = tubes.arms[index]
+        (edge, x), t, node = along(arm, reach), t + wait, int64(arm.far)
+        if reach < arm.length:
+            return edge, x, t, -1
+    return edge, x, t, node
+
+
+@helper
+def _cruise(
+    tubes: Tubes, rng: Stream, node: int, t: float, span: float, stop: Ints
+) -> tuple[int, float, int, float]:
+    """The hot loop. Hop until one would pass `span` or land on a node that absorbs or reacts.
+
+    Returns the node and time before that hop, and its arm and duration.
+    """
+    state = load(rng)
+    while True:
+        state, index, wait = hop(tubes, state, node)
+        far = tubes.arms[np.uint64(index)].far
+        special = tubes.nodes[far].absorbs | tubes.nodes[far].reactive
+        if t + wait > span or special or is_raised(stop):
+            store(rng, state)
+            return node, t, index, wait
+        node, t = int64(far), t + wait

@@ -77,7 +77,8 @@ class Paths(NamedTuple):
         )
         span = self.fractions[low + 1] - self.fractions[low]
         along = (fractions - self.fractions[low]) / np.where(span > 0, span, 1.0)
-        return self.points[low] + along[..., None] * (self.points[low + 1] - self.points[low])
+        behind, ahead = (self.points.take(rows, axis=0) for rows in (low, low + 1))
+        return behind + along[..., None] * (ahead - behind)
 
 
 def last_not_above(values: Floats, x: Floats, low: Ints, high: Ints) -> Ints:

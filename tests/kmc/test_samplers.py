@@ -65,8 +65,13 @@ def stream(seed=1):
 
 
 @numba.njit
+def as_bits(upper, w):
+    return np.uint64(w * 2.0**65) & ~np.uint64(1) | np.uint64(upper)
+
+
+@numba.njit
 def dwell_quantiles(tubes, upper, tails):
-    return np.array([dwell.dwell_time(tubes, 0, upper, w) for w in tails])
+    return np.array([dwell.dwell_time(tubes, 0, as_bits(upper, w)) for w in tails])
 
 
 @numba.njit
@@ -76,7 +81,7 @@ def solved_quantiles(tubes, upper, tails):
 
 @numba.njit
 def table_quantiles(table, upper, tails):
-    return np.array([quantiles.quantile(table, upper, w) for w in tails])
+    return np.array([quantiles.quantile(table, as_bits(upper, w)) for w in tails])
 
 
 @pytest.mark.parametrize("name", STARS)
@@ -116,7 +121,8 @@ def test_the_universal_laws_hold_to_the_ends_of_both_tails(table, transform):
                 float(abs(upper - mp.invertlaplace(lambda s: transform(mp.sqrt(s)) / s, t)))
                 for t in table_quantiles(table, upper, tails)
             ]
-        np.testing.assert_allclose(exact, tails, rtol=1e-7)
+        drawn = [quantiles.side_and_tail.py_func(np.uint64(as_bits(upper, w)))[1] for w in tails]
+        np.testing.assert_allclose(exact, drawn, rtol=1e-7)
 
 
 @pytest.mark.parametrize("name", ["equal", "unequal", "1000 to 1"])
