@@ -27,10 +27,11 @@ def search_problem() -> tuple[nd.Network, Array, str]:
 def time_stepping() -> Iterator[Row]:
     net, targets, name = search_problem()
     steps = {rival: fit["step"] for rival, fit in json.loads(STEPS.read_text())[name].items()}
-    graph, n, few = adjacency(net, targets), 200_000, 3000
+    graph, n, few = adjacency(net, targets), 400_000, 12_000
     ours, brownian = race(
         lambda: nd.simulate_first_passage(net, targets, n=n, seed=1, threads=1),
         lambda: brownian_times(graph, steps["brownian"], few, seed=1),
+        rounds=12,
     )
     ours, brownian = ours / n, brownian / few
     detail = f"{ours * 1e6:.2f} and {brownian * 1e6:.0f} µs; step {steps['brownian']:.2g} s"

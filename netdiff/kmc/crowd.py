@@ -23,7 +23,10 @@ CRAMPED = 0.4
 
 EVENT = np.dtype([("run", "i8"), ("reaction", "i8"), ("time", "f8"), ("edge", "i8"), ("x", "f8")])
 LEDGER = np.dtype(
-    [(name, "i8") for name in ("run", "used", "free", "waiting", "events", "steps", "status")]
+    [
+        (name, "i8")
+        for name in ("run", "used", "free", "waiting", "events", "steps", "levels", "status")
+    ]
     + [("epoch", "f8"), ("now", "f8")]  # the time is their sum
 )
 FINE, NO_ROOM_FOR_MOLECULES, NO_ROOM_FOR_EVENTS, ENDLESS = range(4)
@@ -69,7 +72,8 @@ def register(tubes: Tubes, chemistry: Chemistry, crowd: Crowd, i: int) -> None:
         site, low, high = len(tubes.edges) + p.node, 0.0, p.radius
     else:
         site, low, high = p.edge, p.x - p.radius, p.x + p.radius
-    intervals.insert(crowd.covers, crowd.roots, site * len(chemistry.D) + p.species, i, low, high)
+    which = site * len(chemistry.D) + p.species
+    crowd.ledger[0].levels += intervals.insert(crowd.covers, crowd.roots, which, i, low, high)
 
 
 @inline

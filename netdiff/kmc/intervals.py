@@ -29,17 +29,17 @@ Roots = NDArray[np.int32]
 
 
 @helper
-def insert(entries: Entries, roots: Roots, which: int, i: int, low: float, high: float) -> None:
-    """Put entry i into the set `which`."""
+def insert(entries: Entries, roots: Roots, which: int, i: int, low: float, high: float) -> int:
+    """Put entry i into the set `which`, and return how many levels down it went."""
     new = entries[i]
     new.low, new.high, new.top, new.highest, new.set = low, high, high, i, which
     new.child[0] = new.child[1] = -1
-    parent, side, j = -1, 0, int64(roots[which])
+    parent, side, j, depth = -1, 0, int64(roots[which]), 0
     while j >= 0:
         above = entries[j]
         _offer(above, high, i)
         parent, side = j, int(above.low < low or (above.low == low and j < i))
-        j = above.child[side]
+        j, depth = above.child[side], depth + 1
     new.parent = parent
     if parent < 0:
         roots[which] = i
@@ -47,6 +47,7 @@ def insert(entries: Entries, roots: Roots, which: int, i: int, low: float, high:
         entries[parent].child[side] = i
     while new.parent >= 0 and _priority(i) > _priority(new.parent):
         _rotate_up(entries, roots, i)
+    return depth
 
 
 @helper

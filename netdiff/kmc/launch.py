@@ -22,7 +22,7 @@ def run_walkers(
 ) -> tuple[NDArray[Any], NDArray[Any]]:
     """Snapshots and endings on the tubes, for starts on the network. See `walk`."""
     n, on_tubes = len(starts), track.enter(starts)
-    snapshots, endings = places(np.full((n, times.shape[1]), -1), math.nan), no_endings(n)
+    snapshots, endings = places(np.broadcast_to(-1, (n, times.shape[1])), math.nan), no_endings(n)
     workers.run(
         lambda job: walk(track.tubes, job, key, on_tubes, times, snapshots, endings), n, "particles"
     )

@@ -93,7 +93,7 @@ def simulate_reactions(
     spacing = float(net.total_length / max(len(track.tubes.edges), len(kinds)))
     epoch = EPOCH * spacing**2 / chemistry.D.max() if chemistry.D.any() else math.inf
 
-    def work(job: Job) -> tuple[NDArray[Any], int]:
+    def work(job: Job) -> tuple[NDArray[Any], int, int]:
         # A chunk that outgrows its arrays starts again with larger ones and the same numbers.
         room = len(kinds) + 2, 2 * len(kinds) * (job.last - job.first) + 1000
         while True:
@@ -101,10 +101,10 @@ def simulate_reactions(
             react(track.tubes, chemistry, crowd, job, key, kinds, on_tubes, end, epoch)
             ledger = crowd.ledger[0]
             if ledger["status"] == FINE:
-                return crowd.events[: ledger["events"]].copy(), int(ledger["steps"])
+                return crowd.events[: ledger["events"]].copy(), ledger["steps"], ledger["levels"]
             room = _more_room(crowd, scheme)
 
-    logs, steps = zip(*workers.run(work, runs, "runs"), strict=True)
+    logs, steps, levels = zip(*workers.run(work, runs, "runs"), strict=True)
     events = np.concatenate(logs)
     equations, duration = (
         np.array([each.equation for each in scheme], str),
@@ -129,7 +129,8 @@ def simulate_reactions(
                 for name, each in species.items()
             },
             reactions=[{"equation": each.equation, "rate": each.rate} for each in scheme],
-            domain_events=sum(steps),
+            domain_events=sum(steps),  # with the next, the work done
+            tree_levels=sum(levels),
         ),
     )
 

@@ -6,7 +6,6 @@ These laws have no parameter, so one table of each serves every edge.
 import math
 
 import numpy as np
-from scipy.special import erfc
 
 from netdiff._checks import Floats
 from netdiff._jit import helper, inline
@@ -19,7 +18,8 @@ _ODD = 2 * _N + 1
 
 
 def _exit_cdf(t: Floats) -> Floats:
-    return 2 * ((-1) ** _N * erfc(_ODD / (2 * np.sqrt(t)))).sum(axis=0)
+    erfc = np.vectorize(math.erfc)  # scipy.special would take longer to import
+    return 2 * ((-1) ** _N[:3] * erfc(_ODD[:3] / (2 * np.sqrt(t)))).sum(axis=0)
 
 
 def _exit_sf(t: Floats) -> Floats:

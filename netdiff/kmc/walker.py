@@ -21,7 +21,9 @@ Outcome = tuple[int, float, float, int]  # the fields of ENDING; node is -1 unle
 
 def no_endings(n: int) -> NDArray[Any]:
     """ENDING records for particles that have not ended."""
-    return np.full(n, np.array((-1, math.nan, math.inf, -1), ENDING))
+    endings = np.empty(n, ENDING)
+    endings["edge"], endings["x"], endings["time"], endings["node"] = -1, math.nan, math.inf, -1
+    return endings
 
 
 @kernel

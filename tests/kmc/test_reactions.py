@@ -125,6 +125,13 @@ def test_particles_that_start_together_react_at_once(knot):
     assert np.all(run.reaction_position == knot.positions[2])
 
 
+def test_the_work_of_an_event_grows_as_a_logarithm():
+    for n in (1000, 100_000):
+        run = nd.simulate_reactions(nd.generate.ring(n), {"A": nd.Species(n)}, "2A -> A", 1, seed=1)
+        assert run.domain_events < 8 * n
+        assert run.tree_levels < 8 * np.log(n) * run.domain_events
+
+
 def test_no_particles_and_no_reactions(knot):
     for count, scheme in ((0, ["A + A -> 0"]), (3, [])):
         run = nd.simulate_reactions(knot, {"A": nd.Species(count)}, scheme, [0, 1], runs=2, seed=1)
