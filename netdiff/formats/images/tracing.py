@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 from scipy.spatial import KDTree
 
-from netdiff._checks import Bools, Floats, Ints
+from netdiff._checks import Bools, Floats, Ints, warn
 from netdiff.formats.images.curves import extended, smooth_paths
 from netdiff.formats.images.links import chains_of, link_pixels, merge_junctions, pixels_along
 from netdiff.formats.images.spurs import Balls, side_branches, without_buried_ends, without_chains
@@ -19,6 +19,11 @@ def trace(
     mask: Bools, spacing: Floats, name: str, *, radii: bool, prune: float, units: str | None
 ) -> Network:
     """The network of a mask whose pixels measure `spacing` along its axes."""
+    # In units of the finest pixel, so that rounding breaks ties alike at every pixel size.
+    unit = spacing.min()
+    spacing, prune = np.round(spacing / unit, 12), prune / unit
+    if 0 < prune < 1:
+        warn(f"{name}: prune is less than one pixel, so it removes nothing; use pixel_size's unit")
     walls = walls_of(mask, spacing)
     pixels, links = link_pixels(thin(mask, walls, spacing))
     balls = Balls(pixels * spacing, walls.query(pixels * spacing)[0], _is_tip(mask, pixels))
@@ -52,9 +57,9 @@ def trace(
     is_node[chains.ends] = True
     return Network(
         (np.cumsum(is_node) - 1)[chains.ends],
-        positions=positions[is_node, ::-1],
-        paths=paths._replace(points=np.ascontiguousarray(paths.points[:, ::-1])),
-        radii=_radii(paths, mask, spacing) if radii else None,
+        positions=unit * positions[is_node, ::-1],
+        paths=paths._replace(points=unit * np.ascontiguousarray(paths.points[:, ::-1])),
+        radii=unit * _radii(paths, mask, spacing) if radii else None,
         units=units,
     )
 

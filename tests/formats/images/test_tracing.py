@@ -222,3 +222,17 @@ def test_near_half_coverage_the_connected_part_is_the_network():
 def test_what_is_not_a_mask_is_refused(array, options, message):
     with pytest.raises(ValueError, match=message):
         nd.from_mask(array, **{"pixel_size": 1} | options)
+
+
+def test_the_size_of_a_pixel_only_scales_the_network():
+    from scipy.ndimage import gaussian_filter
+
+    mask = np.abs(gaussian_filter(np.random.default_rng(1).normal(size=(200, 200)), 7)) < 0.012
+    sizes = (1.0, 0.024195525, 0.0242, 0.1, 24.2)
+    first, *others = (nd.from_mask(mask, size, radii=True, invert=False) for size in sizes)
+    for size, net in zip(sizes[1:], others, strict=True):
+        np.testing.assert_array_equal(net.edges, first.edges)
+        for name in ("lengths", "positions", "radii"):
+            np.testing.assert_allclose(getattr(net, name), size * getattr(first, name), rtol=1e-9)
+    with pytest.warns(UserWarning, match="less than one pixel"):
+        nd.from_mask(mask, 1.0, prune=0.15, invert=False)
