@@ -17,7 +17,7 @@ from netdiff.kmc.track import Track
 from netdiff.kmc.walker import no_endings
 from netdiff.network.core import Network, require_network
 from netdiff.network.sinks import warn_stranded
-from netdiff.network.starts import Start, describe, place
+from netdiff.network.starts import Start, by_component, describe, place
 
 
 def simulate_encounters(
@@ -74,10 +74,10 @@ def simulate_encounters(
     starts = np.column_stack(
         [draw_starts(net, placements[k], n, D[k], workers, seed, group=k) for k in range(2)]
     )
-    apart = np.not_equal(*net._component[node_beside(net, starts)].T)
-    if apart.any():
-        warn_stranded(apart.mean(), "of the pairs can never meet")
-        starts["edge"][apart] = -1
+    first, second = (by_component(each, net) for each in placements)
+    if np.count_nonzero(first + second) > 1:
+        warn_stranded(first @ (second.sum() - second), "of the pairs can never meet")
+        starts["edge"][np.not_equal(*net._component[node_beside(net, starts)].T)] = -1
     on_tubes, endings, key = track.enter(starts), no_endings(n), make_key(seed, Purpose.MOTION)
     workers.run(lambda job: meet(track.tubes, job, key, on_tubes, D, max_time, endings), n, "pairs")
     return xr.Dataset(

@@ -16,7 +16,7 @@ from netdiff.kmc.streams import Purpose, make_key
 from netdiff.kmc.track import Track
 from netdiff.network.core import Network
 from netdiff.network.sinks import find_sinks, warn_stranded
-from netdiff.network.starts import Start, describe, place
+from netdiff.network.starts import Start, by_component, describe, place
 
 
 def simulate_first_passage(
@@ -79,10 +79,9 @@ def simulate_first_passage(
     track = Track(net, workers, sinks, D)
 
     starts = draw_starts(net, placement, n, D, workers, seed)
-    stranded = ~sinks.drained[node_beside(net, starts)]
-    if stranded.any():
-        warn_stranded(stranded.mean(), "of the particles cannot reach any target")
-        starts["edge"][stranded] = -1
+    if share := by_component(placement, net)[np.unique(net._component[~sinks.drained])].sum():
+        warn_stranded(share)  # even if no particle fell there, since the true mean is infinite
+        starts["edge"][~sinks.drained[node_beside(net, starts)]] = -1
     key = make_key(seed, Purpose.MOTION)
     _, endings = run_walkers(track, workers, key, starts, np.array([[D * max_time]]))
 

@@ -110,6 +110,17 @@ def place(start: Start | None, net: Network) -> Placement:
     return nowhere._replace(edges=_shares(spread, net._edges, net._areas * net.lengths))
 
 
+def by_component(placement: Placement, net: Network) -> Floats:
+    """The share of a start that lies in each component."""
+    of_edge = net._component[net._ends[:, 0]]
+    shares = np.zeros(net.n_components)
+    np.add.at(shares, net._component, placement.nodes)
+    np.add.at(shares, of_edge, placement.edges)
+    if placement.point is not None:
+        shares[of_edge[placement.point[0]]] = 1.0
+    return shares
+
+
 def describe(start: Start | None) -> str:
     """A start in words, for the attributes of a result."""
     return "uniform" if start is None else repr(start)

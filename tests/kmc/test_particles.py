@@ -153,6 +153,14 @@ def test_particles_that_cannot_be_absorbed_get_inf_and_one_warning():
     assert np.all(lone.position == 4)
 
 
+def test_a_piece_too_small_to_be_sampled_still_gives_the_warning():
+    net = nd.Network([(0, 1), (2, 3)], [1, 1e-5])
+    with pytest.warns(UserWarning, match="0.001% of the start"):
+        assert np.isfinite(nd.simulate_first_passage(net, [0], n=10, seed=1).time).all()
+    with pytest.warns(UserWarning, match="0.002% of the pairs"):
+        assert np.isfinite(nd.simulate_encounters(net, n=10, seed=1).time).all()
+
+
 def test_max_time_censors(knot):
     full, cut = (
         nd.simulate_first_passage(knot, [3], n=5000, seed=1, max_time=limit).time.values
