@@ -71,7 +71,7 @@ def test_every_public_name_exists_and_is_in_the_reference():
     ],
 )
 def test_imports_point_one_way(part, forbidden):
-    """The two engines share no physics, so their agreement is evidence."""
+    """The two engines share no numerical code, so their agreement is evidence."""
     for source in (ROOT / "netdiff" / part).rglob("*.py"):
         for node in ast.walk(ast.parse(source.read_text())):
             if isinstance(node, ast.Import | ast.ImportFrom):

@@ -100,10 +100,8 @@ def encounter(net: nd.Network, arguments: Namespace) -> Report:
 
 def _sampling(arguments: Namespace) -> dict[str, Any]:
     given = {name: getattr(arguments, name) for name in ("n", "seed", "threads", "max_time")}
-    defaults = {
-        "n": DEFAULT_SAMPLES,
-        "seed": secrets.randbits(32),
-    }  # JSON readers round longer ones
+    seed = secrets.randbits(32)  # JSON readers round longer ones
+    defaults = {"n": DEFAULT_SAMPLES, "seed": seed}
     return defaults | {name: x for name, x in given.items() if x is not None}
 
 
@@ -120,7 +118,8 @@ def _sampled(
         mean = std = math.nan
         warn(
             f"{times.size - finished} of {times.size} had not finished by --max-time "
-            f"{arguments.max_time:g}, so the mean is unknown; raise it, or use the median"
+            f"{arguments.max_time:g}, so the mean is unknown; raise it"
+            + (", or use the median" if 2 * finished > times.size else "")
         )
     median = np.median(times)
     summary = summary | {

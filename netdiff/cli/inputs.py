@@ -42,6 +42,7 @@ def search_of(net: nd.Network, arguments: Namespace) -> Search:
     summary = {
         "units": net.units,
         "D": arguments.D,
+        "radii": "not used" if net.radii is None else "used",
         "targets": targets,
         "rates": arguments.rate,
         "start": starts or "uniform",

@@ -143,7 +143,7 @@ def _add_search(parser: ArgumentParser) -> Any:
         **place,
     )
     add("--rate", metavar="[EDGE=]RATE", help="a reaction rate on all edges, or on one", **several)
-    add("--start", metavar="ID", help="starting nodes (default: uniform over the tubes)", **several)
+    add("--start", metavar="ID", help="starting nodes (default: uniform in volume)", **several)
     add("--start-at", help="start at the node nearest a position; repeatable", **place)
     add("-D", "--D", "--diffusivity", type=float, default=1.0, help="the diffusivity (default: 1)")
     return group

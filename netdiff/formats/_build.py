@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from netdiff._checks import Floats, Ints, floats, positive, show, warn
-from netdiff.formats._headers import unit_name
+from netdiff.formats._headers import METRES, unit_name
 from netdiff.formats._limits import check_size
 from netdiff.network.core import Network
 from netdiff.network.ids import IdArray, IdIndex
@@ -56,11 +56,8 @@ def build(raw: Raw, source: object, *, scale: Any = None, units: str | None = No
         scaled = _scaled(scaled, _factors(scale, raw, source), name)
     if scaled.paths and not np.isfinite(scaled.paths.fractions + scaled.paths.points.T).all():
         raise ValueError(f"{source}: a path is too long to measure; check its coordinates")
-    if units and scaled.units and unit_name(units) != unit_name(scaled.units):
-        raise ValueError(
-            f"{source} is in {scaled.units}, and units={show(units)} converts nothing; give the "
-            "factor with scale= too"
-        )
+    if units and raw.units:
+        _check_conversion(source, unit_name(raw.units), unit_name(units), scale, bool(scaled.units))
     assert scaled.lengths is not None
     for edge in np.flatnonzero(~(np.isfinite(scaled.lengths) & (scaled.lengths >= 0)))[:1]:
         positive(f"{name(edge)} has a length that", scaled.lengths[edge], zero=True)
@@ -71,6 +68,18 @@ def build(raw: Raw, source: object, *, scale: Any = None, units: str | None = No
                 "file without radii"
             )
     return _contracted(replace(scaled, units=units or scaled.units), nodes, edges, source)
+
+
+def _check_conversion(source: object, old: str, new: str, scale: Any, unscaled: bool) -> None:
+    """`units` only names a unit, so `scale` must be what turns the file's unit into it."""
+    factor = METRES[old] / METRES[new] if old in METRES and new in METRES else None
+    if unscaled and old != new:
+        remedy = f"give scale={factor:g} too" if factor else "give the factor with scale= too"
+        if old == "pixel":
+            remedy = "give an image its pixel_size=, or another file the factor with scale= too"
+        raise ValueError(f"{source} is in {old}, and units={show(new)} converts nothing; {remedy}")
+    if factor and old != new and not np.allclose(scale, factor, rtol=1e-6, atol=0):
+        warn(f"{source} is in {old}, which scale={factor:g} turns into {new}, not {show(scale)}")
 
 
 def warn_of_lone_nodes(raw: Raw, source: object) -> None:

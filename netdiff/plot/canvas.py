@@ -116,7 +116,7 @@ class Canvas:
         size = float(np.clip(55 / np.sqrt(max(nodes.size, 1)), 4, 9))
         for place, name in zip(self.nodes[nodes], self.net.node_ids[nodes], strict=True):
             style = {"fontsize": size, "path_effects": halo, "parse_math": False, "zorder": 5}
-            self.ax.text(*place, str(name), va="bottom", in_layout=False, clip_on=True, **style)
+            self.ax.text(*place, str(name), va="bottom", in_layout=False, clip_on=False, **style)
 
     def _backdrop(
         self, image: Any, pixel_size: Any, frame: int | None, channel: int | None

@@ -217,3 +217,13 @@ def test_reading_text_loads_no_heavy_package(save):
     code = f"import sys, netdiff; netdiff.read(sys.argv[1]); print({heavy} & set(sys.modules))"
     command = [sys.executable, "-c", code, save("a.csv", SAMPLES["csv"])]
     assert subprocess.run(command, capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_a_change_of_unit_names_its_factor(tmp_path):
+    path = tmp_path / "tube.csv"
+    path.write_text("source,target,length (nm)\na,b,3000\n")
+    with pytest.raises(ValueError, match="give scale=0.001 too"):
+        nd.read(path, units="um")
+    with pytest.warns(UserWarning, match="scale=0.001 turns into um, not 1000"):
+        nd.read(path, units="um", scale=1000)
+    assert nd.read(path, units="um", scale=0.001).total_length == pytest.approx(3)

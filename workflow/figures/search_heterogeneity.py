@@ -35,7 +35,7 @@ def draw(maps: xr.Dataset, *, networks: Mapping[str, Specimen]) -> Figure:
             values,
             on="node",
             targets=[found["target"].item()],
-            cmap="magma",
+            cmap="plasma",
             vmin=float(found["mfpt"].min()),
             colorbar="mean time (s)",
             linewidth=1.5,
