@@ -9,17 +9,26 @@ from netdiff.network.paths import offsets_of
 
 
 def components(n_nodes: int, ends: Ints) -> Ints:
-    """The label of each node's component, counted from 0."""
-    from scipy.sparse import coo_array, csgraph
-
-    links = coo_array((np.ones(len(ends), dtype=bool), tuple(ends.T)), shape=(n_nodes, n_nodes))
-    return csgraph.connected_components(links, directed=False)[1].astype(np.int64)
+    """The label of each node's component, counted from 0 in the order of their first nodes."""
+    first = representatives(n_nodes, ends)
+    return np.cumsum(first == np.arange(n_nodes))[first] - 1
 
 
 def representatives(n_nodes: int, ends: Ints) -> Ints:
-    """For each node, the first of the nodes that the edges `ends` join it to."""
-    label = components(n_nodes, ends)
-    return np.unique(label, return_index=True)[1][label]
+    """For each node, the first of the nodes that the edges `ends` join it to.
+
+    Each group joins its lowest neighbour, which halves their number in two rounds at most.
+    On a cell's network, scipy's csgraph would spend as long on its checks as a search takes.
+    """
+    first, (a, b) = np.arange(n_nodes), ends.T
+    while a.size:
+        np.minimum.at(first, np.maximum(a, b), np.minimum(a, b))
+        while ((further := first[first]) != first).any():
+            first = further
+        a, b = first[a], first[b]
+        apart = a != b
+        a, b = a[apart], b[apart]
+    return first
 
 
 class Chains(NamedTuple):

@@ -1,8 +1,10 @@
 import networkx as nx
 import numpy as np
 import pytest
+from scipy.sparse import coo_array, csgraph
 
 import netdiff as nd
+from netdiff.network.topology import components
 
 
 def test_counts_with_loops_parallel_edges_and_an_isolated_node():
@@ -95,3 +97,13 @@ def test_foreign_graphs():
     grid.edges[(0, 0), (0, 1)]["length"] = 2
     with pytest.raises(ValueError, match="has no 'length'"):
         nd.Network.from_networkx(grid, position="xy")
+
+
+@pytest.mark.parametrize("n_links", [0, 1, 300, 1000, 3000])
+def test_components_are_those_of_scipy(n_links):
+    rng = np.random.default_rng(n_links)
+    path = np.lib.stride_tricks.sliding_window_view(rng.permutation(2000), 2)
+    for ends in (rng.integers(2000, size=(n_links, 2)), path[:n_links]):
+        links = coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(2000, 2000))
+        expected = csgraph.connected_components(links, directed=False)[1]
+        assert components(2000, ends).tolist() == expected.tolist()
