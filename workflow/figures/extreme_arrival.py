@@ -23,7 +23,7 @@ from workflow.machinery.drawing import Specimen
 def draw(arrivals: xr.Dataset, *, networks: Mapping[str, Specimen]) -> Figure:
     """More searchers soon stop helping. The mean time for the first of N particles to reach the
     green star, from the starts marked in the inset: simulated (points, with standard errors) and
-    exact (coloured curves). The solid black line falls as 1/N. The dashed ones are the limit for
+    exact (coloured curves). The dotted line falls as 1/N. The dashed ones are the limit for
     large N, δ² / (4 D ln N), where δ is the distance along the tubes; it has no fitted factor.
     """
     figure, [axes] = panels(arrivals.sizes["network"], width=5.6)
@@ -58,7 +58,8 @@ def _times(ax: Axes, arrivals: xr.Dataset, specimen: Specimen) -> None:
         ax.plot(many, law["diffusion_time"] / np.log(many), "k--", linewidth=1, label=label)
         sources.append((law["source"].item(), color))
     few = n[n <= 10]
-    ax.plot(few, 2.5 * float(arrivals["exact"].max()) / few, "k", linewidth=1, label=r"$\sim 1/N$")
+    ax.plot(few, 2.5 * float(arrivals["exact"].max()) / few, "k:", label=r"$\sim 1/N$")
+    ax.plot([], color="0.5", label="exact")
     ax.set(xscale="log", yscale="log", xlabel="number of particles $N$")
     ax.set(ylabel="mean time of the first arrival (s)")
     ax.legend(loc="upper center", bbox_to_anchor=(0.4, 1))

@@ -38,6 +38,7 @@ def draw(spreading: xr.Dataset, *, networks: Mapping[str, Specimen]) -> Figure:
         inset(ax, (0.4 + row * size, 0.02, size, 0.4), net, color=color, linewidth=0.8)
     early = time[: 2 * time.size // 3]
     ax.plot(early, 2 * early, "k--", linewidth=1, label="$2Dt$")
+    ax.plot([], color="0.5", label="exact")
     ax.set(xscale="log", yscale="log", xlabel="time $tD/L^2$")
     ax.set(ylabel="mean squared displacement / $L^2$")
     ax.legend(loc="upper left")
