@@ -12,6 +12,11 @@ settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 
+def pytest_collection_modifyitems(items):
+    """The longest file goes first, so that parallel workers finish together."""
+    items.sort(key=lambda item: item.path.name != "test_whole_study.py")
+
+
 @pytest.fixture(scope="session")
 def data_dir():
     """The folder of public networks, which the repository does not hold."""
