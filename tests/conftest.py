@@ -13,8 +13,13 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 
 
 def pytest_collection_modifyitems(items):
-    """The longest file goes first, so that parallel workers finish together."""
-    items.sort(key=lambda item: item.path.name != "test_whole_study.py")
+    """An order in which two workers compile different kernels, and finish together.
+
+    The whole study takes longest, and reuses the kernels that the files before it compile.
+    """
+    first = ["elimination", "encounters", "law", "particles", "whole_study"]
+    rank = {f"test_{name}": k for k, name in enumerate(first)}
+    items.sort(key=lambda item: rank.get(item.path.stem, len(rank)))
 
 
 @pytest.fixture(scope="session")
