@@ -17,8 +17,8 @@ def pytest_collection_modifyitems(items):
 
     The whole study takes longest, and reuses the kernels that the files before it compile.
     """
-    first = ["elimination", "encounters", "law", "particles", "whole_study"]
-    rank = {f"test_{name}": k for k, name in enumerate(first)}
+    first = ["elimination", "encounters", "law", "particles", "samplers", "reactions"]
+    rank = {f"test_{name}": k for k, name in enumerate([*first, "whole_study"])}
     items.sort(key=lambda item: rank.get(item.path.stem, len(rank)))
 
 
