@@ -18,7 +18,7 @@ from netdiff.formats._atomic import replacing
 from netdiff.formats._build import Raw, build
 from netdiff.formats._detect import MODULES, format_of
 from netdiff.formats._limits import existing_file
-from netdiff.formats._table import Table, read_table, write_table
+from netdiff.formats.tables import Table, read_table, write_table
 from netdiff.network.core import Network, require_network
 
 if TYPE_CHECKING:

@@ -16,7 +16,7 @@ MODULES = {
     "vtk": "vtk",
     "swc": "swc",
     "graphml": "graphml",
-    **dict.fromkeys(("csv", "tsv", "xlsx"), "edge_table"),
+    **dict.fromkeys(("csv", "tsv", "xlsx"), "tables.edge_table"),
     **dict.fromkeys(("tif", "tiff", "png", "pgm", "pbm", "ppm", "pnm", "bmp"), "images"),
 }
 _ALIASES = {"netcdf": "nc", "matlab": "mat", "table": "csv", "image": "tif"}

@@ -14,8 +14,8 @@ from netdiff.formats import _cells, vtk
 from netdiff.formats._build import Raw, drawn_lengths, mean_along, warn_of_lone_nodes
 from netdiff.formats._cells import Column, looks_numeric
 from netdiff.formats._limits import check_size, existing_file
-from netdiff.formats._table import read_table
 from netdiff.formats._text import Records, Text, read_text
+from netdiff.formats.tables import read_table
 from netdiff.network.paths import Paths
 
 

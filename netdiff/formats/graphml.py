@@ -16,11 +16,11 @@ from netdiff._checks import show
 from netdiff._provenance import FORMAT_VERSION
 from netdiff.formats._build import Raw, warn_of_unread_radii
 from netdiff.formats._cells import Verbatim
-from netdiff.formats._edge_list import AXES, Roles, edges_of, listed_nodes, named_nodes
 from netdiff.formats._headers import column_key
 from netdiff.formats._limits import check_size, check_version
-from netdiff.formats._table import Table
 from netdiff.formats._text import Text, read_text
+from netdiff.formats.tables import Table
+from netdiff.formats.tables.edge_list import AXES, Roles, edges_of, listed_nodes, named_nodes
 from netdiff.network.core import Network
 
 # The cells that an element's own XML attributes give, under names that no data key can have.

@@ -12,7 +12,7 @@ from netdiff.formats import _cells
 from netdiff.formats._build import Raw
 from netdiff.formats._cells import Column
 from netdiff.formats._headers import METRES, column_key, name_and_unit, radius_factor, radius_name
-from netdiff.formats._table import Table
+from netdiff.formats.tables.files import Table
 from netdiff.network.ids import IdArray
 from netdiff.network.paths import Paths, anchored, offsets_of
 

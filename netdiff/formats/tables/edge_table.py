@@ -13,7 +13,9 @@ import numpy as np
 from netdiff._checks import show, warn
 from netdiff.formats._build import Raw, warn_of_unread_radii
 from netdiff.formats._cells import Verbatim, looks_numeric
-from netdiff.formats._edge_list import (
+from netdiff.formats._headers import name_and_unit
+from netdiff.formats._limits import existing_file
+from netdiff.formats.tables.edge_list import (
     AXES,
     Nodes,
     Roles,
@@ -22,9 +24,7 @@ from netdiff.formats._edge_list import (
     listed_nodes,
     named_nodes,
 )
-from netdiff.formats._headers import name_and_unit
-from netdiff.formats._limits import existing_file
-from netdiff.formats._table import SUMMARY, Row, Table, TableFile, encode_table
+from netdiff.formats.tables.files import SUMMARY, Row, Table, TableFile, encode_table
 from netdiff.network.core import Network
 
 _OWN_HEADER = ["edge", "source", "target", "length", "radius"]
