@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import netdiff as nd
-from netdiff.kmc.streams import STREAM, Purpose, make_key, restart, uniform
+from netdiff.kmc.samplers.streams import STREAM, Purpose, make_key, restart, uniform
 
 Array = NDArray[Any]
 

@@ -8,8 +8,9 @@ Helpers do no reference counting, which would cost more than their arithmetic an
 contend. So they can neither allocate an array nor return one.
 """
 
+import ast
 import hashlib
-import inspect
+import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -42,7 +43,7 @@ def inline(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     # numba names the cache files after the function, and watches only the file that defines it.
-    function.__qualname__ += "_" + _fingerprint(Path(inspect.getfile(function)).parent)
+    function.__qualname__ += "_" + _fingerprint(function.__module__)
     try:
         return _njit(nogil=True, cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder is writable, so every process compiles for itself
@@ -50,8 +51,8 @@ def kernel(function: Function) -> Function:
 
 
 @cache
-def _fingerprint(folder: Path) -> str:
-    """A name for the sources in `folder`, as compiled for this kind of processor.
+def _fingerprint(module: str) -> str:
+    """A name for the sources that `module` uses, as compiled for this kind of processor.
 
     Processes that share a cache file then write the same bytes, and numba replaces files
     atomically, so jobs that start together on unlike cluster nodes cannot corrupt it.
@@ -59,6 +60,37 @@ def _fingerprint(folder: Path) -> str:
     digest = hashlib.sha256(numba.__version__.encode())
     digest.update(llvmlite.binding.get_host_cpu_name().encode())
     digest.update(str(numba.core.codegen.get_host_cpu_features()).encode())
-    for source in [Path(__file__), *sorted(folder.glob("*.py"))]:
+    for source in [Path(__file__), *_sources(module)]:
         digest.update(source.read_bytes())
     return digest.hexdigest()[:12]
+
+
+def _sources(module: str) -> list[Path]:
+    """The file of a module, and those that it imports, however indirectly, from its own part.
+
+    The part is a subpackage such as netdiff/kmc or, outside this package, the module's folder.
+    """
+    own = _file_of(module)
+    part = next((up for up in own.parents if up.parent == Path(__file__).parent), own.parent)
+    found = [own]
+    for source in found:
+        imported = {_file_of(name) for name in _imports(source)}.difference(found)
+        found += [file for file in imported if file.is_relative_to(part)]
+    return sorted(found)
+
+
+def _file_of(module: str) -> Path:
+    return Path(getattr(sys.modules.get(module), "__file__", None) or "")
+
+
+@cache
+def _imports(source: Path) -> list[str]:
+    """Every name in a file's import statements that could be a module."""
+    names = []
+    for statement in ast.parse(source.read_bytes()).body:
+        if isinstance(statement, ast.Import):
+            names += [each.name for each in statement.names]
+        elif isinstance(statement, ast.ImportFrom):
+            origin = str(statement.module)
+            names += [origin, *(f"{origin}.{each.name}" for each in statement.names)]
+    return names

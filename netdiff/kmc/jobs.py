@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from netdiff._checks import Floats, Ints, show, whole
 from netdiff._jit import intrinsic
-from netdiff.kmc.streams import STREAM
+from netdiff.kmc.samplers.streams import STREAM
 
 Result = TypeVar("Result")
 CHUNKS_PER_THREAD = 16

@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 import netdiff as nd
-from netdiff.kmc import intervals
+from netdiff.kmc.crowds import intervals
 
 
 def assert_agrees(samples, exact):

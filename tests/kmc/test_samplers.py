@@ -7,10 +7,10 @@ import pytest
 from scipy import stats
 
 import netdiff as nd
-from netdiff.kmc import dwell, neighbourhood, quantiles, segment
 from netdiff.kmc.jobs import Workers
-from netdiff.kmc.streams import STREAM, Purpose, bits, make_key, restart
-from netdiff.kmc.track import Track
+from netdiff.kmc.samplers import dwell, neighbourhood, quantiles, segment
+from netdiff.kmc.samplers.streams import STREAM, Purpose, bits, make_key, restart
+from netdiff.kmc.walkers.track import Track
 from netdiff.network.sinks import find_sinks
 
 STARS = {  # lengths, radii, rates

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netdiff._jit import helper, inline, int64
-from netdiff.kmc.streams import scramble
+from netdiff.kmc.samplers.streams import scramble
 
 INTERVAL = np.dtype(
     [

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from netdiff._checks import Floats, Ints
 from netdiff._jit import helper, int64, kernel
 from netdiff.kmc.jobs import Job, is_raised
-from netdiff.kmc.neighbourhood import hop, no_passage, reactive_hop
-from netdiff.kmc.segment import displacement, exit_time
-from netdiff.kmc.streams import Key, Stream, exponential, load, restart, sign, store
-from netdiff.kmc.tubes import Tubes, along, headroom, node_at
+from netdiff.kmc.samplers.neighbourhood import hop, no_passage, reactive_hop
+from netdiff.kmc.samplers.segment import displacement, exit_time
+from netdiff.kmc.samplers.streams import Key, Stream, exponential, load, restart, sign, store
+from netdiff.kmc.samplers.tubes import Tubes, along, headroom, node_at
 
 PLACE = np.dtype([("edge", "i8"), ("x", "f8")])
 ENDING = np.dtype([("edge", "i8"), ("x", "f8"), ("time", "f8"), ("node", "i8")])

@@ -11,7 +11,7 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 from netdiff._jit import inline, int64
-from netdiff.kmc.streams import high_product
+from netdiff.kmc.samplers.streams import high_product
 
 EDGE = np.dtype([("tail", "i4"), ("head", "i4"), ("length", "f8"), ("rate", "f8")], align=True)
 NODE = np.dtype(

@@ -10,14 +10,20 @@ from numpy.typing import ArrayLike, NDArray
 
 from netdiff._checks import Floats, Ints, seed_or_new, time_axis, whole
 from netdiff._provenance import attributes, units
-from netdiff.kmc.chemistry import Chemistry, Reaction, Species, as_reactions, tabulate_chemistry
-from netdiff.kmc.crowd import ENDLESS, FINE, NO_ROOM_FOR_EVENTS, Crowd, empty_crowd
+from netdiff.kmc.crowds.chemistry import (
+    Chemistry,
+    Reaction,
+    Species,
+    as_reactions,
+    tabulate_chemistry,
+)
+from netdiff.kmc.crowds.crowd import ENDLESS, FINE, NO_ROOM_FOR_EVENTS, Crowd, empty_crowd
+from netdiff.kmc.crowds.reactor import react
 from netdiff.kmc.jobs import Job, Workers
-from netdiff.kmc.launch import draw_starts
-from netdiff.kmc.reactor import react
-from netdiff.kmc.results import place_variables
-from netdiff.kmc.streams import Purpose, make_key
-from netdiff.kmc.track import Track
+from netdiff.kmc.samplers.streams import Purpose, make_key
+from netdiff.kmc.walkers.launch import draw_starts
+from netdiff.kmc.walkers.results import place_variables
+from netdiff.kmc.walkers.track import Track
 from netdiff.network.core import Network, require_network
 from netdiff.network.starts import describe, place
 

@@ -16,8 +16,8 @@ import numpy as np
 from netdiff._checks import Floats
 from netdiff._jit import helper, inline, kernel
 from netdiff.kmc.jobs import Job, is_raised
-from netdiff.kmc.laplace import POINTS, WEIGHTS, admittance, hyperbola, reciprocal
-from netdiff.kmc.quantiles import (
+from netdiff.kmc.samplers.laplace import POINTS, WEIGHTS, admittance, hyperbola, reciprocal
+from netdiff.kmc.samplers.quantiles import (
     FIT,
     KNOTS,
     TERMS,
@@ -26,7 +26,7 @@ from netdiff.kmc.quantiles import (
     side_and_tail,
     tail_probabilities,
 )
-from netdiff.kmc.tubes import Tubes, arms_of
+from netdiff.kmc.samplers.tubes import Tubes, arms_of
 
 # The tables leave out the earliest 2^-10 and the latest 2^-16, which are solved for when drawn.
 LOWER_BINS, UPPER_BINS = 18, 30

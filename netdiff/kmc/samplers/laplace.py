@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netdiff._jit import helper, inline
-from netdiff.kmc.tubes import Record, Tubes, arms_of
+from netdiff.kmc.samplers.tubes import Record, Tubes, arms_of
 
 
 class Contour(NamedTuple):

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from netdiff._checks import Ints
 from netdiff._jit import helper, inline, kernel
-from netdiff.kmc.domains import (
+from netdiff.kmc.crowds.domains import (
     CONTACT,
     PARTICLE,
     burst,
@@ -27,8 +27,8 @@ from netdiff.kmc.domains import (
     try_pair,
 )
 from netdiff.kmc.jobs import Job, is_raised
-from netdiff.kmc.streams import Key, Stream, restart
-from netdiff.kmc.tubes import Record, Tubes, arms_of
+from netdiff.kmc.samplers.streams import Key, Stream, restart
+from netdiff.kmc.samplers.tubes import Record, Tubes, arms_of
 
 
 @kernel

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from netdiff._checks import Ints
 from netdiff._jit import helper, inline, int64, kernel
-from netdiff.kmc import agenda
-from netdiff.kmc.chemistry import Chemistry
-from netdiff.kmc.crowd import (
+from netdiff.kmc.crowds import agenda
+from netdiff.kmc.crowds.chemistry import Chemistry
+from netdiff.kmc.crowds.crowd import (
     ENDLESS,
     FINE,
     NO_ROOM_FOR_EVENTS,
@@ -25,7 +25,7 @@ from netdiff.kmc.crowd import (
     survey,
     unregister,
 )
-from netdiff.kmc.domains import (
+from netdiff.kmc.crowds.domains import (
     PAIR,
     POINT,
     burst,
@@ -37,8 +37,8 @@ from netdiff.kmc.domains import (
     try_pair,
 )
 from netdiff.kmc.jobs import Job, is_raised
-from netdiff.kmc.streams import Key, Stream, exponential, restart, uniform
-from netdiff.kmc.tubes import Tubes
+from netdiff.kmc.samplers.streams import Key, Stream, exponential, restart, uniform
+from netdiff.kmc.samplers.tubes import Tubes
 
 INSTANT_REACTIONS = 1000  # per molecule, before a cascade that takes no time is called endless
 

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from netdiff._checks import Ints
 from netdiff._jit import helper, inline, int64
-from netdiff.kmc import intervals
-from netdiff.kmc.agenda import APPOINTMENT
-from netdiff.kmc.chemistry import Chemistry
-from netdiff.kmc.domains import CONTACT, PARTICLE, POINT, fair_share, largest_radius
-from netdiff.kmc.tubes import Record, Tubes, arms_of
+from netdiff.kmc.crowds import intervals
+from netdiff.kmc.crowds.agenda import APPOINTMENT
+from netdiff.kmc.crowds.chemistry import Chemistry
+from netdiff.kmc.crowds.domains import CONTACT, PARTICLE, POINT, fair_share, largest_radius
+from netdiff.kmc.samplers.tubes import Record, Tubes, arms_of
 
 # A domain is burst when it leaves a neighbour less than this part of the room that is its due.
 CRAMPED = 0.4

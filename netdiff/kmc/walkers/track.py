@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from netdiff._checks import Floats, Ints, show
 from netdiff._jit import int64, kernel
-from netdiff.kmc.dwell import DWELL_TABLE, tabulate_dwell_times
 from netdiff.kmc.jobs import Workers
-from netdiff.kmc.tubes import ARM, EDGE, NODE, Tubes
-from netdiff.kmc.walker import PLACE
+from netdiff.kmc.samplers.dwell import DWELL_TABLE, tabulate_dwell_times
+from netdiff.kmc.samplers.tubes import ARM, EDGE, NODE, Tubes
+from netdiff.kmc.walkers.walker import PLACE
 from netdiff.network.core import Network
 from netdiff.network.sinks import Sinks, find_sinks
 from netdiff.network.topology import Chains, find_chains

@@ -8,13 +8,13 @@ import xarray as xr
 
 from netdiff._checks import diffusivity_pair, positive, seed_or_new, show, whole
 from netdiff._provenance import attributes, units
+from netdiff.kmc.crowds.pair import meet
 from netdiff.kmc.jobs import Workers
-from netdiff.kmc.launch import draw_starts, node_beside
-from netdiff.kmc.pair import meet
-from netdiff.kmc.results import place_variables
-from netdiff.kmc.streams import Purpose, make_key
-from netdiff.kmc.track import Track
-from netdiff.kmc.walker import no_endings
+from netdiff.kmc.samplers.streams import Purpose, make_key
+from netdiff.kmc.walkers.launch import draw_starts, node_beside
+from netdiff.kmc.walkers.results import place_variables
+from netdiff.kmc.walkers.track import Track
+from netdiff.kmc.walkers.walker import no_endings
 from netdiff.network.core import Network, require_network
 from netdiff.network.sinks import warn_stranded
 from netdiff.network.starts import Start, by_component, describe, place

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from netdiff._checks import positive, seed_or_new, time_axis, whole
 from netdiff._provenance import attributes, units
 from netdiff.kmc.jobs import Workers
-from netdiff.kmc.launch import draw_starts, node_beside, run_walkers
-from netdiff.kmc.results import id_variable, place_variables
-from netdiff.kmc.streams import Purpose, make_key
-from netdiff.kmc.track import Track
+from netdiff.kmc.samplers.streams import Purpose, make_key
+from netdiff.kmc.walkers.launch import draw_starts, node_beside, run_walkers
+from netdiff.kmc.walkers.results import id_variable, place_variables
+from netdiff.kmc.walkers.track import Track
 from netdiff.network.core import Network
 from netdiff.network.sinks import find_sinks, warn_stranded
 from netdiff.network.starts import Start, by_component, describe, place

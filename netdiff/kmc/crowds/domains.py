@@ -10,10 +10,10 @@ import math
 import numpy as np
 
 from netdiff._jit import helper, inline
-from netdiff.kmc.neighbourhood import arm_by_area, hop, no_passage
-from netdiff.kmc.segment import displacement, exit_time
-from netdiff.kmc.streams import Stream, load, sign, store
-from netdiff.kmc.tubes import Record, Tubes, along, headroom, node_at
+from netdiff.kmc.samplers.neighbourhood import arm_by_area, hop, no_passage
+from netdiff.kmc.samplers.segment import displacement, exit_time
+from netdiff.kmc.samplers.streams import Stream, load, sign, store
+from netdiff.kmc.samplers.tubes import Record, Tubes, along, headroom, node_at
 
 # Particles closer than this fraction of their edge's length have met. It only absorbs rounding.
 CONTACT = 1e-12

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from netdiff._checks import Floats, Ints
 from netdiff.kmc.jobs import Workers
-from netdiff.kmc.streams import Key, Purpose, make_key
-from netdiff.kmc.track import Track, isolated_nodes, places
-from netdiff.kmc.walker import no_endings, walk
+from netdiff.kmc.samplers.streams import Key, Purpose, make_key
+from netdiff.kmc.walkers.track import Track, isolated_nodes, places
+from netdiff.kmc.walkers.walker import no_endings, walk
 from netdiff.network.core import Network
 from netdiff.network.starts import Placement
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from netdiff._checks import Floats
 from netdiff._jit import helper, inline
-from netdiff.kmc.quantiles import quantile, tabulate
-from netdiff.kmc.streams import Stream, bits, exponential, normal, sign, uniform
+from netdiff.kmc.samplers.quantiles import quantile, tabulate
+from netdiff.kmc.samplers.streams import Stream, bits, exponential, normal, sign, uniform
 
 PI_SQUARED = math.pi**2
 _N = np.arange(6)[:, None, None]

@@ -6,11 +6,27 @@ import math
 import numpy as np
 
 from netdiff._jit import helper, inline, int64
-from netdiff.kmc.dwell import dwell_time
-from netdiff.kmc.laplace import POINTS, WEIGHTS, admittance, one_minus_exp, reciprocal, wavenumber
-from netdiff.kmc.segment import crossing_time, displacement, exit_time, fatal_excursion
-from netdiff.kmc.streams import State, Stream, bits, exponential, rotate, sign, step, uniform
-from netdiff.kmc.tubes import Record, Tubes, along, arms_of, choose_arm
+from netdiff.kmc.samplers.dwell import dwell_time
+from netdiff.kmc.samplers.laplace import (
+    POINTS,
+    WEIGHTS,
+    admittance,
+    one_minus_exp,
+    reciprocal,
+    wavenumber,
+)
+from netdiff.kmc.samplers.segment import crossing_time, displacement, exit_time, fatal_excursion
+from netdiff.kmc.samplers.streams import (
+    State,
+    Stream,
+    bits,
+    exponential,
+    rotate,
+    sign,
+    step,
+    uniform,
+)
+from netdiff.kmc.samplers.tubes import Record, Tubes, along, arms_of, choose_arm
 
 PATIENCE = 4.0  # up to this many mean hop times, enough particles stay for rejection to be quick
 

@@ -1,0 +1,1 @@
+"""Particles that meet: pairs and reacting mixtures, kept apart by protective domains."""

@@ -1,0 +1,1 @@
+"""Independent particles: their track, their walk, and the results."""
