@@ -43,3 +43,32 @@ def test_against_dense_algebra(name):
 def test_a_tree_gains_no_links():
     ends = np.array(list(nx.random_labeled_tree(500, seed=3).edges))
     assert find_pattern(500, ends).column_start[-1] == 499
+
+
+@pytest.mark.parametrize("s", [0, 1j])
+def test_unsymmetric_links_and_the_transpose(s):
+    rng = np.random.default_rng(1)
+    n, ends = 150, rng.integers(150, size=(600, 2))
+    links = rng.random((2, 600)) * (rng.random((2, 600)) < 0.8) * (1 + s)
+    leaks, load = rng.random(n) + s, rng.random(n) + s
+    matrix = np.zeros((n, n), links.dtype)
+    np.subtract.at(matrix, (ends.T, ends.T[::-1]), links)
+    matrix += np.diag(leaks - matrix.sum(axis=1))
+    pattern = find_pattern(n, ends)
+    factor = factorise(pattern, links, leaks)
+    assert solve(pattern, factor, load) == pytest.approx(np.linalg.solve(matrix, load), rel=1e-11)
+    found = solve(pattern, factor, load, transposed=True)
+    assert found == pytest.approx(np.linalg.solve(matrix.T, load), rel=1e-11)
+
+
+@pytest.mark.parametrize("bias", [np.exp(-100), np.exp(100)])
+def test_a_chain_with_a_strong_drift_keeps_its_digits(bias):
+    """Only node 0 leaks, so x[i + 1] - x[i] follows from the step beyond it by sums alone."""
+    n = 7
+    ends = np.column_stack([np.arange(n - 1), np.arange(1, n)])
+    links, steps = np.array([[bias] * (n - 1), [1.0] * (n - 1)]), [1.0]
+    for _ in range(n - 1):
+        steps.insert(0, 1 + bias * steps[0])
+    pattern = find_pattern(n, ends)
+    found = solve(pattern, factorise(pattern, links, np.eye(n)[0]), np.ones(n))
+    assert found == pytest.approx(np.cumsum(steps), rel=1e-14)

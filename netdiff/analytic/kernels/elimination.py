@@ -18,16 +18,32 @@ Numbers = NDArray[Any]  # real or complex
 
 
 class Factor(NamedTuple):
-    """The matrix as (I - shares) diag(pivots) (I - shares)', in elimination order."""
+    """The matrix as (I - returns) diag(pivots) (I - shares)', in elimination order."""
 
     shares: Numbers  # the chance that a particle leaving a column's node goes to a row's node
     pivots: Numbers
+    returns: Numbers  # the links back, over the same pivots; `shares` itself, if symmetric
+
+
+def factorise(pattern: Pattern, links: Numbers, leaks: Numbers) -> Factor:
+    """Factorise the matrix M with the given links on the edges and leak at each node.
+
+    `links` has one value per edge if M is symmetric, and else the two rows -M[tail, head] and
+    -M[head, tail].
+    """
+    return (_symmetric if links.ndim == 1 else _unsymmetric)(pattern, links, leaks)
+
+
+def solve(pattern: Pattern, factor: Factor, load: Numbers, transposed: bool = False) -> Numbers:
+    """The x with M x = load, or with M' x = load, as one value per node."""
+    shares, pivots, returns = factor
+    down, up = (shares, returns) if transposed else (returns, shares)
+    return _substitute(pattern, down, pivots, up, load)
 
 
 @kernel
-def factorise(pattern: Pattern, links: Numbers, leaks: Numbers) -> Factor:
-    """Factorise the matrix with the given link on each edge and leak at each node."""
-    rank, _, first, row_start, rows, column_start, holder_start, holders, slots = pattern
+def _symmetric(pattern: Pattern, links: Numbers, leaks: Numbers) -> Factor:
+    rank, _, first, row_start, rows, column_start, holder_start, holders, slots, _ = pattern
     n, kind = len(rank), links.dtype
     shares, pivots = np.zeros(column_start[-1], kind), np.empty(n, kind)
     leak, gained, block = np.empty(n, kind), np.zeros(n, kind), np.zeros(n, kind)
@@ -65,7 +81,55 @@ def factorise(pattern: Pattern, links: Numbers, leaks: Numbers) -> Factor:
         inverse = 1 / total
         for i in range(size):
             shares[entry + i] *= inverse
-    return Factor(shares, pivots)
+    return Factor(shares, pivots, shares)
+
+
+@kernel
+def _unsymmetric(pattern: Pattern, links: Numbers, leaks: Numbers) -> Factor:
+    rank, _, first, row_start, rows, column_start, holder_start, holders, slots, turned = pattern
+    n, kind = len(rank), links.dtype
+    both, pivots = np.zeros((2, column_start[-1]), kind), np.empty(n, kind)
+    leak, gained, block = np.empty(n, kind), np.zeros((2, n), kind), np.zeros(n, kind)
+    entries, weights = np.empty(n, np.uint64), np.empty((2, n), kind)
+    shares, returns = both[0], both[1]
+    for edge in range(len(slots)):
+        if slots[edge] >= 0:
+            shares[slots[edge]] += links[int(turned[edge]), edge]
+            returns[slots[edge]] += links[1 - int(turned[edge]), edge]
+    for node in range(n):
+        leak[rank[node]] = leaks[node]
+
+    cursor = row_start.copy()
+    for j in range(n):
+        total, below, size = leak[j], 0, 0
+        for holder in range(holder_start[j], holder_start[j + 1]):
+            g = holders[holder]
+            cursor[g] += 1
+            below, size = cursor[g], row_start[g + 1] - cursor[g]
+            stop = min(first[g + 1], j)
+            for k in range(first[g], stop):
+                entries[k] = entry = column_start[k + 1] - size
+                total += returns[entry - 1] * leak[k]
+                weights[0, k] = returns[entry - 1] * pivots[k]
+                weights[1, k] = shares[entry - 1] * pivots[k]
+            for side in range(2):
+                _add_columns(block, size, both[side], entries, weights[side], first[g], stop)
+                for i in range(size):
+                    gained[side, rows[below + i]] += block[i]
+                    block[i] = 0
+
+        leak[j], entry = total, column_start[j]
+        for i in range(size):
+            for side in range(2):
+                both[side, entry + i] += gained[side, rows[below + i]]
+                gained[side, rows[below + i]] = 0
+            total += shares[entry + i]
+        pivots[j] = total
+        inverse = 1 / total
+        for i in range(size):
+            shares[entry + i] *= inverse
+            returns[entry + i] *= inverse
+    return Factor(shares, pivots, returns)
 
 
 @inline
@@ -92,10 +156,10 @@ def _add_columns(
 
 
 @kernel
-def solve(pattern: Pattern, factor: Factor, load: Numbers) -> Numbers:
-    """The solution for one right-hand side, with one value per node."""
+def _substitute(
+    pattern: Pattern, down: Numbers, pivots: Numbers, up: Numbers, load: Numbers
+) -> Numbers:
     rank, group, _, row_start, rows, column_start = pattern[:6]
-    shares, pivots = factor
     n = len(rank)
     x, solution = np.empty(n, pivots.dtype), np.empty(n, pivots.dtype)
     for node in range(n):
@@ -103,11 +167,11 @@ def solve(pattern: Pattern, factor: Factor, load: Numbers) -> Numbers:
     for j in range(n):
         shift, value = row_start[group[j] + 1] - column_start[j + 1], x[j]
         for entry in range(column_start[j], column_start[j + 1]):
-            x[rows[entry + shift]] += shares[entry] * value
+            x[rows[entry + shift]] += down[entry] * value
     for j in range(n - 1, -1, -1):
         shift, value = row_start[group[j] + 1] - column_start[j + 1], x[j] / pivots[j]
         for entry in range(column_start[j], column_start[j + 1]):
-            value += shares[entry] * x[rows[entry + shift]]
+            value += up[entry] * x[rows[entry + shift]]
         x[j] = value
     for node in range(n):
         solution[node] = x[rank[node]]

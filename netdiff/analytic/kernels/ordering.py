@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netdiff._checks import Ints
+from netdiff._checks import Bools, Ints
 from netdiff._jit import inline, kernel
 
 
@@ -30,6 +30,7 @@ class Pattern(NamedTuple):
     holder_start: Ints
     holders: Ints  # for each row, the groups that have it
     slots: Ints  # the entry of each edge; -1 for a self-loop
+    turned: Bools  # whether the edge's head is eliminated before its tail
 
 
 class _Graph(NamedTuple):
@@ -199,7 +200,7 @@ def _index(ends: Ints, rank: Ints, first: Ints, row_start: Ints, members: Ints) 
             rows[cursor[holders[place]]] = row
             cursor[holders[place]] += 1
 
-    slots = np.full(len(ends), -1)
+    slots, turned = np.full(len(ends), -1), np.zeros(len(ends), np.bool_)
     for edge in range(len(ends)):
         tail, head = rank[ends[edge, 0]], rank[ends[edge, 1]]
         if tail != head:
@@ -207,7 +208,10 @@ def _index(ends: Ints, rank: Ints, first: Ints, row_start: Ints, members: Ints) 
             stop = row_start[group[column] + 1]
             place = locate(rows, row, row_start[group[column]], stop)
             slots[edge] = column_start[column + 1] - (stop - place)
-    return Pattern(rank, group, first, row_start, rows, column_start, holder_start, holders, slots)
+            turned[edge] = head < tail
+    return Pattern(
+        rank, group, first, row_start, rows, column_start, holder_start, holders, slots, turned
+    )
 
 
 @inline
