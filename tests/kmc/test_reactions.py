@@ -132,6 +132,42 @@ def test_the_work_of_an_event_grows_as_a_logarithm():
         assert run.tree_levels < 8 * np.log(n) * run.domain_events
 
 
+def on(edge, count, D=1.0):
+    return nd.Species(count, D, nd.on_edges(edge))
+
+
+@pytest.mark.parametrize(
+    ("species", "scheme", "left"),
+    [
+        ({"A": on(0, 9), "B": on(0, 4)}, ["A + B -> 0"], [5, 0]),
+        ({"A": on(0, 9), "B": on(1, 4)}, ["A + B -> 0"], [9, 4]),
+        ({"A": on(0, 9), "B": on(1, 0)}, ["A + A -> A", "B + B -> A"], [1, 0]),
+        ({"A": on(0, 9), "B": on(0, 4)}, ["A + B -> A", nd.Reaction("A -> B", 0)], [9, 0]),
+        ({"A": on(0, 9), "B": on(0, 0)}, ["A + B -> A", nd.Reaction("A -> B", 1e-30)], [9, 0]),
+        (  # a slow decay in the other piece
+            {"A": on(0, 9), "X": on(1, 4, D=0), "B": on(1, 0, D=0)},
+            ["A + B -> 0", nd.Reaction("X -> B", 1e-9)],
+            [9, 0, 4],
+        ),
+        (  # two at rest never make the partner
+            {"A": on(0, 9), "X": on(0, 4, D=0), "B": on(0, 0)},
+            ["A + B -> 0", "X + X -> B"],
+            [9, 4, 0],
+        ),
+        (  # but one that is two reactions away is waited for
+            {"A": on(0, 9), "B": on(0, 0), "Y": on(0, 0), "X": on(0, 4)},
+            ["A + B -> 0", "Y + Y -> B", nd.Reaction("X -> Y", 0.01)],
+            [7, 0, 0, 0],
+        ),
+    ],
+)
+def test_a_run_ends_when_nothing_can_react_any_more(species, scheme, left):
+    pieces = nd.Network([(0, 1), (2, 3)], 1.0)
+    run = nd.simulate_reactions(pieces, species, scheme, [1e12], runs=5, seed=1)
+    assert np.all(run["count"] == left)
+    assert run.domain_events < 200_000
+
+
 def test_no_particles_and_no_reactions(knot):
     for count, scheme in ((0, ["A + A -> 0"]), (3, [])):
         run = nd.simulate_reactions(knot, {"A": nd.Species(count)}, scheme, [0, 1], runs=2, seed=1)

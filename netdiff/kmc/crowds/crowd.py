@@ -14,6 +14,7 @@ from netdiff._checks import Ints
 from netdiff._jit import helper, inline, int64
 from netdiff.kmc.crowds import intervals
 from netdiff.kmc.crowds.agenda import APPOINTMENT
+from netdiff.kmc.crowds.census import TALLY
 from netdiff.kmc.crowds.chemistry import Chemistry
 from netdiff.kmc.crowds.domains import CONTACT, PARTICLE, POINT, fair_share, largest_radius
 from netdiff.kmc.samplers.tubes import Record, Tubes, arms_of
@@ -48,9 +49,11 @@ class Crowd(NamedTuple):
     events: NDArray[Any]
     ledger: NDArray[Any]  # one LEDGER: the clock, and how full each array is
     views: NDArray[Any]  # two VIEW, as scratch space
+    piece: Ints  # the connected piece that each edge lies in
+    census: NDArray[Any]  # a TALLY for each piece and species
 
 
-def empty_crowd(tubes: Tubes, n_species: int, molecules: int, events: int) -> Crowd:
+def empty_crowd(tubes: Tubes, piece: Ints, n_species: int, molecules: int, events: int) -> Crowd:
     """A Crowd with room for so many molecules and events."""
     return Crowd(
         molecules=np.zeros(molecules, PARTICLE),
@@ -62,6 +65,8 @@ def empty_crowd(tubes: Tubes, n_species: int, molecules: int, events: int) -> Cr
         events=np.zeros(events, EVENT),
         ledger=np.zeros(1, LEDGER),
         views=np.zeros(2, VIEW),
+        piece=piece,
+        census=np.zeros((piece.max() + 1, n_species), TALLY),
     )
 
 

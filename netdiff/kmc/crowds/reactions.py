@@ -54,7 +54,7 @@ def simulate_reactions(
     reactions : list of text or Reaction
         For example ``["A + B -> C", "A + A -> 0", nd.Reaction("C -> A", rate=0.1)]``.
     times : (n_times,)
-        When to count; the run ends at the latest of them.
+        When to count; the run ends at the latest of them, or once nothing can react any more.
     runs : int
         The number of independent runs. Threads share out the runs.
     net, seed, threads, progress
@@ -98,12 +98,13 @@ def simulate_reactions(
     key, end = make_key(seed, Purpose.MOTION), float(axis.max())
     spacing = float(net.total_length / max(len(track.tubes.edges), len(kinds)))
     epoch = EPOCH * spacing**2 / chemistry.D.max() if chemistry.D.any() else math.inf
+    piece = net._component[track.nodes[track.tubes.edges["tail"]]]
 
     def work(job: Job) -> tuple[NDArray[Any], int, int]:
         # A chunk that outgrows its arrays starts again with larger ones and the same numbers.
         room = len(kinds) + 2, 2 * len(kinds) * (job.last - job.first) + 1000
         while True:
-            crowd = empty_crowd(track.tubes, len(initial), *room)
+            crowd = empty_crowd(track.tubes, piece, len(initial), *room)
             react(track.tubes, chemistry, crowd, job, key, kinds, on_tubes, end, epoch)
             ledger = crowd.ledger[0]
             if ledger["status"] == FINE:

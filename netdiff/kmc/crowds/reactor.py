@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from netdiff._checks import Ints
 from netdiff._jit import helper, inline, int64, kernel
 from netdiff.kmc.crowds import agenda
+from netdiff.kmc.crowds.census import take_census
 from netdiff.kmc.crowds.chemistry import Chemistry
 from netdiff.kmc.crowds.crowd import (
     ENDLESS,
@@ -41,6 +42,7 @@ from netdiff.kmc.samplers.streams import Key, Stream, exponential, restart, unif
 from netdiff.kmc.samplers.tubes import Tubes
 
 INSTANT_REACTIONS = 1000  # per molecule, before a cascade that takes no time is called endless
+CENSUS_INTERVAL = 16  # events per molecule
 
 
 @kernel
@@ -66,10 +68,14 @@ def react(
         ledger.run, ledger.epoch, ledger.now, ledger.used, ledger.free = run, 0.0, 0.0, 0, 0
         for k in range(len(species)):
             _create(tubes, chemistry, crowd, rng, species[k], starts[run, k].edge, starts[run, k].x)
+        next_census = ledger.steps
         while True:
             _settle(tubes, chemistry, crowd, rng)
             if ledger.status != FINE or is_raised(job.stop):
                 return
+            if ledger.steps >= next_census:
+                _retire_the_idle(chemistry, crowd, end - ledger.epoch)
+                next_census = ledger.steps + CENSUS_INTERVAL * ledger.used
             if ledger.used == 0 or ledger.epoch + crowd.agenda[0].time > end:
                 break
             if crowd.agenda[0].time > epoch_length:
@@ -80,6 +86,20 @@ def react(
             if crowd.molecules[i].species >= 0:
                 crowd.roots[crowd.covers[i].set] = -1
         job.done[0] = run - job.first + 1
+
+
+@helper
+def _retire_the_idle(chemistry: Chemistry, crowd: Crowd, end: float) -> None:
+    """Drop the molecules that cannot react before `end`. Counts follow from the reactions alone."""
+    used = crowd.ledger[0].used
+    take_census(chemistry, crowd.molecules[:used], crowd.piece, end, crowd.census)
+    for i in range(used):
+        p = crowd.molecules[i]
+        if p.species < 0 or p.expires <= end:
+            continue
+        if not crowd.census[crowd.piece[p.edge], p.species].meets:
+            unregister(crowd, i)
+            _discard(crowd, i)
 
 
 @helper
