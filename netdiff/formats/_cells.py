@@ -13,6 +13,9 @@ SPREADSHEET_DIGITS = 11  # a spreadsheet rounds longer integers
 
 _INTEGER = re.compile(r"(0|-?[1-9][0-9]{0,18})([.,]0+)?")
 _NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?")
+_MISSING = re.compile(
+    r"|-+|\?|[-+]?(nan|inf(inity)?)|n[./]?a\.?|n\.?d\.?|null|none|#\S+[!?a]", re.I
+)
 _PLAIN = str.maketrans({"D": "e", "d": "e", "E": "e", "\N{MINUS SIGN}": "-"})
 _OTHER = {".": ",", ",": "."}
 # For each decimal mark, a number whose thousands are set apart as they then would be.
@@ -32,6 +35,11 @@ class Column(NamedTuple):
     name: str
     cells: Sequence[str]
     where: Callable[[int], str]
+    gaps: bool = False  # whether an empty cell is NaN, and no error
+
+    def with_gaps(self) -> "Column":
+        """The same, in which a cell such as "NA" stands for a missing number."""
+        return self._replace(cells=["" if is_missing(x) else x for x in self.cells], gaps=True)
 
     def error(self, row: int, demand: str) -> ValueError:
         cell = self.cells[row]
@@ -99,8 +107,9 @@ def _floats(column: Column, mark: str) -> Floats:
         values = np.fromiter(map(float, cells), np.float64, len(cells))
     except ValueError:
         values = np.array([_float(cell, mark) for cell in cells], dtype=np.float64)
-    for row in np.flatnonzero(~np.isfinite(values))[:1]:
-        raise column.error(row, "a finite number")
+    for row in np.flatnonzero(~np.isfinite(values)):
+        if cells[row] or not column.gaps:
+            raise column.error(row, "a finite number")
     return values
 
 
@@ -117,6 +126,16 @@ def _float(cell: str, mark: str) -> float:
 def looks_numeric(cell: str) -> bool:
     """Whether a cell begins as a number does."""
     return cell.lstrip("+-\N{MINUS SIGN}.,")[:1].isdigit()
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number, with either decimal mark."""
+    return not (np.isnan(_float(cell, ".")) and np.isnan(_float(cell, ",")))
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or is what some program writes in place of a number."""
+    return _MISSING.fullmatch(cell) is not None
 
 
 def integers(column: Column) -> Ints:

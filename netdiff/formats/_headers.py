@@ -6,7 +6,16 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 METRES = {"nm": 1e-9, "um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0}
+SECONDS = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 
+_SECOND = "s|secs?|seconds?"
+_TIME_SPELLINGS = {
+    "us": f"(u|\N{GREEK SMALL LETTER MU}|micro)({_SECOND})",
+    "ms": f"(m|milli)({_SECOND})",
+    "s": _SECOND,
+    "min": "mins?|minutes?",
+    "h": "h|hrs?|hours?",
+}
 _SPELLINGS = {
     "um": "[u\N{GREEK SMALL LETTER MU}]m|microns?|micromet(?:er|re)s?",
     "pixel": "px|pixels?|voxels?",
@@ -39,9 +48,17 @@ def name_and_unit(header: str) -> tuple[str, str | None]:
 
 
 def unit_name(unit: str) -> str:
-    """The usual spelling of a unit."""
-    unit = unit.strip()
-    known = (name for name, form in _SPELLINGS.items() if re.fullmatch(form, unit, re.IGNORECASE))
+    """The usual spelling of a unit of length."""
+    return _spelled(unit.strip(), _SPELLINGS)
+
+
+def time_unit(unit: str) -> str:
+    """The usual spelling of a unit of time."""
+    return _spelled(unit.strip().casefold().removesuffix("."), _TIME_SPELLINGS)
+
+
+def _spelled(unit: str, spellings: dict[str, str]) -> str:
+    known = (name for name, form in spellings.items() if re.fullmatch(form, unit, re.IGNORECASE))
     return next(known, unit)
 
 

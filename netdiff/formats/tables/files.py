@@ -12,7 +12,7 @@ from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
 from statistics import multimode
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from netdiff.formats._limits import check_size, existing_file
 from netdiff.formats._text import Text, read_text
 
 Row = tuple[str, ...]
+Lines = list[tuple[int, Row]]  # rows that are not blank, with their numbers
 HeaderTest = Callable[[Row], bool]
 
 _TOP = 100  # the header is looked for in this many rows
@@ -34,6 +35,16 @@ _MONTHS = "jan|feb|m[aä]r|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz]"
 _CONVERTED = re.compile(
     rf"(true|false|{SUMMARY.pattern})$|({_MONTHS})[a-z]*[-\s./]*\d", re.IGNORECASE
 )
+
+
+class Start(NamedTuple):
+    """Where a table begins among the first rows: at its header, or with `names` at its data."""
+
+    place: int
+    names: Row | None = None
+
+
+Finder = Callable[[Lines], Start | None]
 
 
 @dataclass(frozen=True)
@@ -140,7 +151,7 @@ class TableFile:
         if magic == b"\xd0\xcf\x11\xe0":
             raise ValueError(f"{path} is an old or locked Excel file; save it as .xlsx or .csv")
         self.text: Text | None = None
-        self.sheets: dict[str, list[tuple[int, Row]]] = {}
+        self.sheets: dict[str, Lines] = {}
         if magic != b"PK\x03\x04":
             self.text = read_text(path, encoding)
             self.text.check_rows(counts)
@@ -153,11 +164,20 @@ class TableFile:
         self, is_header: HeaderTest | None, sheet: str | None = None, names: Row | None = None
     ) -> Table | None:
         """The table below the first header. With `names`, that row is the first of the data."""
+
+        def find(rows: Lines) -> Start | None:
+            place = _header_row(rows, is_header)
+            return None if place is None else Start(place, names)
+
+        return self.table_at(find, sheet)
+
+    def table_at(self, find: Finder, sheet: str | None = None) -> Table | None:
+        """The table that begins where `find` says."""
         if self.text is None:
-            return self._from_workbook(is_header, sheet, names)
+            return self._from_workbook(find, sheet)
         if sheet is not None:
             raise ValueError(f"sheet= does not apply to the text file {self.path}; leave it out")
-        return _from_text(self.text, is_header, names)
+        return _from_text(self.text, find)
 
     def no_header(self, wanted: str, remedy: str = "add or correct the header") -> ValueError:
         """The error for a file in which `table` found nothing."""
@@ -171,20 +191,18 @@ class TableFile:
             f"{self.path} has no header line with {wanted} (it begins {begins}); {remedy}"
         )
 
-    def _from_workbook(
-        self, is_header: HeaderTest | None, sheet: str | None, names: Row | None
-    ) -> Table | None:
+    def _from_workbook(self, find: Finder, sheet: str | None) -> Table | None:
         titles = [t for t in self.sheets if sheet is None or t.lower() == str(sheet).lower()]
         if not titles:
             raise ValueError(f"{self.path} has no sheet {show(sheet)}; it has {list(self.sheets)}")
-        starts = {title: _header_row(self.sheets[title][:_TOP], is_header) for title in titles}
+        starts = {title: find(self.sheets[title][:_TOP]) for title in titles}
         found = {title: start for title, start in starts.items() if start is not None}
         if len(found) > 1:
             raise ValueError(
                 f"{self.path} has such a table on each of the sheets {list(found)}; choose one "
                 "with sheet= (nodes= for a table of nodes), or save it as a file of its own"
             )
-        for title, start in found.items():
+        for title, (start, names) in found.items():
             _check_title(f"{self.path}, sheet {title!r}, row", self.sheets[title], start)
             rows = self.sheets[title][start:]
             table = Table(f"{self.path}, sheet {title!r}", names or rows[0][1], [], [], "row")
@@ -194,20 +212,21 @@ class TableFile:
         return None
 
 
-def _from_text(text: Text, is_header: HeaderTest | None, names: Row | None) -> Table | None:
+def _from_text(text: Text, find: Finder) -> Table | None:
     lines = io.StringIO(text.content)
     top = [(n, line) for n, line in enumerate(islice(lines, 10 * _TOP), 1) if line.strip()][:_TOP]
     found = []
     for delimiter in _DELIMITERS:
         rows = [(n, row) for n, line in top if (row := _split_loosely(line, delimiter))]
-        if (start := _header_row(rows, is_header)) is not None:
+        if (beginning := find(rows)) is not None:
+            start, names = beginning
             # The right separator splits the most rows. Blanks count only if nothing else does.
             split = sum(len(row) > 1 for _, row in rows[start:]) * (len(rows[start][1]) > 1)
             rank = (not split, delimiter == " ", -split, _DELIMITERS.index(delimiter))
-            found.append((rank, delimiter, start, rows))
+            found.append((rank, delimiter, start, names, rows))
     if not found:
         return None
-    _, delimiter, start, rows = min(found)
+    _, delimiter, start, names, rows = min(found)
     _check_title(f"{text.path}, line", rows, start)
     line, header = rows[start]
     lines.seek(0)
@@ -270,7 +289,7 @@ def _unprotected(cell: str) -> str:
     return cell
 
 
-def _is_comment(row: Row) -> bool:
+def is_comment(row: Row) -> bool:
     """Whether a row is a comment, and not one that begins with an id such as "#1"."""
     first = row[0]
     if first[:1] != "#" or isinstance(first, Verbatim):
@@ -278,21 +297,21 @@ def _is_comment(row: Row) -> bool:
     return len(row) == 1 or first[1:2] in ("", " ", "#")
 
 
-def _header_row(rows: list[tuple[int, Row]], is_header: HeaderTest | None) -> int | None:
+def _header_row(rows: Lines, is_header: HeaderTest | None) -> int | None:
     if is_header is not None:
         found = [place for place, (_, row) in enumerate(rows) if is_header(row)]
         # A comment may be the header, as numpy writes it, or may only describe the one below.
-        return min(found, key=lambda place: _is_comment(rows[place][1]), default=None)
-    widths = {place: len(row) for place, (_, row) in enumerate(rows) if not _is_comment(row)}
+        return min(found, key=lambda place: is_comment(rows[place][1]), default=None)
+    widths = {place: len(row) for place, (_, row) in enumerate(rows) if not is_comment(row)}
     usual = min(multimode(width for width in widths.values() if width > 1), default=1)
     return next((place for place, width in widths.items() if width >= usual), None)
 
 
-def _check_title(where: str, rows: list[tuple[int, Row]], start: int) -> None:
+def _check_title(where: str, rows: Lines, start: int) -> None:
     """Refuse data above the header, where sorting a sheet puts it."""
     if 0 < start < len(rows) - 1:
         above, below = (list(map(_cells.looks_numeric, rows[start + n][1])) for n in (-1, 1))
-        if above == below and len(above) > 1 and any(above) and not _is_comment(rows[start - 1][1]):
+        if above == below and len(above) > 1 and any(above) and not is_comment(rows[start - 1][1]):
             raise ValueError(
                 f"{where} {rows[start - 1][0]}: this looks like data but stands above the header; "
                 "move the header to the top, or put '# ' before a title"
@@ -303,7 +322,7 @@ def _filled(table: Table, body: Iterable[tuple[int, Row]], *, complete: bool = F
     """Put rows into an empty table. In a `complete` one, no row may be short."""
     width = len(table.header)
     for line, row in body:
-        if _is_comment(row):
+        if is_comment(row):
             continue
         table.lines.append(line)
         table.rows.append(row + ("",) * (width - len(row)))
@@ -315,7 +334,7 @@ def _filled(table: Table, body: Iterable[tuple[int, Row]], *, complete: bool = F
     return table
 
 
-def _read_workbook(path: Path) -> dict[str, list[tuple[int, Row]]]:
+def _read_workbook(path: Path) -> dict[str, Lines]:
     """The rows of each sheet that are not blank, with their numbers."""
     import openpyxl
 

@@ -1,0 +1,83 @@
+"""Tables of measurements, which are found by their numbers since their names may be anything."""
+
+import re
+from dataclasses import replace
+from itertools import pairwise, zip_longest
+from statistics import mode
+
+from netdiff.formats._cells import is_missing, is_number
+from netdiff.formats._headers import SECONDS, time_unit
+from netdiff.formats.tables.files import SUMMARY, Lines, Row, Start, Table, TableFile, is_comment
+
+CLOCK = re.compile(r"(\d+:){1,2}\d+([.,]\d*)?")  # as in 1:05.25
+_STATISTIC = re.compile(rf"{SUMMARY.pattern}|sd|min|max", re.IGNORECASE)
+_UNSPLIT = re.compile(r"[-+\d.,eE]*\d[\s;|]+[-+.]*\d[-+\d.,eE\s;|]*")
+
+
+def read_series(file: TableFile, sheet: str | None) -> Table:
+    """The rows of numbers in a file. Without a header, the columns are named "1", "2", ..."""
+    table = file.table_at(_start_of_numbers, sheet)
+    if table is None:
+        raise file.no_header("rows of numbers below it", "save one row for each frame")
+    if table.text is not None:
+        table.text.check_end(table.rows)
+    count = len(table.rows)
+    while count > 1 and _sums_up(table.rows[count - 1], table.rows[0]):
+        count -= 1
+    return replace(table, rows=table.rows[:count], lines=table.lines[:count])
+
+
+def is_measured(cell: str) -> bool:
+    """Whether a cell is a number or the reading of a clock."""
+    return is_number(cell) or CLOCK.fullmatch(cell) is not None
+
+
+def _sums_up(row: Row, first: Row) -> bool:
+    """Whether a row is one that Fiji's Summarize, or the user, put below the data."""
+    return any(_STATISTIC.fullmatch(x) and x != top for x, top in zip(row, first, strict=True))
+
+
+def _start_of_numbers(lines: Lines) -> Start | None:
+    """The first of two rows running that have a number where most rows have their first."""
+    rows = {place: row for place, (_, row) in enumerate(lines) if not is_comment(row)}
+    marks = {place: list(map(is_measured, row)) for place, row in rows.items()}
+    leading = [found.index(True) for found in marks.values() if any(found)]
+    if not leading:
+        return None
+    column = mode(reversed(leading))
+    data = {
+        place: row
+        for place, row in rows.items()
+        if column < len(row) and (marks[place][column] or all(map(is_missing, row)))
+    }
+    first = next((a for a, b in pairwise(rows) if a in data and b in data), None)
+    body = [row for place, row in data.items() if first is not None and place >= first]
+    if first is None or any(_UNSPLIT.fullmatch(x) and not is_number(x) for x in body[-1]):
+        return None
+    width = mode(map(len, body))
+    names = _names([row for _, row in lines[max(first - 2, 0) : first]], width)
+    if names is None and width == 2 and _split_at_decimal_comma(body):
+        return None
+    return Start(first, names or tuple(str(n + 1) for n in range(max(map(len, body)))))
+
+
+def _names(above: list[Row], width: int) -> Row | None:
+    """The header in the two rows above the data, of which the lower may give only units."""
+    if not above:
+        return None
+    names = above[-1]
+    units = [cell.strip("()[]") for cell in names]
+    if len(above) == 2 and len(above[0]) >= width and time_unit(units[0]) in SECONDS:
+        pairs = zip_longest(above[0], units, fillvalue="")
+        names = tuple(f"{name} ({unit})" if unit else name for name, unit in pairs)
+    if is_comment(names):  # as numpy writes a header
+        names = names[1:] if names[0] == "#" and len(names) > width else names
+        names = (names[0].lstrip("# "), *names[1:])
+    return names if len(names) >= width else None
+
+
+def _split_at_decimal_comma(body: list[Row]) -> bool:
+    """Whether two columns of digits are one of numbers: the first does not count anything."""
+    if not all(cell.isdecimal() for row in body for cell in row):
+        return False
+    return any(int(row[0]) >= int(below[0]) for row, below in pairwise(body))
