@@ -1,5 +1,6 @@
 """Checks of plain arguments. Each error names the argument and quotes the value."""
 
+import datetime
 import math
 import numbers
 import secrets
@@ -10,6 +11,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from netdiff import _memory
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -43,18 +46,36 @@ def positive(name: str, value: Any, *, zero: bool = False, inf: bool = False) ->
 
 def whole(name: str, value: Any, *, minimum: int = 1) -> int:
     """A whole number, which may be written as a float such as 1e6."""
-    is_integer = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    is_integer = isinstance(value, numbers.Integral) and not isinstance(
+        value, bool | np.timedelta64
+    )
     if not (is_integer or number(name, value).is_integer()) or value < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}, got {show(value)}")
     return int(value)
 
 
 def floats(name: str, values: Any) -> Floats:
-    """A new array of floats."""
+    """A new array of floats, with NaN for entries that are masked."""
     try:
-        return np.array(values, dtype=np.float64)
+        array = np.asarray(values)
+        if array.dtype.kind not in "mMc" and not _holds_times(array):
+            result = np.array(values if array.dtype.kind == "O" else array, dtype=np.float64)
+            if isinstance(values, np.ma.MaskedArray):
+                result[np.ma.getmaskarray(values)] = np.nan
+            return result
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be an array of numbers, got {show(values)}") from None
+    if array.dtype.kind == "c":
+        raise ValueError(f"{name} must hold real numbers, got {show(values)}")
+    raise ValueError(
+        f"{name} holds dates or durations, and needs plain numbers in the time unit of D; for "
+        "seconds, divide the durations by np.timedelta64(1, 's')"
+    )
+
+
+def _holds_times(array: NDArray[Any]) -> bool:
+    kinds = (np.timedelta64, np.datetime64, datetime.timedelta, datetime.date)
+    return array.dtype.kind == "O" and any(isinstance(item, kinds) for item in array.flat)
 
 
 def time_axis(times: Any, *, inf: bool = False) -> Floats:
@@ -80,10 +101,28 @@ def diffusivity_pair(D: Any) -> tuple[float, float]:
 
 
 def seed_or_new(seed: Any) -> int:
-    """The user's seed, or a fresh one that fits a NetCDF attribute."""
+    """The user's seed, or a fresh one that fits a NetCDF attribute.
+
+    A generator gives the next number that it draws, and a SeedSequence always the same one.
+    """
+    if isinstance(seed, np.random.SeedSequence):
+        return int(seed.generate_state(1, np.uint64)[0]) >> 1
+    if isinstance(seed, np.random.Generator | np.random.BitGenerator):
+        return int(np.random.default_rng(seed).integers(2**63))
+    if isinstance(seed, np.random.RandomState):
+        return int(seed.randint(2**63, dtype=np.int64))
     if isinstance(seed, str) and seed.isdecimal():  # as one of over 63 bits is stored
         return int(seed)
     return secrets.randbits(63) if seed is None else whole("seed", seed, minimum=0)
+
+
+def require_memory(n_bytes: float, what: str, remedy: str) -> None:
+    """Refuse at once a result that cannot fit. `what` is the subject of "... would need 9 GB"."""
+    if n_bytes > 1e7 and n_bytes > (room := _memory.available()):
+        raise ValueError(
+            f"{what} would need {_memory.in_words(n_bytes)} of memory, and "
+            f"{_memory.in_words(room)} is available; {remedy}"
+        )
 
 
 def warn(message: str) -> None:

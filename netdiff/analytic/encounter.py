@@ -12,7 +12,7 @@ from netdiff.analytic.every_target import search_times
 from netdiff.analytic.meshes import cut, even_points
 from netdiff.analytic.system import System, Tubes, tubes_of
 from netdiff.network.core import Network, require_network
-from netdiff.network.sinks import warn_stranded
+from netdiff.network.problem import warn_stranded
 from netdiff.network.topology import representatives
 
 _MOST_POINTS = 6000  # in a mesh; time grows as its cube, and this takes a minute or two

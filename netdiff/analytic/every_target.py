@@ -9,7 +9,7 @@ from netdiff._provenance import attributes, units
 from netdiff.analytic.kernels.elimination import selected_inverse
 from netdiff.analytic.system import System, Tubes, tubes_of
 from netdiff.network.core import Network, require_network
-from netdiff.network.sinks import warn_stranded
+from netdiff.network.problem import warn_stranded
 
 if TYPE_CHECKING:
     import xarray as xr

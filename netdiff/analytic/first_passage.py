@@ -16,7 +16,7 @@ from netdiff.analytic.moments import Moments
 from netdiff.analytic.sources import Source, source_of
 from netdiff.analytic.system import System, tubes_of
 from netdiff.network.core import Network
-from netdiff.network.sinks import find_sinks, warn_stranded
+from netdiff.network.problem import state_problem, warn_stranded
 from netdiff.network.starts import Start, describe
 
 if TYPE_CHECKING:
@@ -60,9 +60,9 @@ class FirstPassage:
     def __init__(
         self, net: Network, targets: Any = (), *, rates: Any = None, D: float = 1.0
     ) -> None:
-        self._sinks = find_sinks(net, targets, rates, required=True)
+        self._problem = state_problem(net, targets=targets, rates=rates, D=D, required=True)
         self._net, self._D = net, positive("D", D)
-        self._stranded = ~self._sinks.drained
+        self._stranded = ~self._problem.drained
         self._laws: dict[Start | None, Law] = {}
 
     def mean(self, start: Start | None = None) -> float:
@@ -148,18 +148,18 @@ class FirstPassage:
         """
         import xarray as xr
 
-        source, system, sinks = self._source(start), self._moments.system, self._sinks
-        load = source.load(sinks.rates)
+        source, system, problem = self._source(start), self._moments.system, self._problem
+        load = source.load(problem.rates)
         concentration = system.solve(load.nodes[0])
-        at_target = (load.nodes[0] + system.inflow(concentration))[sinks.targets]
-        on_edge = sinks.rates * (load.edges[0] + system.mass(concentration))
+        at_target = (load.nodes[0] + system.inflow(concentration))[problem.targets]
+        on_edge = problem.rates * (load.edges[0] + system.mass(concentration))
         return xr.Dataset(
             {
                 "at_target": ("node", at_target.clip(max=1), units(None)),
                 "on_edge": ("edge", on_edge.clip(max=1), units(None)),
                 "stranded": ((), min(source.share(self._stranded), 1.0), units(None)),
             },
-            coords={"node": self._net.node_ids[sinks.targets], "edge": self._net.edge_ids},
+            coords={"node": self._net.node_ids[problem.targets], "edge": self._net.edge_ids},
             attrs=self._attributes(start=describe(start)),
         )
 
@@ -173,20 +173,20 @@ class FirstPassage:
         return self._table("edge", self._net.edge_ids, self._moments.on_edges(2), stranded)
 
     def __repr__(self) -> str:
-        targets, reactive = len(self._sinks.targets), np.count_nonzero(self._sinks.rates)
+        targets, reactive = len(self._problem.targets), np.count_nonzero(self._problem.rates)
         return f"FirstPassage({self._net!r}, {targets=}, reactive_edges={reactive}, D={self._D:g})"
 
     @cached_property
     def _moments(self) -> Moments:
-        fixed = self._sinks.is_target | self._stranded
-        return Moments(System(tubes_of(self._net, self._D), self._sinks.rates, fixed))
+        fixed = self._problem.is_target | self._stranded
+        return Moments(System(tubes_of(self._net, self._D), self._problem.rates, fixed))
 
     def _source(self, start: Start | None) -> Source:
         return source_of(self._net, start, self._D)
 
     def _law(self, start: Start | None) -> Law:
         if not (isinstance(start, Start | None) and start in self._laws):
-            law = Law(Arrivals(self._source(start), self._sinks))
+            law = Law(Arrivals(self._source(start), self._problem))
             self._laws = dict([*self._laws.items(), (start, law)][-_REMEMBERED_LAWS:])
         return self._laws[start]
 
@@ -212,7 +212,7 @@ class FirstPassage:
         )
 
     def _attributes(self, **more: Any) -> dict[str, Any]:
-        return attributes(**self._sinks.parameters(self._net), D=self._D, **more)
+        return attributes(**self._problem.parameters(), **more)
 
 
 def _numbers(name: str, values: ArrayLike) -> Floats:

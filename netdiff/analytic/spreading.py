@@ -13,7 +13,7 @@ from netdiff.analytic.meshes import Mesh, cut, even_points
 from netdiff.analytic.sources import Source
 from netdiff.analytic.system import System, tubes_of
 from netdiff.network.core import Network
-from netdiff.network.sinks import Sinks, find_sinks
+from netdiff.network.problem import Problem, state_problem
 from netdiff.network.starts import Start, describe, place
 
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ def concentration(
     """
     import xarray as xr
 
-    sinks = find_sinks(net, targets, rates, required=False)
+    problem = state_problem(net, targets=targets, rates=rates, D=D, required=False)
     times, D, placement = time_axis(times, inf=True), positive("D", D), place(start, net)
     if spacing is None:
         spacing = net.total_length / max(1000, min(8 * net.n_edges, 10**6))
@@ -80,7 +80,7 @@ def concentration(
         )
     mesh = cut(tubes_of(net, D), *even_points(cells.astype(np.int64)))
     source = Source(mesh.tubes, mesh.lay(placement, net.lengths))
-    density, mass = _evolve(mesh, source, sinks, times)
+    density, mass = _evolve(mesh, source, problem, times)
 
     length = units(net.units, length=1)
     result = xr.Dataset(
@@ -94,22 +94,22 @@ def concentration(
             "point_edge": ("point", net.edge_ids[mesh.point_edges]),
             "distance": ("point", mesh.point_fractions * net.lengths[mesh.point_edges], length),
         },
-        attrs=attributes(**sinks.parameters(net), D=D, start=describe(start), spacing=spacing),
+        attrs=attributes(**problem.parameters(), start=describe(start), spacing=spacing),
     )
     if net.positions is not None:
         positions = net._geometry.locate(mesh.point_edges, mesh.point_fractions)
         result["position"] = (("point", "axis"), positions, length)
-    if isolated := placement.nodes[(net.degrees == 0) & ~sinks.is_target].sum():
+    if isolated := placement.nodes[(net.degrees == 0) & ~problem.is_target].sum():
         result["isolated"] = ((), isolated, units(None))
     return result
 
 
-def _evolve(mesh: Mesh, source: Source, sinks: Sinks, times: Floats) -> tuple[Floats, Floats]:
+def _evolve(mesh: Mesh, source: Source, problem: Problem, times: Floats) -> tuple[Floats, Floats]:
     """The density at the mesh's points and the mass on the original edges."""
-    tubes, rates = mesh.tubes, sinks.rates[mesh.parents]
+    tubes, rates = mesh.tubes, problem.rates[mesh.parents]
     fixed = tubes.isolated
-    fixed[sinks.targets] = True
-    first_cells = np.searchsorted(mesh.parents, np.arange(len(sinks.rates)))
+    fixed[problem.targets] = True
+    first_cells = np.searchsorted(mesh.parents, np.arange(len(problem.rates)))
 
     def transform(s: complex) -> Numbers:
         system = System(tubes, rates + s, fixed)
@@ -122,7 +122,7 @@ def _evolve(mesh: Mesh, source: Source, sinks: Sinks, times: Floats) -> tuple[Fl
     values = invert(transform, times.clip(1e-100 * crossing, 1e100 * crossing)).clip(min=0)
     level, mass = np.split(values, [tubes.n_nodes], axis=1)
     if np.any(gone := times == np.inf):
-        drained = sinks.drained[tubes.ends[first_cells, 0]]
+        drained = problem.drained[tubes.ends[first_cells, 0]]
         level[np.ix_(gone, mesh.point_nodes[drained[mesh.point_edges]])] = 0
         mass[np.ix_(gone, drained)] = 0
     areas = tubes.areas[first_cells][mesh.point_edges]

@@ -1,26 +1,31 @@
 """The Network class."""
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from netdiff._checks import Floats, Ints, floats, positive, show
+from netdiff._checks import Floats, Ints, floats, show
 from netdiff.network.ids import Id, IdArray, IdIndex, as_ids
+from netdiff.network.labelled import amounts, arrange, labelled, row_labels, spread, table_rows
 from netdiff.network.paths import Paths, pack
 from netdiff.network.topology import components
 
 if TYPE_CHECKING:
     import networkx
 
+_SAME: Any = object()  # an argument that was left out
+
 
 class Network:
-    """Tubes joined at point-like nodes. Immutable: every edit returns a new network.
+    """Tubes joined at nodes. Immutable: every edit returns a new network.
 
-    Parallel edges, self-loops, isolated nodes and several components are all allowed.
+    Parallel edges, self-loops, isolated nodes and several components are all allowed. Values
+    per node or edge go by id if they are labelled, as in a dict or a Series, and else by order.
 
     Parameters
     ----------
@@ -32,8 +37,12 @@ class Network:
         An edge then weighs in by its cross-section, at junctions and in the uniform start.
     paths : one (n_points, dimension) array or None per edge, or a mapping from edge id, optional
         The curve of each edge. It may run either way, and is extended to the nodes if need be.
+    volumes : {node id: volume} or (n_nodes,), optional
+        A node with a volume is a well-mixed reservoir. Volumes are true ones, so they need radii.
+    labels : {node id: text} or (n_nodes,), optional
+        Names for nodes, such as "R1". They have no physical meaning.
     node_ids : (n_nodes,) integers or strings, optional
-        By default the rows of `positions` counted from 0, or else the ids found in `edges`.
+        By default the labels of `positions` or its rows counted from 0, or else the ids in `edges`.
     edge_ids : (n_edges,) integers or strings, optional
         By default counted from 0.
     units : str, optional
@@ -52,11 +61,13 @@ class Network:
     def __init__(
         self,
         edges: Any,
-        lengths: ArrayLike | None = None,
+        lengths: Any = None,
         *,
         positions: Any = None,
-        radii: ArrayLike | None = None,
+        radii: Any = None,
         paths: Any = None,
+        volumes: Any = None,
+        labels: Any = None,
         node_ids: Any = None,
         edge_ids: Any = None,
         units: str | None = None,
@@ -70,6 +81,11 @@ class Network:
         self._edges = _index("edge", np.arange(len(pairs)) if edge_ids is None else edge_ids)
         if self._edges.ids.size != len(pairs):
             raise ValueError(f"edge_ids has {self._edges.ids.size} ids for {len(pairs)} edges")
+        if not isinstance(edge_ids, IdIndex):
+            columns = {"lengths": lengths, "radii": radii, "paths": paths}
+            named = None if edge_ids is None else self.edge_ids
+            rows = table_rows("edge", named, [edges, edge_ids], columns)
+            self._edges = self._edges.from_table(rows)
         by_row = node_ids is None and positions is not None and not isinstance(positions, Mapping)
         where = "edges (without node_ids, the rows of positions count from 0)"
         self._ends: Ints = _frozen(self._nodes.find(pairs, where if by_row else "edges"))
@@ -80,24 +96,55 @@ class Network:
             if self._positions is None:
                 raise ValueError("paths need the nodes' coordinates too; pass positions=")
             if not isinstance(paths, Paths):
-                paths = pack(paths, self._edges, self._ends, self._positions)
+                paths = pack(
+                    _in_order(self._edges, paths), self._edges, self._ends, self._positions
+                )
             self._curves = Paths(*map(_frozen, paths))
         if lengths is None:
             if self._positions is None:
                 raise ValueError("edge lengths are unknown; pass lengths= or positions=")
             lengths = self._geometry.arc_lengths()
-        self._lengths = self._per_edge("lengths", "length", lengths)
-        self._radii = None if radii is None else self._per_edge("radii", "radius", radii)
+        self._lengths = _frozen(amounts(self._edges, "lengths", lengths, missing=None))
+        self._radii: Floats | None = None
+        if radii is not None:
+            self._radii = _frozen(amounts(self._edges, "radii", radii, missing=None))
 
-    def _per_edge(self, name: str, singular: str, given: ArrayLike) -> Floats:
-        values = floats(name, given)
-        if values.ndim == 0:
-            values = np.full(self.n_edges, values)
-        if values.shape != (self.n_edges,):
-            raise ValueError(f"{name} has shape {values.shape}; give {self.n_edges}, one per edge")
-        for edge in np.flatnonzero(~(np.isfinite(values) & (values > 0)))[:1]:
-            positive(f"the {singular} of edge {show(self.edge_ids[edge])}", values[edge])
-        return _frozen(values)
+        self._volumes = self._labels = None
+        if volumes is not None and (sizes := amounts(self._nodes, "volumes", volumes)).any():
+            if radii is None:
+                raise ValueError(
+                    "volumes need radii, to be compared with the tubes' own; pass radii= as well"
+                )
+            self._volumes = _frozen(sizes)
+        if labels is not None:
+            names = spread(self._nodes, "labels", labels, missing="", text=True)
+            self._labels = _frozen(names) if np.any(names != "") else None
+
+    def _with(self, **changes: Any) -> "Network":
+        """A copy with some of the constructor's arguments changed."""
+        arguments = {
+            "edges": self.edges,
+            "lengths": self.lengths,
+            "positions": self.positions,
+            "radii": self.radii,
+            "paths": self._curves,
+            "volumes": self.volumes,
+            "labels": self.labels,
+            "node_ids": self._nodes,
+            "edge_ids": self._edges,
+            "units": self.units,
+        }
+        return Network(**arguments | changes)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What defines the network, without what was computed from it."""
+        return {name: value for name, value in vars(self).items() if not hasattr(Network, name)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_volumes": None, "_labels": None} | state)
+        for value in (*state.values(), *(self._curves or ())):
+            if isinstance(value, np.ndarray):
+                _frozen(value)
 
     @property
     def node_ids(self) -> IdArray:
@@ -135,6 +182,16 @@ class Network:
         if self._curves is None:
             return None
         return np.split(self._curves.points, self._curves.offsets[1:-1])
+
+    @property
+    def volumes(self) -> Floats | None:
+        """The volume of each node, or None if there is no reservoir."""
+        return self._volumes
+
+    @property
+    def labels(self) -> NDArray[np.str_] | None:
+        """The label of each node, "" where it has none; or None if no node has one."""
+        return self._labels
 
     @property
     def units(self) -> str | None:
@@ -181,12 +238,41 @@ class Network:
         """Cross-sections relative to the largest; only their ratios matter."""
         return np.ones(self.n_edges) if self.radii is None else (self.radii / self.radii.max()) ** 2
 
+    @property
+    def _unit_area(self) -> float:
+        """The true cross-section that counts as one in `_areas`."""
+        return 1.0 if self.radii is None else math.pi * float(self.radii.max()) ** 2
+
+    @cached_property
+    def _capacities(self) -> Floats:
+        """The nodes' volumes, in the measure of `_areas` times a length."""
+        return np.zeros(self.n_nodes) if self.volumes is None else self.volumes / self._unit_area
+
     @cached_property
     def _geometry(self) -> Paths:
         """The paths, straight where none were given."""
         if self.positions is None:
             raise ValueError("this network has no node coordinates; build it with positions=")
         return self._curves or Paths.straight(self.positions, self._ends)
+
+    def replace(
+        self,
+        *,
+        lengths: Any = _SAME,
+        radii: Any = _SAME,
+        volumes: Any = _SAME,
+        labels: Any = _SAME,
+        units: str | None = _SAME,
+    ) -> "Network":
+        """A copy with any of these replaced whole, as the constructor takes them; None removes.
+
+        Examples
+        --------
+        >>> Network([(0, 1)], [2.0]).replace(radii=0.05, volumes={1: 0.3}).volumes.tolist()
+        [0.0, 0.3]
+        """
+        given = dict(lengths=lengths, radii=radii, volumes=volumes, labels=labels, units=units)
+        return self._with(**{name: value for name, value in given.items() if value is not _SAME})
 
     def largest_component(self) -> "Network":
         """The connected piece with the greatest tube length."""
@@ -249,9 +335,10 @@ class Network:
 
     def __repr__(self) -> str:
         unit = f" {self.units}" if self.units else ""
+        pools = "" if self.volumes is None else f", reservoirs={np.count_nonzero(self.volumes)}"
         return (
             f"Network(nodes={self.n_nodes}, edges={self.n_edges}, components={self.n_components}, "
-            f"loops={self.n_loops}, total_length={self.total_length:.6g}{unit})"
+            f"loops={self.n_loops}, total_length={self.total_length:.6g}{unit}{pools})"
         )
 
 
@@ -274,26 +361,41 @@ def _index(kind: str, ids: Any) -> IdIndex:
     return ids if isinstance(ids, IdIndex) else IdIndex(kind, as_ids(f"{kind}_ids", ids))
 
 
+def _in_order(edges: IdIndex, paths: Any) -> Any:
+    """The user's paths, one per edge."""
+    if (found := labelled("paths", "edge", paths)) is None:
+        return paths
+    rows = arrange(edges, "paths", found.labels, np.arange(len(found.labels)), missing=-1)
+    return [found.values[row] if row >= 0 else None for row in rows]
+
+
 def _nodes_and_positions(
     pairs: IdArray, node_ids: Any, positions: Any
 ) -> tuple[IdIndex, Floats | None]:
-    if isinstance(positions, Mapping):
-        placed = _index("node", list(positions))
-        nodes = placed if node_ids is None else _index("node", node_ids)
-        rows = floats("positions", list(positions.values()))
-        node_ids, positions = nodes, rows[placed.find(nodes.ids, "positions")]
-    if positions is None:
-        nodes = _index("node", np.unique(pairs) if node_ids is None else node_ids)
+    found = labelled("positions", "node", positions)
+    nodes = None if node_ids is None else _index("node", node_ids)
+    if nodes is not None and nodes is not node_ids:
+        nodes = nodes.from_table(
+            table_rows("node", nodes.ids, [node_ids], {"positions": positions})
+        )
         if nodes.ids.size == 0:
             raise ValueError("node_ids is empty; list every node, or leave it out")
-        return nodes, None
+    if positions is None:
+        return nodes or _index("node", np.unique(pairs)), None
 
-    points = floats("positions", positions)
+    points = floats("positions", positions if found is None else found.values)
     if points.ndim == 1:
         points = points[:, None]
     if points.ndim != 2 or points.size == 0:
         raise ValueError(f"positions must have one row per node, got shape {points.shape}")
-    nodes = _index("node", np.arange(len(points)) if node_ids is None else node_ids)
+    if nodes is None:
+        nodes = _nodes_of(pairs, positions, len(points))
+    elif found is not None:
+        if nodes.table is None or not nodes.table.index.equals(found.labels):
+            own = nodes.knows(found.labels)  # there may be more places than nodes
+            labels = np.array(found.labels, dtype=object)[own].tolist()
+            found, points = found._replace(labels=labels), points[own]
+        points = arrange(nodes, "positions", found.labels, points)
     if len(points) != nodes.ids.size:
         raise ValueError(f"positions has {len(points)} rows for {nodes.ids.size} node ids")
     for node in np.flatnonzero(~np.isfinite(points).all(axis=1))[:1]:
@@ -301,3 +403,16 @@ def _nodes_and_positions(
             f"the position of node {show(nodes.ids[node])} must be finite, got {show(points[node])}"
         )
     return nodes, _frozen(points)
+
+
+def _nodes_of(pairs: IdArray, positions: Any, count: int) -> IdIndex:
+    """The nodes that `positions` names: by its labels, unless only its row numbers fit."""
+    if isinstance(positions, Mapping):
+        return _index("node", list(positions))
+    numbered, rows = _index("node", np.arange(count)), row_labels(positions)
+    if rows is None:
+        return numbered
+    used = np.unique(pairs)
+    if np.isin(used.astype(str), rows.astype(str)).all() or not numbered.knows(used).all():
+        return _index("node", rows)
+    return numbered.from_table(rows)

@@ -1,14 +1,14 @@
 """Node and edge ids, and their translation to array indices."""
 
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from netdiff._checks import Ints, show
+from netdiff._checks import Bools, Ints, show
 
 Id = int | str
 IdArray = NDArray[Any]  # int64 or str
@@ -36,34 +36,42 @@ def as_ids(name: str, values: Any) -> IdArray:
     if ids.dtype.kind in "uf" and np.all((ids == np.round(ids)) & (np.abs(ids) < 2**53)):
         return ids.astype(np.int64)
     items = np.array(values, dtype=object).ravel().tolist()
+    items = [
+        int(x) if isinstance(x, float) and x.is_integer() and abs(x) < 2**53 else x for x in items
+    ]
     for item in items:
         if isinstance(item, bool) or not isinstance(item, str | numbers.Integral):
-            raise ValueError(f"{name} must hold ids, which are integers or strings: {show(item)}")
+            mask = "; to choose by a mask, index the ids with it" if isinstance(item, bool) else ""
+            raise ValueError(
+                f"{name} must hold ids, which are integers or strings: {show(item)}{mask}"
+            )
     if all(not isinstance(item, str) and abs(int(item)) < 2**63 for item in items):
         return np.array(items, dtype=np.int64).reshape(ids.shape)
     return np.array([str(item) for item in items]).reshape(ids.shape)
 
 
-def by_id(values: Any) -> dict[Any, Any] | None:
-    """A mapping, Series or labelled DataArray as a dict; None for values that go by their order."""
-    if hasattr(values, "to_series") and getattr(values, "indexes", None):
-        values = values.to_series()
-    if isinstance(values, Mapping) or (hasattr(values, "index") and hasattr(values, "items")):
-        return dict(values.items())
-    return None
-
-
 class IdIndex:
-    """The ids of a network's nodes, or of its edges. The id 7 may be asked for as "7"."""
+    """The ids of a network's nodes, or of its edges. The id 7 may be asked for as "7".
 
-    def __init__(self, kind: str, ids: IdArray, retired: tuple[Retired, ...] = ()) -> None:
-        self.kind, self.ids, self.retired = kind, ids, retired
+    If they came from a pandas table, `table` is a Series of them under the labels of its rows.
+    """
+
+    table: Any = None
+
+    def __init__(
+        self, kind: str, ids: IdArray, retired: tuple[Retired, ...] = (), table: Any = None
+    ) -> None:
+        self.kind, self.ids, self.retired, self.table = kind, ids, retired, table
         if ids.ndim != 1:
             raise ValueError(f"{kind}_ids must be a flat list, got shape {ids.shape}")
         repeated = self._sorted[1:][self._sorted[1:] == self._sorted[:-1]]
         if repeated.size:
             raise ValueError(f"{kind} id {show(repeated[0])} is used twice; ids must be unique")
         ids.setflags(write=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.ids.setflags(write=False)
 
     @cached_property
     def _order(self) -> Ints:
@@ -89,6 +97,22 @@ class IdIndex:
             raise ValueError(f"{name}: {self._explain(as_ids(name, wanted)[missing][0])}")
         return order[place]
 
+    def knows(self, labels: Any) -> Bools:
+        """Which of some labels, of any type, are ids."""
+        return np.isin([str(label) for label in labels], self.ids.astype(str))
+
+    def from_table(self, rows: Any) -> "IdIndex":
+        """These ids, as those of the table rows with the labels `rows`, a pandas Index or None."""
+        if (
+            rows is None
+            or len(rows) != self.ids.size
+            or (np.array_equal(rows, self.ids) and rows.name is None)
+        ):
+            return self
+        import pandas as pd
+
+        return IdIndex(self.kind, self.ids, self.retired, pd.Series(self.ids, index=rows))
+
     def find_one(self, wanted: Any, name: str) -> int:
         """Index of exactly one id."""
         found = self.find(wanted, name)
@@ -100,7 +124,7 @@ class IdIndex:
         """The ids at the indices `kept`. Asking for another one then gives `reason`."""
         gone = np.delete(self.ids, kept)
         retired = (*self.retired, Retired(gone, reason)) if gone.size else self.retired
-        return IdIndex(self.kind, self.ids[kept], retired)
+        return IdIndex(self.kind, self.ids[kept], retired, self.table)
 
     def with_new_id(self) -> "IdIndex":
         """These ids, followed by one that this network has never used."""
@@ -112,7 +136,7 @@ class IdIndex:
             taken = set(used.tolist())
             names = (f"split{count}" for count in range(1, len(taken) + 2))
             new = next(name for name in names if name not in taken)
-        return IdIndex(self.kind, np.append(self.ids, new), self.retired)
+        return IdIndex(self.kind, np.append(self.ids, new), self.retired, self.table)
 
     def _explain(self, missing: Any) -> str:
         for gone in self.retired:

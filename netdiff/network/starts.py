@@ -1,14 +1,23 @@
 """Where particles start. A Start names ids; `place` lays it on a particular network."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from netdiff._checks import Floats, floats, positive, show
 from netdiff.network.core import Network
-from netdiff.network.ids import Id, IdIndex, as_ids, by_id
+from netdiff.network.ids import Id, IdIndex, as_ids
+from netdiff.network.labelled import (
+    Labelled,
+    arrange,
+    labelled,
+    locate,
+    require_kind,
+    select,
+    table_rows,
+)
 
 
 class Start:
@@ -16,15 +25,23 @@ class Start:
 
 
 @dataclass(frozen=True)
-class AtNodes(Start):
-    ids: tuple[Id, ...] | None
-    weights: tuple[float, ...] | None
+class Uniform(Start):
+    """The same as None."""
 
 
 @dataclass(frozen=True)
-class OnEdges(Start):
+class Shared(Start):
     ids: tuple[Id, ...] | None
     weights: tuple[float, ...] | None
+    from_index: bool = field(default=False, repr=False)  # the ids may be a table's row labels
+
+
+class AtNodes(Shared):
+    pass
+
+
+class OnEdges(Shared):
+    pass
 
 
 @dataclass(frozen=True)
@@ -42,10 +59,10 @@ class Matured(Start):
 def at_nodes(ids: Any = None, weights: Any = None) -> Start:
     """Start on one node, on several, or (None) on every node; equally unless `weights` are given.
 
-    Weights need not sum to one. They follow the order of `ids`; without `ids`, they are a mapping
-    from id to weight or one weight per node.
+    Weights need not sum to one. Labelled ones go by id, and those of a repeated id add up. Others
+    follow the order of `ids`, or without `ids` that of the network.
     """
-    return AtNodes(*_ids_and_weights(ids, weights))
+    return AtNodes(*_ids_and_weights("node", ids, weights))
 
 
 def on_edges(ids: Any = None, weights: Any = None) -> Start:
@@ -53,7 +70,7 @@ def on_edges(ids: Any = None, weights: Any = None) -> Start:
 
     Each edge gets a share in proportion to its volume, or to its entry in `weights`.
     """
-    return OnEdges(*_ids_and_weights(ids, weights))
+    return OnEdges(*_ids_and_weights("edge", ids, weights))
 
 
 def at_point(edge: Id, distance: float) -> Start:
@@ -74,7 +91,7 @@ def matured(start: Start | None, rate: float) -> Start:
     if isinstance(start, Matured):
         raise ValueError(f"start has matured already ({show(start)}); only one delay is supported")
     rate = positive("the maturation rate", rate, inf=True)
-    return (start or on_edges()) if rate == math.inf else Matured(start, rate)
+    return (start or Uniform()) if rate == math.inf else Matured(start, rate)
 
 
 class Placement(NamedTuple):
@@ -87,7 +104,7 @@ class Placement(NamedTuple):
 
 
 def place(start: Start | None, net: Network) -> Placement:
-    """Lay a start on a network. None is uniform over the volume."""
+    """Lay a start on a network. None is uniform over the volume, reservoirs included."""
     _require_start(start)
     if isinstance(start, Matured):
         return place(start.start, net)._replace(maturation_rate=start.rate)
@@ -106,8 +123,11 @@ def place(start: Start | None, net: Network) -> Placement:
             return nowhere._replace(point=(edge, start.distance))
         nowhere.nodes[net._ends[edge, int(start.distance > 0)]] = 1.0
         return nowhere
-    spread = start if isinstance(start, OnEdges) else OnEdges(None, None)
-    return nowhere._replace(edges=_shares(spread, net._edges, net._areas * net.lengths))
+    tubes = net._areas * net.lengths
+    if isinstance(start, OnEdges):
+        return nowhere._replace(edges=_shares(start, net._edges, tubes))
+    total = tubes.sum() + net._capacities.sum()
+    return nowhere._replace(nodes=net._capacities / total, edges=tubes / total)
 
 
 def by_component(placement: Placement, net: Network) -> Floats:
@@ -123,7 +143,7 @@ def by_component(placement: Placement, net: Network) -> Floats:
 
 def describe(start: Start | None) -> str:
     """A start in words, for the attributes of a result."""
-    return "uniform" if start is None else repr(start)
+    return "uniform" if isinstance(start, Uniform | None) else repr(start)
 
 
 def _require_start(start: Any) -> None:
@@ -135,29 +155,60 @@ def _require_start(start: Any) -> None:
 
 
 def _ids_and_weights(
-    ids: Any, weights: Any
-) -> tuple[tuple[Id, ...] | None, tuple[float, ...] | None]:
+    kind: str, ids: Any, weights: Any
+) -> tuple[tuple[Id, ...] | None, tuple[float, ...] | None, bool]:
     if isinstance(ids, dict):
         raise ValueError(f"ids must be a list, got {show(ids)}; pass it as weights=")
-    if ids is None and (labelled := by_id(weights)) is not None:
-        ids, weights = list(labelled), list(labelled.values())
+    require_kind("ids", kind, ids)
+    found = labelled("weights", kind, weights)
+    if ids is None and found is not None:
+        (ids, weights), found = found, None
     names = None if ids is None else tuple(as_ids("ids", ids).ravel().tolist())
     if names == ():
         raise ValueError("ids is empty; name at least one, or pass None for all")
+    from_index = hasattr(ids, "get_indexer") and ids.name != kind
     if weights is None:
-        return names, None
-    shares = floats("weights", weights).ravel()
+        return names, None, from_index
+    shares = floats("weights", weights if found is None else found.values).ravel()
     for bad in np.flatnonzero(~(np.isfinite(shares) & (shares >= 0)))[:1]:
         positive(f"weights[{bad}]", shares[bad], zero=True)
+    if found is not None and names is not None:
+        rows = table_rows(kind, names, [ids], {"weights": weights})
+        if rows is None or not rows.equals(found.labels):
+            names, shares = _weights_of(kind, names, Labelled(found.labels, shares))
+        elif len(set(names)) == len(names):
+            index = IdIndex(kind, np.array(names)).from_table(rows)
+            shares = arrange(index, "weights", found.labels, shares)
     if not shares.any():
         raise ValueError(f"weights must not all be zero, got {show(shares)}")
     if names is not None and len(names) != shares.size:
         raise ValueError(f"weights has {shares.size} entries for {len(names)} ids")
-    return names, tuple(shares.tolist())
+    return names, tuple(shares.tolist()), from_index
 
 
-def _shares(start: AtNodes | OnEdges, index: IdIndex, default: Floats) -> Floats:
-    chosen = np.arange(default.size) if start.ids is None else index.find(start.ids, "start")
+def _weights_of(kind: str, ids: tuple[Id, ...], weights: Labelled) -> tuple[tuple[Id, ...], Floats]:
+    """Those of the labelled weights that belong to `ids`, with their labels."""
+    labels, wanted = as_ids("weights", weights.labels), np.array(ids).astype(str)
+    for lacking in np.flatnonzero(~np.isin(wanted, labels.astype(str)))[:1]:
+        raise ValueError(
+            f"weights has no value for {kind} {show(ids[lacking])}; label one for each of the ids, "
+            "or pass a list in their order"
+        )
+    own = np.isin(labels.astype(str), wanted)
+    return tuple(labels[own].tolist()), weights.values[own]
+
+
+def _shares(start: Shared, index: IdIndex, default: Floats) -> Floats:
+    if start.ids is None:
+        chosen = np.arange(default.size)
+    elif start.from_index and index.table is not None:
+        import pandas as pd
+
+        chosen = locate(index, "start", pd.Index(start.ids))
+    elif start.weights is None:
+        chosen = select(index, "start", start.ids)
+    else:
+        chosen = index.find(start.ids, "start")
     weights = default[chosen] if start.weights is None else np.array(start.weights)
     if weights.size != chosen.size:
         raise ValueError(

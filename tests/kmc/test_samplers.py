@@ -11,7 +11,7 @@ from netdiff.kmc.jobs import Workers
 from netdiff.kmc.samplers import dwell, neighbourhood, quantiles, segment
 from netdiff.kmc.samplers.streams import STREAM, Purpose, bits, make_key, restart
 from netdiff.kmc.walkers.track import Track
-from netdiff.network.sinks import find_sinks
+from netdiff.network.problem import state_problem
 
 STARS = {  # lengths, radii, rates
     "dead end": ([1.3], 1, 0),
@@ -34,9 +34,9 @@ class Star:
     def __init__(self, lengths, radii, rates):
         arms = [(0, k + 1) for k in range(len(lengths))]
         net = nd.Network(arms, lengths, radii=radii)
-        sinks = find_sinks(net, net.node_ids[1:], rates, required=True)
-        self.tubes = Track(net, Workers(1, False), sinks).tubes
-        self.arms = list(zip(net.lengths, net.radii**2, sinks.rates, strict=True))
+        problem = state_problem(net, targets=net.node_ids[1:], rates=rates, required=True)
+        self.tubes = Track(net, Workers(1, False), problem).tubes
+        self.arms = list(zip(net.lengths, net.radii**2, problem.rates, strict=True))
 
     def admittance(self, s):
         return sum(a * mp.sqrt(s + k) * mp.coth(mp.sqrt(s + k) * x) for x, a, k in self.arms)

@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 import netdiff as nd
-from netdiff.network.sinks import find_sinks
+from netdiff.network.problem import state_problem
 from netdiff.network.starts import place
 
 NET = nd.Network([(10, 20), (20, 30)], [1, 3], radii=[3, 1], edge_ids=[7, 5])
@@ -51,5 +51,5 @@ def test_bad_starts_are_named(make, message):
     ],
 )
 def test_labelled_rates_and_weights_go_by_id_and_bare_ones_by_order(rates):
-    assert find_sinks(NET, (), rates, required=True).rates.tolist() == [2, 4]
+    assert state_problem(NET, rates=rates, required=True).rates.tolist() == [2, 4]
     assert place(nd.on_edges(weights=rates), NET).edges == pytest.approx([1 / 3, 2 / 3])

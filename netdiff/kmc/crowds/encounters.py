@@ -16,7 +16,7 @@ from netdiff.kmc.walkers.results import place_variables
 from netdiff.kmc.walkers.track import Track
 from netdiff.kmc.walkers.walker import no_endings
 from netdiff.network.core import Network, require_network
-from netdiff.network.sinks import warn_stranded
+from netdiff.network.problem import warn_stranded
 from netdiff.network.starts import Start, by_component, describe, place
 
 

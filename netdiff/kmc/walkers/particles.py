@@ -15,7 +15,7 @@ from netdiff.kmc.walkers.launch import draw_starts, node_beside, run_walkers
 from netdiff.kmc.walkers.results import id_variable, place_variables
 from netdiff.kmc.walkers.track import Track
 from netdiff.network.core import Network
-from netdiff.network.sinks import find_sinks, warn_stranded
+from netdiff.network.problem import state_problem, warn_stranded
 from netdiff.network.starts import Start, by_component, describe, place
 
 
@@ -72,16 +72,16 @@ def simulate_first_passage(
     >>> round(float(run.time.mean()), 1)  # L^2 / 2D
     2.0
     """
-    sinks = find_sinks(net, targets, rates, required=True)
+    problem = state_problem(net, targets=targets, rates=rates, D=D, required=True)
     n, D, seed = whole("n", n), positive("D", D), seed_or_new(seed)
     max_time = positive("max_time", max_time, zero=True, inf=True)
     placement, workers = place(start, net), Workers(threads, progress)
-    track = Track(net, workers, sinks, D)
+    track = Track(net, workers, problem, D)
 
     starts = draw_starts(net, placement, n, D, workers, seed)
-    if share := by_component(placement, net)[np.unique(net._component[~sinks.drained])].sum():
+    if share := by_component(placement, net)[np.unique(net._component[~problem.drained])].sum():
         warn_stranded(share)  # even if no particle fell there, since the true mean is infinite
-        starts["edge"][~sinks.drained[node_beside(net, starts)]] = -1
+        starts["edge"][~problem.drained[node_beside(net, starts)]] = -1
     key = make_key(seed, Purpose.MOTION)
     _, endings = run_walkers(track, workers, key, starts, np.array([[D * max_time]]))
 
@@ -97,7 +97,7 @@ def simulate_first_passage(
             **where,
         },
         attrs=attributes(
-            seed=seed, n=n, D=D, start=describe(start), max_time=max_time, **sinks.parameters(net)
+            seed=seed, n=n, start=describe(start), max_time=max_time, **problem.parameters()
         ),
     )
 
@@ -138,10 +138,10 @@ def simulate_trajectories(
     >>> nd.simulate_trajectories(tube, [0, 0.1, 1], n=5, seed=1).position.shape
     (5, 3, 2)
     """
-    sinks = find_sinks(net, targets, rates, required=False)
+    problem = state_problem(net, targets=targets, rates=rates, D=D, required=False)
     n, D, seed, axis = whole("n", n), positive("D", D), seed_or_new(seed), time_axis(times)
     placement, workers = place(start, net), Workers(threads, progress)
-    track = Track(net, workers, sinks, D)
+    track = Track(net, workers, problem, D)
 
     starts = draw_starts(net, placement, n, D, workers, seed)
     ascending, column = np.unique(axis, return_inverse=True)
@@ -154,5 +154,5 @@ def simulate_trajectories(
             "end_time": ("particle", endings["time"] / D, duration),
         },
         coords={"time": ("time", axis, duration)},
-        attrs=attributes(seed=seed, n=n, D=D, start=describe(start), **sinks.parameters(net)),
+        attrs=attributes(seed=seed, n=n, start=describe(start), **problem.parameters()),
     )

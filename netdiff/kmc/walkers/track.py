@@ -12,7 +12,7 @@ from netdiff.kmc.samplers.dwell import DWELL_TABLE, tabulate_dwell_times
 from netdiff.kmc.samplers.tubes import ARM, EDGE, NODE, Tubes
 from netdiff.kmc.walkers.walker import PLACE
 from netdiff.network.core import Network
-from netdiff.network.sinks import Sinks, find_sinks
+from netdiff.network.problem import Problem, state_problem
 from netdiff.network.topology import Chains, find_chains
 
 MAX_BOUNCES = 2e6  # how many times shorter than a typical edge the shortest one may be
@@ -38,17 +38,17 @@ class Track:
     """
 
     def __init__(
-        self, net: Network, workers: Workers, sinks: Sinks | None = None, D: float = 1.0
+        self, net: Network, workers: Workers, problem: Problem | None = None, D: float = 1.0
     ) -> None:
-        sinks = sinks or find_sinks(net, (), None, required=False)
-        if sinks.rates.max() / D > MAX_RATE:
+        problem = problem or state_problem(net)
+        if problem.rates.max() / D > MAX_RATE:
             raise ValueError(
-                f"rates / D reaches {sinks.rates.max() / D:g}, and the limit is {MAX_RATE:g}; "
+                f"rates / D reaches {problem.rates.max() / D:g}, and the limit is {MAX_RATE:g}; "
                 "to absorb at once, make the edge's nodes targets"
             )
         self.net = net
         self.chains = chains = find_chains(
-            net._ends, net.lengths, sinks.is_target, [net._areas, sinks.rates]
+            net._ends, net.lengths, problem.is_target, [net._areas, problem.rates]
         )
         lone = isolated_nodes(net)
         ends = np.vstack([chains.ends, np.column_stack([lone, lone])])
@@ -56,8 +56,8 @@ class Track:
         edges = np.zeros(len(ends), EDGE)
         edges["tail"], edges["head"] = renumbered.reshape(-1, 2).T
         real = edges[: len(chains.lengths)]
-        real["length"], real["rate"] = chains.lengths, sinks.rates[chains.leaders] / D
-        absorbs = sinks.is_target[self.nodes]
+        real["length"], real["rate"] = chains.lengths, problem.rates[chains.leaders] / D
+        absorbs = problem.is_target[self.nodes]
         self._refuse_endless(real[~(absorbs[real["tail"]] | absorbs[real["head"]])]["length"])
 
         nodes, arms = _nodes_and_arms(real, net._areas[chains.leaders], absorbs)

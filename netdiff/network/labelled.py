@@ -1,0 +1,220 @@
+"""The one rule by which an argument is matched with a network's nodes or edges.
+
+=====================================  ==========================================================
+one value                              holds everywhere
+a list or array                        goes by order
+a dict, Series or labelled DataArray   goes by id, and may not name one twice
+a column of the table that the ids     goes by that table's rows, however they are sorted
+themselves came from
+=====================================  ==========================================================
+
+Whatever says that it is over nodes is refused for edges, and the other way round.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netdiff._checks import Floats, Ints, floats, positive, show, warn
+from netdiff.network.ids import IdIndex, as_ids
+
+_OTHER = {"node": "edge", "edge": "node"}
+_SINGULAR = {"lengths": "length", "radii": "radius", "rates": "rate", "volumes": "volume"}
+
+
+class Labelled(NamedTuple):
+    """Values, and the labels that they came with."""
+
+    labels: Any  # a list of ids, or a pandas Index, whose labels may be those of a table's rows
+    values: Any
+
+
+def labelled(name: str, kind: str, given: Any, table: Any = None) -> Labelled | None:
+    """Take an argument over nodes or edges apart. None if it has no labels."""
+    if given is None or isinstance(given, float | int | list | np.ndarray):
+        return None
+    if hasattr(given, "data_vars"):
+        raise ValueError(
+            f"{name} is a Dataset; choose one of its variables {show(list(given.data_vars))}"
+        )
+    if isinstance(given, Mapping):
+        return Labelled(list(given), list(given.values()))
+    labels = row_labels(given)
+    own_rows = table is not None and table.index.equals(labels) and table.index.name == labels.name
+    if not own_rows and _OTHER[kind] in (
+        getattr(labels, "name", None),
+        *getattr(given, "dims", ()),
+    ):
+        raise ValueError(
+            f"{name} is labelled by {_OTHER[kind]}, but needs values by {kind}; give "
+            f"{{{kind} id: value}}, or an array in the order of net.{kind}_ids"
+        )
+    return None if labels is None else Labelled(labels, given.to_numpy())
+
+
+def row_labels(given: Any) -> Any:
+    """The index of a Series, DataFrame or labelled DataArray, or else None."""
+    if hasattr(given, "iloc"):
+        return given.index
+    if dims := getattr(given, "dims", None):
+        return given.indexes.get(next(iter(dims)))
+    return None
+
+
+def spread(
+    index: IdIndex, name: str, given: Any, *, missing: Any = None, text: bool = False
+) -> Any:
+    """One number, or with `text` one string, for each id.
+
+    Ids that a labelled argument leaves out get `missing`; without it they are an error.
+    """
+    kind, size = index.kind, index.ids.size
+    found = labelled(name, kind, given, index.table)
+    raw = given if found is None else found.values
+    values = _strings(raw) if text else floats(name, raw)
+    if found is None and values.ndim == 0:
+        return np.full(size, values)
+    count = size if found is None else len(found.labels)
+    if values.shape not in [(count,), (count, 1)]:
+        raise ValueError(
+            f"{name} has shape {values.shape}; give a single value, {size} in the order of "
+            f"net.{kind}_ids (one per {kind}), or a mapping from {kind} id to value"
+        )
+    values = values.ravel()
+    return values if found is None else arrange(index, name, found.labels, values, missing)
+
+
+def amounts(
+    index: IdIndex,
+    name: str,
+    given: Any,
+    *,
+    missing: float | None = 0.0,
+    signed: bool = False,
+    inf: bool = False,
+) -> Floats:
+    """`spread`, for finite numbers. They may be zero if those that are `missing` are."""
+    values = spread(index, name, given, missing=missing)
+    sizes, zero = np.abs(values) if signed else values, missing == 0
+    sound = (sizes >= 0 if zero else sizes > 0) & (inf or sizes < np.inf)
+    if not sound.all():
+        bad = sound.argmin()
+        where = f"{name}: the {_SINGULAR.get(name, 'value')} of {index.kind} {show(index.ids[bad])}"
+        if signed:
+            raise ValueError(f"{where} must be finite, got {show(values[bad])}")
+        positive(name if is_single(given) else where, values[bad], zero=zero, inf=inf)
+    return values
+
+
+def is_single(given: Any) -> bool:
+    """Whether an argument is one value for all."""
+    return not isinstance(given, Mapping | list | tuple) and np.ndim(given) == 0
+
+
+def arrange(index: IdIndex, name: str, labels: Any, values: Any, missing: Any = None) -> Any:
+    """Labelled rows of values in the order of the ids."""
+    places = locate(index, name, labels)
+    counts = np.bincount(places, minlength=index.ids.size)
+    for twice in index.ids[counts > 1][:1]:
+        raise ValueError(f"{name} names {index.kind} {show(twice)} twice; give it one value")
+    result = np.empty((index.ids.size, *values.shape[1:]), values.dtype)
+    result[places] = values
+    if not counts.all():
+        if missing is None:
+            raise ValueError(
+                f"{name} has no value for {index.kind} {show(index.ids[counts.argmin()])}; give "
+                f"one for every {index.kind}"
+            )
+        result[counts == 0] = missing
+    return result
+
+
+def locate(index: IdIndex, name: str, labels: Any) -> Ints:
+    """The indices that labels stand for: as ids, or as rows of the table that the ids came from."""
+    table = index.table
+    if table is None or isinstance(labels, list | tuple) or labels.name == index.kind:
+        return index.find(labels, name)
+    whole = labels.equals(table.index)
+    if not (whole or (table.index.is_unique and labels.isin(table.index).all())):
+        return index.find(labels, name)
+    by_row = index.find(table.to_numpy() if whole else table.loc[labels].to_numpy(), name)
+    if (whole and not _counts_rows(labels)) or not index.knows(labels).all():
+        return by_row
+    by_id = index.find(labels, name)
+    if not np.array_equal(by_id, by_row):
+        _warn_of_doubt(name, index.kind, by_row=whole)
+    return by_row if whole else by_id
+
+
+def select(index: IdIndex, name: str, given: Any) -> Ints:
+    """The indices of one id or several, in the order given."""
+    kind = index.kind
+    require_kind(name, kind, given)
+    if hasattr(given, "get_indexer"):  # a pandas Index
+        return locate(index, name, given)
+    ids = as_ids(name, () if given is None else given).ravel()
+    as_long = ids.size == index.ids.size and ids.dtype.kind == "i"
+    if as_long and ids.min() >= 0 and ids.max() <= 1 and np.unique(ids).size < ids.size:
+        raise ValueError(
+            f"{name} is a 0 or 1 for each {kind}, but must list ids; to choose by a mask, pass "
+            f"net.{kind}_ids[mask == 1]"
+        )
+    return index.find(ids, name)
+
+
+def require_kind(name: str, kind: str, ids: Any) -> None:
+    """Refuse ids that say that they are of the other kind, as a result's coordinates do."""
+    if isinstance(said := getattr(ids, "name", None), str) and said == _OTHER[kind]:
+        raise ValueError(f"{name} holds {said} ids, but needs {kind} ids")
+
+
+def table_rows(kind: str, ids: Any, sources: list[Any], columns: dict[str, Any]) -> Any:
+    """The row labels of the table that new `ids` came from, if any.
+
+    They are those of one of the `sources` of the ids. Failing that, they are those of one of the
+    `columns` given beside them, if its labels are not ids. `ids` is None where they count from 0.
+    """
+    for source in sources:
+        if (rows := row_labels(source)) is not None:
+            return rows
+    for name, column in columns.items():
+        rows = row_labels(column)
+        if rows is None or rows.name in _OTHER or (ids is not None and len(rows) != len(ids)):
+            continue
+        own = np.arange(len(rows)).astype(str) if ids is None else np.asarray(ids).astype(str)
+        theirs = rows.to_numpy().astype(str) if rows.nlevels == 1 else np.full(len(rows), "")
+        known = np.isin(theirs, own)
+        if not known.any() or (not known.all() and rows.dtype.kind in "iu"):
+            return rows
+        if known.all() and np.any(theirs != own) and (ids is None or _counts_rows(rows)):
+            if not _counts_rows(rows):  # otherwise `locate` warns
+                _warn_of_doubt(name, kind, by_row=True)
+            return rows
+    return None
+
+
+def _counts_rows(labels: Any) -> bool:
+    """Whether an index is the one that pandas makes up: 0, 1, 2, ..."""
+    return np.array_equal(labels, np.arange(len(labels)))
+
+
+def _warn_of_doubt(name: str, kind: str, *, by_row: bool) -> None:
+    warn(
+        f"the labels of {name} could be {kind} ids or the rows of a table, and the two differ; "
+        f"they were taken as {'rows' if by_row else 'ids'}. Pass a dict to go by id, or an array "
+        "to go by order"
+    )
+
+
+def _strings(values: Any) -> Any:
+    """An array of text, with "" for None and NaN."""
+
+    def text(item: Any) -> str:
+        blank = not isinstance(item, str) and str(item) in ("None", "nan", "<NA>")
+        return "" if blank else str(item)
+
+    if isinstance(values, np.ndarray) and values.dtype.kind == "U":
+        return values.copy()
+    items = np.array(values, dtype=object)
+    return np.array([text(item) for item in items.flat], dtype=str).reshape(items.shape)
