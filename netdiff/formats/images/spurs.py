@@ -7,6 +7,7 @@ balls reach beyond those of the rest.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from netdiff._checks import Bools, Floats, Ints
 from netdiff.formats.images.links import chains_of, pixels_along
@@ -27,18 +28,44 @@ class Balls(NamedTuple):
         return np.linalg.norm(self.centres[first] - self.centres[second], axis=1)
 
 
-def without_buried_ends(links: Ints, balls: Balls, pixel: float) -> Ints:
+def without_buried_ends(links: Ints, balls: Balls, spacing: Floats) -> Ints:
     """Drop side branches that stay inside their tube, and end each tube at its cap's centre."""
     while links.size:
         chains = chains_of(links)
         tip, root = _tips_and_roots(chains.ends)
         reach = balls.distance(tip, root) + balls.radii[tip] - balls.radii[root]
         reach[balls.drawn_tip[tip]] = np.inf
-        buried = side_branches(chains.ends, reach, reach <= pixel + BULGE * balls.radii[root])
+        small = reach <= spacing.max() + BULGE * balls.radii[root]
+        doubtful = small & (reach > spacing.min() + BULGE * balls.radii[root])
+        small[doubtful] = _hug_the_rest(links, chains, np.flatnonzero(doubtful), balls, spacing)
+        buried = side_branches(chains.ends, reach, small)
         if not buried.any():
             return _trimmed(links, chains, balls)
         links = without_chains(links, chains, buried)
     return links
+
+
+def _hug_the_rest(
+    links: Ints, chains: Chains, chosen: Ints, balls: Balls, spacing: Floats
+) -> Bools:
+    """Whether each chosen chain ends within a pixel of another one, counted along each axis.
+
+    A slanting tube overlaps itself from plane to plane, which leaves spurs as long as a voxel is
+    deep. They run beside their tube, and a real branch of that length leads away from it.
+    """
+    tips, roots = _tips_and_roots(chains.ends)[:, chosen]
+    rows, offsets = pixels_along(links, chains)
+    chain = np.repeat(np.arange(len(chains.ends)), np.diff(offsets))
+    within = 2 * spacing.max() + (1 + BULGE) * balls.radii[roots]
+    nearby = KDTree(balls.centres[rows]).query_ball_point(balls.centres[tips], within)
+    hugs = np.zeros(len(chosen), dtype=bool)
+    for k, near in enumerate(map(np.array, nearby)):
+        others = rows[near[chain[near] != chosen[k]]]
+        steps = np.abs(balls.centres[others] - balls.centres[tips[k]])
+        gaps = np.linalg.norm(np.maximum(steps - (spacing - spacing.min()), 0), axis=1)
+        reach = gaps + balls.radii[tips[k]] - balls.radii[others]
+        hugs[k] = np.any(reach <= spacing.min() + BULGE * balls.radii[others])
+    return hugs
 
 
 def side_branches(ends: Ints, size: Floats, small: Bools) -> Bools:

@@ -28,7 +28,7 @@ def trace(
     pixels, links = link_pixels(thin(mask, walls, spacing))
     balls = Balls(pixels * spacing, walls.query(pixels * spacing)[0], _is_tip(mask, pixels))
     piece = components(len(pixels), links)
-    links = without_buried_ends(links, balls, spacing.max())
+    links = without_buried_ends(links, balls, spacing)
     while prune > 0 and links.size:
         chains, paths = _edges(pixels.astype(float), links, spacing)
         lengths = paths.arc_lengths()

@@ -153,6 +153,20 @@ def test_pruning_takes_short_side_branches_and_nothing_else():
     assert counts(nd.from_mask(mask, 0.5, prune=1e3)) == (4, 2, 2, 0)
 
 
+@pytest.mark.parametrize("depth", [3, 10, 30])
+def test_deep_voxels_keep_the_side_branches_in_a_plane(depth):
+    comb = np.zeros((30, 60), dtype=bool)
+    comb[9:12, 3:57] = comb[3:12, 14:17] = comb[9:19, 40:43] = True
+    flat, deep = nd.from_mask(comb, 1), nd.from_mask(np.pad([comb], 2), (depth, 1, 1))
+    assert flat.n_edges == 5 and deep.lengths == pytest.approx(flat.lengths, abs=0.01)
+
+
+def test_deep_voxels_give_a_slanting_tube_no_side_branches():
+    for direction in directions(3, 9)[3:]:
+        mask = tube(np.linspace(0, 80, 200)[:, None] * direction, 4, (10, 1, 1))
+        assert nd.from_mask(mask, (10, 1, 1)).n_edges == 1
+
+
 def test_a_tube_that_leaves_the_image_reaches_the_border():
     mask = np.zeros((30, 50), dtype=bool)
     mask[10:19] = True
@@ -209,7 +223,7 @@ def test_near_half_coverage_the_connected_part_is_the_network():
         (~sketch("####"), {}, "invert=True.*invert=False"),
         (np.arange(81).reshape(9, 9), {}, "81 grey levels.*threshold="),
         (np.full((9, 9), np.nan), {}, "NaN"),
-        (np.zeros((9, 9, 3)), {}, "colour"),
+        (np.arange(243).reshape(9, 9, 3), {}, "colour"),
         (np.zeros((2, 2, 9, 9)), {}, r"shape \(2, 2, 9, 9\)"),
         ("mask.tif", {}, "nd.read"),
         (sketch("####"), {"pixel_size": 0}, "pixel_size must be positive"),
