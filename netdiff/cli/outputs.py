@@ -96,7 +96,7 @@ def draw_map(net: nd.Network, arguments: Namespace, **style: Any) -> "Figure":
     kind = format_of(Path(arguments.file).expanduser(), arguments.format, arguments.encoding)
     if MODULES[kind] == "images":
         options = {name: getattr(arguments, name) for name in ("pixel_size", "frame", "channel")}
-        pixels, spacing, _ = load_image(arguments.file, **options)
+        pixels, spacing, *_ = load_image(arguments.file, **options)
         spacing = np.ones(pixels.ndim) if spacing is None else spacing
         sizes = dict(zip("xyz", spacing[::-1] * (arguments.scale or 1), strict=False))
         style |= {"image": pixels, "pixel_size": sizes}

@@ -1,14 +1,15 @@
-"""From an image to a network: deciding what is tube, and the two public functions."""
+"""From an image to a network: the two public functions."""
 
 from os import PathLike
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from netdiff._checks import Bools, number, positive, show, warn
+from netdiff._checks import Bools, positive, show, warn
 from netdiff.formats._extras import require
 from netdiff.formats.images.files import load_image
+from netdiff.formats.images.foreground import foreground
 from netdiff.formats.images.pixels import Image, as_image
 from netdiff.network.core import Network
 
@@ -28,7 +29,8 @@ def from_mask(
     Parameters
     ----------
     array : (y, x) or (z, y, x)
-        Two values, of which the higher marks the tubes.
+        Two values, of which the higher marks the tubes. A picture of (y, x, RGB or RGBA) that
+        shows two colours serves too.
     pixel_size : a number, one per axis of `array`, or {"x": ..., "y": ..., "z": ...}
         Without it lengths are in pixels, and a warning says so.
     radii : bool
@@ -59,7 +61,7 @@ def from_mask(
     Network(nodes=4, edges=3, components=1, loops=0, total_length=5 um)
     """
     image = as_image(array, pixel_size)._replace(units=units)
-    return _network(image, "the image", radii, threshold, invert, prune)
+    return network_of(image, "the image", radii, threshold, invert, prune)
 
 
 def read_image(
@@ -86,12 +88,18 @@ def read_image(
         As in `from_mask`.
     """
     image = load_image(path, pixel_size=pixel_size, frame=frame, channel=channel)
-    return _network(image, str(path), radii, threshold, invert, prune)
+    return network_of(image, str(path), radii, threshold, invert, prune)
 
 
-def _network(
-    image: Image, name: str, radii: bool, threshold: float | None, invert: bool | None, prune: float
+def network_of(
+    image: Image,
+    name: str,
+    radii: bool = False,
+    threshold: float | None = None,
+    invert: bool | None = None,
+    prune: float = 0.0,
 ) -> Network:
+    """The network in an image that messages call `name`."""
     require("skimage", "images")
     from netdiff.formats.images.tracing import trace
 
@@ -99,58 +107,13 @@ def _network(
     for option, value in {"radii": radii, "invert": invert}.items():
         if value not in (None, False, True):
             raise ValueError(f"{option} must be True or False, got {show(value)}")
-    mask = _foreground(image.pixels, name, threshold, invert)
-    if mask.all():
-        raise ValueError(f"{name} is all tube and no background; check invert= and threshold=")
+    mask = foreground(image, name, threshold, invert)
     if mask.ndim == 3:
         mask = _without_cavities(mask, name)
     if image.spacing is None:
         warn(f"{name} has no pixel size, so lengths are in pixels; pass pixel_size= for real units")
         return trace(mask, np.ones(mask.ndim), name, radii=radii, prune=prune, units="pixel")
     return trace(mask, image.spacing, name, radii=radii, prune=prune, units=image.units)
-
-
-def _foreground(
-    pixels: NDArray[Any], name: str, threshold: float | None, invert: bool | None
-) -> Bools:
-    low, high = float(pixels.min()), float(pixels.max())
-    if np.isnan(low):
-        raise ValueError(f"{name} holds NaN; give those pixels the value of the background")
-    if threshold is not None:
-        mask = pixels > number("threshold", threshold)
-    elif np.any((pixels > low) & (pixels < high)):
-        raise ValueError(
-            f"{name} is not a mask: it has {np.unique(pixels).size} grey levels, from {low:g} to "
-            f"{high:g}. Segment it first, or pass threshold= to take the pixels above a value as "
-            "tube (threshold=0 for a label image)"
-        )
-    else:
-        mask = pixels > (low if low < high else 0)
-    if invert:
-        mask = ~mask
-    if not mask.any():
-        raise ValueError(
-            f"{name} is empty: no pixel is tube, with values from {low:g} to {high:g}; check the "
-            "segmentation, and frame=, threshold= or invert= if you gave them"
-        )
-    if invert is None and _looks_like_background(mask):
-        raise ValueError(
-            f"{name} is {mask.mean():.0%} foreground, which looks like the space between the "
-            "tubes. Pass invert=True if the tubes are dark, or invert=False if they are bright"
-        )
-    return mask
-
-
-def _looks_like_background(mask: Bools) -> bool:
-    """Whether it is the larger part. Near a half, the part in many pieces is the background."""
-    from scipy.ndimage import label
-
-    share = mask.mean()
-    if 0.35 < share < 0.6:
-        pieces, gaps = label(mask)[1], label(~mask)[1]
-        if max(pieces, gaps) > 4 * min(pieces, gaps):
-            return bool(pieces > gaps)
-    return bool(share > 0.5)
 
 
 def _without_cavities(mask: Bools, name: str) -> Bools:

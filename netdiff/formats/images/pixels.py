@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from netdiff._checks import Floats, positive, show, warn
+from netdiff.formats.images.channels import ends_in_samples, grey_of
 
 
 class Image(NamedTuple):
@@ -15,6 +16,7 @@ class Image(NamedTuple):
     pixels: NDArray[Any]
     spacing: Floats | None  # the size of a pixel along each axis of `pixels`
     units: str | None = None
+    palette: NDArray[Any] | None = None  # the red, green and blue in which each value is shown
 
 
 def as_image(array: ArrayLike, pixel_size: Any) -> Image:
@@ -29,13 +31,27 @@ def as_image(array: ArrayLike, pixel_size: Any) -> Image:
             f"the image must be one plane (y, x) or one volume (z, y, x), got shape "
             f"{pixels.shape}; pick one frame and one channel"
         )
-    is_color = pixels.ndim == 3 and pixels.shape[2] in (3, 4) and min(pixels.shape[:2]) > 4
-    if is_color and pixels.dtype != bool:
-        raise ValueError(
-            f"an image of shape {pixels.shape} looks like colour; pass one channel, array[..., 0], "
-            "or a boolean array if it is a volume"
-        )
+    if ends_in_samples(pixels.shape) and count_axes(pixel_size) != 3:
+        pixels = _without_colour(pixels)
     return Image(pixels, None if pixel_size is None else spacing_of(pixel_size, pixels.ndim))
+
+
+def _without_colour(pixels: NDArray[Any]) -> NDArray[Any]:
+    """The plane that an array of (y, x, samples) shows. A boolean one may be a narrow volume."""
+    layers, alpha = np.moveaxis(pixels, -1, 0), pixels.shape[-1] == 4
+    if len(layers) == 2 and np.all(layers[1] == layers.max()):  # grey, and opaque throughout
+        return layers[0]
+    doubt = (
+        f"an image of shape {pixels.shape} looks like colour; pass one channel, array[..., 0], or "
+        "three sizes in pixel_size= if it is a volume"
+    )
+    is_grey = np.all(layers[:3] == layers[0])
+    if pixels.dtype == bool and not (is_grey or (alpha and layers[-1].all())):
+        warn(f"{doubt}, as which it is read")
+        return pixels
+    if (grey := grey_of(layers, alpha, "the image")) is None:
+        raise ValueError(doubt)
+    return grey
 
 
 def count_axes(pixel_size: Any) -> int:

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -37,7 +38,7 @@ def length(path, **options):
         *(("a.png", mode, {}) for mode in ("1", "L", "LA", "P", "RGB", "RGBA", "I;16")),
         *(("a.tif", mode, {}) for mode in ("1", "L", "RGB", "F")),
         ("a.tif", "L", {"compression": "tiff_lzw"}),
-        ("a.tif", "1", {"compression": "group4"}),
+        *(("a.tif", "1", {"compression": name}) for name in ("group3", "group4", "tiff_ccitt")),
         ("a.PGM", "L", {}),
         ("no_ending", "L", {"format": "png"}),
     ],
@@ -100,7 +101,8 @@ def test_a_stack_may_be_time_or_z(tmp_path, saved):
         with pytest.raises(ValueError, match="time or z.*frame=.*pixel_size="):
             nd.read(path, pixel_size=pixel_size)
     assert [length(path, pixel_size=1, frame=frame) for frame in (0, 4)] == [10, 30]
-    assert nd.read(path, pixel_size=(3, 1, 1)).positions.shape[1] == 3
+    with pytest.warns(match="says that it is a movie") if saved == "TYX" else nullcontext():
+        assert nd.read(path, pixel_size=(3, 1, 1)).positions.shape[1] == 3
     with pytest.raises(ValueError, match=r"from 0 \(the first\) to 4, not 5"):
         nd.read(path, frame=5)
 
@@ -154,7 +156,7 @@ def test_a_header_that_claims_a_huge_image_is_refused(tmp_path):
 def test_the_package_imports_without_the_extra_and_then_names_it():
     script = """
 import sys
-sys.modules.update(dict.fromkeys(["skimage", "tifffile", "PIL"]))
+sys.modules.update(dict.fromkeys(["skimage", "tifffile", "imagecodecs", "PIL"]))
 import netdiff.formats.images as images
 assert not {"numba", "matplotlib", "scipy.ndimage"} & set(sys.modules)
 images.from_mask([[0, 0, 0], [1, 1, 0]], 1)

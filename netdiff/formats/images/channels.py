@@ -1,0 +1,113 @@
+"""From channels, colours and opacity to one value per pixel."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netdiff._checks import warn
+from netdiff.formats.images.stacks import Stack, chosen
+
+MOST_SAMPLES = 4  # red, green, blue and alpha
+
+
+def ends_in_samples(shape: tuple[int, ...]) -> bool:
+    """Whether the last axis is too short to be a picture's width, and the two before it are not."""
+    return len(shape) >= 3 and shape[-1] <= MOST_SAMPLES < min(shape[-3:-1])
+
+
+def one_channel(
+    file: Path, stacks: list[Stack], channel: Any, *, deep: bool, timed: bool
+) -> list[Stack]:
+    """The stacks without their axes C and S. If `deep` or `timed`, z or time needs another axis."""
+    n_needed = deep + (timed and len(stacks) == 1)
+    stacks = [_named(stack, channel, n_needed).tidied() for stack in stacks]
+    if not all(_may_be_colour(stack, channel, n_needed) for stack in stacks):
+        stacks = [_as_planes(stack) for stack in stacks]
+    stacks = [_picked(file, stack, channel) for stack in stacks]
+    for stack in stacks:
+        if not stack.axes.endswith("YX") or len(stack.axes) > 4:
+            raise ValueError(
+                f"{file} has the axes {stack.axes} with shape {stack.pixels.shape}; load one plane "
+                "or volume of it yourself and pass that to nd.from_mask"
+            )
+    return stacks
+
+
+def grey_of(layers: NDArray[Any], alpha: bool, name: object) -> NDArray[Any] | None:
+    """The one picture that the samples along the first axis show, or None if there are several."""
+    if alpha:
+        layers, opacity = layers[:-1], layers[-1]
+        if opacity.min() < opacity.max():
+            visible = opacity > 0
+            if _count_colours(layers[:, ~visible]) > 1:
+                warn(
+                    f"{name}: what is drawn where the last sample, the opacity, is zero counts as "
+                    "background; if that sample is a channel like the others, choose one channel"
+                )
+            if _count_colours(layers[:, visible]) == 1:  # tubes of one colour on a clear ground
+                return opacity
+            layers = layers * visible
+    if np.all(layers == layers[0]):
+        return layers[0]
+    grey = layers.mean(axis=0)
+    return grey if _count_colours(layers) == 2 and grey.min() < grey.max() else None
+
+
+def _count_colours(layers: NDArray[Any]) -> int:
+    """How many different pixels there are, counting no further than three."""
+    left, count = layers.reshape(len(layers), -1), 0
+    while left.size and count < 3:
+        left, count = left[:, np.any(left != left[:, :1], axis=0)], count + 1
+    return count
+
+
+def _named(stack: Stack, channel: Any, n_needed: int) -> Stack:
+    """Find the channels of an array that was saved without names, such as one of (y, x, 2)."""
+    if not stack.bare:
+        return stack
+    if stack.axes.endswith("YXS"):
+        return stack._replace(bare=False)
+    shape, axes = stack.pixels.shape, stack.axes
+    if "S" in axes or not axes.endswith("YX"):
+        return stack
+    spare = [axis for axis, count in enumerate(shape[:-2]) if count > 1]
+    is_asked = channel is not None and len(spare) > n_needed
+    if ends_in_samples(shape) or (
+        is_asked and shape[-1] < min(shape[axis] for axis in [*spare, -2])
+    ):
+        return stack._replace(axes=axes[:-3] + "YXS", bare=False)
+    if is_asked:
+        shortest = min(spare, key=shape.__getitem__)
+        return stack._replace(axes=axes[:shortest] + "C" + axes[shortest + 1 :])
+    return stack
+
+
+def _may_be_colour(stack: Stack, channel: Any, n_needed: int) -> bool:
+    """tifffile saves three or four planes just as it saves planar colours.
+
+    They are colours only if the options leave that axis over, and no picture is lost by it.
+    """
+    if not stack.bare or "S" not in stack.axes or len(stack.axes) - 3 < n_needed:
+        return False
+    layers = np.moveaxis(stack.pixels, stack.axes.index("S"), 0)
+    return channel is not None or _count_colours(layers) <= 2 or bool(np.all(layers == layers[0]))
+
+
+def _as_planes(stack: Stack) -> Stack:
+    return stack._replace(axes=stack.axes.replace("S", "Q")) if stack.bare else stack
+
+
+def _picked(file: Path, stack: Stack, channel: Any) -> Stack:
+    if (axis := stack.axes.find("C")) >= 0:
+        stack = stack.at(axis, chosen(file, "channel", channel, stack.pixels.shape[axis]))
+        channel = None
+    if (axis := stack.axes.find("S")) < 0:
+        if channel is not None:
+            chosen(file, "channel", channel, 1)
+        return stack
+    layers = np.moveaxis(stack.pixels, axis, 0)
+    if channel is None and (grey := grey_of(layers, stack.alpha, file)) is not None:
+        return stack.reduced(axis, grey)
+    return stack.at(axis, chosen(file, "channel", channel, len(layers)))

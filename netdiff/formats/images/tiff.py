@@ -1,0 +1,171 @@
+"""TIFF files: every series and page in one, each with its own calibration."""
+
+import json
+import logging
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from logging.handlers import BufferingHandler
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+from netdiff._checks import warn
+from netdiff.formats._extras import require
+from netdiff.formats._limits import check_size
+from netdiff.formats.images.calibration import Calibration, from_ome, from_tags
+from netdiff.formats.images.stacks import Stack, decoding
+
+OPACITIES = (1, 2)  # the values of the tag ExtraSamples that mean alpha; 0 is any other channel
+DAMAGE = ("offset", "cannot handle", "failed to reshape")  # in what tifffile logs as mere warnings
+
+
+def is_tiff(file: Path) -> bool:
+    with file.open("rb") as stream:
+        return stream.read(2) in (b"II", b"MM")
+
+
+def read_tiff(file: Path) -> list[Stack]:
+    """The samples as they are stored, in the file's order, without thumbnails and pyramids."""
+    with _opened(file) as tiff:
+        described = _described_series(tiff)
+        count = sum(series.size // max(series.keyframe.size, 1) for series in described)
+        others = [tiff.pages.get(index) for index in range(count, len(tiff.pages))]
+        if (there := count + len(others)) < (tiff.imagej_metadata or {}).get("images", 0):
+            raise ValueError(
+                f"only {there} of its {tiff.imagej_metadata['images']} images are there"
+            )
+        ome = _ome(tiff)
+        lacking = _check_set(file, ome, described)
+        parts = [*described, *others]
+        parts = [part for part in parts if not _is_preview(part.keyframe)] or parts
+        check_size(file, sum(part.nbytes for part in parts), "bytes")
+        stacks = [
+            _stack(tiff, part, attributes)
+            for part, attributes in zip(parts, _ome_pixels(file, ome, len(parts)), strict=True)
+        ]
+    if lacking:
+        warn(f"{file} is part of a set, and is read without {lacking}; check that it is whole")
+    return stacks
+
+
+def files_of_set(file: Path) -> set[Path]:
+    """The files that are read along with an OME-TIFF."""
+    if not is_tiff(file):
+        return set()
+    with _opened(file) as tiff:
+        ome = _ome(tiff)
+    return {(file.parent / name).resolve() for name in _other_files(ome, ome)}
+
+
+@contextmanager
+def _opened(file: Path) -> Iterator[Any]:
+    """tifffile only logs that a file breaks off, and returns the pages before the break."""
+    tifffile = require("tifffile", "images")
+    logger, log = logging.getLogger("tifffile"), BufferingHandler(capacity=10**6)
+    logger.addHandler(log)
+    try:
+        with decoding(file), tifffile.TiffFile(file) as tiff:
+            yield tiff
+            for record in log.buffer:
+                if _tells_of_damage(record):
+                    raise ValueError(record.getMessage())
+    finally:
+        logger.removeHandler(log)
+
+
+def _tells_of_damage(record: logging.LogRecord) -> bool:
+    message = record.getMessage()
+    if "invalid shaped series metadata" in message:  # another program added pages, which are whole
+        return False
+    return record.levelno >= logging.ERROR or any(sign in message for sign in DAMAGE)
+
+
+def _described_series(tiff: Any) -> list[Any]:
+    """The series that the file's metadata lay out.
+
+    Without any, tifffile sorts pages by their look, which loses their order and their own tags.
+    It also loses or misapplies a layout if other pages, such as a thumbnail, follow its own.
+    """
+    first, imagej = tiff.pages.first, tiff.imagej_metadata
+    if imagej and not tiff.is_ome:
+        counts = [imagej.get(key, 1) for key in ("frames", "slices", "channels")]
+        is_followed = imagej.get("images", 1) == math.prod(counts) < len(tiff.pages)
+        if is_followed and imagej.get("order", "czt") == "czt":
+            return [_leading(tiff, (*counts, *first.shape), "TZC" + first.axes, "imagej")]
+    described = [series for series in tiff.series if series.kind not in ("generic", "uniform")]
+    if not described and (first.shaped_description or "").startswith("{"):
+        layout = json.loads(first.shaped_description)
+        shape = tuple(layout["shape"])
+        return [
+            _leading(tiff, shape, layout.get("axes", first.axes.rjust(len(shape), "Q")), "shaped")
+        ]
+    return described
+
+
+def _leading(tiff: Any, shape: tuple[int, ...], axes: str, kind: str) -> Any:
+    """The series of as many pages from the first on as fill `shape`."""
+    first = tiff.pages.first
+    pages = [tiff.pages.get(index) for index in range(math.prod(shape) // first.size)]
+    return require("tifffile", "images").TiffPageSeries(pages, shape, first.dtype, axes, kind=kind)
+
+
+def _is_preview(page: Any) -> bool:
+    return bool(page.is_reduced or page.is_mask)
+
+
+def _stack(tiff: Any, part: Any, ome_pixels: dict[str, str]) -> Stack:
+    """One series or page."""
+    page = part.keyframe
+    if page.compression not in require("tifffile", "images").TIFF.DECOMPRESSORS:
+        require("imagecodecs", "images")
+    is_shaped = getattr(part, "kind", None) == "shaped"
+    return Stack(
+        part.asarray(),
+        part.axes.upper(),
+        from_ome(ome_pixels, from_tags(page, tiff.imagej_metadata or {})),
+        alpha=bool(page.extrasamples) and page.extrasamples[-1] in OPACITIES,
+        bare=is_shaped and '"axes"' not in page.shaped_description,
+    )
+
+
+def _ome(tiff: Any) -> ElementTree.Element:
+    return ElementTree.fromstring(tiff.ome_metadata if tiff.is_ome else "<OME/>")
+
+
+def _other_files(ome: ElementTree.Element, within: ElementTree.Element) -> list[str]:
+    """The names of the files, this one aside, that hold planes."""
+    links = within.iterfind(".//{*}UUID[@FileName]")
+    return sorted({link.attrib["FileName"] for link in links if link.text != ome.get("UUID")})
+
+
+def _check_set(file: Path, ome: ElementTree.Element, described: list[Any]) -> str:
+    """Refuse an image with gaps, which tifffile fills with zeros. Name what else is left out."""
+    missing = ", ".join(
+        name for name in _other_files(ome, ome) if not (file.parent / name).exists()
+    )
+    for series in described:
+        if series.kind != "shaped" and (gaps := sum(page is None for page in series.pages)):
+            remedy = f"put {missing} beside it" if missing else "copy or export all of it again"
+            raise ValueError(f"{file}: {gaps} planes of its image are missing; {remedy}")
+    if (elsewhere := ome.find("{*}BinaryOnly")) is not None and not described:
+        return f"the layout that {elsewhere.get('MetadataFile')} holds"
+    return missing if described else ""
+
+
+def _ome_pixels(file: Path, ome: ElementTree.Element, count: int) -> list[dict[str, str]]:
+    """The attributes of each of `count` images, where it is certain which are whose."""
+
+    def has_planes(element: ElementTree.Element) -> bool:
+        return any(
+            all((file.parent / name).exists() for name in _other_files(ome, planes))
+            for planes in element.iterfind("{*}TiffData")
+        )
+
+    elements = ome.findall("{*}Image/{*}Pixels")
+    stored = [element.attrib for element in elements if has_planes(element)]
+    if len(stored) == count:
+        return stored
+    stated = [from_ome(element.attrib, Calibration()) for element in elements]
+    agree = bool(stated) and all(each == stated[0] for each in stated)
+    return [elements[0].attrib if agree else {}] * count
