@@ -20,13 +20,14 @@ if TYPE_CHECKING:
         simulate_reactions,
         simulate_trajectories,
     )
-    from netdiff.network import Network, at_nodes, at_point, generate, matured, on_edges
+    from netdiff.network import Network, Timeline, at_nodes, at_point, generate, matured, on_edges
 
 __all__ = [
     "FirstPassage",
     "Network",
     "Reaction",
     "Species",
+    "Timeline",
     "__version__",
     "at_nodes",
     "at_point",
@@ -48,7 +49,7 @@ __all__ = [
 
 _MODULES = {"generate": "netdiff.network.generate", "plot": "netdiff.plot"}
 _MEMBERS = {
-    "netdiff.network": ("Network", "at_nodes", "at_point", "matured", "on_edges"),
+    "netdiff.network": ("Network", "Timeline", "at_nodes", "at_point", "matured", "on_edges"),
     "netdiff.formats": ("from_mask", "read"),
     "netdiff.analytic": ("FirstPassage", "concentration", "encounter_time", "global_mfpt", "msd"),
     "netdiff.kmc": (

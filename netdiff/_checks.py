@@ -6,6 +6,7 @@ import numbers
 import secrets
 import sys
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,8 @@ from netdiff import _memory
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+
+_ONE_D = "D per edge is not supported for particles that meet"
 
 
 def show(value: Any) -> str:
@@ -88,13 +91,26 @@ def time_axis(times: Any, *, inf: bool = False) -> Floats:
     return axis
 
 
+def one_diffusivity(name: str, D: Any) -> float:
+    """The diffusivity of a particle that meets others. It may be at rest."""
+    if _is_many(D):
+        raise ValueError(f"{name} must be a number, got {show(D)}; {_ONE_D}")
+    return positive(name, D, zero=True)
+
+
+def _is_many(value: Any) -> bool:
+    return isinstance(value, Mapping | list | tuple) or np.ndim(value) > 0
+
+
 def diffusivity_pair(D: Any) -> tuple[float, float]:
     """The diffusivities of two particles, from a number or a pair. One may be at rest."""
-    if np.ndim(D) == 0:
+    by_edge = isinstance(D, Mapping) or "edge" in getattr(D, "dims", ())
+    by_edge = by_edge or getattr(getattr(D, "index", None), "name", None) == "edge"
+    if not (by_edge or _is_many(D)):
         return (positive("D", D),) * 2
-    if len(D) != 2:
-        raise ValueError(f"D must be a number or a pair of numbers, got {show(D)}")
-    first, second = (positive(f"D[{i}]", D[i], zero=True) for i in range(2))
+    if by_edge or len(D) != 2:
+        raise ValueError(f"D must be a number or a pair of numbers, got {show(D)}; {_ONE_D}")
+    first, second = (one_diffusivity(f"D[{i}]", each) for i, each in enumerate(D))
     if first == second == 0:
         raise ValueError(f"D is {show(D)}, so neither particle moves; make one of them positive")
     return first, second

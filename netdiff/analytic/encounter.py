@@ -11,8 +11,8 @@ from netdiff._checks import Floats, Ints, diffusivity_pair, positive
 from netdiff.analytic.every_target import search_times
 from netdiff.analytic.meshes import cut, even_points
 from netdiff.analytic.system import System, Tubes, tubes_of
-from netdiff.network.core import Network, require_network
-from netdiff.network.problem import warn_stranded
+from netdiff.network.core import Network
+from netdiff.network.problem import require_law_of_contact, warn_stranded
 from netdiff.network.topology import representatives
 
 _MOST_POINTS = 6000  # in a mesh; time grows as its cube, and this takes a minute or two
@@ -20,7 +20,9 @@ _FEWEST_CELLS = 48  # in the coarsest mesh
 _TIGHTEST = 1e-7
 
 
-def encounter_time(net: Network, *, D: Any = 1.0, rtol: float = 1e-2) -> float:
+def encounter_time(
+    net: Network, *, D: Any = 1.0, velocities: None = None, rtol: float = 1e-2
+) -> float:
     """The mean time until two walkers meet, each starting uniformly over the volume.
 
     Parameters
@@ -29,6 +31,8 @@ def encounter_time(net: Network, *, D: Any = 1.0, rtol: float = 1e-2) -> float:
         With up to about 1500 branches. A larger one is refused: use `simulate_encounters`.
     D : a number, or one for each walker
         One of the two may be zero, and then the result is exact on a network of any size.
+    velocities
+        Refused, as are volumes, D per edge and timelines.
     rtol : float
         The relative error allowed. If that cannot be reached, the error says what can.
 
@@ -49,7 +53,7 @@ def encounter_time(net: Network, *, D: Any = 1.0, rtol: float = 1e-2) -> float:
     >>> round(nd.encounter_time(nd.Network([(0, 1)], [1.0]), rtol=1e-4), 5)
     0.07029
     """
-    net, (slow, fast) = require_network(net), sorted(diffusivity_pair(D))
+    net, (slow, fast) = require_law_of_contact(net, velocities), sorted(diffusivity_pair(D))
     if not _TIGHTEST <= (rtol := positive("rtol", rtol)) < 1:
         raise ValueError(f"rtol must be at least {_TIGHTEST:g} and below 1, got {rtol:g}")
     volumes = net._areas * net.lengths

@@ -345,6 +345,13 @@ class Network:
 def require_network(net: Any) -> Network:
     """The argument itself, if it is a Network."""
     if not isinstance(net, Network):
+        from netdiff.network.timeline import Timeline
+
+        if isinstance(net, Timeline):
+            raise ValueError(
+                "net is a Timeline, and only simulate_first_passage and simulate_trajectories take "
+                "timelines; pass one of its networks, such as timeline.networks[0]"
+            )
         raise ValueError(
             f"net must be a Network, got {show(net)}; use nd.read for a file, or "
             "nd.Network.from_networkx for a graph"

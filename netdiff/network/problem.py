@@ -97,6 +97,21 @@ def state_problem(
     )
 
 
+def require_law_of_contact(net: Network, velocities: Any) -> Network:
+    """The network itself, if it is known how two particles meet on it."""
+    if require_network(net).volumes is not None:
+        raise ValueError(
+            "this network has volumes, and two particles in one reservoir have no law of contact; "
+            "remove them with net.replace(volumes=None)"
+        )
+    if velocities is not None:
+        raise ValueError(
+            "velocities are not supported for particles that meet; leave them out, or let one "
+            "partner be a target of FirstPassage or simulate_first_passage"
+        )
+    return net
+
+
 def in_reservoirs(net: Network, given: Any) -> Floats:
     """A checked argument over edges, at the nodes: a single number acts in reservoirs too."""
     return (net._capacities > 0) * (float(given) if is_single(given) else 0.0)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netdiff._checks import Floats, Ints, positive, show, whole
+from netdiff._checks import Floats, Ints, one_diffusivity, positive, show, whole
 from netdiff.network.starts import Start
 
 _NAME = r"[^\W\d][\w*']*"
@@ -26,7 +26,7 @@ class Species:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "count", whole("count", self.count, minimum=0))
-        object.__setattr__(self, "D", positive("D", self.D, zero=True))
+        object.__setattr__(self, "D", one_diffusivity("D", self.D))
 
 
 @dataclass(frozen=True)

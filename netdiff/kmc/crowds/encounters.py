@@ -15,8 +15,8 @@ from netdiff.kmc.walkers.launch import draw_starts, node_beside
 from netdiff.kmc.walkers.results import place_variables
 from netdiff.kmc.walkers.track import Track
 from netdiff.kmc.walkers.walker import no_endings
-from netdiff.network.core import Network, require_network
-from netdiff.network.problem import warn_stranded
+from netdiff.network.core import Network
+from netdiff.network.problem import require_law_of_contact, warn_stranded
 from netdiff.network.starts import Start, by_component, describe, place
 
 
@@ -26,6 +26,7 @@ def simulate_encounters(
     n: int,
     start: Any = (None, None),
     D: float | tuple[float, float] = 1.0,
+    velocities: None = None,
     max_time: float = math.inf,
     seed: int | None = None,
     threads: int | None = None,
@@ -44,6 +45,8 @@ def simulate_encounters(
         The two particles are placed independently; None is uniform over the volume.
     D : a pair of diffusivities, or one for both
         One of a pair may be 0, for a particle at rest.
+    velocities
+        Refused, as are volumes, D per edge and timelines.
     net, max_time, seed, threads, progress
         As in `simulate_first_passage`.
 
@@ -60,7 +63,7 @@ def simulate_encounters(
     >>> round(float(run.time.mean()), 2)  # 0.0703 L^2 / D
     0.07
     """
-    require_network(net)
+    require_law_of_contact(net, velocities)
     n, D, seed = whole("n", n), diffusivity_pair(D), seed_or_new(seed)
     max_time = positive("max_time", max_time, zero=True, inf=True)
     both = (start, start) if start is None or isinstance(start, Start) else start

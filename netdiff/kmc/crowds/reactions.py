@@ -24,7 +24,8 @@ from netdiff.kmc.samplers.streams import Purpose, make_key
 from netdiff.kmc.walkers.launch import draw_starts
 from netdiff.kmc.walkers.results import place_variables
 from netdiff.kmc.walkers.track import Track
-from netdiff.network.core import Network, require_network
+from netdiff.network.core import Network
+from netdiff.network.problem import require_law_of_contact
 from netdiff.network.starts import describe, place
 
 MAX_MOLECULES = 10_000_000  # that reactions may create; about 2 GB
@@ -39,6 +40,7 @@ def simulate_reactions(
     times: ArrayLike,
     *,
     runs: int = 1,
+    velocities: None = None,
     seed: int | None = None,
     threads: int | None = None,
     progress: bool | None = None,
@@ -57,6 +59,8 @@ def simulate_reactions(
         When to count; the run ends at the latest of them, or once nothing can react any more.
     runs : int
         The number of independent runs. Threads share out the runs.
+    velocities
+        Refused, as are volumes, D per edge and timelines.
     net, seed, threads, progress
         As in `simulate_first_passage`.
 
@@ -77,7 +81,7 @@ def simulate_reactions(
     array([[30, 20,  0],
            [10,  0, 20]])
     """
-    require_network(net)
+    require_law_of_contact(net, velocities)
     scheme = as_reactions(reactions)
     chemistry = tabulate_chemistry(species, scheme)
     runs, seed, axis = whole("runs", runs), seed_or_new(seed), time_axis(times)

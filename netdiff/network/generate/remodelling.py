@@ -1,0 +1,107 @@
+"""A network whose tubes break off and join again."""
+
+from typing import Any
+
+import numpy as np
+
+from netdiff._checks import Bools, Floats, Ints, positive, require_memory, seed_or_new, show
+from netdiff.network.core import Network, require_network
+from netdiff.network.rewiring import JOINED, Rewirings
+from netdiff.network.timeline import Timeline
+
+BYTES_PER_CHANGE = 150  # while they are drawn and sorted
+
+
+def fission_fusion(
+    net: Network,
+    *,
+    fission_rate: float,
+    fusion_rate: float,
+    duration: float,
+    seed: int,
+    sites: Any = None,
+) -> Timeline:
+    """Break tubes off at junctions and join them again, at random.
+
+    Each site is either whole, or has lost one of its tubes. A whole site loses one, chosen with
+    equal chances, at `fission_rate`, and gets it back at `fusion_rate`. The sites are independent
+    and begin at equilibrium, where the share fission_rate / (fission_rate + fusion_rate) is broken.
+
+    Edges keep their ids, lengths and drawing, and the nodes of `net` are in every network. A loose
+    end has a new node. The last network holds for ever, so `duration` should outlast the study.
+
+    Parameters
+    ----------
+    sites : node ids, optional
+        By default every node with three tubes or more. One with two tubes may be named as well.
+
+    Examples
+    --------
+    >>> from netdiff.network.generate import star
+    >>> fork = star([1, 1, 1])
+    >>> changing = fission_fusion(fork, fission_rate=1, fusion_rate=2, duration=9, seed=1)
+    >>> sorted({net.n_components for net in changing.networks})
+    [1, 2]
+    """
+    nodes = _find_sites(require_network(net), sites)
+    fission = positive("fission_rate", fission_rate, zero=True)
+    fusion = positive("fusion_rate", fusion_rate, zero=True)
+    duration = positive("duration", duration, zero=True)
+    broken_share = fission / (fission + fusion) if fission else 0.0
+    changes = 2 * fusion * broken_share * duration * len(nodes)
+    require_memory(
+        BYTES_PER_CHANGE * changes,
+        f"a timeline of about {changes:.2g} changes",
+        "shorten the duration, lower the rates, or name fewer sites",
+    )
+    rng = np.random.default_rng(seed_or_new(seed))
+    time, site, broken = _switches(rng, len(nodes), broken_share, fission, fusion, duration)
+
+    ends_by_node = np.argsort(net._ends.ravel(), kind="stable")
+    degree, first = net.degrees[nodes[site]], (np.cumsum(net.degrees) - net.degrees)[nodes[site]]
+    loose = np.where(broken, ends_by_node[first + rng.integers(degree)], JOINED)
+    times, step = np.unique(time, return_inverse=True)
+    return Timeline(Rewirings(net, step, site, loose), times)
+
+
+def _find_sites(net: Network, sites: Any) -> Ints:
+    if sites is None:
+        nodes = np.flatnonzero(net.degrees >= 3)
+        if nodes.size == 0:
+            raise ValueError(
+                "this network has no junction of three tubes or more; name the nodes at which "
+                "it may break with sites="
+            )
+        return nodes
+    nodes = np.unique(net._nodes.find(sites, "sites"))
+    if nodes.size == 0:
+        raise ValueError("sites is empty; name at least one node, or pass None for all junctions")
+    for node in nodes[net.degrees[nodes] < 2][:1]:
+        raise ValueError(
+            f"sites: node {show(net.node_ids[node])} does not join two tubes, so nothing can break "
+            "off there; use net.split_edge to put a site inside a tube"
+        )
+    return nodes
+
+
+def _switches(
+    rng: np.random.Generator,
+    n_sites: int,
+    broken_share: float,
+    fission: float,
+    fusion: float,
+    duration: float,
+) -> tuple[Floats, Ints, Bools]:
+    """The time, site and new state of every switch, with each site's first state at time 0."""
+    time, site, broken = np.zeros(n_sites), np.arange(n_sites), rng.random(n_sites) < broken_share
+    found, ahead = [(time, site, broken)], np.arange(1 + 2**16 // n_sites)
+    while site.size and fission * fusion > 0:
+        before = broken[:, None] ^ (ahead % 2 == 1)
+        waits = rng.standard_exponential(before.shape) / np.where(before, fusion, fission)
+        times = time[:, None] + np.cumsum(waits, axis=1)
+        row, column = np.nonzero(times < duration)
+        found.append((times[row, column], site[row], ~before[row, column]))
+        going = times[:, -1] < duration
+        time, site, broken = times[going, -1], site[going], ~before[going, -1]
+    time, site, broken = map(np.concatenate, zip(*found, strict=True))
+    return time, site, broken

@@ -1,0 +1,72 @@
+"""Many networks that differ only in which tubes have come off their nodes."""
+
+from collections.abc import Sequence
+from typing import overload
+
+import numpy as np
+
+from netdiff._checks import Ints
+from netdiff.network.core import Network
+from netdiff.network.ids import IdArray
+
+JOINED = -1
+
+
+class Rewirings(Sequence[Network]):
+    """A list of networks, each made from `whole` when it is asked for.
+
+    From network `steps[i]` on, the site `sites[i]` has lost the end `loose[i]`, or is JOINED.
+    Edge e has the ends 2e and 2e + 1. Sites count from 0, and each has an entry for step 0.
+    A loose end gets a node of its own, whose id belongs to the site.
+    """
+
+    def __init__(self, whole: Network, steps: Ints, sites: Ints, loose: Ints) -> None:
+        self.whole, self._length = whole, int(steps.max(initial=0)) + 1
+        order = np.lexsort((steps, sites))
+        self._keys, self._loose = (sites * self._length + steps)[order], loose[order]
+        self._tips = _unused_ids(whole, int(sites.max(initial=-1)) + 1)
+
+    def __len__(self) -> int:
+        return self._length
+
+    @overload
+    def __getitem__(self, k: int) -> Network: ...
+    @overload
+    def __getitem__(self, k: slice) -> list[Network]: ...
+    def __getitem__(self, k: int | slice) -> Network | list[Network]:
+        steps = range(self._length)[k]
+        return list(map(self._at, steps)) if isinstance(steps, range) else self._at(steps)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} rewirings of {self.whole}>"
+
+    def _at(self, step: int) -> Network:
+        wanted = np.arange(len(self._tips)) * self._length + step
+        loose = self._loose[np.searchsorted(self._keys, wanted, "right") - 1]
+        return _broken(self.whole, loose[loose != JOINED], self._tips[loose != JOINED])
+
+
+def _broken(net: Network, loose: Ints, tips: IdArray) -> Network:
+    """The network with the `loose` ends moved to new nodes, where they are drawn."""
+    if loose.size == 0:
+        return net
+    node_ids, ends = np.concatenate([net.node_ids, tips]), net._ends.flatten()
+    ends[loose] = net.n_nodes + np.arange(len(loose))
+    changes = {"edges": node_ids[ends].reshape(-1, 2), "node_ids": node_ids}
+    if net.positions is not None:
+        paths, edge, second = net._geometry, loose // 2, loose % 2
+        places = paths.points[paths.offsets[edge + second] - second]
+        changes["positions"] = np.vstack([net.positions, places])
+    if net.volumes is not None:
+        changes["volumes"] = np.append(net.volumes, np.zeros(len(loose)))
+    if net.labels is not None:
+        changes["labels"] = np.append(net.labels, np.full(len(loose), ""))
+    return net._with(**changes)
+
+
+def _unused_ids(net: Network, count: int) -> IdArray:
+    used = np.concatenate([net.node_ids, *(gone.ids for gone in net._nodes.retired)])
+    if used.dtype.kind == "i":
+        return used.max() + 1 + np.arange(count)
+    names = np.array([f"tip{number}" for number in range(1, count + len(used) + 1)])
+    return names[~np.isin(names, used)][:count]
