@@ -1,10 +1,15 @@
 """Bad configurations and sheets are refused before any job starts."""
 
+import importlib
+import inspect
 import re
 
 import pytest
 
+from netdiff.formats._detect import MODULES
 from workflow.machinery.errors import StudyError
+from workflow.machinery.settings import nested_values
+from workflow.machinery.sheets import OPTIONS
 
 MINE = "sweeps: {{mine: {{function: 'mine.py:{}', grid: {}}}}}"
 TUBE = "NODE 1 0 0\nNODE 2 1 0\nEDGE 1 1 2\n"
@@ -65,6 +70,9 @@ def test_bad_configuration_is_named(study, plan, changes, message):
         ("name,path\na,tube.net\n", "no header line"),
         ("file,scales\ntube.net,2\n", "'scales' is unknown; did you mean 'scale'"),
         ("file,scale\ntube.net,-2\n", "line 2: scale must be a positive number"),
+        ("file,scale\ntube.net,x=1 z=2\n", "line 2: scale must be .* as in x=0.1"),
+        ("file,scale\ntube.net,x=1 y=1 y=2\n", "line 2: scale must be"),
+        ("file,columns\ntube.net,{length: a\n", "line 2: columns must be"),
         ("file,invert\ntube.net,maybe\n", "line 2: invert must be yes or no, got 'maybe'"),
         ("file,url\ntube.net,http://127.0.0.1/tube.net\n", "line 2: sha256 must be"),
     ],
@@ -93,6 +101,31 @@ def test_sheet_is_read_as_a_spreadsheet_saves_it(study, plan):
     assert made.networks_of("target_density") == ["tube 1"]  # no ER, so what there is
 
 
+@pytest.mark.parametrize(
+    "cell",
+    ["z=3 x=0.5 y=2", "X = 0,5; Y = 2; Z = 3", "x=0.5,y=2,z=3", "{'y': 2, 'x': 5e-1, 'z': 3}"],
+)
+def test_axes_may_be_named(cell):
+    assert OPTIONS["pixel_size"][0](cell) == {"x": 0.5, "y": 2, "z": 3}
+    assert OPTIONS["scale"][0](cell) == [0.5, 2, 3]
+
+
+@pytest.mark.parametrize("module", sorted(set(MODULES.values())))
+def test_sheet_has_a_column_for_every_option_of_a_reader(module):
+    code = importlib.import_module(f"netdiff.formats.{module}")
+    options = inspect.signature(getattr(code, "read_image", None) or code.read).parameters
+    assert {name for name, p in options.items() if p.kind is p.KEYWORD_ONLY} <= OPTIONS.keys()
+
+
+def test_nested_config_gets_the_types_of_a_file():
+    given = "sweeps={a: {on_request: false, grid: {x: [1, .inf], y: ['1']}, units: {x: 1}}}"
+    assert list(nested_values(["seed=3", given, "networks={odd}.csv"])) == [
+        {"sweeps": {"a": {"on_request": False, "grid": {"x": [1, float("inf")], "y": ["1"]}}}}
+    ]
+    with pytest.raises(StudyError, match="config key sweeps: .* is not YAML"):
+        list(nested_values(["sweeps={a: "]))
+
+
 def test_grid_notations(study, plan):
     study.write("mine.py", "def measure(seed, **point): ...")
     grid = """{a: [1e-3, 2], b: word, c: {from: -0.3, to: 0.1, count: 5},
@@ -112,6 +145,10 @@ def test_snakemake_stops_with_one_line_and_no_results(study):
     assert "Error: config key netwroks is unknown; did you mean 'networks'?" in output
     assert "Traceback" not in output
     assert not (study.folder / "results").exists()
+
+
+def test_conda_is_refused_outside_a_checkout(study):
+    assert "built from a checkout" in study.run("--dry-run", "--sdm", "conda", fails=True)
 
 
 @pytest.mark.parametrize(("name", "as_script"), [("it's", True), ("a\\b", True), ("$x", False)])

@@ -12,7 +12,7 @@ import xarray as xr
 
 import netdiff as nd
 from netdiff.formats import replacing
-from workflow.machinery import grids, stacking
+from workflow.machinery import grids, notices, stacking
 from workflow.machinery.errors import StudyError
 from workflow.machinery.files import digest
 from workflow.machinery.grids import POINT, POINT_SEED, REPLICATE, Sweep
@@ -30,6 +30,7 @@ class Outline(NamedTuple):
     dims: dict[str, tuple[str, ...]]
     dtypes: dict[str, np.dtype]
     attrs: dict[str, dict[str, Any]]
+    warnings: list[str]
 
 
 def merge_sweep(job: Any) -> None:
@@ -62,6 +63,8 @@ def merge(
 
     with netCDF4.Dataset(path, "a") as file:
         file.coordinates = f"{getattr(file, 'coordinates', '')} {POINT_SEED}".strip()
+        if warnings := list(dict.fromkeys(text for o in outlines for text in o.warnings)):
+            file.warnings = "\n".join(warnings[: notices.MOST])
         for dim in sizes.keys() - file.dimensions.keys():
             file.createDimension(dim, sizes[dim])
         dtypes = {}
@@ -101,6 +104,7 @@ def _outline(path: str, sweep: Sweep) -> Outline:
                 for name, v in variables.items()
             },
             {str(name): variable.attrs for name, variable in shard.variables.items()},
+            shard.attrs["warnings"].splitlines(),
         )
 
 

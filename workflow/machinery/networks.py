@@ -1,27 +1,43 @@
 """The jobs that download, read and generate networks. Each leaves lengths in micrometres."""
 
 import inspect
+import time
 from pathlib import Path
 from typing import Any
 
 import netdiff as nd
 from workflow.machinery.errors import StudyError
-from workflow.machinery.files import sha256
+from workflow.machinery.files import sha256, write_text
+from workflow.machinery.notices import noted
 
 MICROMETRES = {"um", "µm", "μm", "micron", "microns", "micrometer", "micrometre"}
+PAUSES = (1, 4, 15)  # seconds before each further try of a download
+WORTH_RETRYING = (408, 425, 429)  # of the statuses that blame the request
 
 
 def download_file(job: Any) -> None:
     import pooch
 
     url, checksum, path = job.params.url, job.params.sha256, Path(job.output.file)
-    try:
-        pooch.retrieve(url, f"sha256:{checksum}", fname=path.name, path=path.parent)
-    except Exception as error:  # each protocol has its own
-        raise StudyError(
-            f"could not download {url} with SHA-256 {checksum}: {error}\nCheck the connection and "
-            "the sheet's row, or pass --config data_dir=FOLDER to use files that you have."
-        ) from None
+    for pause in (*PAUSES, None):
+        try:
+            pooch.retrieve(url, f"sha256:{checksum}", fname=path.name, path=path.parent)
+            return
+        except Exception as error:  # each protocol has its own
+            if pause is None or _is_refusal(error):
+                raise StudyError(
+                    f"could not download {url} with SHA-256 {checksum}: {error}\nCheck the "
+                    "connection and the sheet's row, or pass --config data_dir=FOLDER to use "
+                    "files that you have."
+                ) from None
+            print(f"Trying again in {pause} s after: {error}")
+            time.sleep(pause)
+
+
+def _is_refusal(error: Exception) -> bool:
+    """Whether the server has said no for good, as it does for a file that it lacks."""
+    status = getattr(getattr(error, "response", None), "status_code", 0)
+    return 400 <= status < 500 and status not in WORTH_RETRYING
 
 
 def read_network(job: Any) -> None:
@@ -34,7 +50,8 @@ def read_network(job: Any) -> None:
         )
     try:
         converted = "scale" in options or "pixel_size" in options
-        net = nd.read(path, **options, units="um" if converted else None)
+        with noted() as warnings:
+            net = nd.read(path, **options, units="um" if converted else None)
     except (ValueError, OSError, ImportError) as error:
         raise StudyError(
             f"{error}\nA sheet gives such options in columns of the same name."
@@ -44,6 +61,7 @@ def read_network(job: Any) -> None:
             f"{path} has its lengths in {net.units}, and the study works in um; fill in the "
             "sheet's column pixel_size (for an image) or scale"
         )
+    write_text(job.output.warnings, "".join(f"{warning}\n" for warning in warnings))
     _save(net, job.output.network)
 
 

@@ -63,6 +63,11 @@ class Plan:
     def network_file(self, name: str) -> str:
         return f"{self.results}/networks/{safe_name(name)}.nc"
 
+    def warning_files(self) -> dict[str, str]:
+        """Where each network that is read keeps what its reader warned of."""
+        read = (name for name, network in self.networks.items() if "file" in network)
+        return {name: f"{self.results}/networks/{safe_name(name)}.warnings" for name in read}
+
     def network_stems(self, *, generated: bool) -> list[str]:
         return [stem for stem, net in self._by_file.items() if ("generator" in net) == generated]
 

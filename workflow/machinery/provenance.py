@@ -1,11 +1,14 @@
 """The job that lists where each network and each sweep came from."""
 
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from workflow.machinery.drawing import read_specimens
 from workflow.machinery.pages import Table, write_page
+
+WARNED = "Check these warnings first. A sheet gives a reader's options in columns of the same name."
 
 
 def record_provenance(job: Any) -> None:
@@ -27,6 +30,11 @@ def record_provenance(job: Any) -> None:
             ]
         )
 
+    warnings = [
+        [name, text]
+        for name, file in job.params.warnings.items()
+        for text in Path(file).read_text(encoding="utf-8").splitlines()
+    ]
     sweeps, versions = [], set()
     for path in job.input.sweeps:
         with xr.open_dataset(path, engine="netcdf4", decode_cf=False) as sweep:
@@ -35,11 +43,13 @@ def record_provenance(job: Any) -> None:
             keys = ("seed", "parameters", "code_checksum")
             sweeps.append([sweep.sweep, sweep.function, grid, *(sweep.attrs[key] for key in keys)])
             versions.add(f"netdiff {sweep.netdiff_version}, {sweep.library_versions}")
+            warnings += [[sweep.sweep, t] for t in sweep.attrs.get("warnings", "").splitlines()]
 
     columns = ["nodes", "loops", "length (µm)", "components", "source", "credit", "SHA-256"]
     write_page(
         job.output,
         "Provenance",
+        *([WARNED, Table(["network or sweep", "warning"], warnings)] if warnings else []),
         "The networks. Of one with several components, the study's own sweeps use the largest.",
         Table(["network", "kind", *columns], networks),
         f"The sweeps, computed with {'; and with '.join(sorted(versions))}.",

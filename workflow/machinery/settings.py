@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -25,6 +25,18 @@ def checked(config: Mapping[str, Any], schema: Path = SCHEMA) -> dict[str, Any]:
     return plain
 
 
+def nested_values(arguments: Iterable[str] | None) -> Iterator[dict[str, Any]]:
+    """The lists and mappings of `--config`, typed as in a file; Snakemake leaves them text."""
+    for argument in arguments or ():
+        key, _, text = argument.partition("=")
+        text = text.strip("'\" ")
+        if key not in TEXT_KEYS and text.startswith(("{", "[")):
+            try:
+                yield {key: _without_text_keys(yaml.safe_load(text))}
+            except (yaml.YAMLError, ValueError) as error:
+                raise StudyError(f"config key {key}: {text!r} is not YAML: {error}") from None
+
+
 def check_argument(name: str, values: Sequence[Any], key: Sequence[str]) -> None:
     """Check the values of one argument of the study's own sweeps and figures."""
     schema = _read(SCHEMA)
@@ -36,6 +48,12 @@ def check_argument(name: str, values: Sequence[Any], key: Sequence[str]) -> None
 @cache
 def _read(schema: Path) -> dict[str, Any]:
     return yaml.safe_load(schema.read_text(encoding="utf-8"))
+
+
+def _without_text_keys(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    return {str(k): _without_text_keys(item) for k, item in value.items() if k not in TEXT_KEYS}
 
 
 def _plain(value: Any, key: tuple[str, ...]) -> Any:

@@ -16,6 +16,7 @@ from workflow.machinery.code import load
 from workflow.machinery.errors import StudyError
 from workflow.machinery.files import digest
 from workflow.machinery.grids import POINT, POINT_SEED, REPLICATE, Sweep
+from workflow.machinery.notices import noted
 
 
 class Result(NamedTuple):
@@ -37,6 +38,17 @@ def run_shard(job: Any) -> None:
 
 def measure(sweep: Sweep, places: range, network_files: Mapping[str, str]) -> xr.Dataset:
     """The results at the given places of the grid, along one dimension."""
+    with noted() as warnings:
+        results, seeds = _run_points(sweep, places, network_files)
+    shard = _stack(results).assign({POINT_SEED: (POINT, np.array(seeds, dtype=np.int64))})
+    return shard.assign_attrs(
+        definition=digest(sweep), start=places.start, warnings="\n".join(warnings)
+    )
+
+
+def _run_points(
+    sweep: Sweep, places: range, network_files: Mapping[str, str]
+) -> tuple[list[Result], list[int]]:
     function = load(sweep["function"])
     network = cache(lambda name: nd.read(network_files[name]))
     results: list[Result] = []
@@ -59,8 +71,7 @@ def measure(sweep: Sweep, places: range, network_files: Mapping[str, str]) -> xr
             ) from error
         results.append(result)
         seeds.append(seed)
-    shard = _stack(results).assign({POINT_SEED: (POINT, np.array(seeds, dtype=np.int64))})
-    return shard.assign_attrs(definition=digest(sweep), start=places.start)
+    return results, seeds
 
 
 def require_same_variables(own: Mapping[str, Any], others: Mapping[str, Any]) -> None:

@@ -8,6 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 from netdiff.formats import read_table
 from workflow.machinery.errors import StudyError
 from workflow.machinery.files import digest, safe_name, sha256
@@ -17,13 +19,42 @@ TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0":
 KINDS = {"endoplasmic reticulum": "er", "mitochondria": "mito", "mitochondrion": "mito"}
 
 
-def _lengths(cell: str) -> float | list[float]:
-    """A number with a decimal point or comma, or one per axis between blanks."""
-    words = re.split(r",?\s+|\s*[x;]\s*", cell)
-    numbers = [float(word.replace(",", ".")) for word in words]
-    if not all(0 < number < math.inf for number in numbers):
+def _named(cell: str) -> dict[str, str]:
+    """The pairs in `a=1 b=2`, or in `{'a': 1, 'b': 2}` as warnings write them; else nothing."""
+    if cell.startswith("{"):
+        return dict(yaml.load(cell, yaml.BaseLoader))
+    before, *parts = re.split(r"(?:^|[,;\s]+)(\w+)\s*[=:]\s*", cell)
+    if parts and (before or len(set(parts[::2])) < len(parts[::2])):
         raise ValueError
-    return numbers[0] if len(numbers) == 1 else numbers
+    return {key: text.strip("'\"") for key, text in zip(parts[::2], parts[1::2], strict=True)}
+
+
+def _lengths(cell: str) -> float | list[float] | dict[str, float]:
+    """A number with a decimal point or comma, or one per axis: named, or between blanks."""
+    named = {axis.lower(): text for axis, text in _named(cell).items()}
+    words = named.values() or re.split(r",?\s+|\s*[x;]\s*", cell.strip("[]()"))
+    numbers = [_positive(word) for word in words]
+    if not named:
+        return numbers[0] if len(numbers) == 1 else numbers
+    if sorted(named) not in (["x", "y"], ["x", "y", "z"]):
+        raise ValueError
+    return dict(zip(named, numbers, strict=True))
+
+
+def _factors(cell: str) -> float | list[float]:
+    factors = _lengths(cell)
+    return [factors[axis] for axis in sorted(factors)] if isinstance(factors, dict) else factors
+
+
+def _columns(cell: str) -> dict[str, str] | list[str]:
+    """The column for each role, or the role of each column."""
+    return _named(cell) or re.findall(r"\w+", cell)
+
+
+def _positive(cell: str) -> float:
+    if not 0 < (number := _number(cell)) < math.inf:
+        raise ValueError
+    return number
 
 
 def _number(cell: str) -> float:
@@ -34,10 +65,11 @@ def _count(cell: str) -> int:
     return int(re.sub(r"[.,]0*$", "", cell))
 
 
-LENGTHS = (_lengths, "a positive number, or one per axis with blanks between")
+PER_AXIS = "a positive number, or one per axis as in x=0.1 y=0.1 z=0.3"
 OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {  # keywords of nd.read
-    "pixel_size": LENGTHS,
-    "scale": LENGTHS,
+    "pixel_size": (_lengths, PER_AXIS),
+    "scale": (_factors, PER_AXIS),
+    "columns": (_columns, "roles and names as in length=weight, or every column's role in turn"),
     "frame": (_count, "a whole number"),
     "channel": (_count, "a whole number"),
     "dimension": (_count, "2 or 3"),
@@ -48,6 +80,7 @@ OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {  # keywords of nd.read
     **dict.fromkeys(("format", "encoding", "decimal", "nodes", "sheet", "variable"), (str, "text")),
 }
 COLUMNS = ("name", "kind", "file", "url", "sha256", "credit", *OPTIONS)
+OWN_COLUMNS = ("notes", "column")  # likely names that only resemble ours
 
 
 def read_sheet(path: Path, data_dir: Path | None) -> dict[str, dict[str, Any]]:
@@ -58,7 +91,7 @@ def read_sheet(path: Path, data_dir: Path | None) -> dict[str, dict[str, Any]]:
     except (ValueError, OSError) as error:
         raise StudyError(f"config key networks: {error}") from None
     for place, title in enumerate(table.header):
-        close = difflib.get_close_matches(title.lower(), [*COLUMNS, "notes"], n=1, cutoff=0.8)
+        close = difflib.get_close_matches(title.lower(), [*COLUMNS, *OWN_COLUMNS], n=1, cutoff=0.8)
         if place not in places.values() and close and places.get(close[0], 0) is None:
             raise StudyError(f"{path}: column {title!r} is unknown; did you mean {close[0]!r}?")
     if not table.rows:
@@ -111,7 +144,7 @@ def _network(cells: dict[str, str], folder: Path, *, download: bool) -> tuple[st
         parse, expected = OPTIONS[option]
         try:
             options[option] = parse(cells[option])
-        except (ValueError, KeyError):
+        except (ValueError, KeyError, yaml.YAMLError):
             raise StudyError(f"{option} must be {expected}, got {cells[option]!r}") from None
     if "nodes" in options and (folder / options["nodes"]).is_file():
         options["nodes"] = str((folder / options["nodes"]).resolve())

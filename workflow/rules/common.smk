@@ -6,25 +6,39 @@ import sys
 from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
+from snakemake.settings.types import DeploymentMethod
+from snakemake.utils import update_config
 
 sys.path.insert(0, workflow.basedir)
 
 from workflow.machinery.errors import StudyError
 from workflow.machinery.files import lock
+from workflow.machinery.notices import Logs
 from workflow.machinery.plan import Plan
+from workflow.machinery.settings import nested_values
 
 try:
+    for values in nested_values(workflow.config_settings.config_args):
+        update_config(config, values)
     plan = Plan(config, workflow.overwrite_configfiles or ())
     if workflow.is_main_process:
         plan.check()
 except StudyError as error:
     sys.exit(f"Error: {error}")
 
+uses_conda = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
+if uses_conda and not Path("pyproject.toml").is_file():
+    sys.exit(
+        "Error: the study's conda environment is built from a checkout of netdiff, and this folder "
+        "is not one; leave out the option for conda, and the jobs use the netdiff that is installed"
+    )
+
 RESULTS = plan.results
 LOGS = f"{RESULTS}/logs"
 TABLES = ["claims.md", "claims.csv", "provenance.md"]
 ENVIRONMENT = "../envs/netdiff.yaml"
 JOB = "../scripts/job.py"
+logs = Logs(LOGS) if workflow.is_main_process else None
 
 if shlex.quote(sys.executable) != sys.executable:
     # Snakemake hands this path to the shell unquoted.
@@ -40,6 +54,14 @@ onstart:
         lock(Path(RESULTS))
     except StudyError as error:
         raise WorkflowError(str(error)) from None
+
+
+onsuccess:
+    logs.show_new_warnings()
+
+
+onerror:
+    logs.show_new_warnings()
 
 
 def one_of(names):

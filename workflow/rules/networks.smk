@@ -24,6 +24,7 @@ rule read_network:
         download=lambda w: plan.downloaded(w.network),
     output:
         network=f"{RESULTS}/networks/{{network}}.nc",
+        warnings=f"{RESULTS}/networks/{{network}}.warnings",
     wildcard_constraints:
         network=one_of(plan.network_stems(generated=False)),
     params:

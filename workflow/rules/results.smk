@@ -68,6 +68,7 @@ rule record_provenance:
     input:
         sweeps=[plan.sweep_file(name) for name in plan.by_default("sweeps")],
         networks=[plan.network_file(name) for name in plan.networks],
+        warnings=list(plan.warning_files().values()),
     output:
         markdown=f"{RESULTS}/provenance.md",
         html=report(
@@ -80,6 +81,7 @@ rule record_provenance:
         task=RECORD,
         networks=plan.described(plan.networks),
         origins=plan.origins(),
+        warnings=plan.warning_files(),
         code=lambda w: plan.fingerprint(RECORD),
     log:
         f"{LOGS}/provenance.log",
