@@ -6,7 +6,7 @@ import xarray as xr
 
 from workflow.claims.exact import density_claims
 from workflow.claims.table import judged
-from workflow.claims.verdicts import About, Quoted, Range, verdict
+from workflow.claims.verdicts import About, Claim, Quoted, Range, verdict
 from workflow.estimates import Estimate, across, average, best_reach
 
 
@@ -29,6 +29,15 @@ from workflow.estimates import Estimate, across, average, best_reach
 )
 def test_verdict(paper, ours, expected):
     assert verdict(paper, Estimate(*ours), standard_errors=2, about=0.1) == expected
+
+
+@pytest.mark.parametrize(
+    ("ours", "known", "shown"),
+    [(1, "A limit.", ""), (2, "A limit.", "A limit."), (2, "", "Not established.")],
+)
+def test_cause_stands_beside_a_disagreement_only(ours, known, shown):
+    claim = Claim("figure", "quantity", About(1), lambda: Estimate(ours), known)
+    assert judged(claim, 2, 0.1).cause == shown
 
 
 def test_average_has_the_standard_error():

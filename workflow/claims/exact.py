@@ -11,6 +11,13 @@ from workflow.estimates import Estimate, average, best_reach, of_kind, slope
 
 Sweeps = Mapping[str, xr.Dataset]
 
+PLANE = "The law is a limit. In a plane the time is ln(1 / density) / density, which is steeper."
+PEAK = "The best length is not monotone: it peaks near K = 30 and shrinks to 0 for smaller K."
+SEALED_RIM = (
+    "The innermost placement makes most edges of the rim reactive, and nearly seals it. The "
+    "paper's shallow optimum is only a local one."
+)
+
 
 def density_claims(sweeps: Sweeps, exit_site_density: float | None) -> Iterator[Claim]:
     def length(name: str) -> Estimate:
@@ -42,6 +49,7 @@ def density_claims(sweeps: Sweeps, exit_site_density: float | None) -> Iterator[
         "ER: exponent of rate against density, for 1 to 4 targets",
         About(1),
         lambda: exponent(lambda search: search["targets"] <= 4),
+        PLANE,
     )
     yield claim(
         "ER: that exponent at one target per 1 to 3 l",
@@ -82,7 +90,7 @@ def loading_claims(sweeps: Sweeps) -> Iterator[Claim]:
     yield claim("best l/L at K = 100", Range(0, 1), lambda: Estimate(best(100)))
     for low, high in [(100, 1000), (30, 100), (10, 30)]:
         text = f"best l at K = {low} over that at K = {high}"
-        yield claim(text, Range(above=1), partial(ratio, low, high))
+        yield claim(text, Range(above=1), partial(ratio, low, high), PEAK if low < 30 else "")
     yield claim("best l/L at K = 1 (0: no optimum)", Quoted(0), lambda: Estimate(best(1)))
 
 
@@ -96,6 +104,9 @@ def maturation_claims(sweeps: Sweeps) -> Iterator[Claim]:
     def best(gamma: float, rate: float) -> Estimate:
         return best_reach(times(gamma, rate))
 
+    def off_rim(gamma: float, rate: float) -> Estimate:
+        return best_reach(times(gamma, rate).isel(reach=slice(1, None)))
+
     def saving(gamma: float, rate: float, reach: float | None = None) -> Estimate:
         """The percentage of the innermost placement's time that a reach, or the best one, saves."""
         mfpt = times(gamma, rate)
@@ -103,22 +114,27 @@ def maturation_claims(sweeps: Sweeps) -> Iterator[Claim]:
         innermost = mfpt.isel(reach=0)
         return average(100 * (innermost - there) / innermost.mean())
 
-    def shift(first: tuple[float, float], second: tuple[float, float]) -> Estimate:
-        a, b = best(*first), best(*second)
+    def shift(
+        first: tuple[float, float], second: tuple[float, float], of: Callable = best
+    ) -> Estimate:
+        a, b = of(*first), of(*second)
         return Estimate(a.value - b.value, np.hypot(a.error, b.error))
 
     claim, none = partial(Claim, "maturation"), np.inf
     gamma, rate = "\N{GREEK SMALL LETTER GAMMA}", "\N{GREEK SMALL LETTER LAMDA}"
-    yield claim(f"no delay, {gamma} = 1/s: best radius (µm)", About(12), lambda: best(1, none))
+    yield claim(
+        f"no delay, {gamma} = 1/s: best radius (µm)", About(12), lambda: best(1, none), SEALED_RIM
+    )
     yield claim(
         "the same without the innermost placement, which nearly seals the rim (µm)",
         About(12),
-        lambda: best_reach(times(1, none).isel(reach=slice(1, None))),
+        lambda: off_rim(1, none),
     )
     yield claim(
         f"no delay, {gamma} = 1/s: time saved at 12 µm against the innermost placement (%)",
         Range(0, 3),
         lambda: saving(1, none, 12),
+        SEALED_RIM,
     )
     yield claim(
         f"no delay, {gamma} = 1/s: time saved at the best radius (%)",
@@ -152,4 +168,10 @@ def maturation_claims(sweeps: Sweeps) -> Iterator[Claim]:
         f"{rate} = 10/s: best radius at {gamma} = 0.1/s less that at {gamma} = 100/s (µm)",
         Range(above=0),
         lambda: shift((0.1, 10), (100, 10)),
+        SEALED_RIM,
+    )
+    yield claim(
+        "the same without the innermost placement (µm)",
+        Range(above=0),
+        lambda: shift((0.1, 10), (100, 10), off_rim),
     )

@@ -12,6 +12,13 @@ from workflow.estimates import Estimate, across, average, of_kind, pooled, slope
 
 NEAR, FAR = 0, -1
 
+NOT_EXPONENTIAL = {
+    NEAR: "1/N needs a constant rate of arrival. From nearby, a few particles come very early.",
+    FAR: "1/N needs a constant rate of arrival. From afar, every particle is delayed.",
+}
+SLOW_LIMIT = "The law is a limit whose corrections fall as 1/ln N, and are still large here."
+TREE = "The ratio is not monotone: it is least with a few loops left, and rises again for a tree."
+
 
 def distribution_claims(sweeps: Sweeps) -> Iterator[Claim]:
     means = sweeps["simulated_means"].isel(network=0, replicate=0)
@@ -64,9 +71,15 @@ def extreme_claims(sweeps: Sweeps) -> Iterator[Claim]:
     claim = partial(Claim, "extreme_arrival")
     for start, name in [(NEAR, "near"), (FAR, "far")]:
         text = f"ER, {name} start: exponent of time against"
-        yield claim(f"{text} N, for N from 1 to 5", About(-1), partial(few, start))
-        yield claim(f"{text} ln N, for N from 10^7 to 10^8", About(-1), partial(many, start))
-    yield claim("ER: exponent of time against distance at N = 10^8", About(2), with_distance)
+        yield claim(
+            f"{text} N, for N from 1 to 5", About(-1), partial(few, start), NOT_EXPONENTIAL[start]
+        )
+        yield claim(
+            f"{text} ln N, for N from 10^7 to 10^8", About(-1), partial(many, start), SLOW_LIMIT
+        )
+    yield claim(
+        "ER: exponent of time against distance at N = 10^8", About(2), with_distance, SLOW_LIMIT
+    )
 
 
 def spreading_claims(sweeps: Sweeps) -> Iterator[Claim]:
@@ -124,7 +137,7 @@ def pair_claims(sweeps: Sweeps) -> Iterator[Claim]:
     for method in ("exact", "simulated"):
         yield claim(f"continuous line, {method}: {ratio}", rounded, partial(line, method))
     yield claim(f"full lattice: {ratio}", About(0.5), lambda: lattice(0.0))
-    yield claim(f"lattice cut to a tree: {ratio}", About(0.3), lambda: lattice(1.0))
+    yield claim(f"lattice cut to a tree: {ratio}", About(0.3), lambda: lattice(1.0), TREE)
     yield claim(f"ER: {ratio}", Quoted(0.40, 0.007), lambda: organelle("er"))
     yield claim(f"mitochondria: {ratio}", Quoted(0.35, 0.009), lambda: organelle("mito"))
     yield claim("that ratio in the ER less that in mitochondria", Range(above=0), difference)

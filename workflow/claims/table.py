@@ -1,14 +1,15 @@
-"""The job that writes the table of claims."""
+"""The job that writes the table of the paper's claims, and the table itself."""
 
 import csv
 import io
 import math
 from collections import Counter
+from collections.abc import Iterable
 from itertools import chain
 from typing import Any, NamedTuple
 
 from workflow.claims import exact, simulated
-from workflow.claims.verdicts import Claim, verdict, wording
+from workflow.claims.verdicts import DISAGREES, INCONCLUSIVE, Claim, verdict, wording
 from workflow.estimates import Estimate
 from workflow.machinery.files import write_text
 from workflow.machinery.merge import open_sweep
@@ -27,6 +28,7 @@ SYNTHETIC = (
     "Rows about them say nothing new about cells."
 )
 NOT_THE_SAME_CELLS = "The networks are not the paper's own, so rows about them compare other cells."
+NO_KNOWN_CAUSE = "Not established."
 
 
 class Row(NamedTuple):
@@ -37,6 +39,7 @@ class Row(NamedTuple):
     standard_error: float
     verdict: str
     note: str
+    cause: str
 
 
 def judge_claims(job: Any) -> None:
@@ -51,6 +54,18 @@ def judge_claims(job: Any) -> None:
         simulated.spreading_claims(sweeps),
         simulated.pair_claims(sweeps),
     )
+    write_table(
+        job,
+        claims,
+        "The paper's claims",
+        "Scott et al. (2021), doi:10.1140/epje/s10189-021-00083-0, beside this run. "
+        + (SYNTHETIC if job.params.synthetic else NOT_THE_SAME_CELLS),
+        source="paper",
+    )
+
+
+def write_table(job: Any, claims: Iterable[Claim], title: str, lead: str, source: str) -> None:
+    """Judge the claims, and write them as CSV and as a page. `source` heads what was expected."""
     rows = [judged(claim, **job.params.rules) for claim in claims]
 
     text = io.StringIO()
@@ -61,13 +76,12 @@ def judge_claims(job: Any) -> None:
     tally = Counter(row.verdict for row in rows)
     write_page(
         job.output,
-        "The paper's claims",
-        "Scott et al. (2021), doi:10.1140/epje/s10189-021-00083-0, beside this run. "
-        + (SYNTHETIC if job.params.synthetic else NOT_THE_SAME_CELLS),
+        title,
+        lead,
         "; ".join(f"{name}: {count}" for name, count in tally.most_common()).capitalize() + ".",
         Table(
-            ["figure", "quantity", "paper", "ours", "verdict"],
-            [[row.figure, row.quantity, row.paper, _ours(row), row.verdict] for row in rows],
+            ["figure", "quantity", source, "ours", "verdict", "cause"],
+            [[*row[:3], _ours(row), row.verdict, row.cause] for row in rows],
         ),
         METHOD.format(**job.params.rules),
     )
@@ -83,7 +97,8 @@ def judged(claim: Claim, standard_errors: float, about: float) -> Row:
         ours = Estimate(math.nan, math.nan)
         note = "the sweep lacks that point" if isinstance(error, KeyError) else str(error)
     outcome = verdict(claim.paper, ours, standard_errors, about)
-    return Row(claim.figure, claim.quantity, wording(claim.paper), *ours, outcome, note)
+    cause = {DISAGREES: claim.cause or NO_KNOWN_CAUSE, INCONCLUSIVE: claim.cause}.get(outcome, "")
+    return Row(claim.figure, claim.quantity, wording(claim.paper), *ours, outcome, note, cause)
 
 
 def _ours(row: Row) -> str:

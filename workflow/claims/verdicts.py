@@ -37,6 +37,7 @@ class Claim(NamedTuple):
     quantity: str
     paper: Expected
     measure: Callable[[], Estimate]  # raises LookupError if the sweeps lack what it needs
+    cause: str = ""  # why the two are known to differ; shown only where they do
 
 
 def wording(paper: Expected) -> str:

@@ -1,5 +1,6 @@
 """Search rate against target density."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -13,11 +14,14 @@ from workflow.figures.shared import (
     kind_name,
     markers,
     panels,
+    plain,
     points,
     shades,
     title,
 )
 from workflow.machinery.drawing import Specimen
+
+MOST_NAMES = 18
 
 
 def draw(
@@ -25,11 +29,12 @@ def draw(
 ) -> Figure:
     """Search speeds up faster than targets are added. (a) The first of the networks. (b) The same,
     with one random set of targets (green stars). (c) One over the mean search time from a uniform
-    start, against targets per length of tube. Each series is a network and each point an average
-    over random sets of target nodes, with its standard error. Dashed lines have the slopes of a
-    plane (1) and of a line (2). The dotted line is the mean rate when every node is a target.
+    start, against targets per length of tube. Each colour is a network, from the longest (dark)
+    to the shortest, and each point an average over random sets of target nodes, with its standard
+    error. Dashed lines have the slopes of a plane (1) and of a line (2). The dotted line is the
+    mean rate when every node is a target.
     """
-    figure, [[bare, marked, ax]] = panels(3, width=3.9, width_ratios=[1, 1, 1.35])
+    figure, [[bare, marked, ax]] = panels(3, width=4.4, width_ratios=[1, 1, 1.35])
     shown = [networks[name] for name in search["network"].values]
     example = search.isel(network=0, replicate=0)["shown_targets"].values
     draw_network(bare, shown[0].net, color="0.25", linewidth=1.2)
@@ -39,16 +44,23 @@ def draw(
 
     time, density = average(search["mfpt"]), search["density"].isel(replicate=0)
     rate = Estimate(1 / time.value, time.error / time.value**2)
-    for row, (color, marker) in enumerate(zip(shades(len(shown)), markers(), strict=False)):
+    lengths = 1 / density.sel(targets=1).values
+    for row, color, marker in zip(
+        np.argsort(-lengths), shades(len(shown)), markers(), strict=False
+    ):
         series = Estimate(rate.value[row], rate.error[row])
-        points(ax, density[row], series, color=color, marker=marker, markersize=3)
+        label = f"{plain(shown[row].name)}, {lengths[row]:.0f} µm"
+        points(ax, density[row], series, color=color, marker=marker, markersize=3, label=label)
+    named = ax.containers[:: math.ceil(len(shown) / MOST_NAMES)]
+    heading = "network, length" if len(named) == len(shown) else "some of the networks"
+    figure.legend(handles=named, loc="outside right center", title=heading)
     ax.set(xscale="log", yscale="log")
     ceiling = float((1 / search["mfpt_all_nodes"]).mean())
     ax.axhline(ceiling, color="k", linestyle=":", label="every node a target (mean)")
     _guides(ax, density, rate.value)
     if exit_site_density is not None:
         ax.axvline(exit_site_density, color="C1", label="exit sites")
-    ax.legend(loc="lower right")
+    ax.legend(handles=[line for line in ax.lines if line.get_label()[0] != "_"], loc="lower right")
     ax.set(xlabel=r"target density $\rho$ (µm$^{-1}$)", ylabel=r"search rate (s$^{-1}$)")
     title(ax, 2, f"Search rate on {len(shown)} network{'s' * (len(shown) > 1)}", shown)
     return figure

@@ -35,7 +35,9 @@ def draw(
     reactive edges lie, averaged over random choices of them, with standard errors; the dashed curve
     has no delay. The insets show one choice (green) for three radii. (b) The best of those radii
     against the maturation rate, with bootstrap errors, for several absorption rates; dashed lines
-    have no delay. The insets show where particles are when they mature, on one colour scale.
+    have no delay. The smallest radius nearly seals the rim, so it is shown apart: filled points are
+    the best of the others, and open points mark where the smallest is better still. The series are
+    set slightly apart. The insets show where particles are when they mature, on one colour scale.
     """
     figure = Figure(figsize=(11, 5.6))
     layout = figure.add_gridspec(2, 1, height_ratios=[1, 2.3])
@@ -46,7 +48,7 @@ def draw(
     _optima(optima, mfpt)
     rate = float(mfpt["absorption_rate"].sel(absorption_rate=absorption_rate, method="nearest"))
     title(curves, 0, rf"Capture time at $\gamma$ = {rate:g} s$^{{-1}}$", shown)
-    title(optima, 1, "Best placement", shown)
+    title(optima, 1, "Best placement, away from the rim and on it", shown)
 
     examples, net = insets.isel(network=0, replicate=0), networks[insets["network"].values[0]].net
     cells = pictures[0].subgridspec(1, examples.sizes["reach"])
@@ -73,19 +75,25 @@ def _curves(ax: Axes, mfpt: xr.DataArray, absorption_rate: float, rates: Sequenc
 
 
 def _optima(ax: Axes, mfpt: xr.DataArray) -> None:
-    best, rates = best_reach(mfpt), mfpt["maturation_rate"].values
-    delayed = np.isfinite(rates)
+    rates, rim = mfpt["maturation_rate"].values, float(mfpt["reach"][0])
+    best = best_reach(mfpt.isel(reach=slice(1, None)) if mfpt.sizes["reach"] > 1 else mfpt)
+    delayed, rim_wins = np.isfinite(rates), best_reach(mfpt).value == rim
     for row, marker in zip(range(mfpt.sizes["absorption_rate"]), markers(), strict=False):
         value, error = (part.isel(absorption_rate=row).values for part in best)
         label = rf"$\gamma$ = {mfpt['absorption_rate'].values[row]:g} s$^{{-1}}$"
         series = Estimate(value[delayed], error[delayed])
-        points(
-            ax, rates[delayed], series, color=f"C{row}", marker=marker, linestyle="-", label=label
-        )
+        style: dict[str, Any] = {"color": f"C{row}", "marker": marker}
+        beside = rates * 1.13 ** (
+            row - mfpt.sizes["absorption_rate"] // 2
+        )  # or they would coincide
+        points(ax, beside[delayed], series, linestyle="-", label=label, **style)
+        sealed = beside[delayed & rim_wins.isel(absorption_rate=row).values]
+        ax.plot(sealed, np.full(sealed.size, rim), linestyle="", fillstyle="none", **style)
         for limit in value[~delayed]:  # staggered, since several may coincide
             ax.axhline(limit, color=f"C{row}", linestyle=(4 * row, (4, 8)), linewidth=1.2)
     ax.set(xscale="log", xlabel=r"maturation rate $\lambda$ (s$^{-1}$)")
     ax.set(ylabel="best largest radius (µm)")
+    ax.plot([], "o", color="0.3", fillstyle="none", label="sealing the rim is better still")
     ax.legend(loc="upper right")
 
 
