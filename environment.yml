@@ -17,6 +17,7 @@ dependencies:
   - tqdm>=4.66
   - xarray>=2025.1
   # images
+  - imagecodecs>=2024.9
   - pillow>=10
   - scikit-image>=0.25
   - tifffile>=2024.8
@@ -25,7 +26,7 @@ dependencies:
   - pooch>=1.8
   - pyyaml>=6
   - snakemake>=9.10
-  - snakemake-executor-plugin-slurm>=2
+  - snakemake-executor-plugin-slurm>=2.1
   # tests
   - hypothesis>=6.100
   - mpmath>=1.3
@@ -33,5 +34,5 @@ dependencies:
   - pytest-xdist>=3.6
   - pip
   - pip:
-      - mat-io>=0.4
+      - mat-io>=0.5
       - --editable .

@@ -17,7 +17,7 @@ import netdiff as nd
 ROOT = Path(__file__).resolve().parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 DECLARED = PROJECT["dependencies"] + sum(PROJECT["optional-dependencies"].values(), [])  # noqa: RUF017
-NOT_FOR_CONDA = {"editables", "hatchling", "mypy", "ruff", "smoldyn"}  # build, lint, benchmark
+NOT_FOR_CONDA = {"editables", "hatchling", "mypy", "ruff", "cvxopt", "smoldyn"}  # developers only
 
 
 def bounds(requirements):
