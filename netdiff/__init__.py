@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from netdiff import plot
     from netdiff.analytic import FirstPassage, concentration, encounter_time, global_mfpt, msd
     from netdiff.formats import from_mask, read
+    from netdiff.formats.images.region import mask_region
     from netdiff.kmc import (
         Reaction,
         Species,
@@ -20,7 +21,17 @@ if TYPE_CHECKING:
         simulate_reactions,
         simulate_trajectories,
     )
-    from netdiff.network import Network, Timeline, at_nodes, at_point, generate, matured, on_edges
+    from netdiff.network import (
+        Network,
+        Timeline,
+        at_nodes,
+        at_point,
+        box,
+        disc,
+        generate,
+        matured,
+        on_edges,
+    )
 
 __all__ = [
     "FirstPassage",
@@ -31,11 +42,14 @@ __all__ = [
     "__version__",
     "at_nodes",
     "at_point",
+    "box",
     "concentration",
+    "disc",
     "encounter_time",
     "from_mask",
     "generate",
     "global_mfpt",
+    "mask_region",
     "matured",
     "msd",
     "on_edges",
@@ -49,8 +63,18 @@ __all__ = [
 
 _MODULES = {"generate": "netdiff.network.generate", "plot": "netdiff.plot"}
 _MEMBERS = {
-    "netdiff.network": ("Network", "Timeline", "at_nodes", "at_point", "matured", "on_edges"),
+    "netdiff.network": (
+        "Network",
+        "Timeline",
+        "at_nodes",
+        "at_point",
+        "box",
+        "disc",
+        "matured",
+        "on_edges",
+    ),
     "netdiff.formats": ("from_mask", "read"),
+    "netdiff.formats.images.region": ("mask_region",),
     "netdiff.analytic": ("FirstPassage", "concentration", "encounter_time", "global_mfpt", "msd"),
     "netdiff.kmc": (
         "Reaction",

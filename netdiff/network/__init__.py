@@ -1,7 +1,19 @@
 """Networks, their edits, and where particles start and end on them."""
 
 from netdiff.network.core import Network
+from netdiff.network.regions import Region, box, disc
 from netdiff.network.starts import Start, at_nodes, at_point, matured, on_edges
 from netdiff.network.timeline import Timeline
 
-__all__ = ["Network", "Start", "Timeline", "at_nodes", "at_point", "matured", "on_edges"]
+__all__ = [
+    "Network",
+    "Region",
+    "Start",
+    "Timeline",
+    "at_nodes",
+    "at_point",
+    "box",
+    "disc",
+    "matured",
+    "on_edges",
+]

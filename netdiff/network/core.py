@@ -18,6 +18,8 @@ from netdiff.network.topology import components
 if TYPE_CHECKING:
     import networkx
 
+    from netdiff.network.regions import Region
+
 _SAME: Any = object()  # an argument that was left out
 
 
@@ -36,7 +38,8 @@ class Network:
     radii : (n_edges,) or a number, optional
         An edge then weighs in by its cross-section, at junctions and in the uniform start.
     paths : one (n_points, dimension) array or None per edge, or a mapping from edge id, optional
-        The curve of each edge. It may run either way, and is extended to the nodes if need be.
+        The curve of each edge. It may run either way, and is extended to the nodes if need be,
+        but not to a reservoir, at whose rim it may end.
     volumes : {node id: volume} or (n_nodes,), optional
         A node with a volume is a well-mixed reservoir. Volumes are true ones, so they need radii.
     labels : {node id: text} or (n_nodes,), optional
@@ -91,24 +94,6 @@ class Network:
         self._ends: Ints = _frozen(self._nodes.find(pairs, where if by_row else "edges"))
         self._units = units
 
-        self._curves: Paths | None = None
-        if paths is not None:
-            if self._positions is None:
-                raise ValueError("paths need the nodes' coordinates too; pass positions=")
-            if not isinstance(paths, Paths):
-                paths = pack(
-                    _in_order(self._edges, paths), self._edges, self._ends, self._positions
-                )
-            self._curves = Paths(*map(_frozen, paths))
-        if lengths is None:
-            if self._positions is None:
-                raise ValueError("edge lengths are unknown; pass lengths= or positions=")
-            lengths = self._geometry.arc_lengths()
-        self._lengths = _frozen(amounts(self._edges, "lengths", lengths, missing=None))
-        self._radii: Floats | None = None
-        if radii is not None:
-            self._radii = _frozen(amounts(self._edges, "radii", radii, missing=None))
-
         self._volumes = self._labels = None
         if volumes is not None and (sizes := amounts(self._nodes, "volumes", volumes)).any():
             if radii is None:
@@ -119,6 +104,23 @@ class Network:
         if labels is not None:
             names = spread(self._nodes, "labels", labels, missing="", text=True)
             self._labels = _frozen(names) if np.any(names != "") else None
+
+        self._curves: Paths | None = None
+        if paths is not None:
+            if self._positions is None:
+                raise ValueError("paths need the nodes' coordinates too; pass positions=")
+            if not isinstance(paths, Paths):
+                lines = _in_order(self._edges, paths)
+                paths = pack(lines, self._edges, self._ends, self._positions, self._volumes)
+            self._curves = Paths(*map(_frozen, paths))
+        if lengths is None:
+            if self._positions is None:
+                raise ValueError("edge lengths are unknown; pass lengths= or positions=")
+            lengths = self._geometry.arc_lengths()
+        self._lengths = _frozen(amounts(self._edges, "lengths", lengths, missing=None))
+        self._radii: Floats | None = None
+        if radii is not None:
+            self._radii = _frozen(amounts(self._edges, "radii", radii, missing=None))
 
     def _with(self, **changes: Any) -> "Network":
         """A copy with some of the constructor's arguments changed."""
@@ -280,15 +282,19 @@ class Network:
 
         return largest_component(self)
 
-    def simplified(self, keep: Any = ()) -> "Network":
+    def simplified(self, keep: Any = (), *, keep_edges: Any = None) -> "Network":
         """Join chains of degree-2 nodes into single edges, which changes no physics.
 
-        The nodes in `keep` stay, as do those where the radius changes and one node of a bare ring.
-        A joined edge has the id and the direction of its first member in `edge_ids`.
+        The nodes in `keep` stay, as do reservoirs, labelled nodes, those where the radius changes
+        and one node of a bare ring. A joined edge runs the way of its first member in `edge_ids`.
+
+        It has that member's id too, which then means the whole chain. With `keep_edges`, even an
+        empty list, those edges stay as they are and joined ones get new ids, so that no id changes
+        its meaning.
         """
         from netdiff.network.edits import simplified
 
-        return simplified(self, keep)
+        return simplified(self, keep, keep_edges)
 
     def split_edge(self, edge: Id, distance: float) -> tuple["Network", Id]:
         """Put a node `distance` from the first node of `edge`; return the network and its id.
@@ -300,13 +306,62 @@ class Network:
         return split_edge(self, edge, distance)
 
     def merge_short_edges(self, length: float) -> "Network":
-        """Contract every edge shorter than `length`. The other edges keep their lengths.
+        """Remove edges shorter than `length`, and keep the tubes that they are part of.
 
-        Of the nodes that merge, the first in `node_ids` stays.
+        Along a tube they are joined, which keeps its length. A tube that is short as a whole is
+        contracted, but no node merges with one that is `length` away. Of the nodes that merge, a
+        reservoir keeps its id, else a labelled node, else the first in `node_ids`.
         """
-        from netdiff.network.edits import merge_short_edges
+        from netdiff.network.merging import merge_short_edges
 
         return merge_short_edges(self, length)
+
+    def cut(self, *regions: "Region") -> "Network":
+        """Put a node wherever a path crosses the boundary of a region. No physics changes.
+
+        The pieces of an edge run its way, and have new ids. A node that is very near a crossing
+        stands for it, so that no sliver is left.
+        """
+        from netdiff.network.crossings import cut
+
+        return cut(self, regions).net
+
+    def nodes_in(self, region: "Region") -> IdArray:
+        """The ids of the nodes in a region or on its boundary. Use `cut` to have nodes there."""
+        from netdiff.network.crossings import nodes_inside
+
+        return self.node_ids[nodes_inside(self, region)]
+
+    def edges_in(self, region: "Region") -> IdArray:
+        """The ids of the edges in a region. One that straddles its boundary needs `cut` first."""
+        from netdiff.network.crossings import edges_inside
+
+        return self.edge_ids[edges_inside(self, region)]
+
+    def nearest_node(self, position: Any) -> Id:
+        """The id of the node nearest to a position, among those that have a tube."""
+        from netdiff.network.crossings import nearest_node
+
+        return nearest_node(self, position)
+
+    def with_reservoir(
+        self, where: Any, volume: float, *, access: float = 0.0
+    ) -> tuple["Network", Id]:
+        """Make one well-mixed node of a part of the network; return the network and its id.
+
+        Parameters
+        ----------
+        where : node ids, or a region
+            These nodes and the edges between them, or all that lies in the region.
+        volume : float
+            It takes the place of those tubes' volume, and adds to that of reservoirs among them.
+        access : float
+            A length added to each tube that enters, for the time that it takes to find its mouth.
+            The tubes' drawing does not move.
+        """
+        from netdiff.network.reservoirs import with_reservoir
+
+        return with_reservoir(self, where, volume, access)
 
     def to_networkx(self) -> "networkx.MultiGraph":
         """A MultiGraph keyed by edge id, with `pos` on nodes and `length`, `radius`, `path`."""

@@ -1,43 +1,40 @@
-"""Edits that make one network from another. Surviving nodes and edges keep their ids."""
+"""Edits that drop, join and divide edges. Every edge that remains keeps its direction."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from netdiff._checks import Floats, Ints, number, positive, show
+from netdiff._checks import Bools, Floats, Ints, number, show, warn
 from netdiff.network.core import Network
-from netdiff.network.ids import Id
+from netdiff.network.ids import Id, IdIndex
+from netdiff.network.labelled import select
 from netdiff.network.paths import Paths, offsets_of
-from netdiff.network.topology import Chains, find_chains, representatives
+from netdiff.network.topology import Chains, find_chains
 
 
 def subnetwork(
-    net: Network,
-    nodes: Ints,
-    edges: Ints,
-    reason: str,
-    *,
-    ends: Ints | None = None,
-    lengths: Floats | None = None,
-    paths: Paths | None = None,
+    net: Network, nodes: Ints, edges: Ints, reason: str, ends: Ints | None = None, **changes: Any
 ) -> Network:
-    """The given nodes and edges, perhaps with new ends, lengths and paths.
+    """The given nodes and edges, perhaps with new `ends` and other arguments of Network.
 
     `reason` completes the error for an id that is gone: "node 7 <reason>".
     """
-    ends = net._ends[edges] if ends is None else ends
-    if paths is None and net._curves is not None and net.positions is not None:
-        paths = net._curves.take(edges).pinned(net.positions, ends)
-    return Network(
-        net.node_ids[ends],
-        net.lengths[edges] if lengths is None else lengths,
-        positions=None if net.positions is None else net.positions[nodes],
-        radii=None if net.radii is None else net.radii[edges],
-        paths=paths,
-        node_ids=net._nodes.subset(nodes, reason),
-        edge_ids=net._edges.subset(edges, reason),
-        units=net.units,
-    )
+
+    def rows(values: Any, chosen: Ints) -> Any:
+        return None if values is None else values[chosen]
+
+    carried = {
+        "lengths": net.lengths[edges],
+        "radii": rows(net.radii, edges),
+        "paths": net._curves and net._curves.take(edges),
+        "edge_ids": net._edges.subset(edges, reason),
+        "positions": rows(net.positions, nodes),
+        "volumes": rows(net.volumes, nodes),
+        "labels": rows(net.labels, nodes),
+        "node_ids": net._nodes.subset(nodes, reason),
+        "units": net.units,
+    }
+    return Network(net.node_ids[net._ends[edges] if ends is None else ends], **carried | changes)
 
 
 def largest_component(net: Network) -> Network:
@@ -52,39 +49,73 @@ def largest_component(net: Network) -> Network:
     )
 
 
-def merge_short_edges(net: Network, length: float) -> Network:
-    short = net.lengths < positive("length", length, zero=True)
-    if short.all():
-        raise ValueError(
-            f"length={show(length)} would merge every edge; the longest is {net.lengths.max():g}"
+def reservoirs(net: Network) -> Bools:
+    """Whether each node has a volume."""
+    return np.zeros(net.n_nodes, dtype=bool) if net.volumes is None else net.volumes > 0
+
+
+def landmarks(net: Network) -> Bools:
+    """The nodes that no edit joins away: those with a volume, a label, or a gap in the drawing."""
+    marked = reservoirs(net)
+    if net.labels is not None:
+        marked |= net.labels != ""
+    if net._curves is not None and net.positions is not None:
+        marked[net._ends[~net._curves.meet(net.positions, net._ends)]] = True
+    return marked
+
+
+def pooled_labels(net: Network, into: Ints, size: int, edit: str) -> Any:
+    """The labels of `size` nodes, once node i has merged `into[i]`. The commonest one stays."""
+    if net.labels is None:
+        return None
+    names, codes = np.unique(net.labels, return_inverse=True)
+    labelled = net.labels != ""
+    pairs, counts = np.unique(into[labelled] * names.size + codes[labelled], return_counts=True)
+    node, name = np.divmod(pairs[np.argsort(-counts, kind="stable")], names.size)
+    stay = np.unique(node, return_index=True)[1]
+    labels = np.zeros(size, dtype=net.labels.dtype)
+    labels[node[stay]] = names[name[stay]]
+    if (lost := np.unique(names[np.delete(name, stay)])).size:
+        warn(
+            f"{edit} merged nodes with different labels into one, which keeps the commonest; the "
+            f"labels lost there are {show(lost)}"
         )
-    merged_into = representatives(net.n_nodes, net._ends[short])
-    return subnetwork(
-        net,
-        np.unique(merged_into),
-        np.flatnonzero(~short),
-        f"was merged away by merge_short_edges({length:g}); use a neighbour that remains",
-        ends=merged_into[net._ends[~short]],
-    )
+    return labels
 
 
-def simplified(net: Network, keep: Any) -> Network:
-    kept = net.degrees == 0
-    kept[net._nodes.find(keep, "keep")] = True
+def renewed(index: IdIndex, chosen: Bools, reason: str) -> IdIndex:
+    """The same index with new ids in the `chosen` places. The old ones are retired."""
+    kept = index.subset(np.flatnonzero(~chosen), reason).with_new_ids(int(chosen.sum()))
+    return kept.placed(np.argsort(chosen, kind="stable"))
+
+
+def simplified(net: Network, keep: Any, keep_edges: Any) -> Network:
+    kept = landmarks(net) | (net.degrees == 0)
+    kept[select(net._nodes, "keep", keep)] = True
+    kept[net._ends[select(net._edges, "keep_edges", keep_edges)]] = True
     chains = find_chains(net._ends, net.lengths, kept, [net._areas])
     kept[chains.ends] = True
+    reason = (
+        "was joined into a longer edge by simplified(); name the nodes that you need in keep=, "
+        "and the edges in keep_edges="
+    )
+    ids = net._edges.subset(chains.leaders, reason)
     return subnetwork(
         net,
         np.flatnonzero(kept),
         chains.leaders,
-        "was joined into a longer edge by simplified(); name the nodes that you need in keep=",
-        ends=chains.ends,
+        reason,
+        chains.ends,
         lengths=chains.lengths,
-        paths=None if net.positions is None else _joined_paths(net, chains),
+        paths=joined_paths(net, chains),
+        edge_ids=ids if keep_edges is None else renewed(ids, np.diff(chains.offsets) > 1, reason),
     )
 
 
-def _joined_paths(net: Network, chains: Chains) -> Paths:
+def joined_paths(net: Network, chains: Chains) -> Paths | None:
+    """One path for each chain."""
+    if net.positions is None:
+        return None
     pieces = net._geometry.take(chains.members, chains.backwards)
     chain = np.repeat(np.arange(len(chains.lengths)), np.diff(chains.offsets))
     row = np.repeat(np.arange(net.n_edges), pieces.counts)
@@ -96,6 +127,57 @@ def _joined_paths(net: Network, chains: Chains) -> Paths:
     return Paths(pieces.points[wanted], offsets, fractions[wanted])
 
 
+class Division(NamedTuple):
+    """A network with new nodes on its edges. The old nodes keep their indices.
+
+    A per-edge array of the old network becomes `values[parents]`.
+    """
+
+    net: Network
+    parents: Ints  # the old edge that each edge is a piece of; both run the same way
+    before: Floats  # how far along it the piece begins
+
+
+def divided(net: Network, edges: Ints, distances: Floats, *, retire: bool) -> Division:
+    """Put nodes inside edges, at places that are in order of edge and then of distance.
+
+    The first piece of an edge keeps its index, and its id unless that is to `retire`.
+    """
+    count = len(edges)
+    parents = np.append(np.arange(net.n_edges), edges)
+    before, end = np.append(np.zeros(net.n_edges), distances), net.lengths[parents]
+    if count == 0:
+        return Division(net, parents, before)
+    new_nodes = net.n_nodes + np.arange(count)
+    ends = np.vstack([net._ends, np.column_stack([new_nodes, net._ends[edges, 1]])])
+    behind = np.where(np.diff(edges, prepend=-1) > 0, edges, net.n_edges + np.arange(count) - 1)
+    ends[behind, 1], end[behind] = new_nodes, distances
+
+    positions = paths = None
+    if net.positions is not None:
+        places = net._geometry.locate(edges, distances / net.lengths[edges])
+        positions = np.vstack([net.positions, places])
+    if net._curves is not None:
+        paths = net._curves.sections(parents, *np.array([before, end]) / net.lengths[parents])
+    nodes, ids = net._nodes.with_new_ids(count), net._edges
+    if retire:
+        reason = "was cut into pieces, which have new ids; choose them with edges_in()"
+        ids = renewed(ids, np.bincount(edges, minlength=net.n_edges) > 0, reason)
+    pieces = Network(
+        nodes.ids[ends],
+        end - before,
+        positions=positions,
+        radii=None if net.radii is None else net.radii[parents],
+        paths=paths,
+        volumes=None if net.volumes is None else np.append(net.volumes, np.zeros(count)),
+        labels=None if net.labels is None else np.append(net.labels, np.full(count, "")),
+        node_ids=nodes,
+        edge_ids=ids.with_new_ids(count),
+        units=net.units,
+    )
+    return Division(pieces, parents, before)
+
+
 def split_edge(net: Network, edge_id: Id, distance: float) -> tuple[Network, Id]:
     edge = net._edges.find_one(edge_id, "edge")
     distance, length = number("distance", distance), net.lengths[edge]
@@ -105,45 +187,5 @@ def split_edge(net: Network, edge_id: Id, distance: float) -> tuple[Network, Id]
             f"distance must lie inside edge {show(edge_id)}, between 0 (node {tail}) and "
             f"{length:g} (node {head}), got {show(distance)}"
         )
-    nodes = net._nodes.with_new_id()
-    ends = np.vstack([net._ends, [net.n_nodes, net._ends[edge, 1]]])
-    lengths = np.append(net.lengths, length - distance)
-    ends[edge, 1], lengths[edge] = net.n_nodes, distance
-    positions = paths = None
-    if net.positions is not None:
-        cut = net._geometry.locate(np.array([edge]), np.array([distance / length]))
-        positions = np.vstack([net.positions, cut])
-        if net._curves is not None:
-            paths = _split_path(net._curves, edge, distance / length, cut)
-    split = Network(
-        nodes.ids[ends],
-        lengths,
-        positions=positions,
-        radii=None if net.radii is None else np.append(net.radii, net.radii[edge]),
-        paths=paths,
-        node_ids=nodes,
-        edge_ids=net._edges.with_new_id(),
-        units=net.units,
-    )
-    return split, nodes.ids[-1].item()
-
-
-def _split_path(paths: Paths, edge: int, fraction: float, cut: Floats) -> Paths:
-    points, _, along = paths.take(np.array([edge]))
-    early, late = along < fraction, along > fraction
-    both = Paths(
-        np.vstack([paths.points, points[early], cut, cut, points[late]]),
-        offsets_of(np.append(paths.counts, [early.sum() + 1, late.sum() + 1])),
-        np.concatenate(
-            [
-                paths.fractions,
-                along[early] / fraction,
-                [1.0, 0.0],
-                (along[late] - fraction) / (1 - fraction),
-            ]
-        ),
-    )
-    n_edges = len(paths.counts)
-    order = np.append(np.arange(n_edges), n_edges + 1)
-    order[edge] = n_edges
-    return both.take(order)
+    split = divided(net, np.array([edge]), np.array([distance]), retire=False).net
+    return split, split.node_ids[-1].item()

@@ -126,17 +126,19 @@ class IdIndex:
         retired = (*self.retired, Retired(gone, reason)) if gone.size else self.retired
         return IdIndex(self.kind, self.ids[kept], retired, self.table)
 
-    def with_new_id(self) -> "IdIndex":
-        """These ids, followed by one that this network has never used."""
+    def with_new_ids(self, count: int) -> "IdIndex":
+        """These ids, followed by `count` that this network has never used."""
         used = np.concatenate([self.ids, *(gone.ids for gone in self.retired)])
-        new: Id
         if used.dtype.kind == "i":
-            new = int(used.max()) + 1
+            new = used.max() + 1 + np.arange(count)
         else:
-            taken = set(used.tolist())
-            names = (f"split{count}" for count in range(1, len(taken) + 2))
-            new = next(name for name in names if name not in taken)
+            names = np.array([f"split{k + 1}" for k in range(used.size + count)])
+            new = names[~np.isin(names, used)][:count]
         return IdIndex(self.kind, np.append(self.ids, new), self.retired, self.table)
+
+    def placed(self, places: Ints) -> "IdIndex":
+        """The same ids in another order: the i-th goes to `places[i]`."""
+        return IdIndex(self.kind, self.ids[np.argsort(places)], self.retired, self.table)
 
     def _explain(self, missing: Any) -> str:
         for gone in self.retired:

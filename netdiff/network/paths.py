@@ -1,6 +1,5 @@
 """The curves that edges follow through space, packed into flat arrays."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +22,8 @@ class Paths(NamedTuple):
     """One polyline per edge, from its first node to its second, both included.
 
     Edge e owns the rows offsets[e]:offsets[e + 1]. `fractions` tells how far along the edge each
-    point lies, from 0 to 1, since an edge's length need not be that of its drawing.
+    point lies, from 0 to 1, since an edge's length need not be that of its drawing. A reservoir
+    has a size, so a path may end at its rim, away from its node.
     """
 
     points: Floats
@@ -51,8 +51,17 @@ class Paths(NamedTuple):
     def counts(self) -> Ints:
         return np.diff(self.offsets)
 
+    @property
+    def end_rows(self) -> Ints:
+        """The first and the last row of each path, shape (n_edges, 2)."""
+        return np.column_stack([self.offsets[:-1], self.offsets[1:] - 1])
+
+    def steps(self) -> Floats:
+        """Distance of each point from the one before it on the same path."""
+        return _steps(self.points, self.offsets)
+
     def arc_lengths(self) -> Floats:
-        return np.add.reduceat(_steps(self.points, self.offsets), self.offsets[:-1])
+        return np.add.reduceat(self.steps(), self.offsets[:-1])
 
     def take(self, edges: Ints, backwards: Bools | None = None) -> "Paths":
         """The paths of some edges, with those marked `backwards` turned round."""
@@ -64,10 +73,30 @@ class Paths(NamedTuple):
         fractions = np.where(turned, 1 - self.fractions[rows], self.fractions[rows])
         return Paths(self.points[rows], offsets_of(counts), fractions)
 
-    def pinned(self, positions: Floats, ends: Ints) -> "Paths":
-        """The same paths with their end points moved onto the nodes."""
-        points = self.points.copy()
-        points[self.offsets[:-1]], points[self.offsets[1:] - 1] = positions[ends.T]
+    def sections(self, edges: Ints, begin: Floats, end: Floats) -> "Paths":
+        """The stretch of each of `edges` between two fractions, as a path of its own."""
+        first, last = self.offsets[edges], self.offsets[edges + 1] - 1
+        hair = 1e-9 * (end - begin)  # a bend this near a cut would leave a segment of no length
+        low = np.where(begin > 0, last_not_above(self.fractions, begin + hair, first, last), first)
+        high = np.where(end < 1, last_not_above(self.fractions, end - hair, first, last) + 1, last)
+        counts = high - low + 1
+        rows, offsets = ranges(low, counts), offsets_of(counts)
+        points = self.points[rows]
+        fractions = (self.fractions[rows] - begin.repeat(counts)) / (end - begin).repeat(counts)
+        points[offsets[:-1][begin > 0]] = self.locate(edges, begin)[begin > 0]
+        points[offsets[1:][end < 1] - 1] = self.locate(edges, end)[end < 1]
+        fractions[offsets[:-1]], fractions[offsets[1:] - 1] = 0.0, 1.0
+        return Paths(points, offsets, fractions)
+
+    def meet(self, positions: Floats, ends: Ints) -> Bools:
+        """Whether each end of each path lies on its node, shape (n_edges, 2)."""
+        gaps = np.abs(self.points[self.end_rows] - positions[ends]).max(axis=-1)
+        return gaps <= 1e-12 * np.abs(positions).max()
+
+    def pinned(self, positions: Floats, ends: Ints, volumes: Floats | None = None) -> "Paths":
+        """The same paths with their ends moved onto the nodes, except those that have a volume."""
+        points, moved = self.points.copy(), ~_at_reservoirs(ends, volumes)
+        points[self.end_rows[moved]] = positions[ends[moved]]
         return self._replace(points=points)
 
     def locate(self, edges: Ints, fractions: Floats) -> Floats:
@@ -97,14 +126,17 @@ def _steps(points: Floats, offsets: Ints) -> Floats:
     return steps
 
 
-def pack(paths: Any, edges: IdIndex, ends: Ints, positions: Floats) -> Paths:
-    """Pack the user's polylines: one per edge, or by edge id, with None for a straight edge.
+def _at_reservoirs(ends: Ints, volumes: Floats | None) -> Bools:
+    return np.zeros(ends.shape, dtype=bool) if volumes is None else volumes[ends] > 0
+
+
+def pack(
+    paths: Any, edges: IdIndex, ends: Ints, positions: Floats, volumes: Floats | None = None
+) -> Paths:
+    """Pack the user's polylines: one per edge, with None for a straight edge.
 
     A polyline may run either way, and may leave out the nodes at its ends.
     """
-    if isinstance(paths, Mapping):
-        by_index = dict(zip(edges.find(list(paths), "paths"), paths.values(), strict=True))
-        paths = [by_index.get(edge) for edge in range(len(ends))]
     if len(paths) != len(ends):
         raise ValueError(f"paths has {len(paths)} entries for {len(ends)} edges; give one each")
     dimension = positions.shape[1]
@@ -118,26 +150,34 @@ def pack(paths: Any, edges: IdIndex, ends: Ints, positions: Floats) -> Paths:
             )
         lines.append(line)
     offsets = offsets_of(np.array([len(line) for line in lines]))
-    return anchored(np.concatenate(lines), offsets, ends, positions)
+    return anchored(np.concatenate(lines), offsets, ends, positions, volumes)
 
 
-def anchored(points: Floats, offsets: Ints, ends: Ints, positions: Floats) -> Paths:
-    """Polylines of one point or more, turned and extended to run from node to node."""
+def anchored(
+    points: Floats, offsets: Ints, ends: Ints, positions: Floats, volumes: Floats | None = None
+) -> Paths:
+    """Polylines of one point or more, turned and extended to run from node to node.
+
+    A line of two points or more is not extended to a node that has a volume. Between two such
+    nodes it is not turned either.
+    """
     tail, head = positions[ends.T]
 
     def distance(rows: Ints, nodes: Floats) -> Floats:
         return np.linalg.norm(points[rows] - nodes, axis=1)
 
     first, last = offsets[:-1], offsets[1:] - 1
-    forwards = distance(first, tail) + distance(last, head)
-    backwards = distance(first, head) + distance(last, tail) < forwards * (1 - 1e-9)
+    held_tail, held_head = ~_at_reservoirs(ends, volumes).T | (first == last)
+    forwards = held_tail * distance(first, tail) + held_head * distance(last, head)
+    backwards = held_head * distance(first, head) + held_tail * distance(last, tail)
     loose = Paths(points, offsets, np.zeros(len(points)))
-    points = loose.take(np.arange(len(ends)), backwards).points
-    add_tail = distance(first, tail) > 0
-    add_head = (distance(last, head) > 0) | ((first == last) & ~add_tail)
+    points = loose.take(np.arange(len(ends)), backwards < forwards * (1 - 1e-9)).points
+    add_tail = held_tail & (distance(first, tail) > 0)
+    add_head = held_head & ((distance(last, head) > 0) | ((first == last) & ~add_tail))
     counts = np.diff(offsets)
     new_offsets = offsets_of(counts + add_tail + add_head)
     new_points = np.empty((new_offsets[-1], points.shape[1]))
     new_points[ranges(new_offsets[:-1] + add_tail, counts)] = points
-    new_points[new_offsets[:-1]], new_points[new_offsets[1:] - 1] = tail, head
+    new_points[new_offsets[:-1][add_tail]] = tail[add_tail]
+    new_points[new_offsets[1:][add_head] - 1] = head[add_head]
     return Paths.through(new_points, new_offsets)

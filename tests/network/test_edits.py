@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -88,3 +90,91 @@ def test_merging_contracts_clusters_and_keeps_long_loops():
         nd.FirstPassage(merged, [3])
     with pytest.raises(ValueError, match="every edge"):
         net.merge_short_edges(10)
+
+
+def test_protected_edges_keep_their_meaning_and_joined_ones_lose_their_ids():
+    line = nd.generate.line(10, 10)
+    simple, start = line.simplified(keep_edges=[0]), nd.at_nodes(10)
+    assert (simple.edge_ids.tolist(), simple.edges.tolist()) == ([0, 10], [[0, 1], [1, 10]])
+    exact = 9**2 / 2 + 9 / math.tanh(1) + 1
+    assert nd.FirstPassage(simple, rates={0: 1}).mean(start) == pytest.approx(exact)
+    with pytest.raises(ValueError, match="edge 1 was joined .* keep_edges="):
+        nd.FirstPassage(simple, rates={1: 1})
+    assert line.simplified().edge_ids.tolist() == [0]
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda net: net.simplified(),
+        lambda net: net.largest_component(),
+        lambda net: net.split_edge(2, 0.05)[0],
+        lambda net: net.merge_short_edges(0.15),
+        lambda net: net.cut(nd.box(0.15, 0.65)),
+        lambda net: net.with_reservoir(nd.box(0.85, 2), 0.0)[0],
+        lambda net: nd.generate.jitter(net, 0.01, seed=1),
+        lambda net: nd.generate.decimate(net, 0.0, seed=1),
+    ],
+)
+def test_volumes_labels_and_directions_survive(edit):
+    net = edit(nd.generate.line(1, 10).replace(radii=0.1, volumes={3: 2.0}, labels={7: "P1"}))
+    assert (net.node_ids[net.volumes > 0], net.volumes.sum()) == ([3], 2)
+    assert (net.node_ids[net.labels != ""], "".join(net.labels)) == ([7], "P1")
+    assert np.all(np.diff(net.positions[net._ends, 0]) > 0)
+
+
+def test_merged_reservoirs_add_up_and_keep_their_id():
+    edges = [(0, 1), (1, 2), (2, 3), (3, 4)]
+    net = nd.Network(edges, [1, 1e-6, 1e-6, 1], radii=1, volumes={2: 1, 3: 2}, labels={1: "R1"})
+    merged = net.merge_short_edges(1e-3)
+    assert merged.node_ids.tolist() == [0, 2, 4]
+    assert (merged.volumes.tolist(), merged.labels.tolist()) == ([0, 3, 0], ["", "R1", ""])
+
+
+@pytest.mark.parametrize("drawn", [True, False])
+def test_a_finely_sampled_tube_keeps_its_length_and_its_ends(drawn):
+    steps = np.random.default_rng(1).uniform(0.01, 0.2, 99) * (np.arange(99) % 49 > 3) + 0.04
+    chain = np.column_stack([np.arange(99), np.arange(1, 100)])
+    net = nd.Network(chain, steps, positions=np.append(0, steps.cumsum()) if drawn else None)
+    merged = net.merge_short_edges(0.15)
+    assert merged.lengths.min() >= 0.15 and merged.total_length == pytest.approx(net.total_length)
+    assert set(net.edge_ids[steps >= 0.15]) == set(merged.edge_ids) & set(net.edge_ids)
+    assert merged.node_ids[merged.degrees == 1][0] == 0
+
+
+@pytest.mark.filterwarnings("ignore:merging the edges")
+@given(tangles(), st.floats(0.1, 0.9))
+def test_merging_never_stretches_the_drawing(net, share):
+    net = net.replace(lengths=net._geometry.arc_lengths() + 0.01)
+    merged = net.merge_short_edges(share * net.lengths.max())
+    paths = merged._geometry
+    spans = np.diff(paths.fractions, prepend=0).clip(0) * merged.lengths.repeat(paths.counts)
+    assert np.all(paths.steps() <= spans + 1e-9)
+    assert paths.meet(merged.positions, merged._ends).all()
+    assert merged.n_components == net.n_components
+
+
+def test_a_fine_mesh_does_not_collapse_and_a_change_of_volume_is_told():
+    mesh = nd.generate.honeycomb(0.1, 2.0)
+    with pytest.warns(UserWarning, match="% of the network's length and changed its volume"):
+        merged = mesh.merge_short_edges(0.15)
+    assert np.ptp(merged.positions) > 3.5 and merged.n_loops > 0.8 * mesh.n_loops
+
+
+@pytest.mark.parametrize("radius", [1e-3, 1.0, 100.0, 1000.0])
+def test_a_short_bulb_keeps_its_volume_and_a_neck_its_resistance(radius):
+    net = nd.Network([(0, 1), (1, 2), (2, 3)], [1, 1e-5, 1], radii=[1, radius, 1])
+    merged = net.merge_short_edges(1e-4)
+    assert merged.n_edges == (3 if radius < 1 else 2)
+    held = 0 if merged.volumes is None else merged.volumes.sum()
+    assert held == pytest.approx(math.pi * 1e-5 * radius**2 * (radius > 1))
+
+
+def test_merging_a_measured_skeleton_keeps_its_search_time(data_dir):
+    net = nd.read(data_dir / "formats" / "cos7_mito_23.net").largest_component()
+    merged = net.merge_short_edges(0.15)
+    assert merged.total_length == pytest.approx(net.total_length, rel=0.02)
+    tips = [each.node_ids[each.degrees == 1] for each in (net, merged)]
+    for tip in np.intersect1d(*tips)[:3]:
+        before, after = (nd.FirstPassage(each, tip).mean() for each in (net, merged))
+        assert after == pytest.approx(before, rel=0.03)

@@ -11,7 +11,7 @@ def jitter(net: Network, amount: float, *, seed: int) -> Network:
     """Move each node in a random direction, by a distance uniform between 0 and `amount`.
 
     `amount` is a length, in the network's unit. Curved paths follow their nodes, and each edge's
-    length changes in proportion to its drawn length. Ids and radii stay.
+    length changes in proportion to its drawn length. All else stays.
 
     Examples
     --------
@@ -31,15 +31,10 @@ def jitter(net: Network, amount: float, *, seed: int) -> Network:
     new = old._replace(points=old.points + (1 - along) * tail + along * head)
     before = old.arc_lengths()
     stretch = np.divide(new.arc_lengths(), before, out=np.ones(net.n_edges), where=before > 0)
-    return Network(
-        net.edges,
-        net.lengths * stretch,
+    return net._with(
+        lengths=net.lengths * stretch,
         positions=net.positions + shift,
-        radii=net.radii,
         paths=None if net._curves is None else new,
-        node_ids=net._nodes,
-        edge_ids=net._edges,
-        units=net.units,
     )
 
 

@@ -8,6 +8,7 @@ from netdiff._checks import Floats, Ints, positive, seed_or_new, whole
 from netdiff.network.core import Network
 from netdiff.network.generate.disorder import removable
 from netdiff.network.paths import Paths
+from netdiff.network.topology import representatives
 
 # These constants were chosen to give the statistics quoted in the two docstrings.
 ER_CORNERS_PER_NODE = 0.815
@@ -58,7 +59,7 @@ def er_like(*, seed: int, n_nodes: int = 680, mean_length: float = 0.88) -> Netw
     walls = np.array(foam.ridge_vertices)
     walls = walls[np.isin(walls, central).all(axis=1)]
     net = Network(walls, positions=foam.vertices).largest_component()
-    net = _redrawn(net.merge_short_edges(ER_RESOLUTION))
+    net = _resolved(net, ER_RESOLUTION)
     net = _broken(net, net.n_loops - round(ER_LOOPS_PER_NODE * n_nodes), ER_RESOLUTION, rng)
     net = _subdivided(net, n_nodes - net.n_nodes, ER_RESOLUTION, rng)
     return _redrawn(net, mean_length / net.lengths.mean())
@@ -98,12 +99,20 @@ def mito_like(*, seed: int, n_nodes: int | None = None) -> Network:
     walls = np.column_stack([np.arange(hull.neighbors.size) // 3, hull.neighbors.ravel()])
     net = Network(walls[walls[:, 0] < walls[:, 1]], positions=hull.equations[:, :3])
     resolution = MITO_RESOLUTION / math.sqrt(max(size, 1.0))
-    net = _redrawn(net.merge_short_edges(resolution))
+    net = _resolved(net, resolution)
     broken = n_nodes * _gamma(MITO_BROKEN_PER_NODE, MITO_BROKEN_SPREAD, rng)
     net = _broken(net, max(1, round(broken)), resolution, rng)
 
     radius = MITO_RADIUS * size**0.15 * _gamma(1.0, MITO_RADIUS_SPREAD, rng)
     return _renumbered(_wrapped_on_sphere(net, radius).simplified())
+
+
+def _resolved(net: Network, resolution: float) -> Network:
+    """The foam in which corners that are closer than `resolution` are one."""
+    assert net.positions is not None
+    merged_into = representatives(net.n_nodes, net._ends[net.lengths < resolution])
+    corners, row = np.unique(merged_into, return_inverse=True)
+    return _redrawn(Network(row[net._ends], net.lengths, positions=net.positions[corners]))
 
 
 def _broken(net: Network, count: int, resolution: float, rng: np.random.Generator) -> Network:

@@ -1,0 +1,184 @@
+"""Where a network meets a region: the cut along its boundary, and the nodes and edges inside."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netdiff._checks import Bools, Floats, Ints, show
+from netdiff.network.core import Network
+from netdiff.network.edits import Division, divided
+from netdiff.network.ids import Id
+from netdiff.network.regions import Region, Shape, point, require_region
+
+# A piece this much shorter than the mean branch, and than the shape that cuts it, is a sliver.
+# Particles would cross it back and forth as many times, so the boundary moves to the next node.
+SLIVER = 1e-4
+ROUNDING = 1e-12  # of the largest coordinate
+
+
+class Places(NamedTuple):
+    """Places on the edges, in order of edge and then of distance."""
+
+    edges: Ints
+    distances: Floats
+    margins: Floats  # a node this near stands for the place
+
+    def where(self, chosen: Any) -> "Places":
+        return Places(self.edges[chosen], self.distances[chosen], self.margins[chosen])
+
+
+class Survey(NamedTuple):
+    """How a network lies in a region."""
+
+    crossings: Places  # of the boundary, away from the nodes
+    tail_inside: Bools  # whether each edge begins inside
+    head_inside: Bools
+
+
+def cut(net: Network, regions: Any) -> Division:
+    """The network with a node on every crossing, and the parent of each of its edges."""
+    places = _in_order([_survey(net, region).crossings for region in regions])
+    places = places.where(_far_apart(net, places))
+    return divided(net, places.edges, places.distances, retire=True)
+
+
+def edges_inside(net: Network, region: Region) -> Bools:
+    """Whether each edge lies in the region. None may straddle its boundary."""
+    survey = _survey(net, region, leeway=2.0)
+    straddling = np.unique(survey.crossings.edges)
+    if straddling.size:
+        others = f", as do {straddling.size - 1} more" if straddling.size > 1 else ""
+        raise ValueError(
+            f"edge {show(net.edge_ids[straddling[0]])} lies partly in {show(region)}{others}; "
+            "cut the network along the boundary first, with net = net.cut(region)"
+        )
+    return survey.tail_inside
+
+
+def nodes_inside(net: Network, region: Region) -> Bools:
+    """Whether each node lies in the region, or stands for a crossing next to it."""
+    survey = _survey(net, region, leeway=2.0)
+    assert net.positions is not None
+    inside = contains(net, region, net.positions)
+    entered = np.column_stack([survey.tail_inside, survey.head_inside])
+    inside[net._ends[entered & net._geometry.meet(net.positions, net._ends)]] = True
+    return inside
+
+
+def contains(net: Network, region: Region, points: Floats) -> Bools:
+    """Whether each point lies in the region, up to the rounding of the network's coordinates."""
+    return region._contains(points, ROUNDING * float(np.abs(net._geometry.points).max()))
+
+
+def nearest_node(net: Network, position: Any) -> Id:
+    dimension, place = net._geometry.points.shape[1], point("position", position)
+    if place.size != dimension:
+        raise ValueError(
+            f"position {show(place)} has {place.size} coordinates, but the network has {dimension}"
+        )
+    distances = np.linalg.norm(net.positions - place, axis=1)
+    return net.node_ids[np.where(net.degrees > 0, distances, np.inf).argmin()].item()
+
+
+def _survey(net: Network, region: Region, leeway: float = 1.0) -> Survey:
+    """With a `leeway` above 1, a crossing that `cut` passed over is surely passed over again."""
+    require_region("region", region)._require_axes(net._geometry.points.shape[1])
+    places = _in_order([_candidates(net, shape) for shape in region._shapes()])
+    edges, begin, end = _stretches(net, places)
+    inside = contains(net, region, _locate(net, edges, (begin + end) / 2))
+    if not inside.any():
+        _require_contact(net, region, places)
+
+    # Judge each stretch between crossings that are far enough apart by the greater part of it.
+    behind = np.arange(len(places.edges)) + places.edges  # the stretch that ends at each place
+    changes = np.flatnonzero(inside[behind] != inside[behind + 1])
+    crossings = places._replace(margins=leeway * places.margins).where(changes)
+    apart = _far_apart(net, crossings)
+    opens = np.append(True, np.diff(edges) > 0)
+    opens[behind[changes[apart]] + 1] = True
+    first = np.flatnonzero(opens)
+    inside = np.add.reduceat(np.where(inside, end - begin, begin - end), first) > 0
+    crossings = crossings.where(apart)
+    behind = np.arange(len(crossings.edges)) + crossings.edges
+    bounds = np.searchsorted(edges[first], np.arange(net.n_edges + 1))
+    return Survey(
+        crossings.where(inside[behind] != inside[behind + 1]),
+        inside[bounds[:-1]],
+        inside[bounds[1:] - 1],
+    )
+
+
+def _candidates(net: Network, shape: Shape) -> Places:
+    """Places between which the paths are wholly inside the shape or wholly outside."""
+    paths = net._geometry
+    points = paths.points[:, : shape._low.size]
+    rows = np.delete(np.arange(len(points)), paths.offsets[1:] - 1)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        segments, shares = shape._crossings(points[rows], points[rows + 1] - points[rows])
+    # Rounding may push a crossing at a bend off both of its segments, so look a little further.
+    met = (shares > -1e-6) & (shares < 1 + 1e-6)
+    rows, shares = rows[segments[met]], shares[met].clip(0, 1)
+    edges = np.repeat(np.arange(net.n_edges), paths.counts)[rows]
+    fractions = (1 - shares) * paths.fractions[rows] + shares * paths.fractions[rows + 1]
+    margin = SLIVER * _scale(net, shape)
+    return Places(edges, fractions * net.lengths[edges], np.full(len(edges), margin))
+
+
+def _scale(net: Network, shape: Shape) -> float:
+    """The mean length of a branch, or the shape's width if less. A cut changes neither."""
+    branches = max(net.degrees[net.degrees != 2].sum() / 2, 1)
+    drawn, sides = net._geometry.arc_lengths().sum(), shape._high - shape._low
+    width = sides.min(where=sides > 0, initial=np.inf)
+    return net.total_length * min(1 / branches, width / drawn if drawn else np.inf)
+
+
+def _in_order(lists: list[Places]) -> Places:
+    none = Places(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+    places = Places(*map(np.concatenate, zip(none, *lists, strict=True)))
+    return places.where(np.lexsort((places.distances, places.edges)))
+
+
+def _stretches(net: Network, places: Places) -> tuple[Ints, Floats, Floats]:
+    """The edge, beginning and end of each stretch between places and nodes, in order."""
+    edges = np.repeat(np.arange(net.n_edges), np.bincount(places.edges, minlength=net.n_edges) + 1)
+    begin, end = np.zeros(len(edges)), net.lengths[edges]
+    behind = np.arange(len(places.edges)) + places.edges
+    end[behind] = begin[behind + 1] = places.distances
+    return edges, begin, end
+
+
+def _locate(net: Network, edges: Ints, distances: Floats) -> Floats:
+    return net._geometry.locate(edges, distances / net.lengths[edges])
+
+
+def _far_apart(net: Network, places: Places) -> Bools:
+    """Which places keep their margin from the nodes, and from the last place that did."""
+    edges, distances, margins = places
+    apart = (distances > margins) & (net.lengths[edges] - distances > margins)
+    rows = np.flatnonzero(apart)
+    crowded = (np.diff(edges[rows]) == 0) & (np.diff(distances[rows]) <= margins[rows[1:]])
+    last = 0
+    for before, row in zip(rows[:-1][crowded], rows[1:][crowded], strict=True):
+        last = before if apart[before] else last
+        apart[row] = distances[row] - distances[last] > margins[row]
+    return apart
+
+
+def _require_contact(net: Network, region: Region, places: Places) -> None:
+    assert net.positions is not None
+    points = np.vstack([net.positions, net._geometry.points])
+    grazed = _locate(net, places.edges, places.distances)
+    if not contains(net, region, np.vstack([points, grazed])).any():
+        unit = f" {net.units}" if net.units else ""
+        raise ValueError(
+            f"{show(region)} misses the network. It spans {_extent(region._low, region._high)}, "
+            f"and the network spans {_extent(points.min(axis=0), points.max(axis=0))}{unit}; "
+            "give x first, and use the network's unit of length"
+        )
+
+
+def _extent(low: Floats, high: Floats) -> str:
+    if np.any(low > high):
+        return "nothing"
+    names = [*"xyz", *(f"axis {axis}" for axis in range(4, low.size + 1))]
+    return ", ".join(f"{x} from {a:g} to {b:g}" for x, a, b in zip(names, low, high, strict=False))

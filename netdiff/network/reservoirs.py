@@ -1,0 +1,87 @@
+"""Turning a part of a network into one well-mixed node."""
+
+from typing import Any
+
+import numpy as np
+
+from netdiff._checks import Bools, Floats, Ints, positive, show
+from netdiff.network.core import Network
+from netdiff.network.crossings import contains, cut, edges_inside, nodes_inside
+from netdiff.network.edits import pooled_labels
+from netdiff.network.ids import Id, IdIndex
+from netdiff.network.labelled import select
+from netdiff.network.regions import Region
+
+
+def with_reservoir(net: Network, where: Any, volume: float, access: float) -> tuple[Network, Id]:
+    volume, access = positive("volume", volume, zero=True), positive("access", access, zero=True)
+    if net.radii is None:
+        raise ValueError(
+            "a reservoir's volume means nothing beside tubes without radii; give them one first, "
+            "such as net.replace(radii=0.05)"
+        )
+    region = where if isinstance(where, Region) else None
+    pieces, parents = net, np.arange(net.n_edges)
+    if region is None:
+        members = np.zeros(net.n_nodes, dtype=bool)
+        members[select(net._nodes, "where", where)] = True
+        swallowed = members[net._ends].all(axis=1)
+    else:
+        pieces, parents, _ = cut(net, [region])
+        members, swallowed = nodes_inside(pieces, region), edges_inside(pieces, region)
+        members[pieces._ends[swallowed]] = True
+    if not members.any():
+        raise ValueError(f"where={show(where)} holds no node and no stretch of tube")
+    if swallowed.all():
+        raise ValueError(f"where={show(where)} holds every tube, and a network needs at least one")
+
+    reason = "became part of a reservoir in with_reservoir(), which returns that node's id"
+    if members.sum() == 1:
+        nodes, into = pieces._nodes, np.arange(pieces.n_nodes)
+    else:
+        nodes = pieces._nodes.subset(np.flatnonzero(~members), reason).with_new_ids(1)
+        into = np.where(members, nodes.ids.size - 1, np.cumsum(~members) - 1)
+    size, reservoir, kept = nodes.ids.size, into[members][0], np.flatnonzero(~swallowed)
+    volumes = np.zeros(size) if pieces.volumes is None else np.bincount(into, pieces.volumes)
+    volumes[reservoir] += volume
+
+    positions, paths = pieces.positions, pieces._curves
+    if pieces.positions is not None and members.sum() > 1:
+        positions = np.vstack([pieces.positions[~members], _centre(pieces, members, region)])
+        paths = pieces._geometry
+    assert pieces.radii is not None
+    result = Network(
+        nodes.ids[into[pieces._ends[kept]]],
+        (pieces.lengths + access * members[pieces._ends].sum(axis=1))[kept],
+        positions=positions,
+        radii=pieces.radii[kept],
+        paths=paths and paths.take(kept),
+        volumes=volumes,
+        labels=pooled_labels(pieces, into, size, "with_reservoir()"),
+        node_ids=nodes,
+        edge_ids=_surviving_ids(net, parents[kept], reason),
+        units=net.units,
+    )
+    return result, nodes.ids[reservoir].item()
+
+
+def _centre(net: Network, members: Bools, region: Region | None) -> Floats:
+    """The mean of the nodes, or the node nearest to it if the mean lies outside the region."""
+    assert net.positions is not None
+    points = net.positions[members]
+    mean = points.mean(axis=0)
+    if region is None or contains(net, region, mean[None])[0]:
+        return mean
+    return points[np.linalg.norm(points - mean, axis=1).argmin()]
+
+
+def _surviving_ids(net: Network, parents: Ints, reason: str) -> IdIndex:
+    """An edge that is left in one piece keeps its id. Several pieces get new ones."""
+    counts = np.bincount(parents, minlength=net.n_edges)
+    left = np.flatnonzero(counts)
+    index = net._edges.subset(left, reason).subset(
+        np.flatnonzero(counts[left] == 1),
+        "was cut into pieces by with_reservoir(), and they have new ids; see edge_ids and edges",
+    )
+    several = counts[parents] > 1
+    return index.with_new_ids(int(several.sum())).placed(np.lexsort((parents, several)))
