@@ -1,5 +1,6 @@
 """Pictures of networks and of results on them. Each function returns the matplotlib Axes."""
 
+from netdiff.plot.catchments import catchment
 from netdiff.plot.maps import concentration, network, trajectories
 
-__all__ = ["concentration", "network", "trajectories"]
+__all__ = ["catchment", "concentration", "network", "trajectories"]

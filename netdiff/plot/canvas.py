@@ -7,19 +7,25 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import LogNorm, Normalize, to_rgba, to_rgba_array
 from matplotlib.patheffects import withStroke
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
 from netdiff._checks import Floats, Ints, show
 from netdiff.network.core import Network, require_network
+from netdiff.network.edits import reservoirs
+from netdiff.network.labelled import amounts, select
 from netdiff.network.paths import Paths
+from netdiff.network.regions import Region, require_region
 from netdiff.plot.layout import lay_out
+from netdiff.plot.overlays import arrowheads, boundary
 
 TUBE_COLOR = "0.3"
 FAINT_COLOR = "0.72"
 TARGET_COLOR = "#d55e00"
 INFINITE_COLOR = "#cc79a7"
+REGION_COLOR = "#e69f00"
+DISTINCT_COLORS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000")
 
 
 class Canvas:
@@ -31,6 +37,8 @@ class Canvas:
         *,
         ax: Any = None,
         targets: Any = (),
+        regions: Any = (),
+        velocities: Any = None,
         labels: Any = False,
         image: Any = None,
         pixel_size: Any = None,
@@ -49,12 +57,17 @@ class Canvas:
         uncrowded = float(np.clip(55 / np.sqrt(net.n_edges), 0.3, 2.5))
         self.linewidth = uncrowded if linewidth is None else linewidth
 
-        self._frame()
+        outlines = [self._outline_of(region) for region in _listed(regions)]
+        self._frame(outlines)
+        for outline in outlines:
+            self.segments(outline, color=REGION_COLOR, linewidths=1.3, zorder=2.5, label="region")
+        if velocities is not None:
+            self._show_flow(amounts(net._edges, "velocities", velocities, signed=True))
         if image is not None:
             self._backdrop(image, pixel_size, frame, channel)
         if not net.degrees.all():
             self.dots(self.nodes[net.degrees == 0], color=self.color)
-        self._mark_targets(net._nodes.find(() if targets is None else targets, "targets").ravel())
+        self.stars(select(net._nodes, "targets", targets))
         if labels is not False and labels is not None:
             self._label(net._nodes.find(net.node_ids if labels is True else labels, "labels"))
 
@@ -62,8 +75,19 @@ class Canvas:
         """Draw every edge in the plain colour."""
         self.lines(self.paths, color=self.color)
 
-    def _frame(self) -> None:
-        points = np.vstack([self.nodes, self.paths.points])
+    def _outline_of(self, region: Region) -> Floats:
+        dimension = self.net._geometry.points.shape[1]
+        require_region("regions", region)._require_axes(dimension)
+        return boundary(region, self.paths.points.min(axis=0), self.paths.points.max(axis=0))
+
+    def _show_flow(self, velocities: Floats) -> None:
+        if velocities.any():
+            style = {"color": "black", "linewidths": max(0.6 * self.linewidth, 0.5), "zorder": 2.7}
+            self.segments(arrowheads(self.paths, velocities), label="flow", **style)
+
+    def _frame(self, outlines: list[Floats]) -> None:
+        ends = [outline[:, 0] for outline in outlines]
+        points = np.vstack([self.nodes, self.paths.points, *ends])
         low, high = points.min(axis=0), points.max(axis=0)
         pad = np.maximum(0.1 * np.max(high - low) - (high - low) / 2, 0)  # a line gets some height
         corners = np.array([low - pad, high + pad])
@@ -80,14 +104,22 @@ class Canvas:
         self.ax.set(**{f"{axis}label": axis + unit for axis in "xyz"[: points.shape[1]]})
 
     def lines(self, paths: Paths, values: Floats | None = None, **style: Any) -> None:
-        """Draw polylines, with one value each or in one colour."""
-        style = {"linewidths": self.linewidth, "capstyle": "round", "zorder": 2, **style}
+        """Draw polylines, with one value each, or one of `colors` each, or in one colour."""
         if self.is_3d or np.all(paths.counts == 2):  # a regular array of straight pieces
             rows = np.delete(np.arange(len(paths.points)), paths.offsets[1:] - 1)
             pieces: Any = paths.points[np.column_stack([rows, rows + 1])]
             values = None if values is None else np.repeat(values, paths.counts - 1)
+            if "colors" in style:
+                style["colors"] = np.repeat(style["colors"], paths.counts - 1, axis=0)
         else:
             pieces = np.split(paths.points, paths.offsets[1:-1])
+        self.segments(pieces, values, **style)
+
+    def segments(self, pieces: Any, values: Floats | None = None, **style: Any) -> None:
+        """Draw lines that are given as arrays of points."""
+        if len(pieces) == 0:
+            return
+        style = {"linewidths": self.linewidth, "capstyle": "round", "zorder": 2, **style}
         collection = (Line3DCollection if self.is_3d else LineCollection)(pieces, **style)
         collection.set_array(values)
         self.ax.add_collection(collection, autolim=False)
@@ -100,16 +132,44 @@ class Canvas:
             style["depthshade"] = False
         self.ax.scatter(*points.T, c=values, **style)
 
-    def _mark_targets(self, nodes: Ints) -> None:
+    def reservoirs(
+        self, values: Floats | None = None, scale: Any = None, colors: Floats | None = None
+    ) -> None:
+        """Draw each reservoir as a disc, with a spoke to each tube that ends away from it.
+
+        They are coloured by `values` on a `scale`, or by `colors`; both are over all nodes.
+        """
+        if self.net.volumes is None:
+            return
+        fill = np.tile(to_rgba(self.color), (self.net.n_nodes, 1))
+        if colors is not None:
+            fill = to_rgba_array(colors)
+        if values is not None:
+            known = np.isfinite(values)
+            fill[known] = scale["cmap"](scale["norm"](values[known]))
+            fill[np.isinf(values)] = to_rgba(INFINITE_COLOR)
+        pools, ends = reservoirs(self.net), self.net._ends
+        apart = ~self.paths.meet(self.nodes, ends) & pools[ends]
+        spokes = np.stack([self.paths.points[self.paths.end_rows], self.nodes[ends]], axis=2)[apart]
+        self.segments(spokes, colors=fill[ends[apart]], linewidths=self.linewidth / 2, alpha=0.8)
+        widest = max(float(np.clip(60 / np.sqrt(pools.sum()), 0, 18)), 4 * self.linewidth)
+        widths = widest * np.cbrt(self.net.volumes[pools] / self.net.volumes.max()).clip(0.45)
+        rim: dict[str, Any] = {"edgecolors": "0.15", "linewidths": min(widest / 18, 0.8)}
+        self.dots(
+            self.nodes[pools], color=fill[pools], s=widths**2, label="reservoir", zorder=3.2, **rim
+        )
+
+    def stars(self, nodes: Ints, color: Any = TARGET_COLOR, rim: str = "white") -> None:
+        """Mark targets."""
         if nodes.size:
             size = float(np.clip(700 / np.sqrt(nodes.size), 40, 180))
             star: dict[str, Any] = {
                 "marker": "*",
                 "s": size,
-                "edgecolors": "white",
+                "edgecolors": rim,
                 "linewidths": 0.6,
             }
-            self.dots(self.nodes[nodes], color=TARGET_COLOR, label="target", zorder=4, **star)
+            self.dots(self.nodes[nodes], color=color, label="target", zorder=4, **star)
 
     def _label(self, nodes: Ints) -> None:
         halo = [withStroke(linewidth=2, foreground="white")]
@@ -142,9 +202,20 @@ class Canvas:
         self.ax.imshow(pixels, cmap="gray", alpha=0.35, extent=extent, origin="upper", zorder=0)
         self.ax.set(xlim=extent[:2], ylim=extent[2:])
 
+    def legend(self, *entries: Any, **style: Any) -> None:
+        """A legend above the frame."""
+        place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+        self.ax.legend(*entries, frameon=False, **place, **style)
+
     def colorbar(self, scale: dict[str, Any], label: str) -> None:
         bar = self.ax.inset_axes((1.17 if self.is_3d else 1.04, 0.1, 0.035, 0.8))
         self.ax.figure.colorbar(ScalarMappable(**scale), cax=bar, label=label)
+
+
+def _listed(regions: Any) -> list[Any]:
+    if regions is None:
+        return []
+    return list(regions) if isinstance(regions, list | tuple) else [regions]
 
 
 def color_scale(

@@ -35,12 +35,12 @@ def lay_out(net: Network, dimension: int) -> Layout:
     else:
         nodes = fitted(net.positions)
         paths = net._geometry._replace(points=fitted(net._geometry.points))
-    return Layout(nodes, _bow_hidden_edges(net, paths))
+    return Layout(nodes, _bow_hidden_edges(net, nodes, paths))
 
 
-def _bow_hidden_edges(net: Network, paths: Paths) -> Paths:
+def _bow_hidden_edges(net: Network, nodes: Floats, paths: Paths) -> Paths:
     """Draw straight self-loops as circles, and fan out straight edges that share both ends."""
-    straight = np.flatnonzero(paths.counts == 2)
+    straight = np.flatnonzero((paths.counts == 2) & paths.meet(nodes, net._ends).all(axis=1))
     pair = np.sort(net._ends[straight], axis=1) @ [net.n_nodes, 1]
     order = np.lexsort([net.lengths[straight], pair])
     rank = np.arange(pair.size) - np.searchsorted(pair[order], pair[order])

@@ -7,14 +7,13 @@ from matplotlib.axes import Axes
 
 from netdiff._checks import Floats, Ints, number, show, whole
 from netdiff.network.core import Network, require_network
+from netdiff.network.labelled import spread
 from netdiff.network.paths import Paths
-from netdiff.plot.canvas import INFINITE_COLOR, TUBE_COLOR, Canvas, color_scale
-from netdiff.plot.values import Values, caption, match
+from netdiff.plot.canvas import DISTINCT_COLORS, INFINITE_COLOR, TUBE_COLOR, Canvas, color_scale
+from netdiff.plot.values import Values, caption, match, require_variables
 
 if TYPE_CHECKING:
     import xarray
-
-TRACK_COLORS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000")
 
 
 def network(
@@ -24,6 +23,8 @@ def network(
     ax: Axes | None = None,
     on: str | None = None,
     targets: Any = (),
+    regions: Any = (),
+    velocities: Any = None,
     labels: Any = False,
     image: Any = None,
     pixel_size: Any = None,
@@ -39,6 +40,8 @@ def network(
 ) -> Axes:
     """Draw a network along its paths, optionally coloured by a value per node or per edge.
 
+    Reservoirs are discs, larger for more volume, with a spoke to each tube that ends at their rim.
+
     Parameters
     ----------
     net : Network
@@ -52,6 +55,10 @@ def network(
         Needed only where `values` would fit both.
     targets : node ids
         Marked with stars.
+    regions : a region or a list of them
+        Outlined. A 2D view shows the shadow of a 3D region.
+    velocities : a number, one per edge, or {edge id: v}, optional
+        Shown as arrowheads, whose area goes with the speed.
     labels : bool or node ids
         The nodes whose ids are written beside them.
     image : file name or array, optional
@@ -70,21 +77,26 @@ def network(
     >>> ax = network(net, net.lengths, targets=[1], colorbar="length")
     """
     matched = None if values is None else match(require_network(net), values, on)
+    bare = matched is None and velocities is None
     canvas = Canvas(
         net,
         ax=ax,
         targets=targets,
+        regions=regions,
+        velocities=velocities,
         labels=labels,
         image=image,
         pixel_size=pixel_size,
         frame=frame,
         channel=channel,
-        color=TUBE_COLOR if color is None and matched is None else color,
+        color=TUBE_COLOR if color is None and bare else color,
         linewidth=linewidth,
     )
     if matched is None or matched.on == "node":
         canvas.outline()
-    if matched is not None:
+    if matched is None:
+        canvas.reservoirs()
+    else:
         scale = color_scale(matched.numbers, cmap, norm, vmin, vmax)
         _paint(canvas, matched, scale)
         if colorbar:
@@ -107,9 +119,10 @@ def trajectories(
     particles : int, list or None
         How many particles to draw, or which ones; None draws all.
     **options
-        `ax`, `targets`, `labels`, `image` and its options, `color`, `linewidth`; see `network`.
+        `ax`, `targets`, `regions`, `velocities`, `labels`, `image` and its options, `color` and
+        `linewidth`; see `network`.
     """
-    _require(result, ["edge", "distance", "particle", "time"], "nd.simulate_trajectories")
+    require_variables(result, ["edge", "distance", "particle", "time"], "nd.simulate_trajectories")
     if particles is not None and "particle" in result.dims:
         if np.ndim(particles) == 0:
             result = result.isel(particle=slice(whole("particles", particles)))
@@ -122,10 +135,11 @@ def trajectories(
 
     canvas = Canvas(net, **options)
     canvas.outline()
+    canvas.reservoirs()
     for row, (edge, distance) in enumerate(zip(edges, distances, strict=True)):
         present = np.isfinite(distance)
-        track = _locate(canvas, net._edges.find(edge[present], "result"), distance[present])
-        color = TRACK_COLORS[row % len(TRACK_COLORS)]
+        track = _track(canvas, net._edges.find(edge[present], "result"), distance[present])
+        color = DISTINCT_COLORS[row % len(DISTINCT_COLORS)]
         canvas.ax.plot(*track.T, ".-", color=color, linewidth=0.6, markersize=3, zorder=3)
         canvas.ax.plot(*track[:1].T, "o", color=color, markerfacecolor="white", zorder=3.5)
     return canvas.ax
@@ -143,38 +157,47 @@ def concentration(
     colorbar: bool | str = True,
     **options: Any,
 ) -> Axes:
-    """Colour the tubes by the density from `nd.concentration` at one time.
+    """Colour the tubes by a result of `nd.concentration` or `nd.transport`, at one time.
+
+    Beside a density per length, a reservoir has the colour that its tubes would have at its
+    concentration.
 
     Parameters
     ----------
     net : Network
-    result : Dataset with `density` over (time, point)
+    result : Dataset with `density` or `concentration` over (time, point)
     time : float, optional
         One of the result's times, to three digits. By default the last one in it.
     cmap, norm, vmin, vmax, colorbar
         As in `network`. By default a linear scale starts at zero and a logarithmic one spans six
         decades at most. To compare panels, give them the same `vmax`.
     **options
-        `ax`, `targets`, `labels`, `image` and its options, `color`, `linewidth`; see `network`.
+        `ax`, `targets`, `regions`, `velocities`, `labels`, `image` and its options, `color` and
+        `linewidth`; see `network`.
     """
-    _require(result, ["density", "point_edge", "distance", "time"], "nd.concentration")
+    name = "concentration" if "concentration" in getattr(result, "data_vars", ()) else "density"
+    source = "nd.concentration or nd.transport"
+    require_variables(result, [name, "point_edge", "distance", "time"], source)
     times = np.atleast_1d(result["time"])
     moment = times.size - 1 if time is None else _index_of_time(times, number("time", time))
-    density = np.atleast_2d(result["density"].transpose(..., "point"))[moment]
+    result = result.isel(time=moment) if "time" in result.dims else result
 
     canvas = Canvas(net, **options)
     edges = net._edges.find(result["point_edge"].to_numpy(), "result")
-    pieces, values = _shaded_pieces(canvas, edges, result["distance"].to_numpy(), density)
-    finite = values[np.isfinite(values)]
+    pieces, values = _shaded_pieces(canvas, edges, result["distance"].values, result[name].values)
+    levels = _reservoir_levels(net, result, per_length=name == "density")
+    shown = np.append(values, levels)
+    finite = shown[np.isfinite(shown)]
     if vmin is None and norm in (None, "linear"):
         vmin = 0.0
     elif vmin is None and norm == "log" and finite.any():
         vmin = max(finite.min(), 1e-6 * (vmax or finite.max()))
-    scale = color_scale(values, cmap, norm, vmin, vmax)
+    scale = color_scale(shown, cmap, norm, vmin, vmax)
     canvas.lines(pieces, np.minimum(values, scale["norm"].vmax), **scale)
+    canvas.reservoirs(levels, scale)
     if colorbar:
-        canvas.colorbar(scale, caption(result["density"]) if colorbar is True else colorbar)
-    canvas.ax.set_title(f"t = {times[moment]:.4g}")
+        canvas.colorbar(scale, caption(result[name]) if colorbar is True else colorbar)
+    canvas.ax.set_title("steady state" if times[moment] == np.inf else f"t = {times[moment]:.4g}")
     return canvas.ax
 
 
@@ -191,8 +214,31 @@ def _paint(canvas: Canvas, matched: Values, scale: dict[str, Any]) -> None:
         draw(np.isnan(numbers), color=canvas.color)
     draw(np.isinf(numbers), color=INFINITE_COLOR, label="infinite")
     draw(np.isfinite(numbers), numbers[np.isfinite(numbers)], **scale)
+    canvas.reservoirs(numbers if on == "node" else None, scale)
     if np.isinf(numbers).any():
-        canvas.ax.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0)
+        canvas.legend()
+
+
+def _reservoir_levels(net: Network, result: "xarray.Dataset", *, per_length: bool) -> Floats:
+    """The concentration in each reservoir, or that times its tubes' cross-section. Else NaN."""
+    levels = np.full(net.n_nodes, np.nan)
+    if net.volumes is None or "stored" not in result:
+        return levels
+    stored = spread(net._nodes, "result", result["stored"], missing=np.nan)
+    np.divide(stored, net.volumes, out=levels, where=net.volumes > 0)
+    if per_length:
+        summed = np.bincount(net._ends.ravel(), net._areas.repeat(2), net.n_nodes)
+        mean = np.where(net.degrees > 0, summed / net.degrees.clip(1), net._areas.mean())
+        levels *= mean * net._unit_area
+    return levels
+
+
+def _track(canvas: Canvas, edges: Ints, distances: Floats) -> Floats:
+    """A particle at the very end of an edge is on its node, which may lie off the path."""
+    net, points = canvas.net, _locate(canvas, edges, distances)
+    for end, there in enumerate([distances <= 0, distances >= net.lengths[edges]]):
+        points[there] = canvas.nodes[net._ends[edges[there], end]]
+    return points
 
 
 def _locate(canvas: Canvas, edges: Ints, distances: Floats) -> Floats:
@@ -228,10 +274,3 @@ def _index_of_time(times: Floats, time: float) -> int:
     if close.size == 0:
         raise ValueError(f"time={time:g} is not among the result's times, {show(times)}")
     return int(close[0] if np.isinf(time) else close[np.abs(times[close] - time).argmin()])
-
-
-def _require(result: Any, names: list[str], source: str) -> None:
-    present = {*getattr(result, "variables", ()), *getattr(result, "dims", ())}
-    for name in names:
-        if name not in present:
-            raise ValueError(f"result has no {name!r}; pass the Dataset that {source} returned")

@@ -7,7 +7,8 @@ import numpy as np
 
 from netdiff._checks import Floats, floats, show
 from netdiff.network.core import Network
-from netdiff.network.ids import IdIndex, as_ids
+from netdiff.network.ids import IdIndex
+from netdiff.network.labelled import row_labels, spread
 
 
 class Values(NamedTuple):
@@ -26,25 +27,23 @@ def match(net: Network, values: Any, on: str | None) -> Values:
         raise ValueError(
             f"values is a Dataset; choose one of its variables {show(list(values.data_vars))}"
         )
+    named = getattr(row_labels(values), "name", None)
     if hasattr(values, "dims"):
         if values.dims not in [("node",), ("edge",)]:
             raise ValueError(
                 f"values has the dimensions {values.dims}; it needs just 'node' or just 'edge', "
                 "so select along the others with .sel()"
             )
-        values = values.to_series() if values.dims[0] in values.coords else values.to_numpy()
-    named = getattr(getattr(values, "index", None), "name", None)
+        named = values.dims[0]
     if named in indexes:
         if on not in (None, named):
             raise ValueError(f"on={on!r}, but values is labelled by {named}; leave on= out")
         on = named
 
-    if isinstance(values, Mapping) or hasattr(values, "items"):
-        by_id = dict(values.items())
-        on = on or _kind_of_ids(indexes, list(by_id))
-        numbers = np.full(indexes[on].ids.size, np.nan)
-        numbers[indexes[on].find(list(by_id), "values")] = floats("values", list(by_id.values()))
-        return Values(on, numbers)
+    labels = list(values) if isinstance(values, Mapping) else row_labels(values)
+    if labels is not None:
+        on = on or _kind_of_labels(indexes, labels)
+        return Values(on, spread(indexes[on], "values", values, missing=np.nan))
 
     numbers = floats("values", values)
     fitting = [kind for kind in indexes if numbers.shape == indexes[kind].ids.shape]
@@ -64,11 +63,22 @@ def caption(values: Any) -> str:
     return str(name) if unit in (None, "1") else f"{name} ({unit})"
 
 
-def _kind_of_ids(indexes: dict[str, IdIndex], keys: list[Any]) -> str:
-    ids = as_ids("values", keys).astype(str)
-    known = {kind: np.isin(ids, index.ids.astype(str)).sum() for kind, index in indexes.items()}
-    fitting = [kind for kind in indexes if known[kind] == ids.size]
-    complete = [kind for kind in fitting if indexes[kind].ids.size == ids.size]
+def require_variables(result: Any, names: list[str], source: str) -> None:
+    """Refuse what is not a result of the function `source`."""
+    present = {*getattr(result, "variables", ()), *getattr(result, "dims", ())}
+    for name in names:
+        if name not in present:
+            raise ValueError(f"result has no {name!r}; pass the Dataset that {source} returned")
+
+
+def _kind_of_labels(indexes: dict[str, IdIndex], labels: Any) -> str:
+    def count(index: IdIndex) -> int:
+        by_row = index.table is not None and not isinstance(labels, list)
+        return max(index.knows(labels).sum(), labels.isin(index.table.index).sum() if by_row else 0)
+
+    known = {kind: count(index) for kind, index in indexes.items()}
+    fitting = [kind for kind in indexes if known[kind] == len(labels)]
+    complete = [kind for kind in fitting if indexes[kind].ids.size == len(labels)]
     return _only(complete or fitting or [max(known, key=known.__getitem__)])
 
 
