@@ -192,3 +192,11 @@ def test_a_mistake_is_one_line_and_changes_no_file(run, line, message):
     assert status in (1, 2) and out == ""
     assert err.startswith("netdiff: error: ") and err.count("\n") == 1 and message in err
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_convert_renumbers_and_tells_of_reservoirs_and_labels(summary):
+    nd.read("tube.nc").replace(radii=0.1, volumes={"c": 2}, labels={"b": "R1"}).write("pool.nc")
+    told = summary("convert pool.nc pool.net --renumber")
+    assert (told["reservoirs"], told["labels"]) == (["c"], [{"label": "R1", "nodes": 1}])
+    assert summary("info pool.net -o nodes.csv")["reservoirs"] == [3]
+    assert "2,2,0.0,R1" in Path("nodes.csv").read_text()

@@ -3,6 +3,7 @@
 import math
 import secrets
 from argparse import Namespace
+from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -32,6 +33,10 @@ def info(net: nd.Network, arguments: Namespace) -> Report:
         degrees = xarray.Dataset(
             {"degree": ("node", net.degrees)}, {"node": net.node_ids}, attributes()
         )
+        if net.volumes is not None:
+            degrees["volume"] = ("node", net.volumes, units(net.units, length=3))
+        if net.labels is not None:
+            degrees["label"] = ("node", net.labels)
         return _with_geometry(degrees, net)
 
     summary = {
@@ -46,11 +51,17 @@ def info(net: nd.Network, arguments: Namespace) -> Report:
         "radius": spread(net.radii),
         "dimension": None if net.positions is None else net.positions.shape[1],
     }
+    if net.volumes is not None:
+        summary["reservoirs"] = net.node_ids[net.volumes > 0].tolist()
+        summary["reservoir_volume"] = net.volumes.sum()
+    if net.labels is not None:
+        counts = Counter(filter(None, net.labels.tolist()))
+        summary["labels"] = [{"label": name, "nodes": n} for name, n in counts.most_common()]
     return Report(summary, table, lambda: draw_map(net, arguments))
 
 
 def convert(net: nd.Network, arguments: Namespace) -> Report:
-    net.write(arguments.out)
+    net.write(arguments.out, renumber=arguments.renumber)
     return info(net, arguments)
 
 

@@ -28,6 +28,8 @@ CAPTIONS = {
     "mean": "mean time",
     "std": "standard deviation",
     "median": "median time",
+    "reservoirs": "reservoirs at",
+    "labels": "labels (nodes)",
     "written": "wrote",
 }
 
@@ -138,6 +140,8 @@ def as_text(summary: dict[str, Any]) -> str:
                 (caption, template.format(**{k: _words(v) for k, v in found.items()}))
                 for found in value
             ]
+        elif name == "labels":
+            rows.append((caption, _words([f"{x['label']} ({x['nodes']})" for x in value])))
         elif value is not None and (text := _words(value)):
             rows.append((caption, text))
     width = max(len(caption) for caption, _ in rows)

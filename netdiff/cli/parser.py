@@ -70,6 +70,11 @@ def make_parser() -> ArgumentParser:
     )
     _add_files(convert, table=None, picture="the network")
     convert.add_argument("out", metavar="OUT", help="a .nc (lossless), .net, .graphml or .csv file")
+    convert.add_argument(
+        "--renumber",
+        action="store_true",
+        help="count nodes and edges from 1, as the Koslover lab's programs need in a .net file",
+    )
 
     mfpt = command(
         "mfpt",

@@ -1,7 +1,8 @@
 """Networks to and from files.
 
-Each format is one module. Its `read(path, *, options)` returns the file's arrays as a `Raw`, and
-its keywords are the options that apply. If netdiff writes it, `encode(net)` gives the bytes.
+Each format is one module or folder. Its `read(path, *, options)` returns the file's arrays as a
+`Raw`, and its keywords are the options that apply. If netdiff writes it, `encode(net)` gives the
+bytes. `graphs.py` does the same for networkx.
 """
 
 import inspect
@@ -50,12 +51,12 @@ def read(
         One of nc, net, mat, gnet, vtk, swc, graphml, csv, tsv, xlsx, tif, png, pgm. By default
         the file's ending, or else what its content shows.
     scale : a number, or one per axis with x first, optional
-        Multiplies coordinates, lengths and radii. Unequal factors are refused where their effect
-        cannot be known: on radii, and on a stated length that is not that of the edge's drawing.
-        For an image they belong in `pixel_size`.
+        Multiplies coordinates, lengths and radii, and its cube volumes. Unequal factors are refused
+        where their effect cannot be known: on radii, and on a stated length that is not that of
+        the edge's drawing. For an image they belong in `pixel_size`.
     radii : bool or str
         Whether to take the tubes' radii from the file, or the name of the column or array that
-        holds them. A .nc file always keeps its radii.
+        holds them. A .nc file, and any file with volumes, always keeps its radii.
     units : str, optional
         The name of the length unit after scaling. It labels results and converts nothing.
     **options
@@ -126,10 +127,10 @@ def _check_options(file: Path, kind: str, reader: Any, options: dict[str, Any]) 
         )
 
 
-def write(net: Network, path: str | PathLike[str]) -> None:
+def write(net: Network, path: str | PathLike[str], *, renumber: bool = False) -> None:
     """Save a network as .nc (lossless), .net, .graphml or .csv, chosen by the ending.
 
-    The file is written whole or not at all.
+    The file is written whole or not at all. With `renumber`, its ids count from 1.
     """
     require_network(net)
     if not isinstance(path, str | PathLike):
@@ -138,6 +139,11 @@ def write(net: Network, path: str | PathLike[str]) -> None:
     if ending not in _WRITTEN:
         endings = ", ".join(f".{name}" for name in _WRITTEN)
         raise ValueError(f"cannot write {path}: its ending must be one of {endings}")
+    if not isinstance(renumber, bool | np.bool_):
+        raise ValueError(f"renumber must be True or False, got {show(renumber)}")
+    if renumber:
+        nodes, edges = np.arange(net.n_nodes) + 1, np.arange(net.n_edges) + 1
+        net = net._with(edges=nodes[net._ends], node_ids=nodes, edge_ids=edges)
     with replacing(path) as temporary:
         temporary.write_bytes(import_module(f"{__name__}.{MODULES[ending]}").encode(net))
 

@@ -5,14 +5,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from netdiff._checks import Floats, Ints, floats, positive, show, warn
+from netdiff.formats._doubts import warn_if_doubled
 from netdiff.formats._headers import METRES, unit_name
 from netdiff.formats._limits import check_size
 from netdiff.network.core import Network
 from netdiff.network.ids import IdArray, IdIndex
 from netdiff.network.paths import Paths
 from netdiff.network.topology import representatives
+
+Strings = NDArray[np.str_]
 
 _ROUNDING = 1e-3  # a stated length this close to that of the drawing is the drawing's, rounded
 
@@ -29,14 +33,20 @@ class Raw:
     node_ids: IdArray | IdIndex | None = None  # by default counted from 0
     edge_ids: IdArray | IdIndex | None = None
     units: str | None = None
+    volumes: Floats | None = None
+    labels: Strings | None = None
     flat: bool = False  # whether the file has a z of zero throughout, which `positions` leaves out
+    as_meant: bool = False  # whether netdiff made these edges, so that none is there by mistake
+    directed: bool = False  # whether the file says that its edges have directions
     where: Callable[[int], str] | None = None  # the file and line of an edge, for messages
 
     @classmethod
     def of(cls, net: Network) -> "Raw":
         """The arrays of a finished network."""
         arrays = (net._ends, net.lengths, net.positions, net.radii, net._curves)
-        return cls(*arrays, net._nodes, net._edges, net.units)
+        return cls(
+            *arrays, net._nodes, net._edges, net.units, net.volumes, net.labels, as_meant=True
+        )
 
 
 def build(raw: Raw, source: object, *, scale: Any = None, units: str | None = None) -> Network:
@@ -67,6 +77,12 @@ def build(raw: Raw, source: object, *, scale: Any = None, units: str | None = No
                 f"{name(edge)} has radius {raw.radii[edge]:g}; make it positive, or read the "
                 "file without radii"
             )
+    if raw.volumes is not None:
+        for node in np.flatnonzero(~(raw.volumes >= 0))[:1]:
+            where = f"{source}: the volume of node {show(nodes.ids[node])}"
+            positive(where, raw.volumes[node], zero=True)
+    if not raw.as_meant:
+        warn_if_doubled(source, raw.ends, scaled.lengths, nodes.ids, directed=raw.directed)
     return _contracted(replace(scaled, units=units or scaled.units), nodes, edges, source)
 
 
@@ -167,14 +183,16 @@ def _scaled(raw: Raw, factors: Floats, name: Callable[[int], str]) -> Raw:
     )
     if len(factors) == 1:
         radii = None if raw.radii is None else raw.radii * factors
-        return replace(moved, lengths=raw.lengths * factors, radii=radii)
+        volumes = None if raw.volumes is None else raw.volumes * factors**3
+        return replace(moved, lengths=raw.lengths * factors, radii=radii, volumes=volumes)
 
     # How much a tube stretches depends on its direction at every point, so that must be known.
     remedy = "give one number for scale, or export the network again from a calibrated image"
     if raw.radii is not None:
+        without = "read the file without radii, " if raw.volumes is None else ""
         raise ValueError(
             f"{name(0)} has a radius, and scale={show(factors)} does not say along which axis it "
-            f"was measured; read the file without radii, {remedy}"
+            f"was measured; {without}{remedy}"
         )
     before = drawn_lengths(raw)
     for edge in np.flatnonzero(np.abs(raw.lengths - before) > _ROUNDING * raw.lengths)[:1]:
@@ -188,10 +206,25 @@ def _scaled(raw: Raw, factors: Floats, name: Callable[[int], str]) -> Raw:
     return replace(moved, lengths=excess * drawn_lengths(moved))
 
 
+def _merged_labels(labels: Strings, row: Ints, nodes: IdIndex, source: object) -> Strings:
+    """For each group of nodes that share a `row`, the first label among them."""
+    labelled = np.flatnonzero(labels != "")
+    groups, first = np.unique(row[labelled], return_index=True)
+    merged = np.zeros(row.max() + 1, dtype=labels.dtype)
+    merged[groups] = labels[labelled[first]]
+    for node in labelled[merged[row[labelled]] != labels[labelled]][:1]:
+        warn(
+            f"{source}: node {show(nodes.ids[node])} lost its label {show(labels[node])}, since a "
+            f"zero-length edge joins it to a node labelled {show(merged[row[node]])}"
+        )
+    return merged
+
+
 def _contracted(raw: Raw, nodes: IdIndex, edges: IdIndex, source: object) -> Network:
     """The network in which the two ends of each zero-length edge are one node."""
     assert raw.lengths is not None
     ends, positions, paths = raw.ends, raw.positions, raw.paths
+    volumes, labels = raw.volumes, raw.labels
     zero = raw.lengths == 0
     kept = np.flatnonzero(~zero)
     if zero.all():
@@ -206,6 +239,8 @@ def _contracted(raw: Raw, nodes: IdIndex, edges: IdIndex, source: object) -> Net
         merged_into = representatives(nodes.ids.size, ends[zero])
         remaining, row = np.unique(merged_into, return_inverse=True)
         ends = row[ends[kept]]
+        volumes = None if volumes is None else np.bincount(row, volumes).astype(np.float64)
+        labels = None if labels is None else _merged_labels(labels, row, nodes, source)
         edges = edges.subset(kept, "had zero length and was contracted when the file was read")
         nodes = nodes.subset(
             remaining,
@@ -221,6 +256,8 @@ def _contracted(raw: Raw, nodes: IdIndex, edges: IdIndex, source: object) -> Net
             positions=positions,
             radii=None if raw.radii is None else raw.radii[kept],
             paths=paths,
+            volumes=volumes,
+            labels=labels,
             node_ids=nodes,
             edge_ids=edges,
             units=raw.units,

@@ -2,16 +2,21 @@
 
 import re
 from collections.abc import Callable, Sequence
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
 
-from netdiff._checks import Floats, Ints, show
+from netdiff._checks import Floats, Ints, show, warn
 from netdiff.network.ids import IdArray
 
 SPREADSHEET_DIGITS = 11  # a spreadsheet rounds longer integers
 
-_INTEGER = re.compile(r"(0|-?[1-9][0-9]{0,18})([.,]0+)?")
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
+# Floats as programs print them. Without a point or a sign, "1E5" is as likely the name of a well.
+_FLOAT = re.compile(
+    r"-?((0|[1-9][0-9]*)[.,][0-9]*([ed][-+]?[0-9]{1,3})?|[1-9]e[-+][0-9]{1,3})", re.IGNORECASE
+)
 _NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?")
 _MISSING = re.compile(
     r"|-+|\?|[-+]?(nan|inf(inity)?)|n[./]?a\.?|n\.?d\.?|null|none|#\S+[!?a]", re.I
@@ -107,7 +112,7 @@ def _floats(column: Column, mark: str) -> Floats:
         values = np.fromiter(map(float, cells), np.float64, len(cells))
     except ValueError:
         values = np.array([_float(cell, mark) for cell in cells], dtype=np.float64)
-    for row in np.flatnonzero(~np.isfinite(values)):
+    for row in np.flatnonzero(~np.isfinite(values)).tolist():
         if cells[row] or not column.gaps:
             raise column.error(row, "a finite number")
     return values
@@ -138,6 +143,11 @@ def is_missing(cell: str) -> bool:
     return _MISSING.fullmatch(cell) is not None
 
 
+def fills_a_number(cell: str) -> bool:
+    """Whether a cell begins as a number does, or stands for one that is missing."""
+    return looks_numeric(cell) or (cell[:1].isalpha() and is_missing(cell))
+
+
 def integers(column: Column) -> Ints:
     """Whole numbers, which may be written as 3.0 or 3e0."""
     try:
@@ -165,14 +175,33 @@ def ids(*columns: Column) -> list[IdArray]:
         if max(map(len, column.cells), default=0) > 1000:
             row = max(range(len(column.cells)), key=lambda row: len(column.cells[row]))
             raise column.error(row, "an id of at most 1000 characters")
+    _warn_of_two_spellings(columns)
     return [np.array(column.cells, dtype=str) for column in columns]
 
 
+def _warn_of_two_spellings(columns: Sequence[Column]) -> None:
+    """Among ids that are text, "7" and "7.0" differ, which may not be meant."""
+    plain = {x for column in columns for x in column.cells if not isinstance(x, Verbatim)}
+    for column in columns:
+        for row, cell in enumerate(column.cells):
+            if cell.endswith(".0") and cell in plain and cell[:-2] in plain:
+                warn(
+                    f"{column.where(row)}: {show(cell)} and {show(cell[:-2])} are two ids, since "
+                    "not all ids are numbers; if they are one, spell them alike"
+                )
+                return
+
+
 def _integer_id(cell: str) -> int:
-    match = _INTEGER.fullmatch(cell)
-    if not match or (isinstance(cell, Verbatim) and (match[2] or len(cell) <= SPREADSHEET_DIGITS)):
+    verbatim = isinstance(cell, Verbatim)
+    if _INTEGER.fullmatch(cell) and not (verbatim and len(cell) <= SPREADSHEET_DIGITS):
+        return int(cell)
+    if verbatim or not _FLOAT.fullmatch(cell):
         raise ValueError
-    return int(match[1])
+    value = Decimal(cell.translate(_PLAIN).replace(",", "."))
+    if value != int(value):
+        raise ValueError
+    return int(value)
 
 
 def check_unique(values: IdArray, column: Column) -> None:
@@ -197,3 +226,10 @@ def look_up(known: IdArray, wanted: IdArray, column: Column, demand: str) -> Int
     for row in np.flatnonzero(known[rows] != wanted)[:1]:
         raise column.error(row, demand)
     return rows
+
+
+def rows_of(known: IdArray, column: Column, demand: str) -> Ints:
+    """The row in `known` of each id in a column, which may name none twice."""
+    wanted = np.array(column.cells, dtype=str) if known.dtype.kind == "U" else ids(column)[0]
+    check_unique(wanted, column)
+    return look_up(known.astype(str) if wanted.dtype.kind == "U" else known, wanted, column, demand)

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from netdiff._checks import show
-from netdiff.formats._cells import looks_numeric
+from netdiff.formats._cells import fills_a_number
 from netdiff.formats._text import decode, split_fields
 
 # Each ending, which is also a name for format=, and the module that reads it.
@@ -64,7 +64,7 @@ def _by_content(path: Path, encoding: str | None) -> str:
             f"it as one of {', '.join(MODULES)}"
         )
     rows = [fields for line in content.split("\n") if (fields := split_fields(line))]
-    numeric = [fields for fields in rows if all(map(looks_numeric, fields))]
+    numeric = [fields for fields in rows if all(map(fills_a_number, fields))]
     # A table has a line of names as wide as its rows; these two formats have at most a title.
     if [len(fields) for fields in numeric[:2]] == [1, 3]:
         return "gnet"

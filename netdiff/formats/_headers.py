@@ -25,7 +25,7 @@ _UNIT = re.compile(
     rf"(.+?)(?:[(\[]([^()\[\]]*)[)\]]|(?: in|)[ _./]({'|'.join(_SPELLINGS.values())}))\s*",
     re.IGNORECASE,
 )
-_RADII = ("radius", "radii", "meanradius", "r", "diameter", "meandiameter", "width", "meanwidth")
+_RADII = ("radius", "radii", "meanradius", "diameter", "meandiameter", "r", "width", "meanwidth")
 
 
 def column_key(name: str) -> str:
@@ -64,7 +64,9 @@ def _spelled(unit: str, spellings: dict[str, str]) -> str:
 
 def radius_name(names: Sequence[str], radii: bool | str) -> str | None:
     """Which of the `names` holds the radii: the one asked for, or else the likeliest."""
-    for key in [column_key(radii)] if isinstance(radii, str) else (*_RADII, "tubewidth"):
+    colours = {"g", "b"} <= set(map(column_key, names))
+    usual = [key for key in (*_RADII, "tubewidth") if not (colours and key == "r")]
+    for key in [column_key(radii)] if isinstance(radii, str) else usual:
         for name in names:
             if key in (column_key(name), name_and_unit(name)[0]):
                 return name

@@ -2,10 +2,8 @@
 
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from netdiff._checks import show
-from netdiff._provenance import FORMAT_VERSION
 
 LIMITS = {
     "edges": 10**7,
@@ -21,17 +19,6 @@ def check_size(where: object, count: int, what: str) -> None:
         raise ValueError(
             f"{where}: {count:,} {what} is past the limit of {LIMITS[what]:,}; if the file is not "
             "damaged, save a smaller region"
-        )
-
-
-def check_version(where: object, version: Any) -> None:
-    """Refuse a file in a later form of one of netdiff's own formats."""
-    if not str(version).isdecimal():
-        raise ValueError(f"{where}: the format version must be a whole number, got {show(version)}")
-    if int(version) > FORMAT_VERSION:
-        raise ValueError(
-            f"{where} has format version {version}, which is newer than the version "
-            f"{FORMAT_VERSION} that this netdiff reads; upgrade netdiff"
         )
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from netdiff._checks import show, warn
-from netdiff.formats._cells import Column, looks_numeric
+from netdiff.formats._cells import Column, fills_a_number
 from netdiff.formats._limits import LIMITS, check_size
 
 _MARKS = (
@@ -90,7 +90,7 @@ class Records:
         for line, fields in text.records():
             if line <= after:
                 continue
-            numeric = list(map(looks_numeric, fields)) if not (after or records.rows) else [True]
+            numeric = list(map(fills_a_number, fields)) if not (after or records.rows) else [True]
             if not all(numeric) and sum(numeric) < width - 1:
                 continue  # a title, or the names of the columns
             if len(fields) < width or (len(fields) > width and not more):

@@ -13,12 +13,12 @@ from xml.parsers import expat
 from xml.sax.saxutils import escape, quoteattr
 
 from netdiff._checks import show
-from netdiff._provenance import FORMAT_VERSION
 from netdiff.formats._build import Raw, warn_of_unread_radii
 from netdiff.formats._cells import Verbatim
 from netdiff.formats._headers import column_key
-from netdiff.formats._limits import check_size, check_version
+from netdiff.formats._limits import check_size
 from netdiff.formats._text import Text, read_text
+from netdiff.formats._versions import STAMP, check_version, version_of
 from netdiff.formats.tables import Table
 from netdiff.formats.tables.edge_list import AXES, Roles, edges_of, listed_nodes, named_nodes
 from netdiff.network.core import Network
@@ -37,6 +37,7 @@ class _Document:
         self.keys: dict[str, dict[str, str]] = {}
         self.open: list[tuple[str, dict[str, str]]] = [("", {})]
         self.characters: list[str] = []
+        self.directed = False
         self.parser = expat.ParserCreate(namespace_separator=" ")
         self.parser.StartElementHandler, self.parser.EndElementHandler = self.start, self.end
         self.parser.CharacterDataHandler = self.characters.append
@@ -66,6 +67,8 @@ class _Document:
         elif tag == "key":
             self.keys[attributes.get("id", "")] = attributes
         elif tag in self.items:
+            self.directed |= attributes.get("edgedefault", "").lower() == "directed"
+            self.directed |= attributes.get("directed", "").lower() == "true"
             own = _OWN.get(tag, {})
             attributes = {own[name]: value for name, value in attributes.items() if name in own}
             self.items[tag].append(attributes)
@@ -79,7 +82,19 @@ class _Document:
         elif tag == "data" and parent in self.items:
             key = attributes.get("key", "")
             name = self.keys.get(key, {}).get("attr.name", key)
-            owner[name.strip()] = "".join(self.characters).strip()
+            content = "".join(self.characters)
+            owner[name.strip()] = content if name == "label" else content.strip()
+
+    def restore_order(self) -> None:
+        """Undo what networkx does to the order and the direction of the edges of `to_networkx`."""
+        edges = self.items["edge"]
+        for edge in edges:
+            if " source" in edge and edge.get("first_node", False) == edge.get(" target"):
+                edge[" source"], edge[" target"] = edge[" target"], edge[" source"]
+        if all(edge.get("order", "").isdecimal() for edge in edges):
+            order = sorted(range(len(edges)), key=lambda row: int(edges[row]["order"]))
+            self.items["edge"] = [edges[row] for row in order]
+            self.lines["edge"] = [self.lines["edge"][row] for row in order]
 
     def table(self, kind: str, as_text: set[str]) -> Table:
         """The nodes or the edges. The ids named in `as_text` stay text even if they are digits."""
@@ -122,35 +137,46 @@ def read(
     if not document.items["edge"]:
         raise ValueError(f"{text.at_end()}: the file ends with no edges; a network needs one")
     graph = document.items["graph"][0] if document.items["graph"] else {}
-    check_version(path, graph.get("netdiff_format_version", FORMAT_VERSION))
+    check_version(path, graph.get(STAMP, 1))
     as_text = {" node", " source", " target"} if graph.get("node_ids") == "text" else set()
     as_text |= {" edge"} if graph.get("edge_ids") == "text" else set()
+    own = STAMP in graph
+    if own:
+        document.restore_order()
     nodes, edges = document.table("node", as_text), document.table("edge", as_text)
-    if "netdiff_format_version" in graph and "radius" in edges.header and not radii:
-        warn_of_unread_radii(path)
+    roles = roles.own(nodes.header) if own else roles
     if nodes.rows:
         found = listed_nodes(nodes, [edges.column(0), edges.column(1)], roles, None)
     else:
         found = named_nodes(edges, replace(edges, rows=[]), (0, 1), None)
     raw = edges_of(edges, found, roles, radii, None)
-    return replace(raw, units=graph.get("units") or raw.units)
+    if own and "radius" in edges.header and raw.radii is None:
+        warn_of_unread_radii(path)
+    units = graph.get("units") or raw.units
+    return replace(raw, units=units, as_meant=own, directed=document.directed)
 
 
 def encode(net: Network) -> bytes:
     """The content of the file."""
     content = "".join(f"{line}\n" for line in _lines(net))
-    if control := re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", content):
-        raise ValueError(f"an id holds {show(control[0])}, which XML cannot; write a .nc file")
+    if control := re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufeff\ufffe\uffff]", content):
+        raise ValueError(
+            f"an id or a label holds {show(control[0])}, which XML cannot; write a .nc file"
+        )
     return content.encode()
 
 
 def _lines(net: Network) -> Iterator[str]:
-    graph = {"netdiff_format_version": FORMAT_VERSION, "units": net.units}
+    graph = {STAMP: version_of(net), "units": net.units}
     for name, ids in (("node_ids", net.node_ids), ("edge_ids", net.edge_ids)):
         graph[name] = "text" if ids.dtype.kind == "U" else None
     graph = {name: value for name, value in graph.items() if value is not None}
     coordinates = [] if net.positions is None else net.positions.T.tolist()
     nodes = dict(zip(AXES, coordinates, strict=False))
+    if net.volumes is not None:
+        nodes["volume"] = net.volumes.tolist()
+    if net.labels is not None:
+        nodes["label"] = [escape(label, {"\r": "&#13;"}) for label in net.labels.tolist()]
     edges: dict[str, list[Any]] = {"length": net.lengths.tolist()}
     if net.radii is not None:
         edges["radius"] = net.radii.tolist()
@@ -161,7 +187,7 @@ def _lines(net: Network) -> Iterator[str]:
     yield '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">'
     for owner, names in (("graph", graph), ("node", nodes), ("edge", edges)):
         for name in names:
-            kind = "string" if owner == "graph" or name == "path" else "double"
+            kind = "string" if owner == "graph" or name in ("path", "label") else "double"
             yield f'  <key id="{name}" for="{owner}" attr.name="{name}" attr.type="{kind}"/>'
     yield '  <graph edgedefault="undirected">'
     yield "    " + _data({name: [escape(str(value))] for name, value in graph.items()}, 0)

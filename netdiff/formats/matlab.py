@@ -14,6 +14,8 @@ from netdiff.formats._limits import check_size
 from netdiff.network.ids import IdIndex
 from netdiff.network.paths import Paths, pack
 
+_PANDAS_OPTION = "future.infer_string"  # which importing matio sets for the whole process
+
 
 def read(path: Path, *, variable: str | None = None) -> Raw:
     """The network in a file. Ids are MATLAB's indices, from 1."""
@@ -48,7 +50,12 @@ def read(path: Path, *, variable: str | None = None) -> Raw:
 
 
 def _load(path: Path) -> dict[str, Any]:
-    matio = require("matio", "matlab")
+    import pandas as pd
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # that the option is deprecated
+        with pd.option_context(_PANDAS_OPTION, pd.get_option(_PANDAS_OPTION)):
+            matio = require("matio", "matlab")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about the file's other variables

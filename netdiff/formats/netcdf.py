@@ -10,10 +10,10 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from netdiff._provenance import FORMAT_VERSION
 from netdiff._version import __version__
 from netdiff.formats._build import Raw
-from netdiff.formats._limits import check_size, check_version
+from netdiff.formats._limits import check_size
+from netdiff.formats._versions import check_version, version_of
 from netdiff.network.core import Network
 from netdiff.network.ids import IdIndex, Retired
 from netdiff.network.paths import Paths, offsets_of
@@ -26,6 +26,8 @@ _VARIABLES = {  # name: dimensions, description
     "length": (("edge",), "edge length"),
     "radius": (("edge",), "tube radius"),
     "position": (("node", "axis"), "node position"),
+    "volume": (("node",), "volume of the reservoir at each node, or 0"),
+    "label": (("node",), "node label"),
     "path_count": (("edge",), "number of points of each path; they follow each other in `path`"),
     "path": (("point", "axis"), "points along the edges"),
     "path_fraction": (("point",), "how far along its edge each point lies, from 0 to 1"),
@@ -39,12 +41,13 @@ def encode(net: Network) -> bytes:
     """The content of the file."""
     arrays: dict[str, Any] = {"ends": net._ends, "length": net.lengths}
     arrays |= {"radius": net.radii, "position": net.positions}
+    arrays |= {"volume": net.volumes, "label": net.labels}
     if paths := net._curves:
         arrays |= {"path_count": paths.counts, "path": paths.points}
         arrays["path_fraction"] = paths.fractions
     file = netCDF4.Dataset("network", "w", memory=0)
     file.setncatts(
-        {"content": _CONTENT, "format_version": FORMAT_VERSION, "netdiff_version": __version__}
+        {"content": _CONTENT, "format_version": version_of(net), "netdiff_version": __version__}
     )
     for index in (net._nodes, net._edges):
         arrays[index.kind] = index.ids
@@ -66,6 +69,8 @@ def encode(net: Network) -> bytes:
         stored.long_name = description
         if net.units and name in ("length", "radius", "position", "path"):
             stored.units = net.units
+        elif net.units and name == "volume":
+            stored.units = f"{net.units}^3"
     return bytes(file.close())
 
 
@@ -119,6 +124,9 @@ def _parse(path: Path, file: netCDF4.Dataset) -> Raw:
         node_ids=nodes,
         edge_ids=edges,
         units=getattr(file["length"], "units", None),
+        volumes=arrays.get("volume"),
+        labels=arrays.get("label"),
+        as_meant=True,
     )
 
 

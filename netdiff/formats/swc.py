@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from netdiff._checks import show
+from netdiff._checks import Floats, Ints, show
 from netdiff.formats import _cells
 from netdiff.formats._build import Raw
 from netdiff.formats._text import Records, read_text
 from netdiff.network.topology import components
 
-_SOMA = "1"
+_SOMA = 1
 
 
 def read(
@@ -37,21 +37,32 @@ def read(
             "give the root the parent -1"
         )
 
-    names = ("x", "y", "z", "the radius")
-    columns = [points.column(name, place) for place, name in enumerate(names, 2)]
+    columns = [points.column(name, place) for place, name in enumerate("xyz", 2)]
+    columns.append(_where_given(points.column("the radius", 5)))
     *coordinates, radius = _cells.numbers(columns, decimal, likely=text.likely_decimal)
-    edge_radii = None
-    if radii:
-        for row in np.flatnonzero(radius < 0)[:1]:
-            raise columns[-1].error(row, "positive")
-        # The radius of a soma is not that of a tube that leaves it.
-        soma = np.isin(points.column("the type", 1).cells, [_SOMA, f"{_SOMA}.0"])[ends]
-        edge_radii = np.average(radius[ends], axis=1, weights=~soma | soma.all(axis=1)[:, None])
     return Raw(
         ends,
         positions=np.column_stack(coordinates),
-        radii=edge_radii,
+        radii=_radii(points, radius, ends) if radii else None,
         node_ids=node_ids,
         edge_ids=node_ids[children],
         where=lambda edge: points.where(children[edge]),
     )
+
+
+def _where_given(column: _cells.Column) -> _cells.Column:
+    """A column in which anything but a number is a gap, since it may not be needed."""
+    return column._replace(
+        cells=[x if _cells.is_number(x) else "" for x in column.cells], gaps=True
+    )
+
+
+def _radii(points: Records, radius: Floats, ends: Ints) -> Floats:
+    """The mean of both ends, but the radius of a soma is not that of a tube that leaves it."""
+    types = _where_given(points.column("the type", 1))
+    types = types._replace(cells=[cell.replace(",", ".") for cell in types.cells])
+    soma = (_cells.numbers([types], ".")[0] == _SOMA)[ends]
+    counted = ~soma | soma.all(axis=1)[:, None]
+    for row in np.sort(ends[counted & ~(radius[ends] >= 0)])[:1]:
+        raise points.column("the radius", 5).error(row, "positive")
+    return np.average(np.where(counted, radius[ends], 0.0), axis=1, weights=counted)

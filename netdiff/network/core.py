@@ -364,29 +364,45 @@ class Network:
         return with_reservoir(self, where, volume, access)
 
     def to_networkx(self) -> "networkx.MultiGraph":
-        """A MultiGraph keyed by edge id, with `pos` on nodes and `length`, `radius`, `path`."""
-        from netdiff.network.graphs import to_networkx
+        """A MultiGraph keyed by edge id, which `networkx.write_graphml` can save.
+
+        Nodes have `pos`, `volume` and `label`, and edges `length`, `radius` and `path`.
+        """
+        from netdiff.formats.graphs import to_networkx
 
         return to_networkx(self)
 
     @classmethod
     def from_networkx(
-        cls, graph: "networkx.Graph", length: str = "length", position: str = "pos"
+        cls,
+        graph: "networkx.Graph",
+        length: str = "length",
+        position: str = "pos",
+        *,
+        volume: str | None = None,
+        label: str | None = None,
     ) -> "Network":
         """Build from any networkx graph; `length` and `position` name its attributes.
 
         Edge attributes `id`, `radius` and `path` are used where present. Nodes that are neither
-        integers nor strings, such as tuples, are named by their `str`.
+        whole numbers nor strings, such as tuples, are named by their `str`. The graph is checked
+        as a file is, and edges of length zero are contracted.
+
+        `volume` and `label` name attributes of the nodes. A graph from `to_networkx` needs neither.
         """
-        from netdiff.network.graphs import from_networkx
+        from netdiff.formats.graphs import from_networkx
 
-        return from_networkx(graph, length, position)
+        return from_networkx(graph, length, position, volume, label)
 
-    def write(self, path: str | PathLike[str]) -> None:
-        """Save as .nc (lossless), .net, .graphml or .csv, chosen by the ending."""
+    def write(self, path: str | PathLike[str], *, renumber: bool = False) -> None:
+        """Save as .nc (lossless), .net, .graphml or .csv, chosen by the ending.
+
+        With `renumber`, nodes and edges are counted from 1 in the order of `node_ids` and
+        `edge_ids`, as the Koslover lab's programs need in a .net file.
+        """
         from netdiff.formats import write
 
-        write(self, path)
+        write(self, path, renumber=renumber)
 
     def __repr__(self) -> str:
         unit = f" {self.units}" if self.units else ""

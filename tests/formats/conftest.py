@@ -32,10 +32,11 @@ def assert_same():
             rows = [np.argsort(net.node_ids) for net in (found, expected)]
         assert found.node_ids[rows[0]].tolist() == expected.node_ids[rows[1]].tolist()
         assert found.units == expected.units
-        for name in ("edge_ids", "edges", "lengths", "radii", "positions", "paths"):
+        per_node = ("positions", "volumes", "labels")
+        for name in ("edge_ids", "edges", "lengths", "radii", "paths", *per_node):
             ours, theirs = getattr(found, name), getattr(expected, name)
             assert (ours is None) == (theirs is None), name
-            if name == "positions" and ours is not None:
+            if name in per_node and ours is not None:
                 ours, theirs = ours[rows[0]], theirs[rows[1]]
             if ours is not None:
                 assert [x.tolist() for x in ours] == [x.tolist() for x in theirs], name

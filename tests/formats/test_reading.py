@@ -57,6 +57,8 @@ SAVED += [(kind, way) for kind in SAMPLES for way in SPREADSHEET if kind not in 
 @pytest.mark.parametrize(("kind", "way"), SAVED)
 def test_files_as_people_save_them(read, assert_same, kind, way):
     clean, saved = read(f"a.{kind}", SAMPLES[kind]), (ANY_TEXT | SPREADSHEET)[way](SAMPLES[kind])
+    if (kind, way) == ("net", "lower"):
+        clean = clean.replace(labels={3: "r1"})
     assert_same(read(f"B.{kind.upper()}", saved), clean)
     assert_same(read("no ending", saved), clean)
 

@@ -31,11 +31,17 @@ def networks(draw):
     def per_edge(values):
         return [draw(values) for _ in edge_ids]
 
+    def per_node(values):
+        return [draw(values) for _ in node_ids] if draw(st.booleans()) else None
+
+    radii = per_edge(SIZES) if draw(st.booleans()) else None
     return nd.Network(
         per_edge(st.tuples(node, node)),
         per_edge(SIZES),
         positions=[draw(point) for _ in node_ids] if dimension else None,
-        radii=per_edge(SIZES) if draw(st.booleans()) else None,
+        radii=radii,
+        volumes=radii and per_node(st.just(0.0) | SIZES),
+        labels=per_node(TEXT),
         paths=per_edge(st.lists(point, max_size=3)) if dimension and draw(st.booleans()) else None,
         node_ids=node_ids,
         edge_ids=edge_ids,
@@ -43,7 +49,7 @@ def networks(draw):
     )
 
 
-@pytest.mark.filterwarnings("ignore:.*both directions")
+@pytest.mark.filterwarnings("ignore:.*two parallel tubes")
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("ending", ENDINGS)
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=60)

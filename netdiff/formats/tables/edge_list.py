@@ -1,7 +1,6 @@
 """From a table of edges, and perhaps one of nodes, to a network. Columns are known by name."""
 
 import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -9,8 +8,9 @@ import numpy as np
 
 from netdiff._checks import Floats, Ints, show, warn
 from netdiff.formats import _cells
-from netdiff.formats._build import Raw
+from netdiff.formats._build import Raw, Strings
 from netdiff.formats._cells import Column
+from netdiff.formats._doubts import likely_lengths
 from netdiff.formats._headers import METRES, column_key, name_and_unit, radius_factor, radius_name
 from netdiff.formats.tables.files import Table
 from netdiff.network.ids import IdArray
@@ -37,11 +37,13 @@ _NAMES = {
     "length": ("length", "branchlength", "branchdistance", "edgelength", "len", "distance"),
     "path": ("path",),
     "node": ("node", "nodeid", "id", "name", "label"),
+    "volume": (),  # only on request, since a junction's volume is seldom meant as a reservoir
+    "label": (),
     **{axis: (axis, f"pos{axis}", f"position{axis}", f"{axis}coord") for axis in "xyz"},
     **{f"x{axis}": (f"x{axis}",) for axis in range(4, 100)},
 }
 AXES = tuple(role for role in _NAMES if role[0] in "xyz")
-ROLES = ("source", "target", "edge", "length", "node", "x", "y", "z")
+ROLES = ("source", "target", "edge", "length", "node", "x", "y", "z", "volume", "label")
 
 
 class Roles:
@@ -56,6 +58,11 @@ class Roles:
                 f"columns must map some of {', '.join(ROLES)} to the names of columns, got "
                 f"{show(chosen)}"
             )
+
+    def own(self, header: Sequence[str]) -> "Roles":
+        """The roles in a file that netdiff wrote, whose volumes and labels are read unasked."""
+        keys = {name_and_unit(name)[0] for name in header}
+        return Roles({role: role for role in ("volume", "label") if role in keys} | {**self.chosen})
 
     def _names(self, role: str, usual: Sequence[str]) -> Sequence[str]:
         return [column_key(self.chosen[role])] if role in self.chosen else usual
@@ -104,6 +111,9 @@ class Nodes(NamedTuple):
     ends: Ints
     positions: Floats | None = None
     headers: Sequence[str] = ()  # of the coordinates, which may name their unit
+    volumes: Floats | None = None
+    volume_header: str = ""
+    labels: Strings | None = None
 
 
 def _leading(table: Table, places: Sequence[int | None]) -> list[int]:
@@ -117,6 +127,12 @@ def _leading(table: Table, places: Sequence[int | None]) -> list[int]:
     return found
 
 
+def _if_filled(table: Table, place: int | None) -> int | None:
+    """A column with no value at all, such as the z of a flat network, is not there."""
+    empty = place is None or all(_cells.is_missing(row[place]) for row in table.rows)
+    return None if empty else place
+
+
 def listed_nodes(nodes: Table, pair: Sequence[Column], roles: Roles, decimal: str | None) -> Nodes:
     """The nodes as their own table lists them."""
     listed = nodes.column(roles.find(nodes, "node") or 0)
@@ -124,9 +140,25 @@ def listed_nodes(nodes: Table, pair: Sequence[Column], roles: Roles, decimal: st
     _cells.check_unique(ids, listed)
     demand = f"a node that {nodes.source} lists"
     ends = [_cells.look_up(ids, *named, demand) for named in zip(wanted, pair, strict=True)]
-    axes = _leading(nodes, [roles.find(nodes, axis) for axis in AXES])
+    axes = _leading(nodes, [_if_filled(nodes, roles.find(nodes, axis)) for axis in AXES])
     positions = np.column_stack(nodes.numbers(axes, decimal)) if axes else None
-    return Nodes(ids, np.column_stack(ends), positions, [nodes.header[axis] for axis in axes])
+    found = Nodes(ids, np.column_stack(ends), positions, [nodes.header[axis] for axis in axes])
+    return described(found, nodes, np.arange(len(ids)), roles, decimal)
+
+
+def described(nodes: Nodes, table: Table, rows: Ints, roles: Roles, decimal: str | None) -> Nodes:
+    """The nodes with the volumes and labels in a table, whose lines are about those at `rows`."""
+    if (place := roles.find(table, "volume")) is not None:
+        column = table.column(place)._replace(gaps=True)
+        volumes = np.zeros(len(nodes.ids))
+        volumes[rows] = np.nan_to_num(table.convert([column], decimal)[0])
+        nodes = nodes._replace(volumes=volumes, volume_header=table.header[place])
+    if (place := roles.find(table, "label")) is not None:
+        words = np.array(table.column(place).cells, dtype=str)
+        labels = np.zeros(len(nodes.ids), dtype=words.dtype)
+        labels[rows] = words
+        nodes = nodes._replace(labels=labels)
+    return nodes
 
 
 def end_coordinates(table: Table, *prefixes: str) -> list[list[int]]:
@@ -135,7 +167,9 @@ def end_coordinates(table: Table, *prefixes: str) -> list[list[int]]:
     if table.find("coordsrc0") is not None:  # skan, which counts axes as the image does: z, y, x
         return [_leading(table, [table.find(key) for key in keys])[::-1] for keys in numbered]
     return [
-        _leading(table, [find_quantity(table, prefix + axis, axis + end) for axis in AXES])
+        _leading(
+            table, [_if_filled(table, find_quantity(table, prefix + x, x + end)) for x in AXES]
+        )
         for prefix, end in zip(prefixes, "12", strict=True)
     ]
 
@@ -182,6 +216,7 @@ def edges_of(
     table: Table, nodes: Nodes, roles: Roles, radii: bool | str, decimal: str | None
 ) -> Raw:
     """The network whose edges are the rows of `table`."""
+    radii = radii or nodes.volumes is not None
     length, radius = roles.find(table, "length"), _radius_column(table, radii) if radii else None
     if length is None:
         _check_chords_are_meant(table, nodes)
@@ -199,9 +234,10 @@ def edges_of(
         (edge_ids,) = _cells.ids(table.column(place))
         _cells.check_unique(edge_ids, table.column(place))
     if table.text is not None and table.text.guessed:
-        table.text.check_spelling([*nodes.ids, *(() if edge_ids is None else edge_ids)])
+        for names in (nodes.ids, edge_ids, nodes.labels):
+            table.text.check_spelling(() if names is None else names)
         units = units if (units or "").isascii() else None
-    raw = Raw(
+    return Raw(
         nodes.ends,
         None if length is None else values[length],
         positions=nodes.positions,
@@ -210,10 +246,10 @@ def edges_of(
         node_ids=nodes.ids,
         edge_ids=edge_ids,
         units=units,
+        volumes=_volumes(table, nodes, units),
+        labels=nodes.labels,
         where=table.where,
     )
-    _warn_if_doubled(table, raw)
-    return raw
 
 
 def _radius_column(table: Table, radii: bool | str) -> int:
@@ -229,7 +265,7 @@ def _radius_column(table: Table, radii: bool | str) -> int:
 
 def _check_chords_are_meant(table: Table, nodes: Nodes) -> None:
     """With no column of lengths, the coordinates must give them."""
-    likely = [name for name in table.header if re.search("len|dist|weight", name, re.IGNORECASE)]
+    likely = likely_lengths(table.header)
     remedy = f"columns={{'length': {likely[0] if likely else 'NAME'!r}}}"
     if nodes.positions is None:
         raise ValueError(
@@ -263,6 +299,15 @@ def _conversion(table: Table, header: str, units: str | None) -> float:
     return METRES[own] / METRES[units]
 
 
+def _volumes(table: Table, nodes: Nodes, units: str | None) -> Floats | None:
+    """The volumes in the cube of the unit of the lengths."""
+    if nodes.volumes is None:
+        return None
+    unit = name_and_unit(nodes.volume_header)[1] or ""
+    side = "um" if unit.lower() == "fl" else re.sub(r"(\^|\*\*)?3$", "", unit)
+    return nodes.volumes * _conversion(table, f"volume ({side})", units) ** 3
+
+
 def _paths(table: Table, place: int | None, nodes: Nodes) -> Paths | None:
     """Paths from cells that list the coordinates of one point after another."""
     if place is None or nodes.positions is None:
@@ -283,15 +328,3 @@ def _paths(table: Table, place: int | None, nodes: Nodes) -> Paths | None:
     cells = Column("a path's coordinate", [cell for line in lines for cell in line], where)
     points = _cells.numbers([cells], ".")[0].reshape(-1, size)
     return anchored(points, offsets, nodes.ends, nodes.positions)
-
-
-def _warn_if_doubled(table: Table, raw: Raw) -> None:
-    """An adjacency list names every tube from both of its ends."""
-    forwards, backwards = (raw.ends[raw.ends[:, a] < raw.ends[:, 1 - a]] for a in (0, 1))
-    if len(forwards) != len(backwards) or len(forwards) < 2:
-        return
-    if Counter(map(tuple, forwards.tolist())) == Counter(map(tuple, backwards[:, ::-1].tolist())):
-        warn(
-            f"{table.source} lists every edge in both directions, which makes two parallel tubes "
-            "of each; if one is meant, list it once"
-        )

@@ -12,13 +12,15 @@ import numpy as np
 
 from netdiff._checks import show, warn
 from netdiff.formats._build import Raw, warn_of_unread_radii
-from netdiff.formats._cells import Verbatim, looks_numeric
+from netdiff.formats._cells import Verbatim, looks_numeric, rows_of
 from netdiff.formats._headers import name_and_unit
 from netdiff.formats._limits import existing_file
+from netdiff.formats._versions import STAMP, check_version, version_of
 from netdiff.formats.tables.edge_list import (
     AXES,
     Nodes,
     Roles,
+    described,
     edges_of,
     end_coordinates,
     listed_nodes,
@@ -45,10 +47,9 @@ def read(
     roles = Roles(None if names else columns)  # type: ignore[arg-type]
     file = TableFile(path, encoding)
     table = _whole(_edge_table(file, roles, sheet, names))
+    table, notes = _split_off_notes(table)
     if not table.rows:
         raise ValueError(f"{table.source} has a header but no edges; add a line for each")
-    if not radii and [name_and_unit(name)[0] for name in table.header[:5]] == _OWN_HEADER:
-        warn_of_unread_radii(path)
 
     ends = roles.ends(table.header)
     if ends is None:
@@ -59,7 +60,7 @@ def read(
     table, lone = _split_off_lone_nodes(table, roles, places[1])
     node_table = _node_table(file, nodes, roles, encoding)
     if node_table is None:
-        for role in {"node", *AXES}.intersection(roles.chosen):
+        for role in {"node", "volume", "label", *AXES}.intersection(roles.chosen):
             raise ValueError(f"columns[{role!r}] names a column of the node table; pass nodes= too")
         found = named_nodes(table, lone, places, decimal)
     else:
@@ -67,7 +68,14 @@ def read(
     heads = [table.header[place] for place in places]
     if found.ids.dtype.kind == "U" and np.isin(heads, found.ids).any():
         _check_header(table, heads)
-    return edges_of(table, found, roles, radii, decimal)
+    if notes.rows:
+        column = notes.column(Roles({"node": "node"}).find(notes, "node") or 0)
+        rows = rows_of(found.ids, column, "a node of the network")
+        found = described(found, notes, rows, Roles(None).own(notes.header), decimal)
+    raw = edges_of(table, found, roles, radii, decimal)
+    if raw.radii is None and [name_and_unit(name)[0] for name in table.header[:5]] == _OWN_HEADER:
+        warn_of_unread_radii(path)
+    return raw
 
 
 def _edge_table(file: TableFile, roles: Roles, sheet: str | None, names: Row | None) -> Table:
@@ -137,9 +145,27 @@ def _split_off_lone_nodes(table: Table, roles: Roles, target: int) -> tuple[Tabl
     lone = [False] * len(table.rows)
     if None not in places:
         lone = [not (row[target] or any(row[x or 0] for x in places)) for row in table.rows]
+    return _parted(table, lone)
 
+
+def _split_off_notes(table: Table) -> tuple[Table, Table]:
+    """The rows without a format version, and those with one, which give volumes and labels."""
+    versions = _plain_cells(table, STAMP)
+    for version in set(versions) - {""}:
+        check_version(table.where(versions.index(version)), version)
+    return _parted(table, list(map(bool, versions)))
+
+
+def _plain_cells(table: Table, name: str) -> list[str]:
+    """The cells of a column that may be absent, with "2.0" as "2"."""
+    if (place := table.find(name)) is None:
+        return [""] * len(table.rows)
+    return [re.sub(r"[.,]0*$", "", row[place]) for row in table.rows]
+
+
+def _parted(table: Table, marked: list[bool]) -> tuple[Table, Table]:
     def part(wanted: bool) -> Table:
-        kept = [row for row, kind in enumerate(lone) if kind == wanted]
+        kept = [row for row, kind in enumerate(marked) if kind == wanted]
         return replace(
             table, rows=[table.rows[row] for row in kept], lines=[table.lines[row] for row in kept]
         )
@@ -176,8 +202,7 @@ def _by_coordinates(table: Table, roles: Roles, radii: bool | str, decimal: str 
     if len(first) != len(second):
         raise ValueError(f"{table.source} lacks a coordinate of one end: {list(table.header)}")
     points = np.column_stack(table.numbers(first + second, decimal)).reshape(-1, len(first))
-    place = table.find("skeleton id")
-    labels = [row[place] if place is not None else "" for row in table.rows]
+    labels = _plain_cells(table, "skeleton id")
     skeleton = np.repeat(np.unique(labels, return_inverse=True)[1], 2)
     _, earliest, node = np.unique(
         np.column_stack([skeleton, points]), axis=0, return_index=True, return_inverse=True
@@ -210,4 +235,23 @@ def encode(net: Network) -> bytes:
     cells = {name: values.tolist() for name, values in columns.items()}
     if paths := net.paths:
         cells["path"] = [" ".join(map(repr, points.ravel().tolist())) for points in paths]
-    return encode_table(list(cells), zip_longest(*cells.values()))
+    notes = _notes(net)
+    rows = [(None,) * len(cells) + note for note in zip(*notes.values(), strict=True)]
+    rows += [row + (None,) * len(notes) for row in zip_longest(*cells.values())]
+    return encode_table([*cells, *notes], rows)
+
+
+def _notes(net: Network) -> dict[str, list[Any]]:
+    """The columns of the rows for nodes that have a volume or a label.
+
+    Such a row has no source, so a reader of version 1 refuses it rather than lose it.
+    """
+    volume = f"volume ({net.units}^3)" if net.units else "volume"
+    columns = {
+        name: x for name, x in ((volume, net.volumes), ("label", net.labels)) if x is not None
+    }
+    if not columns:
+        return {}
+    noted = np.any([x != np.zeros_like(x) for x in columns.values()], axis=0)
+    cells = {name: [cell or None for cell in x[noted].tolist()] for name, x in columns.items()}
+    return {"node": net.node_ids[noted].tolist(), **cells, STAMP: [version_of(net)] * noted.sum()}

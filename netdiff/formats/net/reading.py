@@ -1,32 +1,31 @@
-"""The .net format of the Koslover lab: NODE, EDGE and EDGEPATH lines.
-
-In the files that netdiff writes, a comment states what the lines alone leave open.
-"""
+"""From the lines of a .net file to a network."""
 
 import re
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from difflib import get_close_matches
 from pathlib import Path
-from urllib.parse import quote, unquote
+from urllib.parse import unquote
 
 import numpy as np
 
 from netdiff._checks import Floats, Ints, show, warn
-from netdiff._provenance import FORMAT_VERSION
 from netdiff.formats import _cells
 from netdiff.formats._build import Raw, drawn_lengths, warn_of_lone_nodes, warn_of_unread_radii
 from netdiff.formats._cells import Column, Verbatim, looks_numeric
-from netdiff.formats._limits import LIMITS, check_size, check_version
+from netdiff.formats._limits import LIMITS, check_size
 from netdiff.formats._text import Records, Text, cut_short, read_text
-from netdiff.network.core import Network
+from netdiff.formats._versions import check_version
 from netdiff.network.ids import IdArray
 from netdiff.network.paths import Paths, anchored, offsets_of, ranges
 
 _STAMP = re.compile(r"^# netdiff (format_version=.*)", re.MULTILINE | re.IGNORECASE)
+_VALUES = re.compile(r"^#.*\bxy positions and values", re.MULTILINE | re.IGNORECASE)
+_GAPS = ("nan", "inf", "-inf")
 _FORMS = {  # keyword: fewest fields after it, and what they are
     "NODE": (1, "an id and the coordinates"),
     "EDGE": (3, "an id, two node ids and perhaps a length"),
     "EDGEPATH": (2, "an edge id, a count and the coordinates"),
+    "VOLUME": (2, "a node id and a volume"),
 }
 
 
@@ -43,18 +42,20 @@ def read(
         raise ValueError(f"dimension must be 2 or 3, got {show(dimension)}")
     text = read_text(path, encoding)
     stamp = _stamp(text)
-    nodes, edges, curves = _sort_lines(text)
-    _check_whole(text, stamp, nodes, edges, curves)
+    nodes, edges, curves, pools = _sort_lines(text)
+    _check_whole(text, stamp, nodes, edges, curves, pools)
+    radii = radii or bool(pools.rows)
     node_ids, edge_ids, ends, curved = _topology(stamp, nodes, edges, curves)
-    text.check_spelling([*node_ids, *edge_ids] if text.guessed else ())
 
     points, counts, path_axes = _path_cells(curves)
     axes = int(dimension or stamp.get("dimension") or _count_axes(nodes, path_axes))
-    columns = [edges.column("the length", 3, "0"), points]
+    columns = [edges.column("the length", 3, "0"), points, pools.column("the volume", 1)]
     columns += [nodes.column(f"coordinate {axis + 1}", axis + 1) for axis in range(axes)]
     columns += [edges.column("the radius, after the length,", 4)] if radii else []
-    lengths, values, *others = _cells.numbers(columns, decimal, likely=text.likely_decimal)
+    lengths, values, sizes, *others = _cells.numbers(columns, decimal, likely=text.likely_decimal)
     lengths[[len(row) < 4 for row in edges.rows]] = np.nan
+    labels = _labels(nodes, axes, escaped=stamp.get("labels") == "text")
+    text.check_spelling([*node_ids, *edge_ids, *labels] if text.guessed else ())
     raw = Raw(
         ends,
         lengths,
@@ -63,6 +64,9 @@ def read(
         node_ids=node_ids,
         edge_ids=edge_ids,
         units=stamp.get("units"),
+        volumes=_volumes(stamp, pools, sizes, node_ids) if pools.rows else None,
+        labels=np.array(labels) if any(labels) else None,
+        as_meant=bool(stamp),
         where=edges.where,
     )
     if curves.rows:
@@ -76,7 +80,10 @@ def read(
         warn_of_lone_nodes(raw, path)
     elif not radii and any(len(row) > 4 for row in edges.rows):
         warn_of_unread_radii(path)
-    return _planar(raw, path) if axes == 3 and not (dimension or stamp) else raw
+    if axes < 3 or dimension or stamp:
+        return raw
+    fourth = any(map(looks_numeric, nodes.column("", 4).cells))
+    return _planar(raw, path, not fourth and bool(_VALUES.search(text.content, 0, 10_000)))
 
 
 def _stamp(text: Text) -> dict[str, str]:
@@ -88,7 +95,8 @@ def _stamp(text: Text) -> dict[str, str]:
     pairs = re.findall(r"(\w+)=([^\s,;]*)", match[1])
     stamp = {name.lower(): unquote(value) for name, value in pairs}
     check_version(where, stamp["format_version"])
-    for name in ("nodes", "edges", "paths", "dimension"):
+    stamp.setdefault("volumes", "0")
+    for name in ("nodes", "edges", "paths", "volumes", "dimension"):
         if not re.fullmatch("[0-9]{1,3}" if name == "dimension" else "[0-9]+", stamp.get(name, "")):
             raise ValueError(f"{where}: {name}= must give a count; mend this line or delete it")
         check_size(where, int(stamp[name]), "nodes" if name == "nodes" else "edges")
@@ -103,11 +111,15 @@ def _sort_lines(text: Text) -> list[Records]:
             check_size(text.path, count - words.count(f"\n{keyword}PATH"), what)
     records = {keyword: Records(text) for keyword in _FORMS}
     started = False
+    unknown: dict[str, int] = {}  # the first line of each kind
     for line, (word, *fields) in text.records():
         keyword = word.upper()
         if keyword not in _FORMS:
             if not started and not (len(fields) > 2 and all(map(looks_numeric, fields))):
                 continue  # a title
+            if _is_other_keyword(keyword, fields):
+                unknown.setdefault(keyword, line)
+                continue
             raise ValueError(
                 f"{text.at(line)}: a line must begin with NODE, EDGE or EDGEPATH, got "
                 f"{show(word)}; mend it, or put # before a comment"
@@ -121,16 +133,26 @@ def _sort_lines(text: Text) -> list[Records]:
         records[keyword].add(line, fields)
     if not records["EDGE"].rows:
         raise ValueError(f"{text.at_end()}: the file ends with no edges; it needs EDGE lines")
+    unknown.pop("LOOP", None)  # the edges of one cycle, which follow from the rest
+    for keyword, line in unknown.items():
+        warn(f"{text.at(line)}: netdiff does not know {keyword} lines, and passed them over")
     return list(records.values())
+
+
+def _is_other_keyword(keyword: str, fields: list[str]) -> bool:
+    """Whether a line is of a kind that another program writes, and no slip of the hand."""
+    if not (keyword.isalpha() and all(map(looks_numeric, fields[:1]))):
+        return False
+    return keyword == "LOOP" or bool(fields and not get_close_matches(keyword, _FORMS, cutoff=0.75))
 
 
 def _check_whole(text: Text, stamp: dict[str, str], *records: Records) -> None:
     """Refuse a file that shows signs of being cut short."""
     if not stamp:
-        if max(kind.lines[-1:] for kind in records) == records[1].lines[-1:]:
+        if records[1].lines[-1] == text.content.count("\n") + 1:
             text.check_end(records[1].rows)
         return
-    for name, kind in zip(("nodes", "edges", "paths"), records, strict=True):
+    for name, kind in zip(("nodes", "edges", "paths", "volumes"), records, strict=True):
         if len(kind.rows) < int(stamp[name]):
             raise ValueError(
                 f"{text.at_end()}: the file ends after {len(kind.rows)} {name}, but it begins with "
@@ -170,6 +192,25 @@ def _topology(
     return node_ids, edge_ids, np.column_stack(ends), curved
 
 
+def _labels(nodes: Records, axes: int, *, escaped: bool) -> list[str]:
+    """The words after each node's coordinates and value."""
+
+    def is_word(cell: str) -> bool:
+        return any(map(str.isalpha, cell)) and not (_cells.is_number(cell) or cell.lower() in _GAPS)
+
+    rests = (row[axes + 1 :] for row in nodes.rows)
+    if escaped:
+        return [unquote(" ".join(rest)) for rest in rests]
+    return [" ".join(filter(is_word, rest))[:1000] if rest else "" for rest in rests]
+
+
+def _volumes(stamp: dict[str, str], pools: Records, sizes: Floats, node_ids: IdArray) -> Floats:
+    named = _unescaped(pools.column("the reservoir's node", 0), stamp.get("node_ids") == "text")
+    volumes = np.zeros(len(node_ids))
+    volumes[_cells.rows_of(node_ids, named, "an id that has a NODE line")] = sizes
+    return volumes
+
+
 def _unescaped(column: Column, escaped: bool) -> Column:
     if not escaped:
         return column
@@ -181,7 +222,7 @@ def _count_axes(nodes: Records, path_axes: int) -> int:
     if all(len(row) == 1 for row in nodes.rows):
         return 0
     thirds = nodes.column("", 3).cells
-    numeric = [looks_numeric(cell) or cell.lower() in ("nan", "inf", "-inf") for cell in thirds]
+    numeric = [looks_numeric(cell) or cell.lower() in _GAPS for cell in thirds]
     if path_axes == 2 or not any(numeric):
         return 2
     if all(numeric):
@@ -195,21 +236,45 @@ def _count_axes(nodes: Records, path_axes: int) -> int:
     )
 
 
-def _planar(raw: Raw, path: Path) -> Raw:
-    """Leave out a third coordinate that is zero, or that the stated lengths show to be a value."""
+def _planar(raw: Raw, path: Path, announced: bool) -> Raw:
+    """Leave out a third coordinate that is zero, or that the file shows to be a value.
+
+    The comment that has `announced` values is written even where none follow, so the stated
+    lengths count for more.
+    """
     assert raw.positions is not None and raw.lengths is not None
     paths = raw.paths and raw.paths._replace(points=raw.paths.points[:, :2])
     plane = replace(raw, positions=raw.positions[:, :2], paths=paths)
     if not (raw.paths.points if raw.paths else raw.positions)[:, 2].any():
         return replace(plane, flat=True) if not raw.positions[:, 2].any() else raw
-    fits_plane = np.allclose(raw.lengths, drawn_lengths(plane), rtol=1e-3, atol=0)
-    if not fits_plane or np.allclose(raw.lengths, drawn_lengths(raw), rtol=1e-2, atol=0):
+    lengths, flat, deep = raw.lengths, drawn_lengths(plane), drawn_lengths(raw)
+
+    def overshoot(drawn: Floats) -> float:
+        """No tube is shorter than its drawing. This is by what share they would be."""
+        return float(np.nansum(np.maximum(drawn - lengths, 0)) / (np.nansum(lengths) or np.inf))
+
+    fits_plane = np.allclose(lengths, flat, rtol=1e-3, atol=0)
+    fits_plane &= not np.allclose(lengths, deep, rtol=1e-2, atol=0)
+    if announced and (fits_plane or overshoot(deep) > overshoot(flat) + 0.05):
+        return plane
+    if fits_plane or (overshoot(deep) > 0.5 and overshoot(flat) < 0.01):
+        reason = "the stated lengths fit only the xy plane"
+    elif announced and not raw.paths and not _needs_depth(lengths, flat, deep):
+        reason = "a comment says that values follow x and y"
+    else:
         return raw
     warn(
-        f"{path}: the stated lengths are those in the xy plane, so the third number of each node "
-        "was taken for a value, not z; pass dimension=2 or dimension=3 to settle it"
+        f"{path}: {reason}, so the third number of each node was taken for a value, not z; pass "
+        "dimension=2 or dimension=3 to settle it"
     )
     return plane
+
+
+def _needs_depth(lengths: Floats, flat: Floats, deep: Floats) -> bool:
+    """Whether stated lengths agree with a z too well for it to be some other quantity."""
+    stated = ~np.isnan(lengths)
+    exact = np.allclose(lengths, deep, rtol=1e-6, atol=0) and not np.array_equal(flat, deep)
+    return bool(exact or deep[stated].sum() > 1.05 * flat[stated].sum())
 
 
 def _path_cells(curves: Records) -> tuple[Column, Ints, int]:
@@ -247,46 +312,3 @@ def _paths(raw: Raw, curved: Ints, values: Floats, counts: Ints, axes: int) -> P
     points = np.repeat(raw.positions[raw.ends[:, 0]], sizes, axis=0)
     points[ranges(offsets[curved], counts)] = given[:, : points.shape[1]]
     return anchored(points, offsets, raw.ends, raw.positions)
-
-
-def encode(net: Network) -> bytes:
-    """The content of the file."""
-    return "".join(f"{line}\n" for line in _lines(net)).encode()
-
-
-def _lines(net: Network) -> Iterator[str]:
-    positions = np.empty((net.n_nodes, 0)) if net.positions is None else net.positions
-    paths = net.paths or []
-    stamp = {
-        "format_version": FORMAT_VERSION,
-        "nodes": net.n_nodes,
-        "edges": net.n_edges,
-        "paths": len(paths),
-        "dimension": positions.shape[1],
-        "node_ids": "text" if net.node_ids.dtype.kind == "U" else None,
-        "edge_ids": "text" if net.edge_ids.dtype.kind == "U" else None,
-        "units": net.units and quote(net.units),
-    }
-    yield "# netdiff " + " ".join(f"{name}={x}" for name, x in stamp.items() if x is not None)
-    nodes, edges = _escaped(net.node_ids), _escaped(net.edge_ids)
-    yield "# NODE: id, coordinates"
-    for node, position in zip(nodes, positions.tolist(), strict=True):
-        yield _line("NODE", node, *position)
-    sizes = np.column_stack([net.lengths] if net.radii is None else [net.lengths, net.radii])
-    yield "# EDGE: id, first node, second node, length" + ", radius" * (net.radii is not None)
-    for edge, (tail, head), size in zip(edges, net._ends.tolist(), sizes.tolist(), strict=True):
-        yield _line("EDGE", edge, nodes[tail], nodes[head], *size)
-    for edge, points in zip(edges, paths, strict=False):
-        yield _line("EDGEPATH", edge, len(points), *points.T.ravel().tolist())
-    yield "# end"
-
-
-def _line(*fields: object) -> str:
-    return " ".join(map(str, fields))
-
-
-def _escaped(ids: IdArray) -> Sequence[object]:
-    """Ids as single fields: blanks and punctuation as in a URL, and the empty id as two quotes."""
-    if ids.dtype.kind != "U":
-        return ids.tolist()
-    return [quote(name) or '""' for name in ids.tolist()]

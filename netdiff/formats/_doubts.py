@@ -1,0 +1,82 @@
+"""Signs that a file or a graph does not mean what it says. Each gives a warning."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from netdiff._checks import Floats, Ints, show, warn
+from netdiff.network.ids import IdArray
+from netdiff.network.paths import Paths, ranges
+
+_TWINS = 0.2  # the share of edges with a twin that is beyond chance, even on a grid of pixels
+_TOUCH = 1e-3  # of the usual step along a path
+_NEIGHBOURS = 8
+
+
+def likely_lengths(names: Iterable[str]) -> list[str]:
+    """The columns or attributes that may hold lengths under another name."""
+    return [name for name in names if re.search("len|dist|weight", name, re.IGNORECASE)]
+
+
+def warn_if_doubled(
+    source: object, ends: Ints, lengths: Floats, node_ids: IdArray, *, directed: bool
+) -> None:
+    """An adjacency list or a directed graph names a tube from both ends; a table may repeat it."""
+    links = np.flatnonzero((ends[:, 0] != ends[:, 1]) & (lengths > 0))
+    pair = ends[links].min(axis=1) * len(node_ids) + ends[links].max(axis=1)
+    forwards = ends[links, 0] < ends[links, 1]
+    two_way = np.isin(pair, np.intersect1d(pair[forwards], pair[~forwards]))
+    order = np.lexsort((lengths[links], pair))
+    ordered = lengths[links[order]]
+    twins = order[1:][(np.diff(pair[order]) == 0) & (np.diff(ordered) <= 1e-6 * ordered[1:])]
+    if two_way.any() and (directed or (two_way.all() and len(np.unique(pair)) > 1)):
+        doubled = np.flatnonzero(two_way & forwards)
+    elif len(twins) > 1 and 2 * len(twins) >= _TWINS * len(links):
+        doubled = twins
+    else:
+        return
+    how = "in both directions" if two_way[doubled].all() else "twice, with the same length"
+    tail, head = map(show, node_ids[ends[links[doubled.min()]]])
+    warn(
+        f"{source} lists {len(doubled)} of its tubes {how}, starting with that from node {tail} to "
+        f"{head}. That makes two parallel tubes of each; if one is meant, list it once"
+    )
+
+
+def warn_if_touching(source: object, paths: Paths, ends: Ints) -> None:
+    """A point of one path that lies on another, away from any node that the two have in common."""
+    from scipy.spatial import KDTree
+
+    points, edge = paths.points, np.repeat(np.arange(len(ends)), paths.counts)
+    steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    starts = np.flatnonzero((edge[:-1] == edge[1:]) & (steps > 0))
+    if len(ends) < 2 or not (starts.size and steps.max() < 1e150):
+        return
+    tolerance = _TOUCH * np.median(steps[starts])
+
+    # Points are sought near places along each segment, about one mean step apart.
+    counts = np.ceil(steps[starts] / steps[starts].mean()).astype(np.int64)
+    start = np.repeat(starts, counts)
+    share = (ranges(np.zeros_like(counts), counts) + 0.5) / np.repeat(counts, counts)
+    probes = points[start] + share[:, None] * (points[start + 1] - points[start])
+    distinct = np.unique(points, axis=0, return_index=True)[1]
+    reach = steps[starts].mean() / 2 + tolerance
+    _, found = KDTree(points[distinct]).query(probes, _NEIGHBOURS, distance_upper_bound=reach)
+    probe, rank = np.nonzero(found < len(distinct))
+    start, near = start[probe], distinct[found[probe, rank]]
+
+    span, offset = points[start + 1] - points[start], points[near] - points[start]
+    along = np.clip((offset * span).sum(axis=1) / steps[start] ** 2, 0, 1)
+    touches = np.linalg.norm(offset - along[:, None] * span, axis=1) <= tolerance
+    for side, row in enumerate((paths.offsets[:-1], paths.offsets[1:] - 1)):
+        gap = np.linalg.norm(points[near] - points[row[edge[start]]], axis=1)
+        shared = (ends[edge[near]] == ends[edge[start], side, None]).any(axis=1)
+        touches &= ~((gap == 0) | (shared & (gap <= 2 * tolerance)))
+    places = np.unique(near[touches & (edge[near] != edge[start])])
+    if places.size:
+        warn(
+            f"{source}: lines touch or overlap without sharing a point, first at "
+            f"{show(points[places[0]])} (places in all: {places.size}). They stay separate tubes; "
+            "to join them, give both lines the same points there"
+        )

@@ -1,0 +1,29 @@
+"""The versions of the files in which netdiff stores a network.
+
+Version 2 adds volumes and labels. A network without them is stored as version 1, so that every
+release can read it.
+"""
+
+from typing import Any
+
+from netdiff._checks import show
+from netdiff.network.core import Network
+
+LATEST = 2
+STAMP = "netdiff_format_version"  # the name of the attribute or the column that holds it
+
+
+def version_of(net: Network) -> int:
+    """The earliest version that can hold a network."""
+    return 1 if net.volumes is None and net.labels is None else 2
+
+
+def check_version(where: object, version: Any) -> None:
+    """Refuse a file in a later form of one of netdiff's own formats."""
+    if not str(version).isdecimal():
+        raise ValueError(f"{where}: the format version must be a whole number, got {show(version)}")
+    if int(version) > LATEST:
+        raise ValueError(
+            f"{where} has format version {version}, which is newer than the version {LATEST} that "
+            "this netdiff reads; upgrade netdiff"
+        )

@@ -1,0 +1,10 @@
+"""The .net format of the Koslover lab: NODE, EDGE and EDGEPATH lines.
+
+In the files that netdiff writes, a comment states what the lines alone leave open, and VOLUME
+lines give the reservoirs.
+"""
+
+from netdiff.formats.net.reading import read
+from netdiff.formats.net.writing import encode
+
+__all__ = ["encode", "read"]
