@@ -41,6 +41,24 @@ def inline(function: Function) -> Function:
     return _njit(forceinline=True, **_HELPER)(function)
 
 
+def compiled_as(emit: Callable[..., None]) -> Callable[[Function], Function]:
+    """For a function without a result, which compiled code replaces by the LLVM of `emit`."""
+
+    def decorate(function: Function) -> Function:
+        def typed(_: Any, *kinds: Any) -> Any:
+            def lower(context: Any, builder: Any, _: Any, packed: Any) -> Any:
+                emit(context, builder, kinds, numba.core.cgutils.unpack_tuple(builder, packed[0]))
+                return context.get_dummy_value()
+
+            return numba.types.void(numba.types.StarArgTuple.from_types(kinds)), lower
+
+        compiled = intrinsic(typed)
+        compiled.py_func = function
+        return compiled
+
+    return decorate
+
+
 def kernel(function: Function) -> Function:
     # numba names the cache files after the function, and watches only the file that defines it.
     function.__qualname__ += "_" + _fingerprint(function.__module__)

@@ -1,20 +1,31 @@
 """Gaussian elimination that never subtracts, after Grassmann, Taksar and Heyman (1985).
 
 The matrix is given by its *links*, the negated entries off the diagonal, and its *leaks*, the row
-sums. Each pivot is the sum of a leak and links, so a leak of 1e-12 beside a link of 1e9 keeps all
-its digits. A library solver takes the diagonal instead, in which that leak is already lost.
+sums. A leak is a link to the outside, and each pivot is the sum of a node's links. So a leak of
+1e-12 beside a link of 1e9 keeps all its digits. A library solver takes the diagonal instead, in
+which that leak is already lost.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from netdiff._checks import Floats
-from netdiff._jit import inline, kernel
-from netdiff.analytic.kernels.ordering import Pattern, locate
+from netdiff._checks import Floats, Ints
+from netdiff._jit import helper, inline, kernel
+from netdiff.analytic.kernels.ordering import WIDEST, Pattern, locate
+from netdiff.analytic.kernels.tiles import (
+    ROWS,
+    Numbers,
+    add_column,
+    flush_to_zero,
+    multiply,
+    new_tile,
+    restore_rounding,
+)
 
-Numbers = NDArray[Any]  # real or complex
+_FEW = 40  # products that are not worth a tile
+_BLOCK = 4  # columns that are finished without tiles
+_at = np.uint64  # an index that is known not to be negative needs no test
 
 
 class Factor(NamedTuple):
@@ -25,166 +36,213 @@ class Factor(NamedTuple):
     returns: Numbers  # the links back, over the same pivots; `shares` itself, if symmetric
 
 
+class _Work(NamedTuple):
+    place: Ints  # of each row in the group at hand, counted from its end
+    places: Ints  # the same, for the rows of a group that hands links on
+    weights: Numbers
+    tile: Numbers
+
+
 def factorise(pattern: Pattern, links: Numbers, leaks: Numbers) -> Factor:
     """Factorise the matrix M with the given links on the edges and leak at each node.
 
     `links` has one value per edge if M is symmetric, and else the two rows -M[tail, head] and
     -M[head, tail].
     """
-    return (_symmetric if links.ndim == 1 else _unsymmetric)(pattern, links, leaks)
+    n, kind, sides = len(leaks), links.dtype, links.ndim
+    values = np.zeros((sides, pattern.column_start[-1] + ROWS), kind)
+    factor = Factor(values[0], np.empty(n, kind), values[-1])
+    _lay_out(pattern, links.reshape(sides, -1), leaks, values)
+    place, places = np.empty((2, n + 1), np.int32)
+    work = _Work(place, places, np.zeros(WIDEST**2 + ROWS, kind), new_tile(kind))
+    lists = np.full((3, len(pattern.first)), -1)
+    _eliminate(pattern, factor, sides, work, lists, np.empty(1, np.uint32))
+    return factor
 
 
 def solve(pattern: Pattern, factor: Factor, load: Numbers, transposed: bool = False) -> Numbers:
     """The x with M x = load, or with M' x = load, as one value per node."""
     shares, pivots, returns = factor
     down, up = (shares, returns) if transposed else (returns, shares)
-    return _substitute(pattern, down, pivots, up, load)
-
-
-@kernel
-def _symmetric(pattern: Pattern, links: Numbers, leaks: Numbers) -> Factor:
-    rank, _, first, row_start, rows, column_start, holder_start, holders, slots, _ = pattern
-    n, kind = len(rank), links.dtype
-    shares, pivots = np.zeros(column_start[-1], kind), np.empty(n, kind)
-    leak, gained, block = np.empty(n, kind), np.zeros(n, kind), np.zeros(n, kind)
-    entries, weights = np.empty(n, np.uint64), np.empty(n, kind)
-    for edge in range(len(slots)):
-        if slots[edge] >= 0:
-            shares[slots[edge]] += links[edge]
-    for node in range(n):
-        leak[rank[node]] = leaks[node]
-
-    cursor = row_start.copy()  # where each group has the current row
-    for j in range(n):
-        # Each earlier neighbour k hands this node a share of its own leak and links.
-        total, below, size = leak[j], 0, 0
-        for holder in range(holder_start[j], holder_start[j + 1]):
-            g = holders[holder]
-            cursor[g] += 1
-            below, size = cursor[g], row_start[g + 1] - cursor[g]
-            stop = min(first[g + 1], j)
-            for k in range(first[g], stop):
-                entry = column_start[k + 1] - size
-                total += shares[entry - 1] * leak[k]
-                entries[k], weights[k] = entry, shares[entry - 1] * pivots[k]
-            _add_columns(block, size, shares, entries, weights, first[g], stop)
-            for i in range(size):
-                gained[rows[below + i]] += block[i]
-                block[i] = 0
-
-        leak[j], entry = total, column_start[j]  # the last holder was the node's own group
-        for i in range(size):
-            shares[entry + i] += gained[rows[below + i]]
-            gained[rows[below + i]] = 0
-            total += shares[entry + i]
-        pivots[j] = total
-        inverse = 1 / total
-        for i in range(size):
-            shares[entry + i] *= inverse
-    return Factor(shares, pivots, shares)
-
-
-@kernel
-def _unsymmetric(pattern: Pattern, links: Numbers, leaks: Numbers) -> Factor:
-    rank, _, first, row_start, rows, column_start, holder_start, holders, slots, turned = pattern
-    n, kind = len(rank), links.dtype
-    both, pivots = np.zeros((2, column_start[-1]), kind), np.empty(n, kind)
-    leak, gained, block = np.empty(n, kind), np.zeros((2, n), kind), np.zeros(n, kind)
-    entries, weights = np.empty(n, np.uint64), np.empty((2, n), kind)
-    shares, returns = both[0], both[1]
-    for edge in range(len(slots)):
-        if slots[edge] >= 0:
-            shares[slots[edge]] += links[int(turned[edge]), edge]
-            returns[slots[edge]] += links[1 - int(turned[edge]), edge]
-    for node in range(n):
-        leak[rank[node]] = leaks[node]
-
-    cursor = row_start.copy()
-    for j in range(n):
-        total, below, size = leak[j], 0, 0
-        for holder in range(holder_start[j], holder_start[j + 1]):
-            g = holders[holder]
-            cursor[g] += 1
-            below, size = cursor[g], row_start[g + 1] - cursor[g]
-            stop = min(first[g + 1], j)
-            for k in range(first[g], stop):
-                entries[k] = entry = column_start[k + 1] - size
-                total += returns[entry - 1] * leak[k]
-                weights[0, k] = returns[entry - 1] * pivots[k]
-                weights[1, k] = shares[entry - 1] * pivots[k]
-            for side in range(2):
-                _add_columns(block, size, both[side], entries, weights[side], first[g], stop)
-                for i in range(size):
-                    gained[side, rows[below + i]] += block[i]
-                    block[i] = 0
-
-        leak[j], entry = total, column_start[j]
-        for i in range(size):
-            for side in range(2):
-                both[side, entry + i] += gained[side, rows[below + i]]
-                gained[side, rows[below + i]] = 0
-            total += shares[entry + i]
-        pivots[j] = total
-        inverse = 1 / total
-        for i in range(size):
-            shares[entry + i] *= inverse
-            returns[entry + i] *= inverse
-    return Factor(shares, pivots, returns)
-
-
-@inline
-def _add_columns(
-    total: Numbers, size: int, values: Numbers, at: Numbers, weights: Numbers, low: int, high: int
-) -> None:
-    """Add weights[k] values[at[k]:at[k] + size] to `total`, for k in low:high.
-
-    Large networks spend their time here. Four columns at a time spare the memory, and unsigned
-    indices let the loops vectorise.
-    """
-    while low + 4 <= high:
-        a, b, c, d = at[low], at[low + 1], at[low + 2], at[low + 3]
-        wa, wb, wc, wd = weights[low], weights[low + 1], weights[low + 2], weights[low + 3]
-        for i in range(np.uint64(size)):
-            total[i] += (
-                wa * values[a + i] + wb * values[b + i] + wc * values[c + i] + wd * values[d + i]
-            )
-        low += 4
-    for k in range(low, high):
-        a, wa = at[k], weights[k]
-        for i in range(np.uint64(size)):
-            total[i] += wa * values[a + i]
-
-
-@kernel
-def _substitute(
-    pattern: Pattern, down: Numbers, pivots: Numbers, up: Numbers, load: Numbers
-) -> Numbers:
-    rank, group, _, row_start, rows, column_start = pattern[:6]
-    n = len(rank)
-    x, solution = np.empty(n, pivots.dtype), np.empty(n, pivots.dtype)
-    for node in range(n):
-        x[rank[node]] = load[node]
-    for j in range(n):
-        shift, value = row_start[group[j] + 1] - column_start[j + 1], x[j]
-        for entry in range(column_start[j], column_start[j + 1]):
-            x[rows[entry + shift]] += down[entry] * value
-    for j in range(n - 1, -1, -1):
-        shift, value = row_start[group[j] + 1] - column_start[j + 1], x[j] / pivots[j]
-        for entry in range(column_start[j], column_start[j + 1]):
-            value += up[entry] * x[rows[entry + shift]]
-        x[j] = value
-    for node in range(n):
-        solution[node] = x[rank[node]]
+    x, solution = np.zeros(len(pivots) + 1, pivots.dtype), np.empty_like(pivots)
+    _substitute(pattern, down, pivots, up, load, x, solution, np.empty(1, np.uint32))
     return solution
 
 
 @kernel
+def _lay_out(pattern: Pattern, links: Numbers, leaks: Numbers, values: Numbers) -> None:
+    last = len(links) - 1
+    for edge in range(len(pattern.slots)):
+        if pattern.slots[edge] >= 0:
+            for side in range(last + 1):
+                to = last - side if pattern.turned[edge] else side
+                values[to, pattern.slots[edge]] += links[side, edge]
+    for node in range(len(leaks)):
+        values[0, pattern.column_start[pattern.rank[node] + 1] - 1] = leaks[node]
+
+
+@kernel
+def _eliminate(
+    pattern: Pattern, factor: Factor, sides: int, work: _Work, lists: Ints, mode: Ints
+) -> None:
+    """Turn links into shares, group by group. Each first collects what earlier ones hand on."""
+    _, group, first, row_start, rows = pattern[:5]
+    waiting, after, cursor = 0, 1, 2  # each group waits at the group of its first row not yet met
+    flush_to_zero(mode)
+    for g in range(len(first) - 1):
+        end = row_start[g + 1]
+        for place in range(row_start[g], end):
+            work.place[rows[place]] = end - place
+        source = lists[waiting, g]
+        while source >= 0:
+            top = stop = lists[cursor, source]
+            while rows[stop] < first[g + 1]:
+                stop += 1
+            low, high = first[source], first[source + 1]
+            _hand_on(pattern, factor, sides, work, low, high, top, stop, row_start[source + 1])
+            following, to = lists[after, source], group[rows[stop]]
+            lists[cursor, source], lists[after, source] = stop, lists[waiting, to]
+            lists[waiting, to], source = source, following
+
+        top = stop = row_start[g]
+        for low in range(first[g], first[g + 1], _BLOCK):
+            high = low + _BLOCK if low + _BLOCK < first[g + 1] else first[g + 1]
+            top, stop = stop, stop + high - low
+            if low > first[g]:
+                _hand_on(pattern, factor, sides, work, first[g], low, top, stop, end)
+            _finish(pattern.column_start, factor, sides, low, high)
+        to = group[rows[stop]]
+        lists[cursor, g], lists[after, g] = stop, lists[waiting, to]
+        lists[waiting, to] = g
+    restore_rounding(mode)
+
+
+@inline
+def _hand_on(
+    pattern: Pattern,
+    factor: Factor,
+    sides: int,
+    work: _Work,
+    low: int,
+    high: int,
+    top: int,
+    stop: int,
+    end: int,
+) -> None:
+    """Link the nodes rows[top:stop] to rows[top:end], by way of the eliminated nodes low:high."""
+    rows, starts = pattern.rows, pattern.column_start
+    for side in range(sides):
+        out, back = (factor.returns, factor.shares) if side else (factor.shares, factor.returns)
+        if (high - low) * (stop - top) * (end - top) > _FEW:
+            _hand_on_tiles(rows, starts, out, back, factor.pivots, work, low, high, top, stop, end)
+            continue
+        for j in range(top, stop):
+            to = starts[rows[j] + 1]
+            for k in range(low, high):
+                at = starts[k + 1] - end
+                link = back[_at(at + j)] * factor.pivots[k]
+                for i in range(j + 1, end):
+                    out[_at(to - work.place[rows[_at(i)]])] += link * out[_at(at + i)]
+
+
+@helper
+def _hand_on_tiles(
+    rows: Ints,
+    starts: Ints,
+    out: Numbers,
+    back: Numbers,
+    pivots: Numbers,
+    work: _Work,
+    low: int,
+    high: int,
+    top: int,
+    stop: int,
+    end: int,
+) -> None:
+    place, places, weights, tile = work
+    (across, down), depth = tile.shape, high - low
+    width, size = stop - top, end - top
+    for i in range(size):
+        places[_at(i)] = place[rows[_at(top + i)]]
+    for k in range(depth):
+        at, pivot = starts[_at(low + k + 1)] - size, pivots[_at(low + k)]
+        for j in range(width):
+            weights[_at(k * width + j)] = back[_at(at + j)] * pivot
+
+    for i in range(1, size, down):
+        last = i + down if i + down < size else size
+        unbroken = last - i == down and places[i] - places[last - 1] == down - 1
+        for j in range(0, width if width < last else last - 1, across):
+            multiply(tile, out, starts, low, high, size - i, weights, j, width)
+            for c in range(across if j + across < width else width - j):
+                to = starts[_at(rows[_at(top + j + c)] + 1)]
+                if unbroken and i > j + c:
+                    add_column(out, to - places[_at(i)], tile, c)
+                else:
+                    for r in range(i if i > j + c else j + c + 1, last):
+                        out[_at(to - places[_at(r)])] += tile[_at(c), _at(r - i)]
+
+
+@inline
+def _finish(starts: Ints, factor: Factor, sides: int, low: int, high: int) -> None:
+    """Eliminate a few nodes of one group, which lack only the links by way of each other."""
+    shares, pivots, returns = factor
+    for j in range(low, high):
+        begin, end = starts[j], starts[j + 1]
+        for side in range(sides):
+            out, back = (returns, shares) if side else (shares, returns)
+            for k in range(low, j):
+                shift = starts[k + 1] - end
+                link = back[_at(begin + shift - 1)] * pivots[k]
+                for i in range(begin, end):
+                    out[_at(i)] += link * out[_at(i + shift)]
+        total = shares[begin]
+        for i in range(begin + 1, end):
+            total += shares[_at(i)]
+        pivots[j], inverse = total, np.reciprocal(total)
+        for side in range(sides):
+            out = returns if side else shares
+            for i in range(begin, end):
+                out[_at(i)] *= inverse
+
+
+@kernel
+def _substitute(
+    pattern: Pattern,
+    down: Numbers,
+    pivots: Numbers,
+    up: Numbers,
+    load: Numbers,
+    x: Numbers,
+    solution: Numbers,
+    mode: Ints,
+) -> None:
+    rank, group, _, row_start, rows, starts = pattern[:6]
+    n = len(rank)
+    flush_to_zero(mode)
+    for node in range(n):
+        x[rank[node]] = load[node]
+    for j in range(n):
+        shift, value = row_start[group[j] + 1] - starts[j + 1], x[j]
+        for entry in range(starts[j], starts[j + 1] - 1):
+            x[rows[_at(entry + shift)]] += down[_at(entry)] * value
+    for j in range(n - 1, -1, -1):
+        shift, value = row_start[group[j] + 1] - starts[j + 1], np.divide(x[j], pivots[j])
+        for entry in range(starts[j + 1] - 2, starts[j] - 1, -1):
+            value += up[_at(entry)] * x[rows[_at(entry + shift)]]
+        x[j] = value
+    for node in range(n):
+        solution[node] = x[rank[node]]
+    restore_rounding(mode)
+
+
+@kernel
 def selected_inverse(pattern: Pattern, factor: Factor) -> tuple[Floats, Floats]:
-    """The inverse's diagonal, by node, and its entries on the pattern (Takahashi's recurrence)."""
+    """A symmetric inverse's diagonal, by node, and entries on the pattern (after Takahashi)."""
     rank, group, first, row_start, rows, column_start = pattern[:6]
-    diagonal, entries = np.empty(len(rank)), np.empty(len(factor.shares))
+    diagonal, entries = np.empty(len(rank)), np.zeros(len(factor.shares))
     for g in range(len(first) - 2, -1, -1):
-        own = rows[row_start[g] : row_start[g + 1]]
+        own = rows[row_start[g] : row_start[g + 1] - 1]
         size, width = len(own), first[g + 1] - first[g]
         block = np.zeros((size, size))  # the inverse on this group's rows
         for a in range(width, size):

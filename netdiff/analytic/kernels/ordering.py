@@ -1,8 +1,8 @@
 """The order in which nodes are eliminated, and the links that eliminating them creates.
 
-Eliminating a node links all its neighbours to each other, so the node with the fewest neighbours
-goes first. Degrees are the upper bounds of Amestoy, Davis and Duff (1996). Nodes that have come
-to share all their neighbours go together as one *group*, whose columns form a dense block.
+Nodes that have come to share their neighbours, or nearly so, go together as one *group*, whose
+columns form a dense block. Each group follows those that hand links on to it, so that the
+factorisation finds them in the processor's cache.
 """
 
 from typing import NamedTuple
@@ -11,14 +11,18 @@ import numpy as np
 
 from netdiff._checks import Bools, Ints
 from netdiff._jit import inline, kernel
+from netdiff.analytic.kernels.cliques import Cliques, find_cliques, graph_of
+
+WIDEST = 64  # columns in a group
 
 
 class Pattern(NamedTuple):
     """Where the triangular factor has entries. Rows and columns count in elimination order.
 
     Group g has the columns first[g]:first[g + 1] and the ascending rows
-    rows[row_start[g]:row_start[g + 1]], which begin with those columns themselves. Each column
-    stores the rows of its group that lie below the diagonal.
+    rows[row_start[g]:row_start[g + 1]]. These begin with those columns themselves, and end with
+    the row n_nodes, which stands for the outside. Each column stores the rows of its group that
+    lie below the diagonal.
     """
 
     rank: Ints  # the column of each node
@@ -27,191 +31,152 @@ class Pattern(NamedTuple):
     row_start: Ints
     rows: Ints
     column_start: Ints  # where the entries of each column begin
-    holder_start: Ints
-    holders: Ints  # for each row, the groups that have it
     slots: Ints  # the entry of each edge; -1 for a self-loop
     turned: Bools  # whether the edge's head is eliminated before its tail
-
-
-class _Graph(NamedTuple):
-    """Node i lists its live neighbours, and the eliminated nodes whose cliques it is in."""
-
-    start: Ints
-    used: Ints
-    links: Ints
-
-
-class _Queue(NamedTuple):
-    """Live nodes in one doubly linked list per degree."""
-
-    head: Ints
-    after: Ints
-    before: Ints
-    degree: Ints
-
-
-_LIVE, _HUB, _CLIQUE, _GONE = range(4)
 
 
 def find_pattern(n_nodes: int, ends: Ints) -> Pattern:
     """The pattern of a network, which does not depend on lengths, rates or targets."""
     ends = np.array(ends, order="C")  # always writable, so that one compiled version serves
-    return _index(ends, *_minimum_degree(_neighbours(n_nodes, ends)))
+    graph = graph_of(n_nodes, ends)
+    return _pattern_of(find_cliques(graph), n_nodes, ends)
+
+
+def _pattern_of(cliques: Cliques, n: int, ends: Ints) -> Pattern:
+    rank, group = np.empty(n, np.int64), np.empty(n + 1, np.int64)
+    first, row_start, column_start, leaders = np.zeros((4, n + 1), np.int64)
+    steps = np.zeros(len(cliques.width), _STEP)
+    _merge(*cliques, steps, rank)
+    groups = _number(*cliques, steps, rank, group, first, row_start, column_start, leaders)
+    first, row_start = first[: groups + 1], row_start[: groups + 1]
+    keys = np.empty(row_start[-1], np.int64)
+    _list_rows(*cliques, rank, first, row_start, leaders, keys)
+    keys.sort()
+    slots, turned = np.empty(len(ends), np.int64), np.empty(len(ends), bool)
+    rows = keys.astype(np.uint32)
+    pattern = Pattern(rank, group, first, row_start, rows, column_start, slots, turned)
+    _find_slots(pattern, ends)
+    return pattern
+
+
+# The steps of an elimination form a tree: each hands its clique to the first step that it meets.
+_STEP = np.dtype(
+    [
+        ("parent", np.int32),  # -1 for a root
+        ("leader", np.int32),  # the last step of its group
+        ("width", np.int32),  # its columns, with those of the steps merged into it
+        ("below", np.int32),  # the other columns in its subtree
+        ("own_end", np.int32),  # for a leader, where the columns of each kind not yet given out end
+        ("below_end", np.int32),
+    ]
+)
 
 
 @kernel
-def _neighbours(n_nodes: int, ends: Ints) -> _Graph:
-    start = np.zeros(n_nodes + 1, np.int64)
-    for edge in range(len(ends)):
-        start[ends[edge, 0] + 1] += 1
-        start[ends[edge, 1] + 1] += 1
-    _accumulate(start)
-    used, links = np.zeros(n_nodes, np.int64), np.empty(start[-1], np.int64)
-    for edge in range(len(ends)):
-        for side in range(2):
-            node, other = ends[edge, side], ends[edge, 1 - side]
-            if node != other:
-                links[start[node] + used[node]] = other
-                used[node] += 1
-    return _Graph(start, used, links)
+def _merge(width: Ints, start: Ints, members: Ints, steps: np.ndarray, step_of: Ints) -> None:
+    """Join a step to its parent where the zeros that this stores cost less than a hand-over."""
+    for g in range(len(steps)):
+        steps[g]["width"] = width[g]
+        for place in range(start[g], start[g] + width[g]):
+            step_of[members[place]] = g
+    for g in range(len(steps)):
+        step, up = steps[g], -1
+        for place in range(start[g] + width[g], start[g + 1]):
+            if up < 0 or step_of[members[place]] < up:
+                up = step_of[members[place]]
+        step["parent"], step["leader"] = up, g
+        if up >= 0:
+            parent, clique = steps[up], start[g + 1] - start[g] - width[g]
+            size = start[up + 1] - start[up] - width[up] + parent["width"]
+            zeros = step["width"] * (size - clique)
+            parent["below"] += step["below"]
+            if 16 * zeros <= clique * clique:
+                parent["width"] += step["width"]
+                step["leader"] = -1
+            else:
+                parent["below"] += step["width"]
 
 
 @kernel
-def _minimum_degree(graph: _Graph) -> tuple[Ints, Ints, Ints, Ints]:
-    """Each node's rank, each group's first column, and each group's nodes, unsorted."""
-    start, used, links = graph
-    n = len(used)
-    queue = _Queue(np.full(n + 1, -1), np.full(n, -1), np.full(n, -1), np.zeros(n, np.int64))
-    state = np.full(n, _LIVE, np.int8)
-    n_live = n
-    for node in range(n - 1, -1, -1):
-        if used[node] > 16 + 10 * np.sqrt(n):  # left to the end: its list is slow to update
-            state[node] = _HUB
-            n_live -= 1
+def _number(
+    width: Ints,
+    start: Ints,
+    members: Ints,
+    steps: np.ndarray,
+    rank: Ints,
+    group: Ints,
+    first: Ints,
+    row_start: Ints,
+    column_start: Ints,
+    leaders: Ints,
+) -> int:
+    """Give each subtree a run of columns, and cut wide groups up. Returns how many there are."""
+    n = end = len(rank)
+    for g in range(len(steps) - 1, -1, -1):
+        step = steps[g]
+        if step["parent"] < 0:
+            step["own_end"] = end
+            end -= step["width"] + step["below"]
+        elif step["leader"] < 0:
+            step["leader"] = steps[step["parent"]]["leader"]
         else:
-            _enter(queue, node, min(used[node], n))
+            above = steps[steps[step["parent"]]["leader"]]
+            step["own_end"] = above["below_end"]
+            above["below_end"] -= step["width"] + step["below"]
+        step["below_end"] = step["own_end"] - step["width"]
+        leader = steps[step["leader"]]
+        for place in range(start[g], start[g] + width[g]):
+            leader["own_end"] -= 1
+            rank[members[place]], group[leader["own_end"]] = leader["own_end"], step["leader"]
 
-    rank, first = np.empty(n, np.int64), np.zeros(n + 1, np.int64)
-    members, member_start = np.empty(6 * n, np.int64), np.zeros(n + 1, np.int64)
-    clique_start, clique_size = np.empty(n, np.int64), np.empty(n, np.int64)
-    seen, outside = np.full(n, -1), np.empty(n, np.int64)
-    done = groups = lowest = top = 0
-    while done < n_live:
-        while queue.head[lowest] < 0:
-            lowest += 1
-        pivot = queue.head[lowest]
-        _leave(queue, pivot)
-        if top + 2 * n > len(members):
-            old, members = members, np.empty(2 * len(members), np.int64)
-            for place in range(top):
-                members[place] = old[place]
-
-        # The pivot's neighbours form a new clique, which swallows those that the pivot was in.
-        begin = top
-        members[top], seen[pivot], state[pivot], rank[pivot] = pivot, pivot, _CLIQUE, done
-        top, done = top + 1, done + 1
-        for link in range(start[pivot], start[pivot] + used[pivot]):
-            other = links[link]
-            if state[other] == _CLIQUE:
-                state[other] = _GONE
-                for place in range(clique_start[other], clique_start[other] + clique_size[other]):
-                    if seen[members[place]] != pivot:
-                        seen[members[place]], members[top] = pivot, members[place]
-                        top += 1
-            elif state[other] != _GONE and seen[other] != pivot:
-                seen[other], members[top] = pivot, other
-                top += 1
-
-        # How many nodes does each older clique have outside the new one?
-        for place in range(begin + 1, top):
-            node = members[place]
-            if state[node] == _LIVE:
-                for link in range(start[node], start[node] + used[node]):
-                    other = links[link]
-                    if state[other] == _CLIQUE and other != pivot:
-                        if seen[other] != pivot:
-                            seen[other], outside[other] = pivot, clique_size[other]
-                        outside[other] -= 1
-
-        # Drop the links that the new clique covers. A node with none left joins the pivot's group.
-        rest = begin + 1
-        for place in range(begin + 1, top):
-            node = members[place]
-            if state[node] != _LIVE:
-                continue
-            _leave(queue, node)
-            kept, beyond = start[node], 0
-            for link in range(start[node], start[node] + used[node]):
-                other = links[link]
-                if other == pivot or state[other] == _GONE:
-                    continue
-                extra = outside[other] if state[other] == _CLIQUE else int(seen[other] != pivot)
-                if extra:
-                    links[kept] = other
-                    kept, beyond = kept + 1, beyond + extra
-            links[kept] = pivot
-            used[node], queue.degree[node] = kept + 1 - start[node], beyond
-            if beyond == 0:
-                state[node], rank[node] = _GONE, done
-                members[place], members[rest] = members[rest], node
-                rest, done = rest + 1, done + 1
-
-        clique_start[pivot], clique_size[pivot] = rest, top - rest
-        for place in range(rest, top):
-            node = members[place]
-            if state[node] == _LIVE:
-                _enter(queue, node, min(queue.degree[node] + top - rest - 1, n - done))
-                lowest = min(lowest, queue.degree[node])
-        groups += 1
-        first[groups], member_start[groups] = done, top
-
-    if done < n:
-        for node in range(n):
-            if state[node] == _HUB:
-                members[top], rank[node] = node, done
-                top, done = top + 1, done + 1
-        groups += 1
-        first[groups], member_start[groups] = done, top
-    return rank, first[: groups + 1], member_start[: groups + 1], members[:top]
+    groups = 0
+    for column in range(n):
+        g = group[column]
+        done = column - steps[g]["own_end"]
+        size = steps[g]["width"] - done + start[g + 1] - start[g] - width[g] + 1
+        if done % WIDEST == 0:
+            leaders[groups], row_start[groups + 1] = g, row_start[groups] + size
+            groups += 1
+        group[column], first[groups] = groups - 1, column + 1
+        column_start[column + 1] = column_start[column] + size - 1
+    group[n] = groups
+    return groups
 
 
 @kernel
-def _index(ends: Ints, rank: Ints, first: Ints, row_start: Ints, members: Ints) -> Pattern:
-    """Sort each group's rows, by transposing twice, and find the entry of each edge."""
-    n, n_groups = len(rank), len(first) - 1
-    holder_start = np.zeros(n + 1, np.int64)
-    for node in members:
-        holder_start[rank[node] + 1] += 1
-    _accumulate(holder_start)
-    holders, cursor = np.empty(len(members), np.int64), holder_start.copy()
-    group, column_start = np.empty(n, np.int64), np.zeros(n + 1, np.int64)
-    for g in range(n_groups):
-        for place in range(row_start[g], row_start[g + 1]):
-            row = rank[members[place]]
-            holders[cursor[row]] = g
-            cursor[row] += 1
-        for column in range(first[g], first[g + 1]):
-            group[column] = g
-            column_start[column + 1] = row_start[g + 1] - row_start[g] - (column - first[g]) - 1
-    _accumulate(column_start)
-    rows, cursor = np.empty(len(members), np.int64), row_start.copy()
-    for row in range(n):
-        for place in range(holder_start[row], holder_start[row + 1]):
-            rows[cursor[holders[place]]] = row
-            cursor[holders[place]] += 1
+def _list_rows(
+    width: Ints,
+    start: Ints,
+    members: Ints,
+    rank: Ints,
+    first: Ints,
+    row_start: Ints,
+    leaders: Ints,
+    keys: Ints,
+) -> None:
+    """The rows of each group, with the group in the upper bits, so that one sort orders all."""
+    for g in range(len(first) - 1):
+        step, place = leaders[g], row_start[g + 1] - 1
+        keys[place] = (g << 32) + len(rank)
+        for member in range(start[step] + width[step], start[step + 1]):
+            place -= 1
+            keys[place] = (g << 32) + rank[members[member]]
+        for own in range(place - row_start[g]):
+            keys[row_start[g] + own] = (g << 32) + first[g] + own
 
-    slots, turned = np.full(len(ends), -1), np.zeros(len(ends), np.bool_)
+
+@kernel
+def _find_slots(pattern: Pattern, ends: Ints) -> None:
+    rank, group, _, row_start, rows, column_start, slots, turned = pattern
     for edge in range(len(ends)):
-        tail, head = rank[ends[edge, 0]], rank[ends[edge, 1]]
-        if tail != head:
-            column, row = min(tail, head), max(tail, head)
+        column, row = rank[ends[edge, 0]], rank[ends[edge, 1]]
+        slots[edge], turned[edge] = -1, row < column
+        if row < column:
+            column, row = row, column
+        if row != column:
             stop = row_start[group[column] + 1]
             place = locate(rows, row, row_start[group[column]], stop)
             slots[edge] = column_start[column + 1] - (stop - place)
-            turned[edge] = head < tail
-    return Pattern(
-        rank, group, first, row_start, rows, column_start, holder_start, holders, slots, turned
-    )
 
 
 @inline
@@ -224,29 +189,3 @@ def locate(rows: Ints, row: int, low: int, high: int) -> int:
         else:
             high = middle
     return low
-
-
-@inline
-def _accumulate(counts: Ints) -> None:
-    for i in range(1, len(counts)):
-        counts[i] += counts[i - 1]
-
-
-@inline
-def _enter(queue: _Queue, node: int, degree: int) -> None:
-    following = queue.head[degree]
-    queue.degree[node], queue.after[node], queue.before[node] = degree, following, -1
-    queue.head[degree] = node
-    if following >= 0:
-        queue.before[following] = node
-
-
-@inline
-def _leave(queue: _Queue, node: int) -> None:
-    before, after = queue.before[node], queue.after[node]
-    if after >= 0:
-        queue.before[after] = before
-    if before >= 0:
-        queue.after[before] = after
-    else:
-        queue.head[queue.degree[node]] = after

@@ -1,0 +1,156 @@
+"""Small matrix products in the processor's vector registers, where large networks spend their time.
+
+BLAS would want each block copied into a rectangle, and its sums may depend on how many threads it
+has. Here each entry is summed in the order of the columns. Each function is written twice: in
+numpy, which says what it does, and as the instructions that compiled code uses.
+"""
+
+import platform
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils, codegen
+from numpy.typing import NDArray
+
+from netdiff._checks import Ints
+from netdiff._jit import compiled_as
+
+Numbers = NDArray[Any]  # real or complex
+
+# In real numbers, of which a complex one takes two. The sums must fit in the registers.
+ROWS, COLUMNS = (16, 8) if "+avx512f" in codegen.get_host_cpu_features() else (8, 4)
+
+_DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
+_VECTOR = ir.VectorType(_DOUBLE, ROWS)
+_FUSED = ("contract",)
+
+
+def new_tile(kind: np.dtype) -> Numbers:
+    """Room for one product, as (columns, rows)."""
+    parts = kind.itemsize // 8
+    return np.empty((COLUMNS // parts, ROWS // parts), kind)
+
+
+def _multiply(context: Any, builder: Any, kinds: Any, arguments: Any) -> None:
+    tile, values, starts, low, high, back, weights, at, stride = _raw(
+        context, builder, kinds, arguments
+    )
+    is_complex = kinds[0].dtype == types.complex128
+    sums = [cgutils.alloca_once_value(builder, _VECTOR(None)) for _ in range(COLUMNS)]
+    with cgutils.for_range(builder, builder.sub(high, low)) as loop:
+        following = builder.add(builder.add(low, loop.index), _INT64(1))
+        entry = builder.sub(builder.load(builder.gep(starts, [following])), back)
+        column = _stream(builder, _vector(builder, values, entry))
+        row = _doubles(builder, weights, builder.add(at, builder.mul(loop.index, stride)))
+        for c, total in enumerate(sums):
+            weight = builder.load(builder.gep(row, [_INT64(c)]))
+            weight = builder.insert_element(_VECTOR(None), weight, _INT32(0))
+            term = builder.fmul(column, _pick(builder, weight, [0] * ROWS), flags=_FUSED)
+            builder.store(builder.fadd(builder.load(total), term, flags=_FUSED), total)
+    results = [builder.load(total) for total in sums]
+    if is_complex:  # the sums with the real parts of the weights, plus i times the others
+        swap, signs = [r ^ 1 for r in range(ROWS)], _VECTOR([-1.0, 1.0] * (ROWS // 2))
+        results = [
+            builder.fadd(real, builder.fmul(_pick(builder, imaginary, swap), signs))
+            for real, imaginary in zip(results[::2], results[1::2], strict=True)
+        ]
+    for c, result in enumerate(results):
+        builder.store(result, builder.gep(_vector(builder, tile, _INT64(0)), [_INT64(c)]), align=8)
+
+
+@compiled_as(_multiply)
+def multiply(
+    tile: Numbers,
+    values: Numbers,
+    starts: Ints,
+    low: int,
+    high: int,
+    back: int,
+    weights: Numbers,
+    at: int,
+    stride: int,
+) -> None:
+    """Fill the tile with weighted sums of the columns low:high of `values`.
+
+    Each column is read from `back` entries before its end, and may be read past it. The weights
+    of the first begin at `at`, and those of each other `stride` further on.
+    """
+    columns, rows = tile.shape
+    block = values[starts[low + 1 : high + 1, None] - back + np.arange(rows)]
+    tile[:] = weights[at + stride * np.arange(high - low) + np.arange(columns)[:, None]] @ block
+
+
+def _add_column(context: Any, builder: Any, kinds: Any, arguments: Any) -> None:
+    values, at, tile, column = _raw(context, builder, kinds, arguments)
+    to, term = _vector(builder, values, at), _vector(builder, tile, _INT64(0))
+    term = builder.load(builder.gep(term, [column]), align=8)
+    builder.store(builder.fadd(_stream(builder, to), term), to, align=8)
+
+
+@compiled_as(_add_column)
+def add_column(values: Numbers, at: int, tile: Numbers, column: int) -> None:
+    values[at : at + tile.shape[1]] += tile[column]
+
+
+def _flush_to_zero(context: Any, builder: Any, kinds: Any, arguments: Any) -> None:
+    if platform.machine().lower() not in ("x86_64", "amd64"):
+        return  # other processors take such numbers in their stride
+    (saved,) = _raw(context, builder, kinds, arguments[:1])
+    _control(builder, "stmxcsr", saved)
+    mode = builder.or_(builder.load(saved), _INT32(1 << 15))
+    _control(builder, "ldmxcsr", cgutils.alloca_once_value(builder, mode))
+
+
+@compiled_as(_flush_to_zero)
+def flush_to_zero(saved: NDArray[np.uint32]) -> None:
+    """Let this thread round results below 1e-308 to zero, which spares it a slow path."""
+
+
+def _restore_rounding(context: Any, builder: Any, kinds: Any, arguments: Any) -> None:
+    if platform.machine().lower() in ("x86_64", "amd64"):
+        _control(builder, "ldmxcsr", *_raw(context, builder, kinds, arguments))
+
+
+@compiled_as(_restore_rounding)
+def restore_rounding(saved: NDArray[np.uint32]) -> None:
+    """Undo `flush_to_zero`."""
+
+
+def _control(builder: Any, name: str, register: Any) -> None:
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.sse.{name}")
+    builder.call(function, [builder.bitcast(register, cgutils.voidptr_t)])
+
+
+def _raw(context: Any, builder: Any, kinds: Any, arguments: Any) -> list[Any]:
+    """Arrays as pointers to their data, and integers with 64 bits."""
+    return [
+        context.make_array(kind)(context, builder, value).data
+        if isinstance(kind, types.Array)
+        else context.cast(builder, value, kind, types.int64)
+        for kind, value in zip(kinds, arguments, strict=True)
+    ]
+
+
+def _doubles(builder: Any, data: Any, at: Any) -> Any:
+    return builder.bitcast(builder.gep(data, [at]), _DOUBLE.as_pointer())
+
+
+def _vector(builder: Any, data: Any, at: Any) -> Any:
+    return builder.bitcast(builder.gep(data, [at]), _VECTOR.as_pointer())
+
+
+def _stream(builder: Any, vector: Any) -> Any:
+    """Load a vector, and ask the memory for the next: it cannot follow so many columns unaided."""
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
+    prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    start = builder.bitcast(vector, cgutils.voidptr_t)
+    for byte in range(8 * ROWS + 63, 16 * ROWS + 63, 64):
+        builder.call(prefetch, [builder.gep(start, [_INT64(byte)]), *map(_INT32, (0, 3, 1))])
+    return builder.load(vector, align=8)
+
+
+def _pick(builder: Any, vector: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.VectorType(_INT32, ROWS)(lanes))
