@@ -3,11 +3,11 @@
 from itertools import product
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from netdiff._checks import Bools, Floats, Ints, warn
 from netdiff.formats.images.curves import extended, smooth_paths
 from netdiff.formats.images.links import chains_of, link_pixels, merge_junctions, pixels_along
+from netdiff.formats.images.radii import mean_radii
 from netdiff.formats.images.spurs import Balls, side_branches, without_buried_ends, without_chains
 from netdiff.formats.images.thinning import thin, walls_of
 from netdiff.network.core import Network
@@ -59,27 +59,9 @@ def trace(
         (np.cumsum(is_node) - 1)[chains.ends],
         positions=unit * positions[is_node, ::-1],
         paths=paths._replace(points=unit * np.ascontiguousarray(paths.points[:, ::-1])),
-        radii=unit * _radii(paths, mask, spacing) if radii else None,
+        radii=unit * mean_radii(paths, mask, spacing) if radii else None,
         units=units,
     )
-
-
-def _radii(paths: Paths, mask: Bools, spacing: Floats) -> Floats:
-    """The mean radius of the largest ball that fits within half a pixel of each point of a path.
-
-    Distances are to the faces between tube and background, so a line of pixels has radius 1/2.
-    """
-    faces = [
-        np.argwhere(np.diff(mask, axis=axis)) + half
-        for axis, half in enumerate(np.eye(mask.ndim) / 2)
-    ]
-    surface, radii = KDTree(np.vstack(faces) * spacing), np.zeros(len(paths.points))
-    for shift in product((-0.5, 0, 0.5), repeat=mask.ndim):
-        centres = paths.points + spacing * shift
-        pixels = np.clip(np.round(centres / spacing).astype(int), 0, np.array(mask.shape) - 1)
-        radii = np.maximum(radii, mask[tuple(pixels.T)] * surface.query(centres)[0])
-    means = np.add.reduceat(radii, paths.offsets[:-1]) / paths.counts
-    return np.maximum(means, spacing.min() / 2)
 
 
 def _is_tip(mask: Bools, pixels: Ints) -> Bools:

@@ -73,6 +73,15 @@ def test_tubes_at_any_angle_have_their_length_and_radius(spacing, radius):
         assert net.radii[0] == pytest.approx(max(radius, 0.5), abs=0.5 * max(spacing))
 
 
+@pytest.mark.parametrize("spacing", [(1, 1), (1, 1, 1), (3, 1, 1)])
+@pytest.mark.parametrize("radius", [1.5, 3])
+def test_radii_do_not_run_low(spacing, radius):
+    lines = [np.linspace(0, 50, 150)[:, None] * way for way in directions(len(spacing), 7)]
+    masks = [tube(line, radius, spacing) for line in lines]
+    radii = [nd.from_mask(mask, spacing, radii=True, invert=False).radii[0] for mask in masks]
+    assert np.mean(radii) == pytest.approx(radius, abs=0.15)
+
+
 @pytest.mark.parametrize("spacing", SPACINGS)
 @pytest.mark.parametrize("radius", [0, 4])
 def test_a_circle_is_one_self_loop_of_the_right_length(spacing, radius):
