@@ -17,10 +17,10 @@ dependencies:
   - tqdm>=4.66
   - xarray>=2025.1
   # images
-  - imagecodecs>=2024.9
+  - imagecodecs>=2026.3.6
   - pillow>=10
   - scikit-image>=0.25
-  - tifffile>=2024.8
+  - tifffile>=2026.3.3
   # workflow
   - jsonschema>=4.20
   - pooch>=1.8

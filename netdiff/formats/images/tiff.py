@@ -18,6 +18,7 @@ from netdiff.formats.images.stacks import Stack, decoding
 
 OPACITIES = (1, 2)  # the values of the tag ExtraSamples that mean alpha; 0 is any other channel
 DAMAGE = ("offset", "cannot handle", "failed to reshape")  # in what tifffile logs as mere warnings
+DEALT_WITH = ("invalid shaped series metadata", "OME series failed to read")  # in its errors
 
 
 def is_tiff(file: Path) -> bool:
@@ -38,7 +39,7 @@ def read_tiff(file: Path) -> list[Stack]:
         ome = _ome(tiff)
         lacking = _check_set(file, ome, described)
         parts = [*described, *others]
-        parts = [part for part in parts if not _is_preview(part.keyframe)] or parts
+        parts = [part for part in parts if not _is_preview(part)] or parts
         check_size(file, sum(part.nbytes for part in parts), "bytes")
         stacks = [
             _stack(tiff, part, attributes)
@@ -76,7 +77,7 @@ def _opened(file: Path) -> Iterator[Any]:
 
 def _tells_of_damage(record: logging.LogRecord) -> bool:
     message = record.getMessage()
-    if "invalid shaped series metadata" in message:  # another program added pages, which are whole
+    if any(sign in message for sign in DEALT_WITH):
         return False
     return record.levelno >= logging.ERROR or any(sign in message for sign in DAMAGE)
 
@@ -110,18 +111,28 @@ def _leading(tiff: Any, shape: tuple[int, ...], axes: str, kind: str) -> Any:
     return require("tifffile", "images").TiffPageSeries(pages, shape, first.dtype, axes, kind=kind)
 
 
-def _is_preview(page: Any) -> bool:
-    return bool(page.is_reduced or page.is_mask)
+def _is_preview(part: Any) -> bool:
+    name = str(getattr(part, "name", "")).lower()
+    return bool(part.keyframe.is_reduced or part.keyframe.is_mask) or name == "thumbnail"
+
+
+def _require_whole(part: Any) -> None:
+    """Some versions of tifffile pad a strip that breaks off with zeros."""
+    for page in part.pages if hasattr(part, "kind") else [part]:
+        ends = [sum(strip) for strip in zip(page.dataoffsets, page.databytecounts, strict=False)]
+        if max(ends, default=0) > page.parent.filehandle.size:
+            raise ValueError("its pixels break off")
 
 
 def _stack(tiff: Any, part: Any, ome_pixels: dict[str, str]) -> Stack:
     """One series or page."""
+    _require_whole(part)
     page = part.keyframe
     if page.compression not in require("tifffile", "images").TIFF.DECOMPRESSORS:
         require("imagecodecs", "images")
     is_shaped = getattr(part, "kind", None) == "shaped"
     return Stack(
-        part.asarray(),
+        part.asarray().reshape(part.shape),
         part.axes.upper(),
         from_ome(ome_pixels, from_tags(page, tiff.imagej_metadata or {})),
         alpha=bool(page.extrasamples) and page.extrasamples[-1] in OPACITIES,

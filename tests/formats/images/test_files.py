@@ -147,6 +147,14 @@ def test_a_truncated_file_is_refused(tmp_path, name):
             nd.read(path, pixel_size=1, frame=0)
 
 
+@pytest.mark.parametrize("compression", [None, "lzw", "packbits"])
+def test_a_tiff_that_lacks_its_last_bytes_is_refused(tmp_path, compression):
+    tifffile.imwrite(path := tmp_path / "a.tif", bar(30), compression=compression)
+    path.write_bytes(path.read_bytes()[:-20])
+    with pytest.raises(ValueError, match="cannot be read as an image"):
+        nd.read(path, pixel_size=1)
+
+
 def test_a_header_that_claims_a_huge_image_is_refused(tmp_path):
     (path := tmp_path / "a.pgm").write_bytes(b"P5\n900000 900000\n255\n\0\0")
     with pytest.raises(ValueError, match="limit"):

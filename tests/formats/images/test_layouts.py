@@ -157,6 +157,7 @@ def test_a_pyramid_is_read_at_full_size(path, ome):
     with tifffile.TiffWriter(path, ome=ome) as tiff:
         tiff.write(bar(30), subifds=1)
         tiff.write(bar(30)[1::2, ::2], subfiletype=1)
+        tiff.write(bar(30)[1::4, ::8], metadata={"Name" if ome else "name": "thumbnail"})
     assert length(path, pixel_size=1) == 30
 
 
