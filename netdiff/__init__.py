@@ -11,7 +11,7 @@ from netdiff._version import __version__
 if TYPE_CHECKING:
     from netdiff import plot
     from netdiff.analytic import FirstPassage, concentration, encounter_time, global_mfpt, msd
-    from netdiff.formats import from_mask, read
+    from netdiff.formats import from_mask, read, read_timeline
     from netdiff.formats.images.region import mask_region
     from netdiff.kmc import (
         Reaction,
@@ -55,6 +55,7 @@ __all__ = [
     "on_edges",
     "plot",
     "read",
+    "read_timeline",
     "simulate_encounters",
     "simulate_first_passage",
     "simulate_reactions",
@@ -73,7 +74,7 @@ _MEMBERS = {
         "matured",
         "on_edges",
     ),
-    "netdiff.formats": ("from_mask", "read"),
+    "netdiff.formats": ("from_mask", "read", "read_timeline"),
     "netdiff.formats.images.region": ("mask_region",),
     "netdiff.analytic": ("FirstPassage", "concentration", "encounter_time", "global_mfpt", "msd"),
     "netdiff.kmc": (

@@ -7,6 +7,8 @@ bytes. `graphs.py` does the same for networkx.
 
 import inspect
 import warnings
+from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
@@ -24,8 +26,18 @@ from netdiff.network.core import Network, require_network
 
 if TYPE_CHECKING:
     from netdiff.formats.images import from_mask
+    from netdiff.formats.timeline import read_timeline
 
-__all__ = ["Table", "from_mask", "read", "read_table", "replacing", "write", "write_table"]
+__all__ = [
+    "Table",
+    "from_mask",
+    "read",
+    "read_table",
+    "read_timeline",
+    "replacing",
+    "write",
+    "write_table",
+]
 
 _WRITTEN = ("nc", "net", "graphml", "csv")
 
@@ -93,13 +105,14 @@ def read(
     with np.errstate(over="ignore", invalid="ignore"):  # what overflows is refused as not finite
         if MODULES[kind] != "images":
             return build(reader(file, **options), file, scale=scale, units=units)
-        return build(_trace(reader, file, scale, options), file, scale=scale, units=units)
+        raw = _trace(partial(reader, file, **options), file, scale)
+        return build(raw, file, scale=scale, units=units)
 
 
-def _trace(reader: Any, file: Path, scale: Any, options: dict[str, Any]) -> Raw:
+def _trace(trace: Callable[[], Network], file: Path, scale: Any) -> Raw:
     """The network in an image, before it is scaled."""
     if scale is None:
-        return Raw.of(reader(file, **options))
+        return Raw.of(trace())
     if np.unique(floats("scale", scale)).size > 1:
         raise ValueError(
             f"scale={show(scale)} cannot stretch {file}, since the shape of a pixel decides where "
@@ -107,7 +120,7 @@ def _trace(reader: Any, file: Path, scale: Any, options: dict[str, Any]) -> Raw:
         )
     with warnings.catch_warnings():  # the scale stands in for a missing pixel size
         warnings.filterwarnings("ignore", ".*lengths are in pixels")
-        return Raw.of(reader(file, **options))
+        return Raw.of(trace())
 
 
 def _check_options(file: Path, kind: str, reader: Any, options: dict[str, Any]) -> None:
@@ -153,4 +166,6 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         if name == "from_mask":
             return import_module(f"{__name__}.images").from_mask
+        if name == "read_timeline":
+            return import_module(f"{__name__}.timeline").read_timeline
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
