@@ -40,6 +40,7 @@ def curve(save):
         ("FRAP, cell 3\ninterval,0.5\n\ntime,signal", "{t},{y}", {}),
         ("# time signal", "{t} {y}", {}),
         (",time,signal", "{i},{t},{y}", {}),
+        ('"time_ms" "signal"', '"{n}" {ms} {y}', {"bleach_frame": 4}),
         ("", "{t},{y}", {"columns": "1,2"}),
         ("", "{n},{y}", FRAMES),
         ("", "{y}", FRAMES),
@@ -148,6 +149,9 @@ def test_a_doubt_names_its_flag(curve, header, row, options, message):
         ("t,F", "{t},{y}", "45.5", "4S.5", "line 7: 'F' must be a finite number"),
         ("t,F", "{t},{y}", "1.0,45.5", ",45.5", "line 7: 't' is missing"),
         ("t,F", "{t},{y}", "1.0,45.5", "0.5,45.5", "line 7: .*2 rows"),
+        ("t,F", "{t},{y}", "-1.5", "(1.5)", "line 2: 't' must be a finite number"),
+        ("t,F", "{t},{y}", "-1.0", "NA", "line 3: 't' is missing"),
+        ("t (ms),F", "{ms},{y},7", "", "", "line 2: 3 cells below a header of 2"),
         ("F", "{y}", "45.5", "", "line 8: the gap"),
     ],
 )

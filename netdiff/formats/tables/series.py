@@ -55,13 +55,17 @@ def _start_of_numbers(lines: Lines) -> Start | None:
     if first is None or any(_UNSPLIT.fullmatch(x) and not is_number(x) for x in body[-1]):
         return None
     width = mode(map(len, body))
-    names = _names([row for _, row in lines[max(first - 2, 0) : first]], width)
+    # A faulty first row is no header: that is the nearest row of words alone, if there is one.
+    words = [n for n in rows if n < first and not any(marks[n]) and n not in data]
+    if words and len(rows[words[-1]]) >= width:
+        first = min(n for n in rows if n > words[-1] and (any(marks[n]) or n in data))
+    names = _names([row for _, row in lines[max(first - 2, 0) : first]], body, width)
     if names is None and width == 2 and _split_at_decimal_comma(body):
         return None
     return Start(first, names or tuple(str(n + 1) for n in range(max(map(len, body)))))
 
 
-def _names(above: list[Row], width: int) -> Row | None:
+def _names(above: list[Row], body: list[Row], width: int) -> Row | None:
     """The header in the two rows above the data, of which the lower may give only units."""
     if not above:
         return None
@@ -73,7 +77,13 @@ def _names(above: list[Row], width: int) -> Row | None:
     if is_comment(names):  # as numpy writes a header
         names = names[1:] if names[0] == "#" and len(names) > width else names
         names = (names[0].lstrip("# "), *names[1:])
-    return names if len(names) >= width else None
+    if len(names) == width - 1 > 1:  # R leaves out the name of the column that counts the rows
+        names = ("", *names) if _counts(body, 0) else (*names, "") if _counts(body, -1) else names
+    return names if len(names) >= min(width, 2) else None
+
+
+def _counts(body: list[Row], column: int) -> bool:
+    return all(row[column] == str(count) for count, row in enumerate(body, 1))
 
 
 def _split_at_decimal_comma(body: list[Row]) -> bool:
