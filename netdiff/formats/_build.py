@@ -248,7 +248,7 @@ def _contracted(raw: Raw, nodes: IdIndex, edges: IdIndex, source: object) -> Net
         )
         if positions is not None:
             positions = positions[remaining]
-            paths = paths and paths.take(kept).pinned(positions, ends)
+            paths = paths and paths.take(kept).pinned(positions, ends, volumes)
     try:
         return Network(
             nodes.ids[ends],

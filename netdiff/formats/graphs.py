@@ -96,16 +96,17 @@ def from_networkx(
         volume, label = volume or "volume", label or "label"
     elif volume is None and radii is not None and "volume" in present:
         warn("the nodes' 'volume' was left out; pass volume='volume' if they are reservoirs")
+    volumes = _volumes(nodes, volume)
     raw = Raw(
         ends,
         _numbers(edges, length, "edge"),
         positions=positions,
         radii=radii,
-        paths=_paths(edges, edge_ids, ends, positions),
+        paths=_paths(edges, edge_ids, ends, positions, volumes),
         node_ids=node_ids,
         edge_ids=edge_ids,
         units=graph.graph.get("units"),
-        volumes=_volumes(nodes, volume),
+        volumes=volumes,
         labels=_labels(nodes, label),
         as_meant=own,
     )
@@ -205,7 +206,9 @@ def _is_number(value: Any) -> bool:
         return False
 
 
-def _paths(edges: Items, ids: IdIndex, ends: Ints, positions: Floats | None) -> Paths | None:
+def _paths(
+    edges: Items, ids: IdIndex, ends: Ints, positions: Floats | None, volumes: Floats | None
+) -> Paths | None:
     lines = [data.get("path") for _, data in edges]
     if positions is None or all(line is None for line in lines):
         return None
@@ -213,7 +216,7 @@ def _paths(edges: Items, ids: IdIndex, ends: Ints, positions: Floats | None) -> 
         if isinstance(line, str):
             values, size = floats("paths", _coordinates(line)), positions.shape[1]
             lines[row] = values if values.size % size else values.reshape(-1, size)
-    return pack(lines, ids, ends, positions)
+    return pack(lines, ids, ends, positions, volumes)
 
 
 def _check_drawing_is_meant(raw: Raw, edges: Items, length: str) -> None:

@@ -76,6 +76,7 @@ def nearest_node(net: Network, position: Any) -> Id:
         raise ValueError(
             f"position {show(place)} has {place.size} coordinates, but the network has {dimension}"
         )
+    assert net.positions is not None
     distances = np.linalg.norm(net.positions - place, axis=1)
     return net.node_ids[np.where(net.degrees > 0, distances, np.inf).argmin()].item()
 

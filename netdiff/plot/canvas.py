@@ -82,8 +82,8 @@ class Canvas:
 
     def _show_flow(self, velocities: Floats) -> None:
         if velocities.any():
-            style = {"color": "black", "linewidths": max(0.6 * self.linewidth, 0.5), "zorder": 2.7}
-            self.segments(arrowheads(self.paths, velocities), label="flow", **style)
+            barbs, width = arrowheads(self.paths, velocities), max(0.6 * self.linewidth, 0.5)
+            self.segments(barbs, color="black", linewidths=width, zorder=2.7, label="flow")
 
     def _frame(self, outlines: list[Floats]) -> None:
         ends = [outline[:, 0] for outline in outlines]

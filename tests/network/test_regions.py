@@ -184,3 +184,22 @@ def test_named_nodes_become_a_reservoir_and_a_single_one_keeps_its_id():
         merged, node = net.with_reservoir([1, 2, 3], 1.0)
     assert merged.edges.tolist() == [[0, node], [node, 4]]
     assert (merged.positions[-1].tolist(), merged.labels[-1]) == ([2, 0], "R1")
+
+
+@pytest.mark.parametrize("ending", ["nc", "net", "graphml", "csv", "networkx"])
+def test_tubes_that_end_at_the_rim_of_reservoirs_are_stored_so(tmp_path, ending):
+    """Between two reservoirs, nothing but the order of its points tells which way a path runs."""
+    net, _ = line(10.0).replace(radii=0.1).with_reservoir(nd.box(1, 2) | nd.box(7, 9), 1, access=1)
+    net, _ = net.with_reservoir(nd.box(3, 4), 2.0)
+    net, _ = net.with_reservoir([1], 3.0)
+    if ending == "networkx":
+        found = nd.Network.from_networkx(net.to_networkx())
+    else:
+        net.write(path := tmp_path / f"sheets.{ending}")
+        found = nd.read(path, radii=True)
+    np.testing.assert_array_equal(found.edges, net.edges)
+    np.testing.assert_array_equal(found.paths, net.paths)
+    np.testing.assert_array_equal(found.lengths, net.lengths)
+    assert dict(zip(found.node_ids, found.volumes, strict=True)) == dict(
+        zip(net.node_ids, net.volumes, strict=True)
+    )

@@ -311,4 +311,4 @@ def _paths(raw: Raw, curved: Ints, values: Floats, counts: Ints, axes: int) -> P
     offsets = offsets_of(sizes)
     points = np.repeat(raw.positions[raw.ends[:, 0]], sizes, axis=0)
     points[ranges(offsets[curved], counts)] = given[:, : points.shape[1]]
-    return anchored(points, offsets, raw.ends, raw.positions)
+    return anchored(points, offsets, raw.ends, raw.positions, raw.volumes)

@@ -327,4 +327,4 @@ def _paths(table: Table, place: int | None, nodes: Nodes) -> Paths | None:
 
     cells = Column("a path's coordinate", [cell for line in lines for cell in line], where)
     points = _cells.numbers([cells], ".")[0].reshape(-1, size)
-    return anchored(points, offsets, nodes.ends, nodes.positions)
+    return anchored(points, offsets, nodes.ends, nodes.positions, nodes.volumes)
