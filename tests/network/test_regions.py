@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from PIL import Image
 
 import netdiff as nd
 from netdiff.network.crossings import cut as cut_with_parents
@@ -65,12 +66,14 @@ def test_cuts_fall_on_the_boundary_of_a_self_loop_and_of_an_edge_that_crosses_of
     assert (cut.n_edges, cut.paths, length_in(cut, stripes)) == (101, None, pytest.approx(5))
 
 
-def test_a_mask_has_the_coordinates_of_from_mask():
+def test_a_mask_has_the_coordinates_of_from_mask(tmp_path):
     tube, size = np.zeros((5, 9, 30), bool), {"x": 0.1, "y": 0.2, "z": 0.5}
     tube[3, 6] = True
     net, part = nd.from_mask(tube, size), np.zeros_like(tube)
     part[3, 6, 10:14] = True
-    for region in (nd.mask_region(part, size), nd.mask_region(255 * part[3], (0.2, 0.1))):
+    Image.fromarray(part[3]).save(file := tmp_path / "part.png")
+    for given in [(part, size), (255 * part[3], (0.2, 0.1)), (file, (0.2, 0.1))]:
+        region = nd.mask_region(*given)
         assert sorted(net.cut(region).positions[2:, 0]) == pytest.approx([0.95, 1.35])
 
 

@@ -1,24 +1,26 @@
 """A region of space from the pixels of a mask."""
 
+from os import PathLike
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from netdiff.formats.images.files import load_image
 from netdiff.formats.images.pixels import as_image
 from netdiff.network.regions import Pixels, Region
 
 
-def mask_region(mask: ArrayLike, pixel_size: Any) -> Region:
+def mask_region(mask: Any, pixel_size: Any) -> Region:
     """The pixels that a mask marks, in the coordinates that `from_mask` gives a network.
 
     Parameters
     ----------
-    mask : (y, x) or (z, y, x)
+    mask : (y, x) or (z, y, x), or the name of an image file
         Two values, of which the higher marks the region. For one class of a segmented image, pass
         a comparison such as ``classes == 2``. In a 3D network, a 2D mask runs through z.
     pixel_size : a number, one per axis of `mask`, or {"x": ..., "y": ..., "z": ...}
-        Each pixel is a box of this size, and the first is centred on the origin.
+        Each pixel is a box of this size, and the first is centred on the origin. None takes that
+        of a calibrated TIFF.
 
     Examples
     --------
@@ -27,7 +29,8 @@ def mask_region(mask: ArrayLike, pixel_size: Any) -> Region:
     >>> nd.generate.line(2.0).cut(region).lengths.tolist()
     [0.75, 1.0, 0.25]
     """
-    image = as_image(mask, pixel_size)
+    is_file = isinstance(mask, str | PathLike)
+    image = load_image(mask, pixel_size=pixel_size) if is_file else as_image(mask, pixel_size)
     if image.spacing is None:
         raise ValueError("pixel_size is None; give that of the network, or 1 if it is in pixels")
     pixels = image.pixels
