@@ -53,7 +53,7 @@ def test_networkx_can_save_the_graph_and_still_draw_it(net, tmp_path, assert_sam
     graph, path = net.to_networkx().copy(), tmp_path / "a.graphml"
     nx.write_graphml(graph, path)
     assert dict(graph.nodes[3].items())["pos"] == nx.get_node_attributes(graph, "pos")[3] == (0, 1)
-    assert graph.edges[2, 2, 7]["path"].shape == (4, 2)
+    assert graph.edges[2, 2, 7]["path"].tolist() == net.paths[3].tolist()
     assert_same(nd.read(path), net)
     assert_same(from_networkx(nx.read_graphml(path, node_type=int)), net)
     assert from_networkx(nx.read_graphml(path)).edges[0].tolist() == ["3", "1"]
