@@ -6,18 +6,24 @@ inline   a helper that is pasted into its callers, for hot loops
 
 Helpers do no reference counting, which would cost more than their arithmetic and make threads
 contend. So they can neither allocate an array nor return one.
+
+A call that has to compile says so, if someone is watching. `interpreted` spares small work that.
 """
 
 import ast
 import hashlib
+import math
 import sys
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import llvmlite.binding
 import numba
+import numba.core.event
 import numba.extending
 import numpy as np
 
@@ -31,6 +37,7 @@ _njit: Any = numba.njit
 # Fused multiply-adds only: the rest of fastmath would break comparisons with inf.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 _HELPER = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_KERNELS: set[Callable[..., Any]] = set()
 
 
 def helper(function: Function) -> Function:
@@ -62,10 +69,59 @@ def compiled_as(emit: Callable[..., None]) -> Callable[[Function], Function]:
 def kernel(function: Function) -> Function:
     # numba names the cache files after the function, and watches only the file that defines it.
     function.__qualname__ += "_" + _fingerprint(function.__module__)
+    _KERNELS.add(function)
     try:
         return _njit(nogil=True, cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder is writable, so every process compiles for itself
         return _njit(nogil=True, **_OPTIONS)(function)
+
+
+@contextmanager
+def interpreted(package: str) -> Iterator[None]:
+    """Run the compiled functions of an imported package as plain Python, in every thread.
+
+    That is a hundred times slower, and rounds differently in the last digits.
+    """
+    compiled = [
+        (module, name, value)
+        for path, module in list(sys.modules.items())
+        if path.startswith(package + ".")
+        for name, value in vars(module).items()
+        if type(value).__module__.startswith("numba.") and hasattr(value, "py_func")
+    ]
+    try:
+        for module, name, value in compiled:
+            setattr(module, name, value.py_func)
+        with np.errstate(all="ignore"):  # as in compiled code
+            yield
+    finally:
+        for module, name, value in compiled:
+            setattr(module, name, value)
+
+
+class _Notice(numba.core.event.Listener):
+    """Explains the wait on a terminal or in a notebook, once for kernels that compile in a row."""
+
+    _PAUSE = 10.0  # seconds without compiling, after which a wait is a new one
+    _last = -math.inf
+
+    def on_start(self, event: Any) -> None:
+        if event.data["dispatcher"].py_func in _KERNELS:
+            watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
+            if watched and time.monotonic() - self._last > self._PAUSE:
+                print(
+                    "netdiff: compiling for this machine, which takes a while the first time",
+                    file=sys.stderr,
+                    flush=True,
+                )
+            self._last = math.inf
+
+    def on_end(self, event: Any) -> None:
+        if event.data["dispatcher"].py_func in _KERNELS:
+            self._last = time.monotonic()
+
+
+numba.core.event.register("numba:compile", _Notice())  # loading from the cache is no such event
 
 
 @cache

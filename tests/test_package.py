@@ -91,8 +91,16 @@ def test_the_compile_cache_is_used_follows_callees_and_is_optional(tmp_path):
         (tmp_path / "callee.py").write_text(callee.format(value))
         assert python(program, cwd=tmp_path, env=environment) == expected
 
+    # Only a wait is explained, and only to someone who is watching.
+    (tmp_path / "callee.py").write_text(callee.format(2) + "# changed")
+    watched = "import sys; sys.stderr = sys.stdout; sys.modules['ipykernel'] = sys; " + program
+    notice, result = python(watched, cwd=tmp_path, env=environment).splitlines()
+    assert notice.startswith("netdiff: compiling") and result == "2 0"
+    assert python(watched, cwd=tmp_path, env=environment) == "2 1"
+
     # A file where each cache folder should be is unwritable even for root.
     (tmp_path / "__pycache__").rename(tmp_path / "moved")
     (tmp_path / "__pycache__").touch()
     environment |= dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(tmp_path / "__pycache__"))
-    assert python(program, cwd=tmp_path, env=environment) == "2 0"
+    unwatched = "import sys; sys.stderr = sys.stdout; " + program
+    assert python(unwatched, cwd=tmp_path, env=environment) == "2 0"

@@ -61,8 +61,9 @@ def _analyse(arguments: Namespace) -> None:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         net = inputs.read_network(arguments)
-        report = getattr(commands, arguments.command)(net, arguments)
-        written = outputs.save(report, arguments)
+        with commands.quickest_way(net, arguments):
+            report = getattr(commands, arguments.command)(net, arguments)
+            written = outputs.save(report, arguments)
 
     # Each of several results may warn of the same pieces; the first speaks for all.
     notes: dict[str, str] = {}

@@ -4,6 +4,8 @@ import math
 import secrets
 from argparse import Namespace
 from collections import Counter
+from contextlib import AbstractContextManager, nullcontext
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +19,17 @@ from netdiff.cli.parser import DEFAULT_SAMPLES
 
 if TYPE_CHECKING:
     import xarray
+
+_FEW_EDGES = 5000  # Python finds a mean on so many in about a second
+
+
+def quickest_way(net: nd.Network, arguments: Namespace) -> AbstractContextManager[None]:
+    """A mean on a small network takes less time than compiling, or even loading, the kernels."""
+    if arguments.command != "mfpt" or net.n_edges > _FEW_EDGES:
+        return nullcontext()
+    from netdiff._jit import interpreted
+
+    return interpreted(import_module("netdiff.analytic").__name__)
 
 
 def info(net: nd.Network, arguments: Namespace) -> Report:
