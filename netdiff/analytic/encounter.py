@@ -5,17 +5,17 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 
 from netdiff._checks import Floats, Ints, diffusivity_pair, positive
 from netdiff.analytic.every_target import search_times
+from netdiff.analytic.meeting import meeting_time
 from netdiff.analytic.meshes import cut, even_points
-from netdiff.analytic.system import System, Tubes, tubes_of
+from netdiff.analytic.system import tubes_of
 from netdiff.network.core import Network
 from netdiff.network.problem import require_law_of_contact, warn_stranded
 from netdiff.network.topology import representatives
 
-_MOST_POINTS = 6000  # in a mesh; time grows as its cube, and this takes a minute or two
+_MOST_POINTS = 6000  # in a mesh; its dense matrix then takes 300 MB
 _FEWEST_CELLS = 48  # in the coarsest mesh
 _TIGHTEST = 1e-7
 
@@ -96,7 +96,7 @@ def _estimates(net: Network, ratio: float, rtol: float) -> Iterator[tuple[float,
     times: list[float] = []
     while level <= finest:
         mesh = cut(tubes, *_graded_points(level * base, powers[net._ends]))
-        times.append(_on_mesh(mesh.tubes, ratio, digits=math.log(1 / rtol) + 6))
+        times.append(meeting_time(mesh.tubes, ratio, rtol / 50))
         limits = times[1:] + np.diff(times) / 3  # the leading error goes as the cell size squared
         if len(limits) > 1:
             changes = np.abs(np.diff(limits)) / limits[-1]
@@ -130,49 +130,3 @@ def _graded_points(cells: Ints, powers: Floats) -> tuple[Ints, Floats]:
     tail, head = powers[edges].T
     fractions = np.where(even < 0.5, (2 * even) ** tail / 2, 1 - (2 - 2 * even) ** head / 2)
     return edges, fractions
-
-
-def _on_mesh(tubes: Tubes, ratio: float, digits: float) -> float:
-    """The meeting time of two walkers that hop on the mesh; sums are cut off at exp(-digits)."""
-    lumped = tubes.node_volumes
-    weights = lumped / lumped.sum()
-    green = _green(tubes, weights) * lumped.sum()
-
-    # The modes come from the Green's function, whose slow ones survive rounding at any cell size.
-    root = np.sqrt(weights)
-    lifetimes, modes = scipy.linalg.eigh(green * root * root[:, None], driver="evd")
-    lifetimes = np.maximum(lifetimes[1:], 1e-15 * lifetimes[-1])
-    modes = modes[:, 1:] / root[:, None]
-
-    def excess(t: float) -> Floats:
-        """The propagator, less its equilibrium value of one."""
-        alive = np.searchsorted(lifetimes, t / digits)
-        half = modes[:, alive:] * np.exp(-t / (2 * lifetimes[alive:]))
-        return half @ half.T
-
-    # The trapezoid rule in x, for t = exp(x - exp(-x)), converges exponentially on exp(-t / tau).
-    kernel, step = np.zeros_like(green), np.pi**2 / digits
-    for x in np.arange(-math.log(digits), math.log(digits * lifetimes[-1] / lifetimes[0]), step):
-        t = lifetimes[0] / (1 + ratio) * math.exp(x - math.exp(-x))
-        both = excess(t)
-        both *= both if ratio == 1 else excess(ratio * t)
-        both *= step * t * (1 + math.exp(-x))
-        kernel += both
-
-    # The time is the least value of v' Z v over weights v that sum to one. It is found as a shift
-    # from the uniform weights, on which the Green's function, huge for a slow walker, vanishes.
-    pull = kernel @ weights
-    kernel += (green + lifetimes[-1]) * (1 + 1 / ratio)
-    loads = np.column_stack([pull - pull @ weights, np.ones(len(pull))])
-    shift, level = np.linalg.solve(kernel, loads).T
-    shift -= level * shift.sum() / level.sum()
-    return float(pull @ (weights - shift))
-
-
-def _green(tubes: Tubes, weights: Floats) -> Floats:
-    """The dense Green's function of a closed mesh, with zero mean under `weights`."""
-    fixed = np.arange(tubes.n_nodes) == weights.argmax()
-    system = System(tubes, np.zeros(len(tubes.ends)), fixed)
-    green = np.array([system.solve(load) for load in np.eye(tubes.n_nodes)])
-    mean = green @ weights
-    return green - mean - mean[:, None] + mean @ weights

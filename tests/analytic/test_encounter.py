@@ -2,9 +2,13 @@ import numpy as np
 import pytest
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
+from threadpoolctl import threadpool_limits
 
 import netdiff as nd
 from netdiff.analytic import encounter
+from netdiff.analytic.meeting import meeting_time
+from netdiff.analytic.meshes import cut, even_points
+from netdiff.analytic.system import tubes_of
 from tests.analytic.oracles import chain, close, load_case
 
 
@@ -19,9 +23,8 @@ def test_line_and_ring(rtol):
 def test_reference_cases(reference, data_dir):
     for case in reference["encounter"]:
         net = load_case(case, data_dir)
-        if net.n_nodes < 500:  # the largest is a row of the benchmarks
-            rtol = 1e-2 if "file" in case else 1e-4
-            close(nd.encounter_time(net, D=case["D"], rtol=rtol), case["mean"], rtol + 1e-3)
+        rtol = 1e-2 if "file" in case else 1e-4
+        close(nd.encounter_time(net, D=case["D"], rtol=rtol), case["mean"], rtol + 1e-3)
 
 
 def test_one_at_rest_is_a_search_averaged_over_the_volume(knot):
@@ -35,15 +38,31 @@ def test_one_at_rest_is_a_search_averaged_over_the_volume(knot):
     close(nd.encounter_time(knot, D=(2.0, 1e-13), rtol=1e-4), expected, 1e-4)
 
 
-def test_radii_against_the_joint_walk(knot):
-    def joint(cells):
-        generator, volumes, _ = chain(knot, cells, 1.0)
-        apart = ~np.eye(len(volumes), dtype=bool).ravel()
-        both = sparse.kronsum(sparse.csr_array(generator), 0.3 * generator, format="csr")
-        times = spsolve(-both[apart][:, apart], np.ones(apart.sum()))
-        return np.outer(volumes, volumes).ravel()[apart] @ times / volumes.sum() ** 2
+def joint_walk(net, cells, ratio):
+    generator, volumes, _ = chain(net, cells, 1.0)
+    apart = ~np.eye(len(volumes), dtype=bool).ravel()
+    both = sparse.kronsum(sparse.csr_array(generator), ratio * generator, format="csr")
+    times = spsolve(-both[apart][:, apart], np.ones(apart.sum()))
+    return np.outer(volumes, volumes).ravel()[apart] @ times / volumes.sum() ** 2
 
-    coarse, middle, fine = joint(8), joint(16), joint(32)
+
+@pytest.mark.parametrize("ratio", [1.0, 0.3, 2e-4, 1e-5, 1e-14])
+@pytest.mark.parametrize("rtol", [1e-3, 1e-9])
+def test_the_shifts_reach_their_tolerance_on_one_mesh(knot, ratio, rtol):
+    mesh = cut(tubes_of(knot, 1.0), *even_points(np.full(knot.n_edges, 8)))
+    close(meeting_time(mesh.tubes, ratio, rtol), joint_walk(knot, 8, ratio), rtol)
+
+
+def test_the_threads_of_blas_change_nothing():
+    net, found = nd.generate.honeycomb(1.0, 6.0), set()
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            found.add(nd.encounter_time(net))
+    assert len(found) == 1
+
+
+def test_radii_against_the_joint_walk(knot):
+    coarse, middle, fine = (joint_walk(knot, cells, 0.3) for cells in (8, 16, 32))
     limit = fine - (fine - middle) ** 2 / (fine - 2 * middle + coarse)
     close(nd.encounter_time(knot, D=(1, 0.3), rtol=1e-4), limit, 3e-4)
 

@@ -237,6 +237,32 @@ def _substitute(
 
 
 @kernel
+def solve_columns(
+    pattern: Pattern, factor: Factor, weights: Floats, loads: Floats, x: Floats
+) -> None:
+    """Fill x with the solution for each column of diag(weights) loads, in elimination order."""
+    _, group, _, row_start, rows, starts = pattern[:6]
+    n, width = x.shape
+    for j in range(n):
+        for c in range(width):
+            x[j, c] = weights[j] * loads[j, c]
+    for j in range(n):
+        shift = row_start[group[j] + 1] - starts[j + 1]
+        for entry in range(starts[j], starts[j + 1] - 1):
+            row, share = rows[entry + shift], factor.returns[entry]
+            for c in range(width):
+                x[row, c] += share * x[j, c]
+    for j in range(n - 1, -1, -1):
+        shift, inverse = row_start[group[j] + 1] - starts[j + 1], 1 / factor.pivots[j]
+        for c in range(width):
+            x[_at(j), c] *= inverse
+        for entry in range(starts[j], starts[j + 1] - 1):
+            row, share = rows[entry + shift], factor.shares[entry]
+            for c in range(width):
+                x[_at(j), c] += share * x[row, c]
+
+
+@kernel
 def selected_inverse(pattern: Pattern, factor: Factor) -> tuple[Floats, Floats]:
     """A symmetric inverse's diagonal, by node, and entries on the pattern (after Takahashi)."""
     rank, group, first, row_start, rows, column_start = pattern[:6]
