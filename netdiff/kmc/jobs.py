@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import Any, NamedTuple, TypeVar
 
@@ -28,6 +28,12 @@ class Job(NamedTuple):
     streams: NDArray[Any]  # one STREAM
     stop: Ints  # one flag; the kernel returns soon after it is raised
     done: Floats  # the kernel keeps the number of finished items in done[0]
+
+    def blocks(self, size: int) -> Iterator["Job"]:
+        """The job in pieces, until it is stopped. An empty job has one, so that it compiles."""
+        for first in range(self.first, max(self.last, self.first + 1), size):
+            if not self.stop[0]:
+                yield self._replace(first=first, last=min(first + size, self.last))
 
 
 @intrinsic

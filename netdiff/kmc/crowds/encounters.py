@@ -11,8 +11,8 @@ from netdiff._provenance import attributes, units
 from netdiff.kmc.crowds.pair import meet
 from netdiff.kmc.jobs import Workers
 from netdiff.kmc.samplers.streams import Purpose, make_key
-from netdiff.kmc.walkers.launch import draw_starts, node_beside
 from netdiff.kmc.walkers.results import place_variables
+from netdiff.kmc.walkers.starts import draw_starts, node_beside
 from netdiff.kmc.walkers.track import Track
 from netdiff.kmc.walkers.walker import no_endings
 from netdiff.network.core import Network

@@ -21,8 +21,8 @@ from netdiff.kmc.crowds.crowd import ENDLESS, FINE, NO_ROOM_FOR_EVENTS, Crowd, e
 from netdiff.kmc.crowds.reactor import react
 from netdiff.kmc.jobs import Job, Workers
 from netdiff.kmc.samplers.streams import Purpose, make_key
-from netdiff.kmc.walkers.launch import draw_starts
 from netdiff.kmc.walkers.results import place_variables
+from netdiff.kmc.walkers.starts import draw_starts
 from netdiff.kmc.walkers.track import Track
 from netdiff.network.core import Network
 from netdiff.network.problem import require_law_of_contact

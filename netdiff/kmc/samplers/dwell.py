@@ -2,18 +2,19 @@
 
 The paper's flux from node i through arm k factorises,
 
-    P_ik(s) = P*_ik  x  K(0) / K(s)  x  alpha l_k / sinh(alpha l_k),
+    P_ik(s) = P*_ik  x  K(0) / K(s)  x  (the transform of a time to cross the arm),
 
-so a hop's time is a dwell time, whose law belongs to the node, plus an independent time to cross
-the arm, whose law is the same on every edge. One table per node is therefore enough.
-The tables hold the square root of the time, which is linear in the probability at short times.
+so a hop's time is a dwell time, whose law belongs to the node, plus an independent trip along one
+arm. One table per node is therefore enough. The tables hold the square root of the time, which on
+a plain node is linear in the probability at short times.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
-from netdiff._checks import Floats
+from netdiff._checks import Floats, Ints
 from netdiff._jit import helper, inline, kernel
 from netdiff.kmc.jobs import Job, is_raised
 from netdiff.kmc.samplers.laplace import POINTS, WEIGHTS, admittance, hyperbola, reciprocal
@@ -22,26 +23,25 @@ from netdiff.kmc.samplers.quantiles import (
     KNOTS,
     TERMS,
     locate,
+    logits,
     polynomial,
     side_and_tail,
-    tail_probabilities,
+    tail_probability,
 )
-from netdiff.kmc.samplers.tubes import Tubes, arms_of
+from netdiff.kmc.samplers.tubes import Tubes
 
-# The tables leave out the earliest 2^-10 and the latest 2^-16, which are solved for when drawn.
-LOWER_BINS, UPPER_BINS = 18, 30
-DWELL_BINS = LOWER_BINS + UPPER_BINS
+# The tables leave out 2^-16 at each end, which is solved for when drawn.
+DWELL_BINS = 60
 DWELL_TABLE = np.dtype([("bins", "f4", (DWELL_BINS, TERMS))])
 TOLERANCE = 2e-7  # a bin whose probabilities are further off is not used
 DEEPEST = 1e-10  # below this survival, the contour loses digits and the hazard is held constant
 
 # Each bin is sampled at its knots and at its two ends, where the fit is checked.
 _SAMPLES = np.append(KNOTS, [-1.0, 1.0])
-_LOWER, _UPPER = (tail_probabilities(n, _SAMPLES) for n in (LOWER_BINS, UPPER_BINS))
-_CDF = np.vstack([_LOWER, 1 - _UPPER]).ravel()
-_ASCENDING = np.argsort(_CDF)
-_LOGIT = np.log(_CDF / (1 - _CDF))
-_BIN_WIDTH = np.ptp(np.vstack([_LOWER, _UPPER]), axis=1)
+_ASCENDING = np.argsort(logits(DWELL_BINS, _SAMPLES).ravel())
+_LOGIT = logits(DWELL_BINS, _SAMPLES).ravel()[_ASCENDING]
+_CDF = 1 / (1 + np.exp(-_LOGIT))
+_BIN_WIDTH = np.ptp(tail_probability(np.arange(DWELL_BINS)[:, None], _SAMPLES), axis=1)
 
 # The distribution is scanned on a geometric grid of times, in windows that share one contour.
 _SPAN, _GRID = 16.0, 64
@@ -57,25 +57,40 @@ _REAL, _IMAGINARY = _WAVES.real.copy(), _WAVES.imag.copy()
 @inline
 def dwell_time(tubes: Tubes, node: int, random: np.uint64) -> float:
     """The dwell time that 64 random bits stand for."""
-    upper, index, x = locate(random)
-    if index < LOWER_BINS + upper * (UPPER_BINS - LOWER_BINS):
-        bins = tubes.dwell[np.uint64(node)].bins
-        root = polynomial(bins[np.uint64(upper * LOWER_BINS + index)], np.float32(x))
-        if root > 0:
-            return np.float64(root) * root
-    upper, w = side_and_tail(random)
-    return solve_dwell_time(tubes, node, upper, w)
+    t = look_up(tubes.dwell[tubes.nodes[np.uint64(node)].table], random)
+    if math.isnan(t):
+        upper, w = side_and_tail(random)
+        return solve_dwell_time(tubes, node, upper, w)
+    return t
+
+
+@inline
+def look_up(table: Any, random: np.uint64) -> float:
+    """The same, or NaN where the table does not say."""
+    index, x = locate(random)
+    if index >= DWELL_BINS:
+        return math.nan
+    root = np.float64(polynomial(table.bins[np.uint64(index)], np.float32(x)))
+    return root * root
+
+
+@inline
+def _free_regime(tubes: Tubes, node: int, at_zero: float) -> tuple[float, float]:
+    """The time until which a plain node's far ends are not felt, and sqrt(t) / F(t) until then."""
+    centre = tubes.nodes[node]
+    until = centre.shortest**2 / 20 if centre.plain else 0.0
+    return until, 0.5 * math.sqrt(math.pi) * centre.area / at_zero
 
 
 @helper
-def _free_regime(tubes: Tubes, node: int) -> tuple[float, float]:
-    """The time until which no far end or reaction is felt, and sqrt(t) / F(t) until then."""
-    until = tubes.nodes[node].shortest ** 2 / 20
-    for index in arms_of(tubes, node):
-        until = min(until, 1e-7 / tubes.arms[index].rate)
-    return until, 0.5 * math.sqrt(math.pi) * tubes.nodes[node].area / admittance(
-        tubes, node, 0j
-    ).real
+def _earlier_than(tubes: Tubes, node: int, at_zero: float, cdf: float) -> float:
+    """A time before F reaches `cdf`, by Chernoff's bound F(t) <= e K(0) / K(1 / t)."""
+    t = tubes.nodes[node].mean_hop
+    while True:
+        bound = math.e * at_zero / admittance(tubes, node, 1 / t + 0j).real
+        if not bound > cdf:
+            return t
+        t *= 0.5 * cdf / bound
 
 
 @helper
@@ -84,18 +99,17 @@ def solve_dwell_time(tubes: Tubes, node: int, upper: int, w: float) -> float:
 
     It is found by Newton's method on logit(F) against log t, in a bracket.
     """
-    until, slope = _free_regime(tubes, node)
-    early = (slope * (1 - w if upper else w)) ** 2
-    if early <= until:
-        return early
-    longest = 0.0
-    for index in arms_of(tubes, node):
-        longest = max(longest, tubes.arms[index].length)
-    low, high = math.log(until), math.log(12 * longest**2)
+    mean_hop = tubes.nodes[node].mean_hop
+    if mean_hop == math.inf:
+        return math.inf
+    at_zero, share = admittance(tubes, node, 0j).real, 1 - w if upper else w
+    until, slope = _free_regime(tubes, node, at_zero)
+    if 0 < (slope * share) ** 2 <= until:
+        return (slope * share) ** 2
+    low, high = math.log(_earlier_than(tubes, node, at_zero, share)), math.log(mean_hop / DEEPEST)
     tail = max(w, DEEPEST) if upper else w
     goal = (1 - 2 * upper) * math.log(tail / (1 - tail))
-    at_zero = admittance(tubes, node, 0j).real
-    log_t = min(math.log(early), high)
+    log_t = math.log(-math.log(tail) * mean_hop) if upper else low
     for _ in range(100):
         t = math.exp(log_t)
         cdf = rise = 0.0  # F and dF / dlog t
@@ -114,28 +128,33 @@ def solve_dwell_time(tubes: Tubes, node: int, upper: int, w: float) -> float:
 
 
 @kernel
-def tabulate_dwell_times(tubes: Tubes, job: Job) -> None:
+def tabulate_dwell_times(tubes: Tubes, job: Job, chosen: Ints) -> None:
+    """Fill the tables of the `chosen` nodes."""
     roots, scan = np.empty(len(_CDF)), np.empty(_REAL.shape[1])
-    for node in range(job.first, job.last):
+    for node in chosen[job.first : job.last]:
         if is_raised(job.stop):
             return
-        if tubes.nodes[node].degree > 0 and not tubes.nodes[node].absorbs:
+        roots[:] = math.nan
+        if tubes.nodes[node].mean_hop < math.inf:
             _find_quantiles(tubes, node, roots, scan)
-            for row in range(DWELL_BINS):
-                _fit_bin(tubes, node, row, roots[row * len(_SAMPLES) :])
+        bins = tubes.dwell[tubes.nodes[node].table].bins
+        for row in range(DWELL_BINS):
+            _fit_bin(bins[row], _BIN_WIDTH[row], roots[row * len(_SAMPLES) :])
         job.done[0] += 1
 
 
 @helper
 def _find_quantiles(tubes: Tubes, node: int, roots: Floats, scan: Floats) -> None:
-    """Fill `roots` with sqrt(t) at each of _CDF, by cubic interpolation of log t in logit(F)."""
-    start, slope = _free_regime(tubes, node)
-    found = 0
-    while found < len(_CDF) and (slope * _CDF[_ASCENDING[found]]) ** 2 <= start:
-        roots[_ASCENDING[found]] = slope * _CDF[_ASCENDING[found]]
-        found += 1
+    """Fill `roots` with sqrt(t) at each sample, by cubic interpolation of log t in logit(F)."""
     at_zero = admittance(tubes, node, 0j).real
-    while found < len(_CDF) and start < math.inf:
+    start, slope = _free_regime(tubes, node, at_zero)
+    found = 0
+    while found < len(_CDF) and 0 < (slope * _CDF[found]) ** 2 <= start:
+        roots[_ASCENDING[found]] = slope * _CDF[found]
+        found += 1
+    if found == 0:
+        start = _earlier_than(tubes, node, at_zero, _CDF[0])
+    while found < len(_CDF) and 0 < start < math.inf:
         scan[:] = 0.0
         for k in range(len(_S)):
             transform = at_zero * reciprocal(admittance(tubes, node, _S[k] / start))
@@ -143,7 +162,7 @@ def _find_quantiles(tubes: Tubes, node: int, roots: Floats, scan: Floats) -> Non
                 scan[j] += transform.real * _REAL[k, j] - transform.imag * _IMAGINARY[k, j]
         cdf, rise, root = scan[: _GRID + 1], scan[_GRID + 1 :], math.sqrt(start)
         for j in range(_GRID):
-            if found == len(_CDF) or _CDF[_ASCENDING[found]] > cdf[j + 1]:
+            if found == len(_CDF) or _CDF[found] > cdf[j + 1]:
                 continue
             before, after = cdf[j], cdf[j + 1]
             origin = math.log(before / (1 - before))
@@ -151,8 +170,8 @@ def _find_quantiles(tubes: Tubes, node: int, roots: Floats, scan: Floats) -> Non
             # Slopes of log t at the two ends, in excess of the secant's.
             first = width * before * (1 - before) / rise[j] - _STEP
             last = width * after * (1 - after) / rise[j + 1] - _STEP
-            while found < len(_CDF) and _CDF[_ASCENDING[found]] <= after:
-                x = (_LOGIT[_ASCENDING[found]] - origin) / width
+            while found < len(_CDF) and _CDF[found] <= after:
+                x = (_LOGIT[found] - origin) / width
                 log_t = _STEP * (j + x) + x * (1 - x) * (first * (1 - x) - last * x)
                 roots[_ASCENDING[found]] = root * math.exp(0.5 * log_t)
                 found += 1
@@ -160,18 +179,15 @@ def _find_quantiles(tubes: Tubes, node: int, roots: Floats, scan: Floats) -> Non
 
 
 @inline
-def _fit_bin(tubes: Tubes, node: int, row: int, roots: Floats) -> None:
-    """Store the polynomial through a bin's knots, or zeros if it misses the bin's ends."""
-    stored = tubes.dwell[node].bins[row]
+def _fit_bin(stored: Any, width: float, roots: Floats) -> None:
+    """Store the polynomial through a bin's knots, or NaN if it misses the bin's ends."""
     for power in range(TERMS):
         total = 0.0
         for knot in range(TERMS):
             total += FIT[power, knot] * roots[knot]
         stored[power] = total
     left, right = roots[TERMS], roots[TERMS + 1]
-    miss = max(
-        abs(polynomial(stored, -1.0) - left),
-        abs(polynomial(stored, 1.0) - right),
-    )
-    if not miss * _BIN_WIDTH[row] < TOLERANCE * abs(right - left):
-        stored[:] = 0.0
+    miss = abs(polynomial(stored, -1.0) - left), abs(polynomial(stored, 1.0) - right)
+    allowed = TOLERANCE * abs(right - left) / width
+    if not (miss[0] < allowed and miss[1] < allowed):
+        stored[:] = math.nan

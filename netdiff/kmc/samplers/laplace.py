@@ -1,7 +1,8 @@
 """Laplace transforms on a node's neighbourhood, and the contours that invert them.
 
 Every pole lies on the negative real axis, and a hyperbola around it needs none of them located.
-So neither nearly equal nor very unequal edge lengths are a special case.
+So neither nearly equal nor very unequal edge lengths are a special case. A drift would spoil that
+contour by the delay of a passage, so only paths that come back to the node are inverted.
 """
 
 import cmath
@@ -60,25 +61,36 @@ def reciprocal(z: complex) -> complex:
 
 @inline
 def wavenumber(arm: Record, s: complex) -> complex:
-    """alpha = sqrt(s + rate), for s in the upper half plane."""
-    x, y = s.real + arm.rate, s.imag
-    larger = math.sqrt(0.5 * (math.sqrt(x * x + y * y) + abs(x)))
-    smaller = 0.5 * y / larger if larger > 0 else 0.0
+    """alpha = sqrt(s + rate + drift^2), for s in the upper half plane.
+
+    It is kept off zero, by too little to matter, so that no formula needs its limit.
+    """
+    x, y = s.real + arm.rate + arm.drift * arm.drift, s.imag
+    larger = max(math.sqrt(0.5 * (math.sqrt(x * x + y * y) + abs(x))), 1e-20 / arm.length)
+    smaller = 0.5 * y / larger
     return complex(larger, smaller) if x >= 0 else complex(smaller, larger)
 
 
 @helper
+def arm_admittance(arm: Record, s: complex) -> complex:
+    """area (alpha coth(alpha length) + drift), which stays exact where a drift makes it tiny."""
+    alpha = wavenumber(arm, s)
+    z = 2 * alpha * arm.length
+    if arm.drift * arm.length > -1:
+        return arm.area * (alpha * (2 * reciprocal(one_minus_exp(z)) - 1) + arm.drift)
+    echo = cmath.exp(-z)
+    open_line = (s + arm.rate) * reciprocal(alpha - arm.drift)  # alpha + drift
+    return arm.area * (open_line + 2 * alpha * echo * reciprocal(1 - echo))
+
+
+@helper
 def admittance(tubes: Tubes, node: int, s: complex) -> complex:
-    """K(s), the sum over arms of area * alpha * coth(alpha * length).
+    """K(s): that of the arms, plus volume (s + rate) and the uptake of the node itself.
 
     1 / K is the transform of the density at the node, for a particle that started there.
     """
-    total = 0j
+    centre = tubes.nodes[node]
+    total = centre.volume * s + centre.decay + centre.uptake
     for index in arms_of(tubes, node):
-        arm = tubes.arms[index]
-        alpha = wavenumber(arm, s)
-        if alpha == 0:
-            total += arm.area / arm.length
-        else:
-            total += arm.area * alpha * (2 * reciprocal(one_minus_exp(2 * alpha * arm.length)) - 1)
+        total += arm_admittance(tubes.arms[index], s)
     return total

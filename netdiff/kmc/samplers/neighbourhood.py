@@ -1,67 +1,100 @@
 """A particle that starts on a node: where and when it leaves, and where it is until then."""
 
-import cmath
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from netdiff._jit import helper, inline, int64
 from netdiff.kmc.samplers.dwell import dwell_time
-from netdiff.kmc.samplers.laplace import (
-    POINTS,
-    WEIGHTS,
-    admittance,
-    one_minus_exp,
-    reciprocal,
-    wavenumber,
-)
-from netdiff.kmc.samplers.segment import crossing_time, displacement, exit_time, fatal_excursion
+from netdiff.kmc.samplers.excursions import place_in_dwell
+from netdiff.kmc.samplers.quantiles import quantile
+from netdiff.kmc.samplers.segment import displacement, exit_time
 from netdiff.kmc.samplers.streams import (
     State,
     Stream,
+    another,
     bits,
-    exponential,
-    rotate,
+    load,
     sign,
     step,
+    store,
     uniform,
 )
-from netdiff.kmc.samplers.tubes import Record, Tubes, along, arms_of, choose_arm
+from netdiff.kmc.samplers.trips import (
+    RUNG_SPACING,
+    RUNGS,
+    crossing_time,
+    fatal_trip,
+    place_on_trip,
+    swift_crossing_time,
+)
+from netdiff.kmc.samplers.tubes import LOST, Tubes, along, arms_of, choose_exit
 
 PATIENCE = 4.0  # up to this many mean hop times, enough particles stay for rejection to be quick
+TAKEN_UP, DECAYED = -1, -2  # in place of an arm, for a particle that ends on the node itself
+
+
+class Hop(NamedTuple):
+    dwell: float
+    arm: int  # of the last trip, or TAKEN_UP or DECAYED
+    trip: float  # its duration
+    reach: float  # the share of the arm that it covers; under 1 if it ends in a reaction
 
 
 @inline
 def hop(tubes: Tubes, state: State, node: int) -> tuple[State, int, float]:
-    """Leave a node that has no reactive arm: the next state, the arm, and the time taken."""
-    state, which = step(state)
-    state, dwell = step(state)
-    crossing = rotate(dwell, 32)  # each time leads with its own half: independent to within 2^-30
-    index = choose_arm(tubes, node, which)
-    length = tubes.arms[np.uint64(index)].length
-    return state, index, dwell_time(tubes, node, dwell) + length * length * crossing_time(crossing)
+    """Leave a plain node: the next state, the arm, and the time taken."""
+    state, random = step(state)
+    drawn = _plain_hop(tubes, node, random)
+    return state, drawn.arm, drawn.dwell + drawn.trip
+
+
+@inline
+def _plain_hop(tubes: Tubes, node: int, random: np.uint64) -> Hop:
+    centre = tubes.nodes[np.uint64(node)]
+    index, _, _ = choose_exit(tubes, centre.exits, centre.mask, random)
+    crossing = quantile(tubes.crossing[0].bins, another(another(random)))
+    trip = tubes.arms[np.uint64(index)].length ** 2 * crossing
+    return Hop(dwell_time(tubes, node, another(random)), index, trip, 1.0)
 
 
 @helper
-def reactive_hop(tubes: Tubes, rng: Stream, node: int) -> tuple[int, float, float]:
-    """The arm, the time taken, and how far along the arm the particle gets before it reacts.
+def complete_hop(tubes: Tubes, rng: Stream, node: int, random: np.uint64, trip: float) -> Hop:
+    """The hop from any node that `random` stands for. Its `trip` is NaN unless already drawn."""
+    centre = tubes.nodes[node]
+    index, _, _ = choose_exit(tubes, centre.exits, centre.mask, random)
+    dwell = dwell_time(tubes, node, another(random))
+    if index == LOST:
+        return _fatal_hop(tubes, rng, node, dwell)
+    arm = tubes.arms[index]
+    if math.isnan(trip):
+        z = arm.length * math.sqrt(arm.drift**2 + arm.rate)
+        if z < RUNGS * RUNG_SPACING:
+            fresh = bits(rng)
+            state, t = crossing_time(tubes.crossing[arm.rung], arm.tilt, load(rng), fresh)
+            store(rng, state)
+        else:
+            t = swift_crossing_time(rng, z)
+        trip = arm.length**2 * t
+    return Hop(dwell, index, trip, 1.0)
 
-    With z = length * sqrt(rate), an arm is chosen by (area / length) (1 + z tanh(z / 2)).
 
-    The second term is the trips that react. The first is crossings, of which the share z / sinh z
-    survive. Together they make the arm's part of K(0), which is (area / length) z coth z.
-    """
-    dwell = dwell_time(tubes, node, bits(rng))
-    while True:
-        index = choose_arm(tubes, node, bits(rng))
-        arm = tubes.arms[index]
-        z = arm.length * math.sqrt(arm.rate)
-        if z > 0 and uniform(rng) * (1 + z * math.tanh(z / 2)) > 1:
-            t, x = fatal_excursion(rng, z)
-            return index, dwell + arm.length**2 * t, arm.length * x
-        t = crossing_time(bits(rng))
-        if z == 0 or z * z * t < exponential(rng):
-            return index, dwell + arm.length**2 * t, arm.length
+@inline
+def _fatal_hop(tubes: Tubes, rng: Stream, node: int, dwell: float) -> Hop:
+    """Choose among the ways to end, by their terms in K(0)."""
+    centre = tubes.nodes[node]
+    total = centre.uptake + centre.decay
+    chosen = TAKEN_UP if uniform(rng) * total < centre.uptake else DECAYED
+    for index in arms_of(tubes, node):
+        total += tubes.arms[index].fatal
+        if uniform(rng) * total < tubes.arms[index].fatal:
+            chosen = index
+    if chosen < 0:
+        return Hop(dwell, int64(chosen), 0.0, 0.0)
+    arm = tubes.arms[chosen]
+    t, reach = fatal_trip(rng, arm.drift * arm.length, arm.rate * arm.length**2)
+    return Hop(dwell, int64(chosen), arm.length**2 * t, reach)
 
 
 @helper
@@ -77,14 +110,36 @@ def arm_by_area(tubes: Tubes, rng: Stream, node: int) -> int:
 
 @helper
 def no_passage(tubes: Tubes, rng: Stream, node: int, t: float) -> tuple[int, float]:
-    """The place at time t of a particle that has neither reached a neighbour nor reacted."""
-    centre = tubes.nodes[node]
+    """The place at time t of a particle from a plain node that has reached no neighbour.
+
+    A late t needs many tries to find a hop that lasts so long, but it is asked for as seldom.
+    """
+    drawn = Hop(math.inf, 0, 0.0, 1.0)
+    while not _is_early(tubes, node, t):
+        drawn = _plain_hop(tubes, node, bits(rng))
+        if drawn.dwell + drawn.trip >= t:
+            break
+    return place_in_hop(tubes, rng, node, drawn, t)
+
+
+@inline
+def _is_early(tubes: Tubes, node: int, t: float) -> bool:
+    return tubes.nodes[node].plain and t <= PATIENCE * tubes.nodes[node].mean_hop
+
+
+@helper
+def place_in_hop(tubes: Tubes, rng: Stream, node: int, drawn: Hop, t: float) -> tuple[int, float]:
+    """The place at time t on a hop that lasts longer."""
     if t <= 0:
-        return along(tubes.arms[centre.first], 0.0)
-    if centre.reactive or t > PATIENCE * centre.mean_hop:
-        index, distance = by_inversion(tubes, rng, node, t)
-    else:
+        index, distance = int64(tubes.nodes[node].first), 0.0
+    elif _is_early(tubes, node, t):
         index, distance = by_rejection(tubes, rng, node, t)
+    elif t <= drawn.dwell:
+        index, distance = place_in_dwell(tubes, rng, node, t)
+    else:
+        index, length = drawn.arm, tubes.arms[drawn.arm].length
+        duration, elapsed = drawn.trip / length**2, (t - drawn.dwell) / length**2
+        distance = length * place_on_trip(rng, drawn.reach, duration, elapsed)
     return along(tubes.arms[index], distance)
 
 
@@ -103,47 +158,3 @@ def by_rejection(tubes: Tubes, rng: Stream, node: int, t: float) -> tuple[int, f
         distance, left = abs(distance + radius * sign(rng)), left - wait
         if distance >= tubes.arms[index].length:
             distance, left = 0.0, t
-
-
-@helper
-def by_inversion(tubes: Tubes, rng: Stream, node: int, t: float) -> tuple[int, float]:
-    """Invert the transform of the mass beyond each distance, the paper's Y."""
-    weights = rng.scratch  # of the contour, divided by K
-    for k in range(len(POINTS)):
-        weights[k] = WEIGHTS[k] * reciprocal(t * admittance(tubes, node, POINTS[k] / t))
-    chosen, mass, total = int64(tubes.nodes[node].first), 0.0, 0.0
-    for index in arms_of(tubes, node):
-        share = max(_mass_beyond(tubes.arms[index], weights, t, 0.0)[0], 0.0)
-        total += share
-        if uniform(rng) * total < share:
-            chosen, mass = index, share
-
-    arm, u = tubes.arms[chosen], uniform(rng)
-    low, high = 0.0, arm.length
-    x = min(arm.length * (1 - math.sqrt(u)), -math.log(u) / math.sqrt(1 / t + arm.rate))
-    for _ in range(60):
-        beyond, density = _mass_beyond(arm, weights, t, x)
-        if abs(beyond - u * mass) <= 1e-10 * mass:
-            break
-        low, high = (x, high) if beyond > u * mass else (low, x)
-        x += (beyond - u * mass) / density
-        if not low < x < high:
-            x = 0.5 * (low + high)
-    return chosen, x
-
-
-@helper
-def _mass_beyond(arm: Record, weights: Record, t: float, x: float) -> tuple[float, float]:
-    """The mass on an arm further than x from the node, and the density at x.
-
-    The density's transform is area sinh(alpha (length - x)) / (K sinh(alpha length)).
-    """
-    mass = density = 0.0
-    for k in range(len(POINTS)):
-        alpha = wavenumber(arm, POINTS[k] / t)
-        rest = one_minus_exp(alpha * (arm.length - x))
-        term = weights[k] * cmath.exp(-alpha * x) * rest
-        term *= reciprocal(one_minus_exp(2 * alpha * arm.length))
-        mass += (term * rest * reciprocal(alpha)).real
-        density += (term * (2 - rest)).real
-    return arm.area * mass, arm.area * density

@@ -1,50 +1,58 @@
 """Quantile functions as piecewise polynomials that resolve both tails.
 
-64 random bits stand for a side (the last bit: lower or upper) and a tail probability w below 1/2.
-Each octave of w has two bins, so the bin is read straight from the leading bits, and each bin holds
-a polynomial in the position x within it, from -1 to 1.
+64 random bits stand for a side (lower or upper) and a tail probability w below 1/2. The leading
+zeros give the octave of w, the two bits after the first one give its half and the side, and the
+rest give the position x within that bin, from -1 to 1. Each bin holds a polynomial in x.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numba import types
 from numpy import uint64
-from numpy.polynomial import chebyshev
+from numpy.polynomial import chebyshev, legendre
 from numpy.typing import NDArray
 
 from netdiff._checks import Floats
 from netdiff._jit import inline, int64, intrinsic
 
 TERMS = 8
-ALL_BINS = 106  # down to 2^-54, the smallest w that is ever drawn
+ALL_BINS = 4 * 53  # down to 2^-54, the smallest w that is ever drawn
 KNOTS = chebyshev.chebpts1(TERMS)
 FIT = np.linalg.inv(np.vander(KNOTS, increasing=True))  # values at the knots -> coefficients
 
 _FLOOR = uint64(2**11)  # a bit that is always set, which keeps w within ALL_BINS
 
 
-def tail_probabilities(n_bins: int, x: Floats) -> Floats:
-    """w at the positions x of each bin, shape (n_bins, len(x))."""
+def tail_probability(index: Any, x: Any) -> Any:
+    """w at the position x of a bin. The odd bins are on the upper side."""
+    return 0.5 ** (2 + index // 4) * (1.25 + 0.5 * (index // 2 % 2) + 0.25 * x)
+
+
+def logits(n_bins: int, x: Floats) -> Floats:
+    """log(F / (1 - F)) at the positions x of each bin, shape (n_bins, len(x))."""
     index = np.arange(n_bins)[:, None]
-    return 0.5 ** (2 + index // 2) * (1.75 - 0.5 * (index % 2) + 0.25 * x)
+    w = tail_probability(index, x)
+    return (1 - 2 * (index % 2)) * np.log(w / (1 - w))
+
+
+_tail_probability = inline(tail_probability)
 
 
 @inline
 def side_and_tail(random: uint64) -> tuple[int, float]:
     """Whether the draw is in the upper half, and its distance w from the nearer end."""
-    return int64(random & uint64(1)), float(random | _FLOOR) * 2.0**-65
+    index, x = locate(random)
+    return index % 2, _tail_probability(index, x)
 
 
 @inline
-def locate(random: uint64) -> tuple[int, int, float]:
-    """The side of a draw, the bin of its w, and its position x there."""
+def locate(random: uint64) -> tuple[int, float]:
+    """The bin of a draw, and its position x there."""
     octave = _leading_zeros(random | _FLOOR)
     mantissa = (random | _FLOOR) << octave
-    index = 2 * int64(octave) + 3 - int64(mantissa >> uint64(62))
-    x = float(int64((mantissa << uint64(2)) ^ uint64(2**63))) * 2.0**-63
-    return int64(random & uint64(1)), index, x
+    index = 4 * int64(octave) + int64(mantissa >> uint64(61)) - 4
+    return index, float(int64(mantissa << uint64(3))) * 2.0**-63
 
 
 @intrinsic
@@ -57,32 +65,39 @@ def _leading_zeros(_: Any, x: Any) -> Any:
 
 @inline
 def polynomial(c: NDArray[Any], x: Any) -> Any:
-    """By Estrin's scheme, in the precision of its arguments."""
-    square = x * x
-    low = (c[0] + c[1] * x) + (c[2] + c[3] * x) * square
-    high = (c[4] + c[5] * x) + (c[6] + c[7] * x) * square
-    return low + high * (square * square)
+    """By Horner's scheme, in the precision of its arguments."""
+    high = ((c[7] * x + c[6]) * x + c[5]) * x + c[4]
+    return (((high * x + c[3]) * x + c[2]) * x + c[1]) * x + c[0]
 
 
 @inline
 def quantile(table: Floats, random: uint64) -> float:
     """Look up a table made by `tabulate`."""
-    upper, index, x = locate(random)
-    return polynomial(table[uint64(2 * index + upper)], x)
+    index, x = locate(random)
+    return polynomial(table[uint64(index)], x)
 
 
-def tabulate(cdf: Callable[[Floats], Floats], sf: Callable[[Floats], Floats]) -> Floats:
-    """The quantiles of a time of order one, from formulas that are each exact in their own tail."""
-    w = tail_probabilities(ALL_BINS, KNOTS)
-    early = _bisect(lambda t: cdf(t) > w, 1e-3, 1.0)
-    late = _bisect(lambda t: sf(t) < w, 0.1, 20.0)
-    return np.stack([early, late], axis=1).reshape(-1, TERMS) @ FIT.T
+# Densities are integrated over cells of log t, by Gauss's rule.
+_BOUNDS, _STEP = np.linspace(np.log(2e-3), np.log(30), 2049, retstep=True)
+_GAUSS, _WEIGHTS = legendre.leggauss(3)
+TIMES = np.exp(_BOUNDS[:, None] + _STEP * np.append(0, (1 + _GAUSS) / 2))
+_LOGITS = logits(ALL_BINS, KNOTS)
 
 
-def _bisect(is_past: Callable[[Floats], Any], first: float, last: float) -> Floats:
-    low, high = np.full((ALL_BINS, TERMS), first), np.full((ALL_BINS, TERMS), last)
-    for _ in range(44):
-        middle = np.sqrt(low * high)
-        past = is_past(middle)
-        low, high = np.where(past, low, middle), np.where(past, middle, high)
-    return low
+def tabulate(density: Floats) -> Floats:
+    """The quantiles of a time of order one, from any multiple of its density at TIMES.
+
+    Each tail is summed from its own end, and log t is interpolated by cubics in logit(F).
+    """
+    rise = density * TIMES  # dF / dlog t
+    mass = (rise[:, 1:] * _WEIGHTS).sum(axis=1) * _STEP / 2
+    before, after = np.cumsum(mass) - mass, np.cumsum(mass[::-1])[::-1]
+    kept = np.minimum(before, after) > 1e-20 * after[0]
+    before, after, rise = before[kept], after[kept], rise[kept, 0]
+    logit, slope = np.log(before / after), before * after / (before + after) / rise
+    cell = np.searchsorted(logit, _LOGITS) - 1
+    width = logit[cell + 1] - logit[cell]
+    x = (_LOGITS - logit[cell]) / width
+    first, last = width * slope[cell] - _STEP, width * slope[cell + 1] - _STEP
+    log_t = _BOUNDS[kept][cell] + _STEP * x + x * (1 - x) * (first * (1 - x) - last * x)
+    return np.exp(log_t) @ FIT.T

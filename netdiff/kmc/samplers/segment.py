@@ -1,41 +1,28 @@
-"""Diffusion on a straight segment, in units where D = 1 and the relevant length is 1.
+"""A particle that starts in the middle of a straight segment, in units where D = 1.
 
-These laws have no parameter, so one table of each serves every edge.
+Without drift these laws have no parameter but the scale, so one table serves every edge. A drift b
+weights each path by exp(b x - b^2 t), for its end x and its duration t.
 """
 
 import math
 
 import numpy as np
 
-from netdiff._checks import Floats
 from netdiff._jit import helper, inline
-from netdiff.kmc.samplers.quantiles import quantile, tabulate
+from netdiff.kmc.samplers.quantiles import TIMES, quantile, tabulate
 from netdiff.kmc.samplers.streams import Stream, bits, exponential, normal, sign, uniform
 
 PI_SQUARED = math.pi**2
+
 _N = np.arange(6)[:, None, None]
-_ODD = 2 * _N + 1
-
-
-def _exit_cdf(t: Floats) -> Floats:
-    erfc = np.vectorize(math.erfc)  # scipy.special would take longer to import
-    return 2 * ((-1) ** _N[:3] * erfc(_ODD[:3] / (2 * np.sqrt(t)))).sum(axis=0)
-
-
-def _exit_sf(t: Floats) -> Floats:
-    return 4 / np.pi * ((-1) ** _N / _ODD * np.exp(-(_ODD**2) * PI_SQUARED * t / 4)).sum(axis=0)
-
-
-def _crossing_cdf(t: Floats) -> Floats:
-    return 2 / np.sqrt(np.pi * t) * np.exp(-(_ODD**2) / (4 * t)).sum(axis=0)
-
-
-def _crossing_sf(t: Floats) -> Floats:
-    return 2 * ((-1) ** _N * np.exp(-((_N + 1) ** 2) * PI_SQUARED * t)).sum(axis=0)
-
-
-EXIT = tabulate(_exit_cdf, _exit_sf)
-CROSSING = tabulate(_crossing_cdf, _crossing_sf)
+_ODD, _SIGNS = 2 * _N + 1, (-1) ** _N
+EXIT = tabulate(
+    np.where(
+        TIMES < 0.5,
+        (_SIGNS * _ODD * np.exp(-(_ODD**2) / (4 * TIMES))).sum(axis=0) / np.sqrt(np.pi * TIMES**3),
+        (_SIGNS * _ODD * np.exp(-(_ODD**2) * PI_SQUARED * TIMES / 4)).sum(axis=0) * np.pi,
+    )
+)
 
 
 @inline
@@ -45,25 +32,62 @@ def exit_time(rng: Stream) -> float:
 
 
 @inline
-def crossing_time(random: np.uint64) -> float:
-    """The time from 0 to 1 without returning to 0. Laplace transform: alpha / sinh(alpha)."""
-    return quantile(CROSSING, random)
+def leave_segment(rng: Stream, radius: float, drift: float) -> tuple[float, float]:
+    """The time until the particle has moved by `radius`, and that move. They are independent."""
+    if drift == 0:
+        return radius * radius * exit_time(rng), radius * sign(rng)
+    forwards = uniform(rng) * (1 + math.exp(-2 * drift * radius)) < 1
+    t = _hastened_exit_time(rng, abs(drift) * radius)
+    return radius * radius * t, radius if forwards else -radius
 
 
 @helper
-def displacement(rng: Stream, radius: float, t: float) -> float:
-    """The no-passage position at time t in (-radius, radius), from its centre."""
-    if t <= 0 or radius <= 0:
-        return 0.0
-    t = t / radius / radius
-    return radius * (_early_position(rng, t) if t < 0.25 else _late_position(rng, t))
+def _hastened_exit_time(rng: Stream, z: float) -> float:
+    """The exit time from (-1, 1) at the drift z. Either way, most proposals are accepted."""
+    while z < 1.25:
+        t = exit_time(rng)
+        if z * z * t < exponential(rng):
+            return t
+    while True:  # propose the time to reach one end, and accept by the sum over images
+        t = hitting_time(rng, 1.0, z)
+        share, parity = 1.0, -1.0
+        for n in range(1, int(1 + math.sqrt(37 * t))):
+            share += parity * (2 * n + 1) * math.exp(-n * (n + 1) / t)
+            parity = -parity
+        if uniform(rng) < share:
+            return t
+
+
+@helper
+def hitting_time(rng: Stream, x: float, drift: float) -> float:
+    """The time to advance by x on an open line: an inverse Gaussian, for a drift from zero on."""
+    y = normal(rng) ** 2
+    early = x * x / (y + 2 * drift * x + math.sqrt(y * (y + 4 * drift * x)))
+    if uniform(rng) * (x + 2 * drift * early) < x:
+        return early
+    return (0.5 * x / drift) ** 2 / early
 
 
 @inline
-def _early_position(rng: Stream, t: float) -> float:
+def displacement(rng: Stream, radius: float, t: float) -> float:
+    """The no-passage position at time t in (-radius, radius), from its centre."""
+    return drifted(rng, radius, t, 0.0)
+
+
+@helper
+def drifted(rng: Stream, radius: float, t: float, drift: float) -> float:
+    """The same with a drift."""
+    if t <= 0 or radius <= 0:
+        return 0.0
+    t, drift = t / radius / radius, drift * radius
+    return radius * (_early_position(rng, t, drift) if t < 0.25 else _late_position(rng, t, drift))
+
+
+@inline
+def _early_position(rng: Stream, t: float, drift: float) -> float:
     """Propose free diffusion, and accept by the sum over images."""
     while True:
-        x = math.sqrt(2 * t) * normal(rng)
+        x = 2 * drift * t + math.sqrt(2 * t) * normal(rng)
         if abs(x) >= 1:
             continue
         survival, parity = 1.0, -1.0
@@ -77,41 +101,14 @@ def _early_position(rng: Stream, t: float) -> float:
 
 
 @inline
-def _late_position(rng: Stream, t: float) -> float:
-    """Propose the slowest mode, cos(pi x / 2), and accept by the sum over modes."""
+def _late_position(rng: Stream, t: float, drift: float) -> float:
+    """Propose the slowest mode, cos(pi x / 2), and accept by the sum over modes and the drift."""
     q = math.exp(-2 * PI_SQUARED * t)  # mode 2n + 1 has decayed by q^(n (n + 1) / 2) more
     while True:
         sine = 2 * uniform(rng) - 1
         square = sine * sine
         third, fifth = 1 - 4 * square, 1 - 12 * square + 16 * square * square  # cos nx / cos x
         if uniform(rng) * (1 + q + 5 * q**3) < 1 + q * third + q**3 * fifth:
-            return 2 / math.pi * math.asin(sine)
-
-
-@helper
-def fatal_excursion(rng: Stream, z: float) -> tuple[float, float]:
-    """The duration and the end of a trip from 0 that reacts, at rate z^2, before reaching 0 or 1.
-
-    Run backwards, this is a trip from a uniform point that reaches 0 before it reacts or reaches 1.
-    """
-    if z < 2:
-        while True:
-            end = x = uniform(rng)
-            t = 0.0
-            while 0 < x < 1:
-                radius = min(x, 1 - x)
-                t += radius * radius * exit_time(rng)
-                x += radius * sign(rng)
-            if x <= 0 and z * z * t < exponential(rng):
-                return t, end
-    while True:  # propose the same on a half-line, and accept by the sum over images
-        t = 0.5 * (normal(rng) / z) ** 2
-        end = math.sqrt(4 * t * exponential(rng))
-        if not 0 < end < 1:
-            continue
-        survival = 1.0
-        for n in range(1, int(2 + 6 * math.sqrt(t)) + 1):
-            survival += (1 + 2 * n / end) * math.exp(-n * (n + end) / t)
-            survival += (1 - 2 * n / end) * math.exp(-n * (n - end) / t)
-        if uniform(rng) < survival:
-            return t, end
+            x = 2 / math.pi * math.asin(sine)
+            if drift == 0 or abs(drift) - drift * x < exponential(rng):
+                return x

@@ -17,7 +17,7 @@ from netdiff._jit import helper, inline, int64, intrinsic
 
 # The scratch space is for samplers, which cannot allocate. With the padding, it also keeps the
 # streams of two threads out of each other's cache lines.
-STREAM = np.dtype([("padding", "u8", 8), ("state", "u8", 4), ("scratch", "c16", 16)])
+STREAM = np.dtype([("padding", "u8", 8), ("state", "u8", 4), ("scratch", "c16", (3, 16))])
 Stream = Any  # a STREAM record
 State = tuple[uint64, uint64, uint64, uint64]
 Key = NDArray[Any]  # four uint64
@@ -81,9 +81,23 @@ def bits(rng: Stream) -> uint64:
 
 
 @inline
+def another(random: uint64) -> uint64:
+    """More random bits at the cost of one product, for draws that depend on the leading ones.
+
+    Three such numbers in a row are a point of an even lattice of 2^64 in the unit cube.
+    """
+    return random * uint64(0xD1342543DE82EF95)
+
+
+@inline
+def fraction(random: uint64) -> float:
+    """Random bits as a number strictly between 0 and 1."""
+    return float(int64((random >> uint64(11)) | uint64(1))) * 2.0**-53
+
+
+@inline
 def uniform(rng: Stream) -> float:
-    """A number strictly between 0 and 1."""
-    return float(int64((bits(rng) >> uint64(11)) | uint64(1))) * 2.0**-53
+    return fraction(bits(rng))
 
 
 @inline
@@ -106,13 +120,12 @@ def normal(rng: Stream) -> float:
 
 
 @intrinsic
-def high_product(_: Any, x: Any, y: Any) -> Any:
-    """The upper 64 bits of the product of two uint64."""
+def either(_: Any, condition: Any, this: Any, that: Any) -> Any:
+    """`this if condition else that`, with no branch for a random condition to mispredict."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        narrow = arguments[0].type
-        wide = type(narrow)(128)
-        product = builder.mul(*(builder.zext(value, wide) for value in arguments))
-        return builder.trunc(builder.lshr(product, wide(64)), narrow)
+        chosen = builder.select(*arguments)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
 
-    return types.uint64(types.uint64, types.uint64), generate
+    return this(types.boolean, this, this), generate

@@ -1,7 +1,7 @@
 """The network as the kernels see it. Here D = 1, so a time is a length squared.
 
-A place is an edge and a distance x from its tail; x = 0 and x = length are its nodes.
-An arm is an edge as seen from one of its two nodes.
+A place is an edge and a distance x from its tail; x = 0 and x = length are its nodes, and the
+inside of a reservoir. An arm is an edge as seen from one of its two nodes. A drift is v / 2D.
 """
 
 from typing import Any, NamedTuple
@@ -11,34 +11,51 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 from netdiff._jit import inline, int64
-from netdiff.kmc.samplers.streams import high_product
+from netdiff.kmc.samplers.streams import either
 
-EDGE = np.dtype([("tail", "i4"), ("head", "i4"), ("length", "f8"), ("rate", "f8")], align=True)
+EDGE = np.dtype(
+    [("tail", "i4"), ("head", "i4"), ("length", "f8"), ("rate", "f8"), ("drift", "f8")], align=True
+)
 NODE = np.dtype(
     [
         ("first", "u4"),  # its arms are first, ..., first + degree - 1
         ("degree", "u4"),
+        ("exits", "u4"),  # its columns of the alias table are exits, ..., exits + mask
+        ("mask", "u4"),  # one less than a power of two
+        ("table", "u4"),  # its row of dwell times
         ("absorbs", "?"),
-        ("reactive", "?"),  # whether any arm is
+        ("plain", "?"),  # no volume and no uptake, and no rate or drift on any arm
         ("shortest", "f8"),  # arm length
         ("area", "f8"),  # of all its arms
-        ("mean_hop", "f8"),  # time, leaving reactions aside
+        ("volume", "f8"),
+        ("uptake", "f8"),  # the terms of K(0) for an imperfect target,
+        ("decay", "f8"),  # and for reactions in the volume
+        ("mean_hop", "f8"),  # time; exact on a plain node, and inf on one that is never left
     ],
     align=True,
 )
 ARM = np.dtype(
     [
-        ("keep", "u8"),  # Walker's alias table: keep this arm with probability keep / 2^64,
-        ("alias", "u4"),  # and otherwise take this one
+        # All that the hot loop reads comes first.
+        ("square", "f8"),  # length^2, or NaN if a crossing is absorbed or has no table
+        ("tilt", "f8"),  # z^2 less that of its rung, for z^2 = (drift^2 + rate) length^2
+        ("rung", "u4"),  # its row of crossing times
         ("far", "u4"),  # the node at the other end
+        ("far_table", "u4"),
+        ("edge", "i4"),
         ("length", "f8"),
         ("rate", "f8"),
+        ("drift", "f8"),  # away from the node
         ("area", "f8"),
-        ("edge", "i4"),
+        ("fatal", "f8"),  # the term of K(0) for trips that end in a reaction
         ("from_tail", "?"),
     ],
     align=True,
 )
+# A column of Walker's alias table. It holds two ways to leave a node: each an arm to cross, or
+# LOST, with the far node's columns at hand. The first is taken with probability keep / 2^64.
+EXIT = np.dtype([("keep", "u8"), ("arm", "i4", 2), ("exits", "u4", 2), ("mask", "u4", 2)])
+LOST = -1
 Record = Any  # one element of a structured array
 
 
@@ -46,7 +63,9 @@ class Tubes(NamedTuple):
     nodes: NDArray[Any]
     arms: NDArray[Any]
     edges: NDArray[Any]
-    dwell: NDArray[Any]  # a table of quantiles for each node
+    exits: NDArray[Any]
+    dwell: NDArray[Any]  # tables of quantiles, which nodes share if they are alike
+    crossing: NDArray[Any]  # the same for arms
 
 
 @inline
@@ -77,11 +96,12 @@ def headroom(tubes: Tubes, edge: int, x: float) -> float:
 
 
 @inline
-def choose_arm(tubes: Tubes, node: int, random: uint64) -> int:
-    """An arm drawn from the alias table, without a branch."""
-    centre = tubes.nodes[uint64(node)]
-    degree = uint64(centre.degree)
-    column = centre.first + high_product(random, degree)
-    entry = tubes.arms[column]
-    swap = uint64(0) - uint64(random * degree > entry.keep)
-    return int64(column ^ ((column ^ entry.alias) & swap))
+def choose_exit(tubes: Tubes, exits: int, mask: int, random: uint64) -> tuple[int, int, int]:
+    """An arm or LOST, drawn without a branch, and the `exits` and `mask` of its far node."""
+    column = tubes.exits[uint64(exits) + (random & uint64(mask))]
+    kept = random < column.keep
+    return (
+        int64(either(kept, column.arm[0], column.arm[1])),
+        either(kept, column.exits[0], column.exits[1]),
+        either(kept, column.mask[0], column.mask[1]),
+    )

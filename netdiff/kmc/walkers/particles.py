@@ -5,15 +5,18 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from netdiff._checks import positive, seed_or_new, time_axis, whole
 from netdiff._provenance import attributes, units
-from netdiff.kmc.jobs import Workers
+from netdiff.kmc.jobs import Job, Workers
 from netdiff.kmc.samplers.streams import Purpose, make_key
-from netdiff.kmc.walkers.launch import draw_starts, node_beside, run_walkers
-from netdiff.kmc.walkers.results import id_variable, place_variables
+from netdiff.kmc.walkers.guards import check_flow, has_strong_flow
+from netdiff.kmc.walkers.launch import follow
+from netdiff.kmc.walkers.results import Collector, Variables, ending_variables, place_variables
+from netdiff.kmc.walkers.starts import BLOCK, Starts, node_beside
 from netdiff.kmc.walkers.track import Track
+from netdiff.kmc.walkers.walker import PLACE, no_endings
 from netdiff.network.core import Network
 from netdiff.network.problem import state_problem, warn_stranded
 from netdiff.network.starts import Start, by_component, describe, place
@@ -26,7 +29,9 @@ def simulate_first_passage(
     n: int,
     start: Start | None = None,
     rates: Any = None,
-    D: float = 1.0,
+    D: Any = 1.0,
+    reactivity: Any = None,
+    velocities: Any = None,
     max_time: float = math.inf,
     seed: int | None = None,
     threads: int | None = None,
@@ -44,11 +49,15 @@ def simulate_first_passage(
     start : optional
         From `at_nodes`, `on_edges`, `at_point` or `matured`; by default uniform over the volume.
     rates : {edge id: rate}, (n_edges,) or a number, optional
-        First-order reaction rates along the edges.
-    D : float
+        First-order reaction rates along the edges. A single number acts in reservoirs too.
+    D : a number, (n_edges,) or {edge id: D} for all edges
         The diffusivity.
+    reactivity : {node id: kappa}, optional
+        Imperfect targets, with kappa in length / time.
+    velocities : {edge id: v}, (n_edges,) or a number, optional
+        The flow along each edge, positive from its first node to its second.
     max_time : float
-        Particles that last longer are given up.
+        Particles that last longer are given up. A search against a strong flow needs it.
     seed : int, optional
         Gives the same numbers at any thread count. By default one is drawn; it is in `attrs`.
     threads : int, optional
@@ -63,6 +72,8 @@ def simulate_first_passage(
         `edge` and `distance` (from the edge's first node) are where it reacted. `position` is
         either place, where the network has coordinates. An id that does not apply is -1, or ""
         for string ids (see the variable's attribute `none`); such a number is NaN.
+        On a network with volumes, `node` may also be the reservoir in which a particle reacted,
+        and `reacted` tells a reaction from a capture by a target.
 
     Examples
     --------
@@ -72,30 +83,39 @@ def simulate_first_passage(
     >>> round(float(run.time.mean()), 1)  # L^2 / 2D
     2.0
     """
-    problem = state_problem(net, targets=targets, rates=rates, D=D, required=True)
-    n, D, seed = whole("n", n), positive("D", D), seed_or_new(seed)
+    problem = state_problem(
+        net,
+        targets=targets,
+        rates=rates,
+        D=D,
+        reactivity=reactivity,
+        velocities=velocities,
+        required=True,
+    )
+    n, seed = whole("n", n), seed_or_new(seed)
     max_time = positive("max_time", max_time, zero=True, inf=True)
     placement, workers = place(start, net), Workers(threads, progress)
-    track = Track(net, workers, problem, D)
+    result = Collector(ending_variables(net, no_endings(0)), particle=n)
+    track = Track(net, workers, problem, duration=max_time)
+    starts, key = Starts(problem, placement, workers, seed), make_key(seed, Purpose.MOTION)
 
-    starts = draw_starts(net, placement, n, D, workers, seed)
     if share := by_component(placement, net)[np.unique(net._component[~problem.drained])].sum():
-        warn_stranded(share)  # even if no particle fell there, since the true mean is infinite
-        starts["edge"][~problem.drained[node_beside(net, starts)]] = -1
-    key = make_key(seed, Purpose.MOTION)
-    _, endings = run_walkers(track, workers, key, starts, np.array([[D * max_time]]))
+        warn_stranded(share)  # even if no particle falls there, since the true mean is infinite
+    if max_time == math.inf and has_strong_flow(track.tubes):
+        outline, shares = starts.outline()
+        shares *= problem.drained[node_beside(net, outline)]
+        check_flow(track.tubes, track.enter(outline), shares, n)
 
-    dims, absorbed = ("particle",), endings["node"] >= 0
-    where = place_variables(net, dims, track.leave(endings))
-    (_, edge, labels), (_, distance, _) = where["edge"], where["distance"]
-    edge[absorbed], distance[absorbed] = labels["none"], math.nan
-    node = np.where(absorbed, track.nodes[endings["node"]], -1)
+    def work(job: Job) -> None:
+        for block in job.blocks(BLOCK):
+            drawn = starts.draw(block)
+            drawn["edge"][~problem.drained[node_beside(net, drawn)]] = -1
+            _, endings = follow(track, block, key, drawn, np.array([[max_time]]))
+            result.put(np.s_[block.first : block.last], ending_variables(net, endings))
+
+    workers.run(work, n, "particles")
     return xr.Dataset(
-        {
-            "time": (dims, endings["time"] / D, units(net.units, time=1)),
-            "node": id_variable(dims, net.node_ids, node),
-            **where,
-        },
+        result.variables,
         attrs=attributes(
             seed=seed, n=n, start=describe(start), max_time=max_time, **problem.parameters()
         ),
@@ -110,7 +130,9 @@ def simulate_trajectories(
     start: Start | None = None,
     targets: Any = (),
     rates: Any = None,
-    D: float = 1.0,
+    D: Any = 1.0,
+    reactivity: Any = None,
+    velocities: Any = None,
     seed: int | None = None,
     threads: int | None = None,
     progress: bool | None = None,
@@ -121,7 +143,7 @@ def simulate_trajectories(
     ----------
     times : (n_times,)
         From zero on, in any order.
-    net, n, start, targets, rates, D, seed, threads, progress
+    net, n, start, targets, rates, D, reactivity, velocities, seed, threads, progress
         As in `simulate_first_passage`, but nothing needs to absorb.
 
     Returns
@@ -129,7 +151,8 @@ def simulate_trajectories(
     Dataset over `particle` and `time`
         `edge` and `distance` from its first node, and `position` over `axis` along the curved
         paths, where the network has coordinates. From `end_time[particle]` on, the particle has
-        been absorbed: its edge is -1 (or "") and the numbers are NaN.
+        been absorbed: its edge is -1 (or "") and the numbers are NaN. On a network with volumes,
+        `node` is the reservoir that a particle is in; it then has a position, but no edge.
 
     Examples
     --------
@@ -138,21 +161,37 @@ def simulate_trajectories(
     >>> nd.simulate_trajectories(tube, [0, 0.1, 1], n=5, seed=1).position.shape
     (5, 3, 2)
     """
-    problem = state_problem(net, targets=targets, rates=rates, D=D, required=False)
-    n, D, seed, axis = whole("n", n), positive("D", D), seed_or_new(seed), time_axis(times)
+    problem = state_problem(
+        net, targets=targets, rates=rates, D=D, reactivity=reactivity, velocities=velocities
+    )
+    n, seed, axis = whole("n", n), seed_or_new(seed), time_axis(times)
     placement, workers = place(start, net), Workers(threads, progress)
-    track = Track(net, workers, problem, D)
-
-    starts = draw_starts(net, placement, n, D, workers, seed)
-    ascending, column = np.unique(axis, return_inverse=True)
-    key = make_key(seed, Purpose.MOTION)
-    snapshots, endings = run_walkers(track, workers, key, starts, D * ascending[None, :])
     duration = units(net.units, time=1)
+
+    def where(snapshots: NDArray[Any]) -> Variables:
+        return place_variables(net, ("particle", "time"), snapshots)
+
+    def until(endings: NDArray[Any]) -> Variables:
+        return {"end_time": (("particle",), endings["time"], duration)}
+
+    sample = where(np.empty((0, 0), PLACE)) | until(no_endings(0))
+    result = Collector(sample, particle=n, time=len(axis))
+    track = Track(net, workers, problem, duration=axis.max())
+    starts, key = Starts(problem, placement, workers, seed), make_key(seed, Purpose.MOTION)
+    ascending, column = np.unique(axis, return_inverse=True)
+
+    def work(job: Job) -> None:
+        for block in job.blocks(math.ceil(BLOCK / len(axis))):
+            snapshots, endings = follow(track, block, key, starts.draw(block), ascending[None, :])
+            rows = np.s_[block.first : block.last]
+            result.put(rows, until(endings))
+            for first in range(0, len(axis), BLOCK):
+                columns = np.s_[first : first + BLOCK]
+                result.put((rows, columns), where(snapshots.take(column[columns], axis=1)))
+
+    workers.run(work, n, "particles")
     return xr.Dataset(
-        {
-            **place_variables(net, ("particle", "time"), track.leave(snapshots)[:, column]),
-            "end_time": ("particle", endings["time"] / D, duration),
-        },
+        result.variables,
         coords={"time": ("time", axis, duration)},
         attrs=attributes(seed=seed, n=n, start=describe(start), **problem.parameters()),
     )

@@ -1,44 +1,114 @@
 """Turns places into the variables of a result, named by ids."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from netdiff._checks import Floats, Ints
+from netdiff._checks import Floats, Ints, require_memory
 from netdiff._provenance import units
 from netdiff.kmc.walkers.track import isolated_nodes
 from netdiff.network.core import Network
 from netdiff.network.ids import IdArray
 
 Variable = tuple[tuple[str, ...], NDArray[Any], dict[str, Any]]
+Variables = dict[str, Variable]
 
 
 def id_variable(dims: tuple[str, ...], ids: IdArray, indices: Ints) -> Variable:
     """The ids at `indices`. An index out of range gives the value in the attribute `none`."""
     none = "" if ids.dtype.kind == "U" else min(-1, int(ids.min()) - 1)
-    return dims, np.append(ids, none)[np.minimum(indices, len(ids))], {"none": none}
+    found = ids.take(indices, mode="clip")
+    found[(indices < 0) | (indices >= len(ids))] = none
+    return dims, found, {"none": none}
 
 
 def place_variables(
-    net: Network, dims: tuple[str, ...], on_network: NDArray[Any], prefix: str = ""
-) -> dict[str, Variable]:
-    """`edge`, `distance` and, where the network has coordinates, `position`."""
-    length = units(net.units, length=1)
-    variables = {
-        f"{prefix}edge": id_variable(dims, net.edge_ids, on_network["edge"]),
-        f"{prefix}distance": (dims, on_network["x"].copy(), length),
-    }
+    net: Network,
+    dims: tuple[str, ...],
+    on_network: NDArray[Any],
+    prefix: str = "",
+    node: Ints | None = None,
+) -> Variables:
+    """`edge`, `distance` and, where the network has coordinates, `position`.
+
+    Those in a reservoir, or with a `node` from 0 on, have the variable `node` in place of an edge.
+    """
+    edge, x, length = on_network["edge"], on_network["x"], units(net.units, length=1)
+    variables = {}
+    if net.volumes is not None:
+        inside = reservoirs_at(net, net.volumes, on_network)
+        node = inside if node is None else np.where(node < 0, inside, node)
+    if node is not None:
+        variables[f"{prefix}node"] = id_variable(dims, net.node_ids, node)
+        edge, x = np.where(node < 0, edge, -1), np.where(node < 0, x, math.nan)
+    variables[f"{prefix}edge"] = id_variable(dims, net.edge_ids, edge)
+    variables[f"{prefix}distance"] = (dims, np.array(x), length)
     if net.positions is not None:
         position = _coordinates(net, net.positions, on_network["edge"], on_network["x"])
         variables[f"{prefix}position"] = ((*dims, "axis"), position, length)
     return variables
 
 
+def ending_variables(net: Network, endings: NDArray[Any]) -> Variables:
+    """When and where each particle ended, from ENDING records on the network."""
+    dims = ("particle",)
+    variables = {
+        "time": (dims, endings["time"].copy(), units(net.units, time=1)),
+        **place_variables(net, dims, endings, node=endings["node"]),
+    }
+    if net.volumes is not None:
+        variables["reacted"] = (dims, (endings["node"] < 0) & (endings["time"] < math.inf), {})
+    return variables
+
+
+def reservoirs_at(net: Network, volumes: Floats, on_network: NDArray[Any]) -> Ints:
+    """The reservoir that each place is in, or -1."""
+    edge, x = on_network["edge"], on_network["x"]
+    some_edge, lone = edge.clip(0, net.n_edges - 1), edge >= net.n_edges
+    node = net._ends[some_edge, (x > 0).astype(np.int64)]
+    if lone.any():
+        node[lone] = isolated_nodes(net)[edge[lone] - net.n_edges]
+    at_node = (edge >= 0) & ((x <= 0) | (x >= net.lengths[some_edge]))
+    return np.where(at_node & (volumes[node] > 0), node, -1)
+
+
 def _coordinates(net: Network, of_nodes: Floats, edge: Ints, x: Floats) -> Floats:
     real = (edge >= 0) & (edge < net.n_edges)
     some_edge = np.where(real, edge, 0)
     position = net._geometry.locate(some_edge, x / net.lengths[some_edge])  # NaN where x is
-    lone = edge >= net.n_edges
-    position[lone] = of_nodes[isolated_nodes(net)[edge[lone] - net.n_edges]]
+    if (lone := edge >= net.n_edges).any():
+        position[lone] = of_nodes[isolated_nodes(net)[edge[lone] - net.n_edges]]
     return position
+
+
+class Collector:
+    """The variables of a result, filled block by block so that little else is held beside them.
+
+    `sample` has the same variables for no particles, and `sizes` has the length of each dimension
+    that is filled in blocks. A result that cannot fit is refused.
+    """
+
+    def __init__(self, sample: Variables, **sizes: int) -> None:
+        shapes = {
+            name: [sizes.get(dim, size) for dim, size in zip(dims, values.shape, strict=True)]
+            for name, (dims, values, _) in sample.items()
+        }
+        what = " at ".join(f"{size:,} {dim}s" for dim, size in sizes.items())
+        fewer = " or ".join(f"{dim}s" for dim in sizes)
+        require_memory(
+            sum(
+                math.prod(shapes[name]) * values.itemsize for name, (_, values, _) in sample.items()
+            ),
+            f"the result for {what}",
+            f"ask for fewer {fewer}, or run them in batches with different seeds",
+        )
+        self.variables = {
+            name: (dims, np.empty(shapes[name], values.dtype), attrs)
+            for name, (dims, values, attrs) in sample.items()
+        }
+
+    def put(self, where: Any, block: Variables) -> None:
+        for name, (_, values, _) in block.items():
+            self.variables[name][1][where] = values

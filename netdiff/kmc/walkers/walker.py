@@ -4,19 +4,31 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy import uint64
 from numpy.typing import NDArray
 
 from netdiff._checks import Floats, Ints
-from netdiff._jit import helper, int64, kernel
+from netdiff._jit import helper, inline, int64, kernel
 from netdiff.kmc.jobs import Job, is_raised
-from netdiff.kmc.samplers.neighbourhood import hop, no_passage, reactive_hop
-from netdiff.kmc.samplers.segment import displacement, exit_time
-from netdiff.kmc.samplers.streams import Key, Stream, exponential, load, restart, sign, store
-from netdiff.kmc.samplers.tubes import Tubes, along, headroom, node_at
+from netdiff.kmc.samplers.dwell import look_up
+from netdiff.kmc.samplers.neighbourhood import TAKEN_UP, complete_hop, place_in_hop
+from netdiff.kmc.samplers.segment import drifted, leave_segment
+from netdiff.kmc.samplers.streams import (
+    Key,
+    Stream,
+    another,
+    exponential,
+    load,
+    restart,
+    step,
+    store,
+)
+from netdiff.kmc.samplers.trips import crossing_time
+from netdiff.kmc.samplers.tubes import LOST, Tubes, along, choose_exit, headroom, node_at
 
 PLACE = np.dtype([("edge", "i8"), ("x", "f8")])
 ENDING = np.dtype([("edge", "i8"), ("x", "f8"), ("time", "f8"), ("node", "i8")])
-Outcome = tuple[int, float, float, int]  # the fields of ENDING; node is -1 unless one absorbed
+Outcome = tuple[int, float, float, int]  # the fields of ENDING; node is -1 unless a target took it
 
 
 def no_endings(n: int) -> NDArray[Any]:
@@ -38,11 +50,11 @@ def walk(
 ) -> None:
     """Follow each particle through ascending `times`, which has one row for all, or one each.
 
-    A particle that starts on edge -1 is skipped.
+    The arrays hold the job's particles only. One that starts on edge -1 is skipped.
     """
     rng = job.streams[0]
-    for i in range(job.first, job.last):
-        restart(rng, key, i)
+    for i in range(len(starts)):
+        restart(rng, key, job.first + i)
         edge, x, now = starts[i].edge, starts[i].x, 0.0
         for j in range(times.shape[1] if edge >= 0 else 0):
             if is_raised(job.stop):
@@ -57,34 +69,35 @@ def walk(
         job.done[0] += 1
 
 
-@helper
+@inline
 def advance(tubes: Tubes, rng: Stream, edge: int, x: float, span: float, stop: Ints) -> Outcome:
     """Diffuse for the time `span`. The outcome's time is inf if the particle outlives it."""
-    t, rate = 0.0, tubes.edges[edge].rate
-    while 0 < x < tubes.edges[edge].length:
+    t, tube = 0.0, tubes.edges[edge]
+    while 0 < x < tube.length:
         radius = headroom(tubes, edge, x)
-        wait = radius * radius * exit_time(rng)
-        life = exponential(rng) / rate if rate > 0 else math.inf
+        wait, move = leave_segment(rng, radius, tube.drift)
+        life = exponential(rng) / tube.rate if tube.rate > 0 else math.inf
         if t + min(wait, life) > span:
-            return edge, x + displacement(rng, radius, span - t), math.inf, -1
+            return edge, x + drifted(rng, radius, span - t, tube.drift), math.inf, -1
         if life < wait:
-            return edge, x + displacement(rng, radius, life), t + life, -1
-        t, x = t + wait, x + radius * sign(rng)
+            return edge, x + drifted(rng, radius, life, tube.drift), t + life, -1
+        t, x = t + wait, x + move
     node = node_at(tubes, edge, x)
     while not tubes.nodes[node].absorbs:
-        if tubes.nodes[node].degree == 0:
+        node, t, random, trip = _cruise(tubes, rng, node, t, span, stop)
+        hop, centre = complete_hop(tubes, rng, node, random, trip), tubes.nodes[node]
+        if centre.degree > 0:
+            edge, x = along(tubes.arms[centre.first], 0.0)
+        wait = hop.dwell + hop.trip
+        if t + wait > span or wait == math.inf or is_raised(stop):
+            if centre.degree > 0:
+                edge, x = place_in_hop(tubes, rng, node, hop, min(span - t, wait))
             return edge, x, math.inf, -1
-        if tubes.nodes[node].reactive:
-            index, wait, reach = reactive_hop(tubes, rng, node)
-        else:
-            node, t, index, wait = _cruise(tubes, rng, node, t, span, stop)
-            reach = tubes.arms[index].length
-        if t + wait > span or is_raised(stop):
-            edge, x = no_passage(tubes, rng, node, min(span - t, wait))
-            return edge, x, math.inf, -1
-        arm = tubes.arms[index]
-        (edge, x), t, node = along(arm, reach), t + wait, int64(arm.far)
-        if reach < arm.length:
+        if hop.arm < 0:
+            return edge, x, t + wait, node if hop.arm == TAKEN_UP else -1
+        arm = tubes.arms[hop.arm]
+        (edge, x), t, node = along(arm, hop.reach * arm.length), t + wait, int64(arm.far)
+        if hop.reach < 1:
             return edge, x, t, -1
     return edge, x, t, node
 
@@ -92,17 +105,26 @@ def advance(tubes: Tubes, rng: Stream, edge: int, x: float, span: float, stop: I
 @helper
 def _cruise(
     tubes: Tubes, rng: Stream, node: int, t: float, span: float, stop: Ints
-) -> tuple[int, float, int, float]:
-    """The hot loop. Hop until one would pass `span` or land on a node that absorbs or reacts.
+) -> tuple[int, float, uint64, float]:
+    """The hot loop. Hop until one would pass `span`, end the particle, or need more than tables.
 
-    Returns the node and time before that hop, and its arm and duration.
+    Returns the node and time before that hop, and what `complete_hop` needs to finish it.
+    Only the choice of exit waits for the previous hop, so the clock runs in its shadow.
     """
-    state = load(rng)
+    state, centre = load(rng), tubes.nodes[node]
+    exits, mask, table = centre.exits, centre.mask, centre.table
     while True:
-        state, index, wait = hop(tubes, state, node)
-        far = tubes.arms[np.uint64(index)].far
-        special = tubes.nodes[far].absorbs | tubes.nodes[far].reactive
-        if t + wait > span or special or is_raised(stop):
-            store(rng, state)
-            return node, t, index, wait
-        node, t = int64(far), t + wait
+        state, random = step(state)
+        index, exits, mask = choose_exit(tubes, exits, mask, random)
+        if index == LOST:
+            trip = math.nan
+            break
+        arm, second = tubes.arms[uint64(index)], another(random)
+        state, crossing = crossing_time(tubes.crossing[arm.rung], arm.tilt, state, another(second))
+        trip = arm.square * crossing
+        arrival = t + (look_up(tubes.dwell[table], second) + trip)
+        if not arrival <= span or is_raised(stop):
+            break
+        node, t, table = int64(arm.far), arrival, arm.far_table
+    store(rng, state)
+    return node, t, random, trip

@@ -1,0 +1,98 @@
+"""Where a particle is while it dwells: in the reservoir, or on a round trip from the node.
+
+Let phi(x) = sinh(alpha (length - x)) / sinh(alpha length) on an arm, and phi0 the same at s = 0.
+The density at x has the transform area exp(drift x) phi / K, and the particle comes back from there
+with the probability exp(-drift x) phi0. The drift's factors cancel, so the product can be inverted
+at any Peclet number. Its mass on an arm is (K_arm(s) - K_arm(0)) / (s K), and that in the
+reservoir is volume / K.
+"""
+
+import cmath
+import math
+
+from netdiff._jit import helper, inline
+from netdiff.kmc.samplers.laplace import (
+    POINTS,
+    WEIGHTS,
+    admittance,
+    arm_admittance,
+    one_minus_exp,
+    reciprocal,
+    wavenumber,
+)
+from netdiff.kmc.samplers.streams import Stream, uniform
+from netdiff.kmc.samplers.tubes import Record, Tubes, arms_of
+
+SETTLED = 30.0  # after this many relaxation times of the slowest arm, the law stays as it is
+
+
+@helper
+def place_in_dwell(tubes: Tubes, rng: Stream, node: int, t: float) -> tuple[int, float]:
+    """The arm and the distance along it, given that the dwell time exceeds t."""
+    slowest = math.inf
+    for index in arms_of(tubes, node):
+        arm = tubes.arms[index]
+        slowest = min(slowest, arm.rate + arm.drift**2 + (math.pi / arm.length) ** 2)
+    t = min(t, SETTLED / slowest)
+
+    weights, at_zero = rng.scratch[0], admittance(tubes, node, 0j)  # of the contour, over s K
+    total = inside = 0.0
+    for k in range(len(POINTS)):
+        s = POINTS[k] / t
+        whole = admittance(tubes, node, s)
+        weights[k] = WEIGHTS[k] * reciprocal(POINTS[k] * whole)
+        total += (weights[k] * (whole - at_zero)).real
+        inside += (weights[k] * s).real * tubes.nodes[node].volume
+
+    left = uniform(rng) * total - inside
+    for index in arms_of(tubes, node):
+        if left < 0:
+            return index, 0.0
+        arm, mass = tubes.arms[index], 0.0
+        at_zero = arm_admittance(arm, 0j)
+        for k in range(len(POINTS)):
+            mass += (weights[k] * (arm_admittance(arm, POINTS[k] / t) - at_zero)).real
+        left -= mass
+        if left < 0:
+            break
+    return index, _distance(arm, rng, t, mass)
+
+
+@inline
+def _distance(arm: Record, rng: Stream, t: float, mass: float) -> float:
+    """Solve for the x beyond which a random share of the arm's mass lies, by Newton's method."""
+    alphas, factors = rng.scratch[1], rng.scratch[2]
+    for k in range(len(POINTS)):
+        alphas[k] = wavenumber(arm, POINTS[k] / t)
+        factors[k] = rng.scratch[0, k] * reciprocal(one_minus_exp(2 * alphas[k] * arm.length))
+    u, alpha0 = uniform(rng), wavenumber(arm, 0j).real
+    low, high = 0.0, arm.length
+    x = min(arm.length * (1 - u ** (1 / 3)), -math.log(u) / (math.sqrt(1 / t + alpha0**2) + alpha0))
+    for _ in range(60):
+        beyond, density = _mass_beyond(arm, alphas, factors, alpha0, t, x)
+        if abs(beyond - u * mass) <= 1e-9 * mass:
+            break
+        low, high = (x, high) if beyond > u * mass else (low, x)
+        x += math.log(beyond / (u * mass)) * beyond / density
+        if not low < x < high:
+            x = 0.5 * (low + high)
+    return x
+
+
+@inline
+def _mass_beyond(
+    arm: Record, alphas: Record, factors: Record, alpha0: float, t: float, x: float
+) -> tuple[float, float]:
+    """The mass further than x from the node, and the density at x.
+
+    The integral of phi phi0 from x on is (phi phi0' - phi' phi0) / s.
+    """
+    rest0 = -math.expm1(-2 * alpha0 * (arm.length - x))
+    mass = density = 0.0
+    for k in range(len(POINTS)):
+        rest = one_minus_exp(2 * alphas[k] * (arm.length - x))
+        term = factors[k] * cmath.exp(-alphas[k] * x)
+        mass += (term * (alphas[k] * (2 - rest) * rest0 - alpha0 * (2 - rest0) * rest)).real
+        density += (term * rest * POINTS[k]).real * rest0 / t
+    common = arm.area * math.exp(-alpha0 * x) / -math.expm1(-2 * alpha0 * arm.length)
+    return common * mass, common * density

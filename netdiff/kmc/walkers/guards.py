@@ -1,0 +1,123 @@
+"""Refuses, before they begin, the walks that would not end."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netdiff._checks import Floats, show, warn
+from netdiff.kmc.samplers.tubes import Tubes
+from netdiff.kmc.walkers.layout import terms_of_trips
+from netdiff.network.core import Network
+from netdiff.network.problem import Problem
+from netdiff.network.topology import Chains
+
+MAX_BOUNCES = 2e6  # how often a particle may cross one edge before it moves on
+MAX_HOPS = 1e9  # per particle, which take some seconds
+MAX_RATE = 1e100  # over D; its square must still be a float
+MAX_PECLET = 1e12  # of an edge; beyond it, a particle's spread is lost in rounding
+
+
+def refuse_extremes(problem: Problem) -> None:
+    D, lengths = problem.D.max(), problem.net.lengths
+    rate = max(problem.rates.max(), problem.node_rates.max())
+    peclet = abs(problem.velocities) * lengths / problem.D
+    limits = [
+        ("rates / D", rate / D, MAX_RATE, "to absorb at once, make the edge's nodes targets"),
+        ("reactivity / D", problem.reactivity.max() / D, MAX_RATE**0.5, "make that node a target"),
+        ("velocities * length / D", peclet.max(), MAX_PECLET, "check their units, or raise D"),
+    ]
+    for name, value, limit, remedy in limits:
+        if value > limit:
+            raise ValueError(f"{name} reaches {value:g}, and the limit is {limit:g}; {remedy}")
+
+
+def refuse_bouncing(
+    net: Network, chains: Chains, nodes: NDArray[Any], arms: NDArray[Any], duration: float
+) -> None:
+    """An edge that conducts n times better than a typical one is crossed n times in a row.
+
+    That is, unless the particle is absorbed beside it, or the `duration` is over.
+    """
+    lengths, conductance = chains.lengths[arms["edge"]], arms["area"] / arms["length"]
+    per_length, typical_length = conductance * lengths, (lengths**2).sum() / lengths.sum()
+    if conductance.max() < MAX_BOUNCES * per_length.min() / typical_length:
+        return
+    order = np.argsort(per_length)
+    median = per_length[order[np.searchsorted(np.cumsum(lengths[order]), 0.499 * lengths.sum())]]
+    own, far = np.repeat(np.arange(len(nodes)), nodes["degree"]), arms["far"]
+    lost = nodes["uptake"] + nodes["decay"] + np.bincount(own, arms["fatal"], len(nodes))
+    lost[nodes["absorbs"]] = np.inf
+    bounces = conductance / (median / typical_length + lost[own] + lost[far])
+    if duration < np.inf:
+        bounces = np.minimum(bounces, 2 * duration / (nodes["mean_hop"][[own, far]]).sum(axis=0))
+    worst = np.argmax(bounces)
+    if bounces[worst] > MAX_BOUNCES:
+        edge, length = net.edge_ids[chains.leaders[arms["edge"][worst]]], lengths[worst]
+        remedy = "replace it by a well-mixed node, with net.with_reservoir"
+        if 100 * length < typical_length:
+            merge = f"net.merge_short_edges({max(typical_length * 1e-5, 2 * length):.1g})"
+            remedy = f"simulate on {merge} instead or, if its volume matters, {remedy}"
+        raise ValueError(
+            f"edge {show(edge)}, of length {length:.3g}, conducts so much better than a typical "
+            f"edge (by cross-section times D over length) that particles would cross it back and "
+            f"forth about {bounces[worst]:.0e} times before they move on; {remedy}"
+        )
+
+
+def has_strong_flow(tubes: Tubes) -> bool:
+    """Whether the flow could delay a particle by more than a factor of exp(10)."""
+    return bool(2 * abs(tubes.edges["drift"] * tubes.edges["length"]).sum() > 10)
+
+
+def check_flow(tubes: Tubes, starts: NDArray[Any], shares: Floats, n: int) -> None:
+    """Refuse, or warn of, a search that a flow draws out. `starts` are places on the tubes."""
+    edges = tubes.edges[starts["edge"]]
+    along = starts["x"] / np.maximum(edges["length"], 1e-300)
+    peclet = 2 * edges["drift"] * edges["length"]
+    size, behind = np.maximum(abs(peclet), 1e-9), np.where(peclet > 0, along, 1 - along)
+    downstream = np.expm1(-size * behind) / np.expm1(-size)
+    to_head = np.where(peclet > 0, downstream, 1 - downstream)
+    first_node = np.bincount(edges["head"], shares * to_head, len(tubes.nodes))
+    first_node += np.bincount(edges["tail"], shares * (1 - to_head), len(tubes.nodes))
+
+    hops, delay = first_node @ _expected_hops(tubes, tubes.arms["drift"])
+    drawn_out = hops > MAX_HOPS or n * hops > 10 * MAX_HOPS
+    if drawn_out and hops > 100 * first_node @ _expected_hops(tubes, 0 * tubes.arms["drift"])[:, 0]:
+        cause = f"the flow carries particles away from what absorbs them, so each needs {hops:.0e}"
+        remedy = "give up on them at a max_time, or use nd.FirstPassage, which is exact"
+        if hops > MAX_HOPS:
+            raise ValueError(f"{cause} hops or more, and this would never end; {remedy}")
+        warn(f"{cause} hops or so, and this will take long; {remedy}")
+    elif delay > 1e6 * hops:
+        warn(
+            "the flow traps particles far from what absorbs them, so their times are very long, or "
+            "inf; check the signs of velocities, or give up on such particles at a max_time"
+        )
+
+
+def _expected_hops(tubes: Tubes, drift: Floats) -> Floats:
+    """From each node to the end: the number of hops, up to 1e13, and the same sum with each hop
+    weighted by how much the flow prolongs it."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    nodes, arms, n = tubes.nodes, tubes.arms, len(tubes.nodes)
+    own = np.repeat(np.arange(n), nodes["degree"])
+    crossing, fatal = terms_of_trips(arms["length"], arms["area"], arms["rate"], drift)
+    at_zero = nodes["uptake"] + nodes["decay"] + np.bincount(own, crossing + fatal, n) + 1e-120
+    free = ~nodes["absorbs"]
+    moves = sparse.csc_array((free[own] * crossing / at_zero[own], (own, arms["far"])), (n, n))
+    system = sparse.csc_array(sparse.identity(n) * (1 + 1e-13) - moves)
+    prolonged = np.minimum(np.bincount(own, arms["area"] / arms["length"], n) / at_zero, 1e30)
+    factors = splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    return factors.solve(np.column_stack([free, free * prolonged]))
+
+
+def refuse_endless_maturation(tubes: Tubes, delay: float) -> None:
+    """With a flow there is no known place where particles settle, so they must walk there."""
+    if delay > MAX_HOPS * np.median(tubes.nodes["mean_hop"]):
+        raise ValueError(
+            f"start: particles in a flow would make over {MAX_HOPS:.0e} hops while they mature; "
+            "give matured() a higher rate, since they settle long before that"
+        )

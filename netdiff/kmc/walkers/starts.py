@@ -1,0 +1,157 @@
+"""Draws the places where particles start."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netdiff._checks import Floats, Ints
+from netdiff.kmc.jobs import Job, Workers
+from netdiff.kmc.samplers.streams import Purpose, make_key
+from netdiff.kmc.walkers.guards import refuse_endless_maturation
+from netdiff.kmc.walkers.launch import follow
+from netdiff.kmc.walkers.track import Track, isolated_nodes, places
+from netdiff.kmc.walkers.walker import PLACE
+from netdiff.network.core import Network
+from netdiff.network.problem import Problem, state_problem
+from netdiff.network.starts import Placement, by_component
+
+MIXED = 40.0  # after this many relaxation times, a particle is uniform to within exp(-40)
+BLOCK = 2**13  # particles at a time
+
+
+def draw_starts(
+    net: Network, start: Placement, n: int, D: float, workers: Workers, seed: int, group: int = 0
+) -> NDArray[Any]:
+    """n places on the network, for particles that only diffuse, or at D = 0 are at rest."""
+    start = start if D > 0 else start._replace(maturation_rate=math.inf)
+    return Starts(state_problem(net, D=D or 1.0), start, workers, seed, group).draw_all(n, workers)
+
+
+class Starts:
+    """The start of each particle, which depends on its number and on no other particle.
+
+    Each `group` of one seed is independent of the others.
+    """
+
+    def __init__(
+        self, problem: Problem, start: Placement, workers: Workers, seed: int, group: int = 0
+    ) -> None:
+        self.net = net = problem.net
+        self.start, self.matures = start, start.maturation_rate < math.inf
+        self._key = make_key(seed, Purpose.START, group)
+        self._sites = Sites(net, start.nodes, start.edges)
+        if not self.matures:
+            return
+        nothing = np.zeros(net.n_nodes)
+        harmless = problem._replace(
+            rates=np.zeros(net.n_edges), is_target=nothing > 0, uptake=nothing, node_rates=nothing
+        )
+        self._track = Track(net, workers, harmless, duration=1 / start.maturation_rate)
+        self._walk_key = make_key(seed, Purpose.MATURATION, group)
+        self._uniform = Sites(net, problem.volumes, net._areas * net.lengths, per_component=True)
+        self._mixing_time = MIXED * _relaxation_bound(problem)
+        if problem.velocities.any():
+            self._mixing_time[net._component[net._ends[problem.velocities != 0, 0]]] = math.inf
+            refuse_endless_maturation(self._track.tubes, self._track.D / start.maturation_rate)
+
+    def draw(self, job: Job) -> NDArray[Any]:
+        """The places on the network of the job's particles."""
+        n, width = job.last - job.first, 5 if self.matures else 2
+        stream = np.random.PCG64(self._key).advance(width * job.first)
+        which, where, *more = np.random.Generator(stream).random((n, width)).T
+        if self.start.point is None:
+            drawn = self._sites.pick(which, where)
+        else:
+            drawn = places(np.full(n, self.start.point[0]), self.start.point[1])
+        return self._mature(job, drawn, *more) if self.matures else drawn
+
+    def draw_all(self, n: int, workers: Workers) -> NDArray[Any]:
+        drawn = np.empty(n, PLACE)
+
+        def work(job: Job) -> None:
+            for block in job.blocks(BLOCK):
+                drawn[block.first : block.last] = self.draw(block)
+                job.done[0] += block.last - block.first
+
+        (workers if self.matures else Workers(1, False)).run(work, n, "starts")
+        return drawn
+
+    def _mature(
+        self, job: Job, drawn: NDArray[Any], when: Floats, which: Floats, where: Floats
+    ) -> NDArray[Any]:
+        delay = -np.log1p(-when) / self.start.maturation_rate
+        component = self.net._component[node_beside(self.net, drawn)]
+        mixed = (delay > self._mixing_time[component]) & (drawn["edge"] < self.net.n_edges)
+        drawn["edge"][mixed] = -1
+        unseen = job._replace(done=np.zeros(1))
+        drawn = follow(self._track, unseen, self._walk_key, drawn, delay[:, None])[0][:, 0]
+        drawn[mixed] = self._uniform.pick(which[mixed], where[mixed], component[mixed])
+        return drawn
+
+    def outline(self) -> tuple[NDArray[Any], Floats]:
+        """A few places and their shares, which stand for the start in estimates."""
+        net, start = self.net, self.start
+        nodes, edges = start.nodes, start.edges
+        if self.matures:  # anywhere in the same component
+            share = by_component(start, net) / np.bincount(net._component)
+            nodes, edges = share[net._component], np.zeros(net.n_edges)
+        elif start.point is not None:
+            return places([start.point[0]], start.point[1]), np.ones(1)
+        edge = np.flatnonzero(edges)
+        inside = [places(edge, part * net.lengths[edge]) for part in (1 / 6, 1 / 2, 5 / 6)]
+        shares = np.concatenate([nodes, *[edges[edge] / 3] * 3])
+        return np.concatenate([places_of_nodes(net), *inside]), shares
+
+
+class Sites:
+    """Nodes and edges with weights, to pick from: among all, or within each component."""
+
+    def __init__(
+        self, net: Network, nodes: Floats, edges: Floats, *, per_component: bool = False
+    ) -> None:
+        node, edge = np.flatnonzero(nodes), np.flatnonzero(edges)
+        weights = np.append(nodes[node], edges[edge])
+        group = net._component[np.append(node, net._ends[edge, 0])] * per_component
+        order = np.argsort(group, kind="stable")
+        at_nodes = places_of_nodes(net)[node] if len(node) else places(node, 0.0)
+        self._begins = np.concatenate([at_nodes, places(edge, 0.0)])[order]
+        self._lengths = np.append(np.zeros(len(node)), net.lengths[edge])[order]
+        self._filled = np.cumsum((weights / np.bincount(group, weights)[group])[order])
+        self._bounds = np.searchsorted(group[order], np.arange(net.n_components + 1))
+
+    def pick(self, which: Floats, where: Floats, component: Any = 0) -> NDArray[Any]:
+        """Places, from two uniform numbers each."""
+        first, last = self._bounds[component], self._bounds[component + 1] - 1
+        level = np.round(self._filled[last]) - which  # each component fills one
+        site = np.searchsorted(self._filled, level).clip(first, last)
+        drawn = self._begins.take(site)
+        drawn["x"] += where * self._lengths[site]
+        return drawn
+
+
+def node_beside(net: Network, on_network: NDArray[Any]) -> Ints:
+    """For each place, a node in the same component."""
+    edge = on_network["edge"]
+    node, lone = net._ends[np.minimum(edge, net.n_edges - 1), 0], edge >= net.n_edges
+    if lone.any():
+        node[lone] = isolated_nodes(net)[edge[lone] - net.n_edges]
+    return node
+
+
+def places_of_nodes(net: Network) -> NDArray[Any]:
+    result, lone = places(np.zeros(net.n_nodes, int), 0.0), isolated_nodes(net)
+    result[net._ends[:, 1]] = places(np.arange(net.n_edges), net.lengths)
+    result[net._ends[:, 0]] = places(np.arange(net.n_edges), 0.0)
+    result["edge"][lone] = net.n_edges + np.arange(len(lone))
+    return result
+
+
+def _relaxation_bound(problem: Problem) -> Floats:
+    """Volume times series resistance, per component: no mode decays more slowly."""
+    net, n = problem.net, problem.net.n_components
+    of_edge = net._component[net._ends[:, 0]]
+    volume = np.bincount(of_edge, net.lengths * net._areas, n)
+    volume += np.bincount(net._component, problem.volumes, n)
+    return volume * np.bincount(of_edge, net.lengths / (net._areas * problem.D), n)
