@@ -216,10 +216,10 @@ def no_passage_draws(tubes, t, n, streams, key):
         while not tubes.nodes[0].plain:
             hop = neighbourhood.complete_hop(tubes, rng, 0, bits(rng), np.nan)
             if hop.dwell + hop.trip > t:
-                draws[i] = neighbourhood.place_in_hop(tubes, rng, 0, hop, t)
+                draws[i, 0], draws[i, 1] = neighbourhood.place_in_hop(tubes, rng, 0, hop, t)
                 break
         else:
-            draws[i] = neighbourhood.no_passage(tubes, rng, 0, t)
+            draws[i, 0], draws[i, 1] = neighbourhood.no_passage(tubes, rng, 0, t)
     return draws
 
 
@@ -322,7 +322,7 @@ def test_the_terms_of_trips_hold_over_many_decades():
 
 
 def test_the_three_numbers_of_a_hop_fill_the_cube_evenly():
-    """The lattice has no close planes, also when the lowest bits, which pick a column, are given."""
+    """The lattice has no wide gaps, even given the lowest bits, which pick a column."""
     multiplier = int(another.py_func(np.uint64(1)))
     for modulus in (2**64, 2**62, 2**58):
         basis = [[modulus, 0, 0], [-multiplier, 1, 0], [-(multiplier**2), 0, 1]]
