@@ -138,7 +138,7 @@ def test_a_trap_that_particles_do_not_reach_is_passed_in_silence():
 )
 def test_endless_bouncing_counts_radii_and_D(lengths, radii, D, remedy):
     net = nd.Network([(0, 1), (1, 2), (2, 3)], lengths, radii=radii)
-    with pytest.raises(ValueError, match=f"edge 1, .*{remedy}"):
+    with pytest.raises(ValueError, match=f"edge 1 .*{remedy}"):
         nd.simulate_first_passage(net, [3], n=9, D=D)
     assert np.all(nd.simulate_trajectories(net, [1e-6], n=9, D=D).edge >= 0)
 

@@ -188,7 +188,7 @@ def test_a_vanishing_edge_is_refused_unless_it_is_harmless():
         ({"D": -1}, "D must be positive and finite, got -1"),
         ({"targets": [9]}, "no node 9"),
         ({"targets": []}, "nothing absorbs"),
-        ({"rates": {1: -2}}, "rate on edge 1 .* got -2"),
+        ({"rates": {1: -2}}, "edge 1 .* got -2"),
         ({"rates": 1e300}, "rates / D reaches 1e.300"),
         ({"seed": -1}, "seed"),
         ({"threads": 0}, "threads"),
@@ -205,7 +205,8 @@ def test_bad_arguments_are_named(knot, options, message):
     "call",
     [
         "nd.simulate_trajectories(net, [1e15], n=1, progress=True)",
-        "nd.simulate_reactions(net, {'A': nd.Species(1)}, ['2A -> 0'], [1e15], progress=True)",
+        "nd.simulate_reactions(net, {'A': nd.Species(1), 'B': nd.Species(0)}, "
+        "[nd.Reaction('A -> B', rate=1e-15), '2A -> 0'], [1e15], progress=True)",
     ],
 )
 def test_an_endless_run_shows_progress_and_stops_on_ctrl_c(call):

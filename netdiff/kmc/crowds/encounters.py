@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from netdiff._checks import diffusivity_pair, positive, seed_or_new, show, whole
+from netdiff._checks import diffusivity_pair, positive, require_memory, seed_or_new, show, whole
 from netdiff._provenance import attributes, units
 from netdiff.kmc.crowds.pair import meet
 from netdiff.kmc.jobs import Workers
@@ -72,7 +72,8 @@ def simulate_encounters(
             f"start must be a pair such as (nd.at_nodes(3), None), or one start, got {show(start)}"
         )
     placements, workers = [place(each, net) for each in both], Workers(threads, progress)
-    track = Track(net, workers)
+    require_memory(200 * n, f"{n:,} pairs", "ask for fewer, or run batches with different seeds")
+    track = Track(net, workers, duration=max(D) * max_time)
 
     starts = np.column_stack(
         [draw_starts(net, placements[k], n, D[k], workers, seed, group=k) for k in range(2)]

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from netdiff._checks import Floats, Ints, seed_or_new, time_axis, whole
+from netdiff._checks import Floats, Ints, require_memory, seed_or_new, time_axis, whole
 from netdiff._provenance import attributes, units
 from netdiff.kmc.crowds.chemistry import (
     Chemistry,
@@ -87,6 +87,12 @@ def simulate_reactions(
     runs, seed, axis = whole("runs", runs), seed_or_new(seed), time_axis(times)
     placements = [place(each.start, net) for each in species.values()]
     workers = Workers(threads, progress)
+    count = sum(each.count for each in species.values())
+    require_memory(
+        runs * (100 * count + 16 * len(axis) * (len(species) + len(scheme))) + 200 * count,
+        f"{runs:,} runs of {count:,} particles at {len(axis):,} times",
+        "ask for fewer runs, particles or times",
+    )
     track = Track(net, workers)
 
     initial = np.array([each.count for each in species.values()])

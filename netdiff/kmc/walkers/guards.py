@@ -59,7 +59,7 @@ def refuse_bouncing(
             merge = f"net.merge_short_edges({max(typical_length * 1e-5, 2 * length):.1g})"
             remedy = f"simulate on {merge} instead or, if its volume matters, {remedy}"
         raise ValueError(
-            f"edge {show(edge)}, of length {length:.3g}, conducts so much better than a typical "
+            f"edge {show(edge)} (of length {length:.3g}) conducts so much better than a typical "
             f"edge (by cross-section times D over length) that particles would cross it back and "
             f"forth about {bounces[worst]:.0e} times before they move on; {remedy}"
         )
