@@ -12,8 +12,10 @@ import numpy as np
 from netdiff._checks import Bools, Ints
 from netdiff._jit import inline, kernel
 from netdiff.analytic.kernels.cliques import Cliques, find_cliques, graph_of
+from netdiff.analytic.kernels.dissection import dissect
 
 WIDEST = 64  # columns in a group
+_MANY, _HEAVY = 5000, 20_000  # nodes, and multiplications per edge, that merit a second try
 
 
 class Pattern(NamedTuple):
@@ -39,7 +41,10 @@ def find_pattern(n_nodes: int, ends: Ints) -> Pattern:
     """The pattern of a network, which does not depend on lengths, rates or targets."""
     ends = np.array(ends, order="C")  # always writable, so that one compiled version serves
     graph = graph_of(n_nodes, ends)
-    return _pattern_of(find_cliques(graph), n_nodes, ends)
+    cliques = find_cliques(graph)
+    if n_nodes > _MANY and cliques.work > _HEAVY * len(ends):
+        cliques = min(cliques, find_cliques(graph, dissect(graph)), key=lambda each: each.work)
+    return _pattern_of(cliques, n_nodes, ends)
 
 
 def _pattern_of(cliques: Cliques, n: int, ends: Ints) -> Pattern:
