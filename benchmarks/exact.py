@@ -1,15 +1,20 @@
-"""The exact engine beside dense and sparse library solvers."""
+"""The exact engine beside library solvers, and beside simulating."""
 
 import copy
 import json
 import math
+import os
+import subprocess
+import sys
+import tempfile
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from threadpoolctl import threadpool_limits
 
 import netdiff as nd
 from benchmarks.harness import DATA, Row, er_network, in_new_process, lattice, peak_gigabytes, race
@@ -29,10 +34,11 @@ def bare_matrix(net: nd.Network) -> Any:
     return sparse.csc_array((np.r_[w, w, -w, -w], (np.r_[a, b, a, b], np.r_[a, b, b, a])))[1:, 1:]
 
 
-def superlu(matrix: Any) -> None:
-    options = {"SymmetricMode": True}
-    factor = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
-    factor.solve(np.ones(matrix.shape[0]))
+def cubic_lattice(side: int) -> nd.Network:
+    ids = np.arange(side**3).reshape(side, side, side)
+    layers = [np.moveaxis(ids, axis, 0) for axis in range(3)]
+    ends = np.concatenate([np.column_stack([a[:-1].ravel(), a[1:].ravel()]) for a in layers])
+    return nd.Network(ends, np.random.default_rng(1).uniform(0.8, 1.2, len(ends)))
 
 
 def new_search(net: nd.Network) -> nd.FirstPassage:
@@ -66,17 +72,34 @@ def _memory_of_a_mean(n_nodes: int) -> float:
     return peak_gigabytes()
 
 
+def _beside_cholmod(net: nd.Network, work: str, at_most: float) -> Row:
+    """CHOLMOD orders, factorises and solves a ready matrix. netdiff must assemble it too."""
+    beside = "CHOLMOD on the bare matrix, one thread each"
+    try:
+        from cvxopt import cholmod, matrix, spmatrix
+    except ImportError:
+        return Row(work, beside, math.nan, "", detail="cvxopt is not installed")
+    lower = sparse.tril(bare_matrix(net)).tocoo()
+    ready = spmatrix(lower.data, lower.row.astype(int), lower.col.astype(int))
+
+    def rival() -> None:
+        cholmod.linsolve(ready, matrix(1.0, (net.n_nodes - 1, 1)))
+
+    with threadpool_limits(1):
+        ours, theirs = race(lambda: new_search(net).mean(), rival, rounds=2)
+    detail = f"{ours:.2f} s and {theirs:.2f} s"
+    return Row(work, beside, ours / theirs, "x its time", at_most=at_most, detail=detail)
+
+
 def large_lattice() -> Iterator[Row]:
-    new_search(lattice(100)).mean()  # loads the kernels
-    net = lattice(10**6)
-    rival = partial(superlu, bare_matrix(net))
-    ours, theirs = race(lambda: new_search(net).mean(), rival, rounds=1, warm_up=False)
-    work, detail = "mean on a lattice of 10^6 nodes", f"{ours:.1f} s and {theirs:.1f} s"
-    beside = "SuperLU in symmetric mode on the bare matrix"
-    yield Row(work, beside, ours / theirs, "x its time", at_most=1.3, detail=detail)
-    yield Row(
-        f"memory of the {work}", "", in_new_process(_memory_of_a_mean, 10**6), "GB", at_most=4
-    )
+    work = "mean on a lattice of 10^6 nodes"
+    yield _beside_cholmod(lattice(10**6), work, at_most=1.2)
+    memory = in_new_process(_memory_of_a_mean, 10**6)
+    yield Row(f"memory of the {work}", "", memory, "GB", at_most=4)
+
+
+def solid_lattice() -> Iterator[Row]:
+    yield _beside_cholmod(cubic_lattice(40), "mean on a cubic lattice of 40^3 nodes", at_most=1.5)
 
 
 def every_target() -> Iterator[Row]:
@@ -87,40 +110,39 @@ def every_target() -> Iterator[Row]:
 
 
 def distributions() -> Iterator[Row]:
-    net = er_network()[0]
-    by_node = new_search(net).by_node().mfpt
-    start = nd.at_nodes(net.node_ids[by_node.values.argmax()])
-    times = np.geomspace(1e-5, 10, 200) * float(by_node.max())
-    real_solve, *costs = race(
-        partial(superlu, bare_matrix(net)),
-        lambda: new_search(net).sf(times, start),
-        lambda: new_search(net).cdf(times, start),
-        lambda: nd.msd(unseen(net), times),
+    net = lattice(10**5)
+    times = np.geomspace(1e-3, 10, 50) * new_search(net).mean()
+    curve, mean = race(lambda: new_search(net).sf(times), lambda: new_search(net).mean(), rounds=3)
+    yield Row(
+        "`sf` at 50 times over four decades, 10^5 nodes, two threads",
+        "a mean from a new `FirstPassage`",
+        curve / mean,
+        "x its time",
+        at_most=50,
+        detail=f"{curve:.2f} s and {mean:.3f} s",
     )
-    works = ("`sf`", "`cdf`, with its early tail,", "`msd` from the uniform start")
-    for work, cost in zip(works, costs, strict=True):
-        yield Row(
-            f"{work} at 200 times over six decades on the ER",
-            "one real solve by SuperLU",
-            cost / real_solve,
-            "x its time",
-            at_most=400,
-            detail=f"{1e3 * cost:.0f} ms and {1e3 * real_solve:.2f} ms",
-        )
 
 
 def exact_encounters() -> Iterator[Row]:
-    path = DATA / "mito" / "yeast_RFP-100914_244_39_756.net"
-    yeast = nd.read(path) if path.is_file() else nd.generate.mito_like(seed=1)
-    seconds = race(lambda: nd.encounter_time(yeast), rounds=3)[0]
-    yield Row("`encounter_time` on a yeast network", "", seconds, "s", at_most=1)
-
-    (net, name), found = er_network(), []
-    seconds = race(lambda: found.append(nd.encounter_time(net)), rounds=1, warm_up=False)[0]
-    detail = f"{found[0]:.1f}"
+    net, name = er_network()
+    simulate = partial(nd.simulate_encounters, net, seed=1, threads=1)
+    pilot = simulate(n=2000).time.values
+    pairs = math.ceil((pilot.std() / pilot.mean() / 0.01) ** 2)
+    exact, simulated = race(
+        lambda: nd.encounter_time(unseen(net)), lambda: simulate(n=pairs), rounds=2
+    )
+    detail = f"{exact:.2f} s and {simulated:.2f} s; the time is {nd.encounter_time(net):.1f}"
     if not math.isnan(expected := _reference_encounter(name)):
-        detail += f"; finite volumes give {expected:.1f}"
-    yield Row("`encounter_time` on the ER", "", seconds, "s", at_most=60, detail=detail)
+        detail += f", and finite volumes give {expected:.1f}"
+    beside = f"simulating it to 1%, with {pairs} pairs, one thread each"
+    yield Row(
+        "`encounter_time` on the ER",
+        beside,
+        exact / simulated,
+        "x its time",
+        at_most=1,
+        detail=detail,
+    )
 
 
 def _reference_encounter(name: str) -> float:
@@ -129,4 +151,32 @@ def _reference_encounter(name: str) -> float:
     return next((case["mean"] for case in cases if name in case.get("file", "")), math.nan)
 
 
-BENCHMARKS = [moments, large_lattice, every_target, distributions, exact_encounters]
+def first_command() -> Iterator[Row]:
+    net = er_network()[0]
+    with tempfile.TemporaryDirectory() as folder:
+        net.write(path := Path(folder) / "er.net")
+        command = [sys.executable, "-m", "netdiff", "mfpt", path, "--target", str(net.node_ids[0])]
+        nothing_compiled = os.environ | {"NUMBA_CACHE_DIR": folder}
+        run = partial(
+            subprocess.run, command, env=nothing_compiled, check=True, capture_output=True
+        )
+        first, second = race(run, run, rounds=1, warm_up=False)
+    yield Row(
+        "the first `netdiff mfpt` on the ER after an install",
+        "the same command again",
+        first / second,
+        "x its time",
+        at_most=3,
+        detail=f"{first:.1f} s and {second:.1f} s",
+    )
+
+
+BENCHMARKS = [
+    moments,
+    large_lattice,
+    solid_lattice,
+    every_target,
+    distributions,
+    exact_encounters,
+    first_command,
+]

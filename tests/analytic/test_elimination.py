@@ -4,7 +4,9 @@ import pytest
 
 import netdiff as nd
 from netdiff._jit import interpreted
-from netdiff.analytic.kernels import elimination, tiles
+from netdiff.analytic.kernels import elimination, ordering, tiles
+from netdiff.analytic.kernels.cliques import find_cliques, graph_of
+from netdiff.analytic.kernels.dissection import dissect
 from netdiff.analytic.kernels.elimination import factorise, selected_inverse, solve
 from netdiff.analytic.kernels.ordering import find_pattern
 from tests.analytic.oracles import close
@@ -23,7 +25,10 @@ GRAPHS = {
 
 
 @pytest.mark.parametrize("name", GRAPHS)
-def test_against_dense_algebra(name):
+@pytest.mark.parametrize("dissected", [False, True])
+def test_against_dense_algebra(name, dissected, monkeypatch):
+    if dissected:
+        monkeypatch.setattr(ordering, "find_cliques", lambda g: find_cliques(g, dissect(g)))
     graph, rng = nx.convert_node_labels_to_integers(GRAPHS[name]), np.random.default_rng(0)
     n, ends = len(graph), np.array(list(graph.edges()))
     pattern = find_pattern(n, ends)
@@ -108,3 +113,19 @@ def test_plain_python_agrees_with_the_compiled_kernels(knot):
         plain = results()
     assert "numba" in str(type(elimination.multiply))
     assert plain == pytest.approx(results(), rel=1e-12, abs=0)
+
+
+def test_a_heavy_lattice_is_dissected():
+    ids = np.arange(32**3).reshape(32, 32, 32)
+    layers = [np.moveaxis(ids, axis, 0) for axis in range(3)]
+    ends = np.concatenate([np.column_stack([a[:-1].ravel(), a[1:].ravel()]) for a in layers])
+    work = (np.diff(find_pattern(ids.size, ends).column_start) ** 2).sum() / 2
+    assert work < 0.6 * find_cliques(graph_of(ids.size, ends)).work
+
+
+def test_cliques_that_outgrow_their_room():
+    n = 40_000  # a random tangle, in which nearly every step has a large clique
+    ends = np.random.default_rng(4).integers(n, size=(5 * n, 2))
+    graph = graph_of(n, ends)
+    cliques = find_cliques(graph)
+    assert len(cliques.members) > 16 * len(graph.links) + 2 * n and cliques.width.sum() == n

@@ -52,11 +52,12 @@ _NODE = np.dtype(
     ]
 )
 _LIVE, _HUB, _CLIQUE, _GONE = range(4)
+_at = np.uint64  # an index that is known not to be negative needs no test
 
 
 def graph_of(n_nodes: int, ends: Ints) -> Graph:
     """The neighbours of each node, without self-loops."""
-    graph = Graph(np.zeros(n_nodes + 2, np.int64), np.empty(ends.size, np.int64))
+    graph = Graph(np.zeros(n_nodes + 2, np.int64), np.empty(ends.size, np.uint32))
     _list_neighbours(ends, *graph)
     return Graph(graph.start[:-1], graph.links)
 
@@ -67,9 +68,9 @@ def find_cliques(graph: Graph, order: Ints | None = None) -> Cliques:
     order = np.empty(0, np.int64) if order is None else order
     while True:
         room = 4 * room + 2 * n  # memory that is never touched costs nothing
-        found = Cliques(np.empty(n, np.int64), np.zeros(n + 1, np.int64), np.empty(room, np.int32))
+        found = Cliques(np.empty(n, np.int64), np.zeros(n + 1, np.int64), np.empty(room, np.uint32))
         nodes, queue = np.empty(n, _NODE), np.full(n + 1, -1, np.int32)
-        steps = _eliminate(graph.start, graph.links.astype(np.int32), order, nodes, queue, *found)
+        steps = _eliminate(graph.start, graph.links.copy(), order, nodes, queue, *found)
         if steps >= 0:
             width, start, members = found
             return Cliques(width[:steps], start[: steps + 1], members[: start[steps]])
@@ -171,11 +172,11 @@ def _form_clique(nodes: np.ndarray, links: Ints, members: Ints, pivot: int, end:
     node = nodes[pivot]
     members[end], node["seen"], node["state"] = pivot, pivot, _CLIQUE
     end += 1
-    for link in range(node["start"], node["start"] + node["size"]):
+    for link in range(_at(node["start"]), _at(node["start"] + node["size"])):
         other = nodes[links[link]]
         if other["state"] == _CLIQUE:
             other["state"] = _GONE
-            for place in range(other["start"], other["start"] + other["size"]):
+            for place in range(_at(other["start"]), _at(other["start"] + other["size"])):
                 member = nodes[members[place]]
                 members[end] = members[place]
                 end += int(member["seen"] != pivot)
@@ -194,7 +195,7 @@ def _count_outside(
     for place in range(begin, end):
         node = nodes[members[place]]
         if node["state"] == _LIVE:
-            for link in range(node["start"], node["start"] + node["size"]):
+            for link in range(_at(node["start"]), _at(node["start"] + node["size"])):
                 other = nodes[links[link]]
                 if other["state"] == _CLIQUE:
                     count = other["count"] if other["seen"] == pivot else other["size"]
@@ -206,7 +207,7 @@ def _drop_covered(nodes: np.ndarray, links: Ints, index: int, pivot: int) -> int
     """Drop the links that the new clique covers, and bound the neighbours that lie beyond it."""
     node = nodes[index]
     kept, beyond = node["start"], 0
-    for link in range(node["start"], node["start"] + node["size"]):
+    for link in range(_at(node["start"]), _at(node["start"] + node["size"])):
         other = nodes[links[link]]
         if links[link] != pivot and other["state"] != _GONE:
             extra = other["count"] if other["state"] == _CLIQUE else int(other["seen"] != pivot)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netdiff._checks import Floats, Ints
+from netdiff._checks import Floats, Ints, require_memory
 from netdiff._jit import helper, inline, kernel
 from netdiff.analytic.kernels.ordering import WIDEST, Pattern, locate
 from netdiff.analytic.kernels.tiles import (
@@ -50,7 +50,10 @@ def factorise(pattern: Pattern, links: Numbers, leaks: Numbers) -> Factor:
     -M[head, tail].
     """
     n, kind, sides = len(leaks), links.dtype, links.ndim
-    values = np.zeros((sides, pattern.column_start[-1] + ROWS), kind)
+    entries = int(pattern.column_start[-1]) + ROWS  # a tile may read past the last
+    remedy = "use a part of it, or simulate"
+    require_memory(sides * entries * kind.itemsize, "an exact solution on this network", remedy)
+    values = np.zeros((sides, entries), kind)
     factor = Factor(values[0], np.empty(n, kind), values[-1])
     _lay_out(pattern, links.reshape(sides, -1), leaks, values)
     place, places = np.empty((2, n + 1), np.int32)
