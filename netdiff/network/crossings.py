@@ -37,30 +37,30 @@ class Survey(NamedTuple):
 
 def cut(net: Network, regions: Any) -> Division:
     """The network with a node on every crossing, and the parent of each of its edges."""
-    places = _in_order([_survey(net, region).crossings for region in regions])
+    places = _in_order([survey(net, region).crossings for region in regions])
     places = places.where(_far_apart(net, places))
     return divided(net, places.edges, places.distances, retire=True)
 
 
 def edges_inside(net: Network, region: Region) -> Bools:
     """Whether each edge lies in the region. None may straddle its boundary."""
-    survey = _survey(net, region, leeway=2.0)
-    straddling = np.unique(survey.crossings.edges)
+    found = survey(net, region, leeway=2.0)
+    straddling = np.unique(found.crossings.edges)
     if straddling.size:
         others = f", as do {straddling.size - 1} more" if straddling.size > 1 else ""
         raise ValueError(
             f"edge {show(net.edge_ids[straddling[0]])} lies partly in {show(region)}{others}; "
             "cut the network along the boundary first, with net = net.cut(region)"
         )
-    return survey.tail_inside
+    return found.tail_inside
 
 
 def nodes_inside(net: Network, region: Region) -> Bools:
     """Whether each node lies in the region, or stands for a crossing next to it."""
-    survey = _survey(net, region, leeway=2.0)
+    found = survey(net, region, leeway=2.0)
     assert net.positions is not None
     inside = contains(net, region, net.positions)
-    entered = np.column_stack([survey.tail_inside, survey.head_inside])
+    entered = np.column_stack([found.tail_inside, found.head_inside])
     inside[net._ends[entered & net._geometry.meet(net.positions, net._ends)]] = True
     return inside
 
@@ -81,13 +81,16 @@ def nearest_node(net: Network, position: Any) -> Id:
     return net.node_ids[np.where(net.degrees > 0, distances, np.inf).argmin()].item()
 
 
-def _survey(net: Network, region: Region, leeway: float = 1.0) -> Survey:
-    """With a `leeway` above 1, a crossing that `cut` passed over is surely passed over again."""
+def survey(net: Network, region: Region, leeway: float = 1.0, required: bool = True) -> Survey:
+    """With a `leeway` above 1, a crossing that `cut` passed over is surely passed over again.
+
+    A region that misses the network is an error if it is `required`.
+    """
     require_region("region", region)._require_axes(net._geometry.points.shape[1])
     places = _in_order([_candidates(net, shape) for shape in region._shapes()])
     edges, begin, end = _stretches(net, places)
     inside = contains(net, region, _locate(net, edges, (begin + end) / 2))
-    if not inside.any():
+    if required and not inside.any():
         _require_contact(net, region, places)
 
     # Judge each stretch between crossings that are far enough apart by the greater part of it.

@@ -9,7 +9,9 @@ from netdiff._checks import Floats, Ints, number, show, whole
 from netdiff.network.core import Network, require_network
 from netdiff.network.labelled import spread
 from netdiff.network.paths import Paths
+from netdiff.network.timeline import Timeline
 from netdiff.plot.canvas import DISTINCT_COLORS, INFINITE_COLOR, TUBE_COLOR, Canvas, color_scale
+from netdiff.plot.layout import lay_out
 from netdiff.plot.values import Values, caption, match, require_variables
 
 if TYPE_CHECKING:
@@ -105,7 +107,7 @@ def network(
 
 
 def trajectories(
-    net: Network, result: "xarray.Dataset", *, particles: Any = 7, **options: Any
+    net: Network | Timeline, result: "xarray.Dataset", *, particles: Any = 7, **options: Any
 ) -> Axes:
     """Draw the snapshots from `nd.simulate_trajectories` over the network, a colour per particle.
 
@@ -114,7 +116,8 @@ def trajectories(
 
     Parameters
     ----------
-    net : Network
+    net : Network or Timeline
+        Of a timeline, the network at the last snapshot is drawn, and that at the first is dotted.
     result : Dataset with `edge` and `distance` over (particle, time)
     particles : int, list or None
         How many particles to draw, or which ones; None draws all.
@@ -131,14 +134,16 @@ def trajectories(
                 raise ValueError(f"particles: the result has no particle {show(unknown)}")
             result = result.sel(particle=list(particles))
     result = result.sortby("time").transpose(..., "time")
-    edges, distances = (np.atleast_2d(result[name]) for name in ("edge", "distance"))
 
-    canvas = Canvas(net, **options)
+    if isinstance(net, Timeline):
+        canvas, points = _through_timeline(net, result, options)
+    else:
+        canvas = Canvas(net, **options)
+        points = _snapshots(canvas, result)
     canvas.outline()
     canvas.reservoirs()
-    for row, (edge, distance) in enumerate(zip(edges, distances, strict=True)):
-        present = np.isfinite(distance)
-        track = _track(canvas, net._edges.find(edge[present], "result"), distance[present])
+    for row, track in enumerate(points):
+        track = track[np.isfinite(track[:, 0])]
         color = DISTINCT_COLORS[row % len(DISTINCT_COLORS)]
         canvas.ax.plot(*track.T, ".-", color=color, linewidth=0.6, markersize=3, zorder=3)
         canvas.ax.plot(*track[:1].T, "o", color=color, markerfacecolor="white", zorder=3.5)
@@ -231,6 +236,47 @@ def _reservoir_levels(net: Network, result: "xarray.Dataset", *, per_length: boo
         mean = np.where(net.degrees > 0, summed / net.degrees.clip(1), net._areas.mean())
         levels *= mean * net._unit_area
     return levels
+
+
+def _snapshots(canvas: Canvas, result: "xarray.Dataset") -> Floats:
+    """Points on the canvas over (particle, time, axis), and NaN where a particle has ended."""
+    net, axes = canvas.net, canvas.nodes.shape[1]
+    edges, distances = (np.atleast_2d(result[name]) for name in ("edge", "distance"))
+    points, on_edge = np.full((*edges.shape, axes), np.nan), np.isfinite(distances)
+    if "network" in result.coords and "position" in result:  # on networks other than the canvas's
+        given = result["position"].transpose(..., "time", "axis").values[..., :axes]
+        points[..., : given.shape[-1]], points[..., given.shape[-1] :] = given, 0.0
+        return points
+    points[on_edge] = _track(canvas, net._edges.find(edges[on_edge], "result"), distances[on_edge])
+    if "node" in result:
+        nodes = np.atleast_2d(result["node"])
+        pooled = nodes != result["node"].attrs.get("none", -1)
+        points[pooled] = canvas.nodes[net._nodes.find(nodes[pooled], "result")]
+    return points
+
+
+def _through_timeline(
+    timeline: Timeline, result: "xarray.Dataset", options: dict[str, Any]
+) -> tuple[Canvas, Floats]:
+    """A canvas with the last network that the result saw, and the snapshots on it."""
+    held = np.searchsorted(timeline.times, result["time"].values, "right") - 1
+    first, last = timeline.networks[held[0]], timeline.networks[held[-1]]
+    canvas = Canvas(last, **options)
+    if "position" in result:
+        if not np.array_equal(first._geometry.points, last._geometry.points):
+            paths = lay_out(first, canvas.nodes.shape[1]).paths
+            canvas.lines(paths, color=canvas.color, linestyles="dotted", zorder=1.9)
+            if not canvas.is_3d:
+                canvas.ax.update_datalim(paths.points)
+                canvas.ax.autoscale_view()
+        return canvas, _snapshots(canvas, result)
+    result = result.copy(deep=True)  # the same shares of the last network's edges
+    for column, k in enumerate(held):
+        net, distance = timeline.networks[k], result["distance"].values[..., column, None]
+        ids = result["edge"].values[..., column, None][np.isfinite(distance)]
+        then, now = (each.lengths[each._edges.find(ids, "result")] for each in (net, last))
+        distance[np.isfinite(distance)] *= now / then
+    return canvas, _snapshots(canvas, result)
 
 
 def _track(canvas: Canvas, edges: Ints, distances: Floats) -> Floats:

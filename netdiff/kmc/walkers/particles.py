@@ -20,10 +20,11 @@ from netdiff.kmc.walkers.walker import PLACE, no_endings
 from netdiff.network.core import Network
 from netdiff.network.problem import state_problem, warn_stranded
 from netdiff.network.starts import Start, by_component, describe, place
+from netdiff.network.timeline import Timeline
 
 
 def simulate_first_passage(
-    net: Network,
+    net: Network | Timeline,
     targets: Any = (),
     *,
     n: int,
@@ -41,9 +42,9 @@ def simulate_first_passage(
 
     Parameters
     ----------
-    net : Network
+    net : Network or Timeline
     targets : node id or list of ids
-        Nodes that absorb on contact.
+        Nodes that absorb on contact. On a timeline, a region will do as well.
     n : int
         The number of particles.
     start : optional
@@ -74,6 +75,8 @@ def simulate_first_passage(
         for string ids (see the variable's attribute `none`); such a number is NaN.
         On a network with volumes, `node` may also be the reservoir in which a particle reacted,
         and `reacted` tells a reaction from a capture by a target.
+        On a timeline, ids are those of the network that held at the time. With carry="nearest",
+        `jump_rms`, `jump_max` and `jumps_across` tell how far the carrying moved each particle.
 
     Examples
     --------
@@ -83,18 +86,15 @@ def simulate_first_passage(
     >>> round(float(run.time.mean()), 1)  # L^2 / 2D
     2.0
     """
-    problem = state_problem(
-        net,
-        targets=targets,
-        rates=rates,
-        D=D,
-        reactivity=reactivity,
-        velocities=velocities,
-        required=True,
-    )
-    n, seed = whole("n", n), seed_or_new(seed)
+    physics = dict(targets=targets, rates=rates, D=D, reactivity=reactivity, velocities=velocities)
+    n, seed, workers = whole("n", n), seed_or_new(seed), Workers(threads, progress)
     max_time = positive("max_time", max_time, zero=True, inf=True)
-    placement, workers = place(start, net), Workers(threads, progress)
+    if isinstance(net, Timeline):
+        from netdiff.kmc.timelines.simulations import first_passage
+
+        return first_passage(net, physics, start, n, max_time, seed, workers)
+
+    problem, placement = state_problem(net, **physics, required=True), place(start, net)
     result = Collector(ending_variables(net, no_endings(0)), particle=n)
     track = Track(net, workers, problem, duration=max_time)
     starts, key = Starts(problem, placement, workers, seed), make_key(seed, Purpose.MOTION)
@@ -123,7 +123,7 @@ def simulate_first_passage(
 
 
 def simulate_trajectories(
-    net: Network,
+    net: Network | Timeline,
     times: ArrayLike,
     *,
     n: int,
@@ -153,6 +153,7 @@ def simulate_trajectories(
         paths, where the network has coordinates. From `end_time[particle]` on, the particle has
         been absorbed: its edge is -1 (or "") and the numbers are NaN. On a network with volumes,
         `node` is the reservoir that a particle is in; it then has a position, but no edge.
+        On a timeline, `network[time]` is the index of the network that the ids belong to.
 
     Examples
     --------
@@ -161,11 +162,15 @@ def simulate_trajectories(
     >>> nd.simulate_trajectories(tube, [0, 0.1, 1], n=5, seed=1).position.shape
     (5, 3, 2)
     """
-    problem = state_problem(
-        net, targets=targets, rates=rates, D=D, reactivity=reactivity, velocities=velocities
-    )
+    physics = dict(targets=targets, rates=rates, D=D, reactivity=reactivity, velocities=velocities)
     n, seed, axis = whole("n", n), seed_or_new(seed), time_axis(times)
-    placement, workers = place(start, net), Workers(threads, progress)
+    workers = Workers(threads, progress)
+    if isinstance(net, Timeline):
+        from netdiff.kmc.timelines.simulations import trajectories
+
+        return trajectories(net, physics, start, n, axis, seed, workers)
+
+    problem, placement = state_problem(net, **physics), place(start, net)
     duration = units(net.units, time=1)
 
     def where(snapshots: NDArray[Any]) -> Variables:

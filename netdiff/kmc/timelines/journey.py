@@ -1,0 +1,122 @@
+"""Follows particles through the networks of a timeline."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netdiff._checks import Floats, Ints, require_memory, warn
+from netdiff.kmc.jobs import Job, Workers
+from netdiff.kmc.samplers.streams import Purpose, make_key
+from netdiff.kmc.timelines.carrying import NearestPoint, carry_by_id
+from netdiff.kmc.timelines.jumps import Jumps
+from netdiff.kmc.timelines.physics import Physics
+from netdiff.kmc.timelines.stage import Quiet, Stage, Stages
+from netdiff.kmc.walkers.starts import BLOCK, Starts
+from netdiff.network.core import Network
+from netdiff.network.starts import Start, place
+from netdiff.network.timeline import naming
+
+BRIEF = 5e6  # hops, which are over before threads would pay
+RESTART = 100  # hops that it costs to stop a particle and set it off again
+BYTES_PER_PARTICLE = {"id": 50, "nearest": 130}  # beside the result
+
+# Is given a network, the numbers of some particles, the rows of the times that fell to the network,
+# the particles' snapshots at those, and their endings.
+Recorder = Callable[[Network, Ints, range, NDArray[Any], NDArray[Any]], None]
+
+
+class Journey:
+    """The particles that are left, with their numbers in `who` and their places in `here`."""
+
+    def __init__(
+        self, physics: Physics, start: Start | None, n: int, seed: int, workers: Workers
+    ) -> None:
+        self._physics, self._timeline, self._workers = physics, physics.timeline, workers
+        self._n, self._seed, first = n, seed, physics.timeline.networks[0]
+        require_memory(
+            n * BYTES_PER_PARTICLE[self._timeline.carry],
+            f"following {n:,} particles through a timeline",
+            "run them in batches with different seeds",
+        )
+        starts = Starts(physics.problem(0, first), place(start, first), workers, seed)
+        self._who, self._here = np.arange(n), starts.draw_all(n, workers)
+        self.jumps = Jumps(n) if self._timeline.carry == "nearest" else None
+        self.tables_made = 0
+
+    def run(self, times: Floats, record: Recorder, *, search: bool = False) -> None:
+        """Go on to the last of the ascending `times`. A `search` gives up on stranded particles."""
+        begins, stages = self._timeline.times, Stages(self._physics, self._workers, times[-1])
+        count = int(np.searchsorted(begins, times[-1], "right"))
+        rows = np.append(np.searchsorted(times, begins[:count]), len(times))
+        stage = stages[0]
+        with self._workers._bar(count, "networks") as bar:
+            for k in range(count):
+                if k > 0:
+                    before, stage = stage, stages[k]
+                    self._carry(k, before, stage)
+                if search and k == len(begins) - 1:
+                    self._prepare_last_search(k, stage, times[-1])
+                # All but the last network have one more snapshot, at the next change.
+                stops = np.append(times[rows[k] : rows[k + 1]], begins[k + 1 : min(k + 2, count)])
+                self._walk(k, stage, stops - begins[k], range(rows[k], rows[k + 1]), record)
+                bar.update(1)
+                if self._who.size == 0:
+                    break
+        self.tables_made = stages.tables.made
+        if self.jumps:
+            self.jumps.warn_if_large(stage.net.units)
+
+    def _walk(self, k: int, stage: Stage, stops: Floats, rows: range, record: Recorder) -> None:
+        key, begin = make_key(self._seed, Purpose.MOTION, k), self._timeline.times[k]
+        who, here = self._who, self._here
+
+        def work(job: Job) -> None:
+            for block in job.blocks(math.ceil(BLOCK / len(stops))):
+                some = np.s_[block.first : block.last]
+                snapshots, endings = stage.follow(block, key, here[some], stops)
+                endings["time"] += begin
+                here[some] = snapshots[:, -1]
+                record(stage.net, who[some], rows, snapshots[:, : len(rows)], endings)
+
+        hops = RESTART * len(stops) + (stage.hop_rate and stage.hop_rate * stops[-1])
+        last = k == len(self._timeline) - 1
+        workers = self._workers if last else Quiet(self._workers.threads, BRIEF / hops)
+        workers.run(work, len(who), "particles")
+        self._keep(here["edge"] >= 0)
+
+    def _carry(self, k: int, old: Stage, new: Stage) -> None:
+        who, here, jumps = self._who, self._here, self.jumps
+        nearest = NearestPoint(old, new) if jumps else None
+        elapsed = self._timeline.times[k] - self._timeline.times[k - 1]
+
+        def work(job: Job) -> None:
+            for block in job.blocks(BLOCK):
+                some = np.s_[block.first : block.last]
+                if jumps and nearest:
+                    D = old.problem.D.take(here["edge"][some], mode="clip")
+                    here[some], lengths, across = nearest.carry(here[some])
+                    jumps.add(who[some], lengths, across, elapsed, D)
+                else:
+                    here[some] = carry_by_id(old.net, new.net, here[some])
+
+        with naming(k):
+            Quiet(self._workers.threads, 4 * BLOCK).run(work, len(who), "carrying")
+
+    def _prepare_last_search(self, k: int, stage: Stage, max_time: float) -> None:
+        if (stranded := stage.stranded(self._here)).any():
+            warn(
+                f"{100 * stranded.sum() / self._n:.3g}% of the particles cannot reach any target "
+                f"in networks[{k}], which holds for ever from time {self._timeline.times[k]:g}; "
+                "those times are inf. Let the timeline go on for longer, or set a max_time within it."
+            )
+            self._keep(~stranded)
+        if max_time == math.inf:
+            with naming(k):
+                stage.check_flow(self._here)
+
+    def _keep(self, kept: NDArray[Any]) -> None:
+        if not kept.all():
+            self._who, self._here = self._who[kept], self._here[kept]

@@ -1,0 +1,70 @@
+"""How far particles were moved by being carried to the nearest point."""
+
+import numpy as np
+
+from netdiff._checks import Bools, Floats, Ints, warn
+from netdiff._provenance import units
+from netdiff.kmc.walkers.results import Variables
+
+RIVAL = 0.1  # of diffusion, in the mean square
+
+RECORD = np.dtype(
+    [
+        ("changes", "i8"),
+        ("squares", "f8"),
+        ("largest", "f8"),
+        ("across", "i8"),  # jumps to an unrelated piece
+        ("longest_across", "f8"),
+        ("time", "f8"),  # that passed before the changes,
+        ("spread", "f8"),  # and 2 D times it
+    ]
+)
+
+
+class Jumps:
+    """A running record for each particle."""
+
+    def __init__(self, n: int) -> None:
+        self._records = np.zeros(n, RECORD)
+
+    def add(self, who: Ints, jumps: Floats, across: Bools, elapsed: float, D: Floats) -> None:
+        """One change, `elapsed` after the last, for particles that had the diffusivities `D`."""
+        records = self._records[who]
+        records["changes"] += 1
+        records["squares"] += jumps**2
+        records["largest"] = np.maximum(records["largest"], jumps)
+        records["across"] += across
+        records["longest_across"] = np.maximum(records["longest_across"], jumps * across)
+        records["time"] += elapsed
+        records["spread"] += 2 * D * elapsed
+        self._records[who] = records
+
+    def variables(self, unit: str | None) -> Variables:
+        records, dims, length = self._records, ("particle",), units(unit, length=1)
+        return {
+            "jump_rms": (dims, np.sqrt(records["squares"] / records["changes"].clip(1)), length),
+            "jump_max": (dims, records["largest"].copy(), length),
+            "jumps_across": (dims, records["across"].copy(), {}),
+        }
+
+    def diffusivity(self) -> float:
+        """That which would move particles as far, in the mean square."""
+        return float(self._records["squares"].sum() / (2 * self._records["time"].sum() or 1))
+
+    def warn_if_large(self, unit: str | None) -> None:
+        records, unit = self._records, f" {unit}" if unit else ""
+        squares, spread = records["squares"].sum(), records["spread"].sum()
+        if squares > RIVAL * spread:
+            rms = np.sqrt(squares / records["changes"].sum())
+            warn(
+                f"carry='nearest' made particles jump by {rms:.2g}{unit} at a change (root mean "
+                f"square), as if D were {self.diffusivity():.2g}. That rivals their diffusion, at "
+                f"{squares / spread:.2g} times it; compare with a control run at a tiny D"
+            )
+        if crossed := np.count_nonzero(records["across"]):
+            warn(
+                f"carry='nearest' made {100 * crossed / len(records):.2g}% of the particles jump "
+                f"across a gap of up to {records['longest_across'].max():.2g}{unit}, between "
+                "pieces that never touch. That mixing comes from the carrying; see the result's "
+                "jumps_across, and use frames that are closer in time, or a control run at a tiny D"
+            )

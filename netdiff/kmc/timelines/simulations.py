@@ -1,0 +1,143 @@
+"""The two simulations of independent particles, for a Timeline."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from netdiff._checks import Floats, Ints
+from netdiff._provenance import attributes, units
+from netdiff.kmc.jobs import Workers
+from netdiff.kmc.timelines.journey import Journey
+from netdiff.kmc.timelines.physics import Physics
+from netdiff.kmc.walkers.results import Collector, Variables, ending_variables, place_variables
+from netdiff.kmc.walkers.starts import BLOCK
+from netdiff.kmc.walkers.walker import PLACE, no_endings
+from netdiff.network.core import Network
+from netdiff.network.starts import Start, describe
+from netdiff.network.timeline import Timeline
+
+
+def first_passage(
+    timeline: Timeline,
+    arguments: dict[str, Any],
+    start: Start | None,
+    n: int,
+    max_time: float,
+    seed: int,
+    workers: Workers,
+) -> xr.Dataset:
+    physics = Physics(timeline, **arguments, required=True)
+    pooled = any(net.volumes is not None for _, net in timeline._distinct())
+
+    def ends(net: Network, endings: NDArray[Any]) -> Variables:
+        variables = ending_variables(net, endings)
+        if pooled or physics.region:
+            reacted = (endings["node"] == -1) & (endings["time"] < math.inf)
+            variables["reacted"] = (("particle",), reacted, {})
+        return variables
+
+    result = Harmonised(timeline, lambda net: ends(net, no_endings(0)), particle=n)
+    result.variables["time"][1][:] = math.inf
+
+    def record(net: Network, who: Ints, _: range, __: NDArray[Any], endings: NDArray[Any]) -> None:
+        if (ended := endings["time"] < math.inf).any():
+            result.put(who[ended], ends(net, endings[ended]))
+
+    journey = Journey(physics, start, n, seed, workers)
+    journey.run(np.array([max_time]), record, search=True)
+    parameters = {"seed": seed, "n": n, "start": describe(start), "max_time": max_time}
+    return _dataset(physics, journey, result, {}, parameters)
+
+
+def trajectories(
+    timeline: Timeline,
+    arguments: dict[str, Any],
+    start: Start | None,
+    n: int,
+    axis: Floats,
+    seed: int,
+    workers: Workers,
+) -> xr.Dataset:
+    physics, dims = Physics(timeline, **arguments), ("particle", "time")
+    duration = units(timeline.networks[0].units, time=1)
+
+    def sample(net: Network) -> Variables:
+        end_time = (("particle",), np.empty(0), duration)
+        return place_variables(net, dims, np.empty((0, 0), PLACE)) | {"end_time": end_time}
+
+    result = Harmonised(timeline, sample, particle=n, time=len(axis))
+    end_time, order = result.variables["end_time"][1], np.argsort(axis, kind="stable")
+    end_time[:] = math.inf
+
+    def record(
+        net: Network, who: Ints, rows: range, snapshots: NDArray[Any], endings: NDArray[Any]
+    ) -> None:
+        end_time[who] = endings["time"]
+        for first in range(0, len(rows), BLOCK):
+            some = np.s_[first : first + BLOCK]
+            columns = order[rows.start : rows.stop][some]
+            result.put(np.ix_(who, columns), place_variables(net, dims, snapshots[:, some]))
+
+    journey = Journey(physics, start, n, seed, workers)
+    journey.run(axis[order], record)
+    coords = {
+        "time": ("time", axis, duration),
+        "network": ("time", np.searchsorted(timeline.times, axis, "right") - 1),
+    }
+    return _dataset(physics, journey, result, coords, dict(seed=seed, n=n, start=describe(start)))
+
+
+def _dataset(
+    physics: Physics,
+    journey: Journey,
+    result: Collector,
+    coords: dict[str, Any],
+    parameters: dict[str, Any],
+) -> xr.Dataset:
+    jumps, unit = journey.jumps, physics.timeline.networks[0].units
+    return xr.Dataset(
+        result.variables | (jumps.variables(unit) if jumps else {}),
+        coords=coords,
+        attrs=attributes(
+            **parameters,
+            **physics.parameters(),
+            jump_D=jumps.diffusivity() if jumps else None,
+            tables_made=journey.tables_made,  # the set-up that was done
+        ),
+    )
+
+
+class Harmonised(Collector):
+    """One set of variables for all networks, whose ids may differ in type. It starts out blank.
+
+    `sample` gives a network's variables for no particles. There is a position if all have one.
+    """
+
+    def __init__(self, timeline: Timeline, sample: Any, **sizes: int) -> None:
+        common: Variables = {}
+        drawn = True
+        for _, net in timeline._distinct():
+            drawn &= net.positions is not None
+            for name, (dims, values, attrs) in sample(net).items():
+                _, known, labels = common.setdefault(name, (dims, values, attrs))
+                if "none" in attrs:
+                    nones = attrs["none"], labels["none"]
+                    attrs = {"none": "" if "" in nones else min(nones)}
+                    common[name] = dims, values.astype(np.result_type(values, known)), attrs
+        if not drawn:
+            common.pop("position", None)
+        super().__init__(common, **sizes)
+        for _, values, attrs in self.variables.values():
+            values[...] = attrs.get("none", False if values.dtype == bool else math.nan)
+
+    def put(self, where: Any, block: Variables) -> None:
+        for name in block.keys() & self.variables.keys():
+            (_, values, attrs), (_, whole, labels) = block[name], self.variables[name]
+            if attrs.get("none") != labels.get("none"):
+                values = np.where(
+                    values == attrs["none"], labels["none"], values.astype(whole.dtype)
+                )
+            whole[where] = values

@@ -1,0 +1,116 @@
+"""One network of a timeline, set up for walking."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netdiff._checks import Bools, Floats
+from netdiff.kmc.jobs import Job, Workers
+from netdiff.kmc.samplers.streams import STREAM, Key
+from netdiff.kmc.timelines.nearest import Strokes
+from netdiff.kmc.timelines.physics import Physics
+from netdiff.kmc.timelines.target_region import Cut
+from netdiff.kmc.walkers.guards import check_flow, has_strong_flow
+from netdiff.kmc.walkers.launch import follow
+from netdiff.kmc.walkers.starts import node_beside
+from netdiff.kmc.walkers.tables import Tables
+from netdiff.kmc.walkers.track import Track
+from netdiff.network.core import Network
+from netdiff.network.timeline import naming
+
+IN_REGION = -2  # the node of an ending in a region
+FEW_TABLES = 200  # are made at once, without threads
+REMEMBERED = 4  # stages, for timelines that return to the same few
+
+
+class Quiet(Workers):
+    """Workers with no bar, who do up to `few` items in the caller's thread."""
+
+    def __init__(self, threads: int, few: float) -> None:
+        super().__init__(threads, False)
+        self._few = few
+
+    def run(self, work: Callable[[Job], Any], n: int, label: str) -> list[Any]:
+        if n > self._few:
+            return super().run(work, n, label)
+        return [work(Job(0, n, np.zeros(1, STREAM), np.zeros(1, np.int64), np.zeros(8)))]
+
+
+class Stage:
+    """Places here are on `net`, the user's network, even if a region cuts it."""
+
+    def __init__(
+        self, physics: Physics, k: int, net: Network, workers: Workers, **options: Any
+    ) -> None:
+        self.net, self.problem = net, physics.problem(k, net)
+        self._cut = Cut(net, physics.region) if physics.region else None
+        self._walked = self._cut.restate(self.problem) if self._cut else self.problem
+        self._track = Track(self._walked.net, workers, self._walked, **options)
+
+    @cached_property
+    def strokes(self) -> Strokes:
+        return Strokes(self.net._geometry)
+
+    @cached_property
+    def hop_rate(self) -> float:
+        """About how many hops a particle makes in unit time, or more."""
+        mean_hop = self._track.tubes.nodes["mean_hop"]
+        return float(self._track.D * np.mean(1 / np.where(mean_hop > 0, mean_hop, math.inf)))
+
+    def follow(
+        self, job: Job, key: Key, starts: NDArray[Any], times: Floats
+    ) -> tuple[NDArray[Any], NDArray[Any]]:
+        """As `launch.follow`. A region ends particles on an edge, or in a reservoir, with no node.
+
+        They end at once if they start inside it.
+        """
+        if self._cut is None:
+            return follow(self._track, job, key, starts, times[None, :])
+        on_cut = self._cut.enter(starts)
+        inside = self._cut.holds(on_cut)
+        on_cut["edge"][inside] = -1
+        snapshots, endings = follow(self._track, job, key, on_cut, times[None, :])
+        last = np.where(inside, starts, self._cut.leave(endings))
+        endings["edge"], endings["x"] = last["edge"], last["x"]
+        endings["time"][inside] = 0.0
+        taken = (endings["node"] >= 0) & self._cut.is_target[endings["node"]]
+        endings["node"][inside | taken] = IN_REGION
+        return self._cut.leave(snapshots), endings
+
+    def stranded(self, on_network: NDArray[Any]) -> Bools:
+        """Which places have nothing in their component that would ever end a particle."""
+        return ~self._walked.drained[node_beside(self._walked.net, self._enter(on_network))]
+
+    def check_flow(self, on_network: NDArray[Any]) -> None:
+        """Refuse, or warn of, a search from these places that the flow would draw out."""
+        if len(on_network) and has_strong_flow(self._track.tubes):
+            n, on_tubes = len(on_network), self._track.enter(self._enter(on_network))
+            check_flow(self._track.tubes, on_tubes, np.full(n, 1 / n), n)
+
+    def _enter(self, on_network: NDArray[Any]) -> NDArray[Any]:
+        return self._cut.enter(on_network) if self._cut else on_network
+
+
+class Stages:
+    """Sets up a timeline's networks one at a time. Nodes that stay the same keep their tables."""
+
+    def __init__(self, physics: Physics, workers: Workers, end: float) -> None:
+        self._physics, self._workers, self._end = physics, workers, end
+        self._recent: dict[Any, Stage] = {}
+        self.tables = Tables()
+
+    def __getitem__(self, k: int) -> Stage:
+        timeline = self._physics.timeline
+        net, flows = timeline.networks[k], timeline._velocities
+        horizon = self._end if k == len(timeline) - 1 else min(self._end, timeline.times[-1])
+        name = id(net), flows and flows[k].tobytes(), horizon
+        if (stage := self._recent.pop(name, None)) is None:
+            workers = Quiet(self._workers.threads, FEW_TABLES) if k else self._workers
+            with naming(k):
+                stage = Stage(self._physics, k, net, workers, duration=horizon, tables=self.tables)
+        self._recent = dict([*self._recent.items(), (name, stage)][-REMEMBERED:])
+        return stage
