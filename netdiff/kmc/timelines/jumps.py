@@ -7,6 +7,7 @@ from netdiff._provenance import units
 from netdiff.kmc.walkers.results import Variables
 
 RIVAL = 0.1  # of diffusion, in the mean square
+MANY = 0.01  # of the particles; a few jump across in any movie, off specks that flicker
 
 RECORD = np.dtype(
     [
@@ -61,10 +62,11 @@ class Jumps:
                 f"square), as if D were {self.diffusivity():.2g}. That rivals their diffusion, at "
                 f"{squares / spread:.2g} times it; compare with a control run at a tiny D"
             )
-        if crossed := np.count_nonzero(records["across"]):
+        crossed, gaps = np.count_nonzero(records["across"]), records["longest_across"]
+        if crossed > MANY * len(records) or np.any(gaps**2 * records["changes"] > records["spread"]):
             warn(
                 f"carry='nearest' made {100 * crossed / len(records):.2g}% of the particles jump "
-                f"across a gap of up to {records['longest_across'].max():.2g}{unit}, between "
+                f"across a gap of up to {gaps.max():.2g}{unit}, between "
                 "pieces that never touch. That mixing comes from the carrying; see the result's "
                 "jumps_across, and use frames that are closer in time, or a control run at a tiny D"
             )

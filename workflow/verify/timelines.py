@@ -1,0 +1,77 @@
+"""One particle on a network that changes."""
+
+import numpy as np
+import xarray as xr
+
+import netdiff as nd
+from workflow.verify import scores
+from workflow.verify.walkers import POINTS_PER_SPREAD, _positions
+from workflow.verify.zoo import problem_named
+
+# Three tubes that are joined in three ways, with flow. The masses are by time and edge, from a
+# separate finite-volume calculation that is good to 1e-4.
+JOINTS = [[(0, 1), (1, 2), (3, 4)], [(0, 1), (3, 2), (1, 4)], [(0, 1), (3, 2), (3, 4)]]
+MASSES = {0.3: [0.65683, 0.34317, 0], 0.7: [0.18632, 0.34317, 0.4705], 0.9: [0.18632, 0.41788, 0.3958]}
+
+
+def rewired(seed: int, particles: int) -> xr.Dataset:
+    """The mass on each edge, as joints and flows change."""
+    timeline = nd.Timeline(
+        [nd.Network(edges, [1, 0.7, 1.2]) for edges in JOINTS],
+        [0, 0.3, 0.7],
+        velocities=[[0, 0, 0], [2, 0, 3], [0, 0, -3]],
+    )
+    n, start = int(particles), nd.on_edges(0)
+    run = nd.simulate_trajectories(timeline, list(MASSES), n=n, start=start, D=1.5, seed=seed)
+    counts = [np.bincount(edges, minlength=3) for edges in run.edge.values.T]
+    return scores.as_dataset(
+        {
+            f"edge at time {time:g}": scores.shares(found, np.array(exact), n)
+            for found, (time, exact) in zip(counts, MASSES.items(), strict=True)
+        }
+    )
+
+
+def unchanging(seed: int, case: str, particles: int, networks: int) -> xr.Dataset:
+    """A case of the zoo keeps its static law when it is cut into so many equal `networks`."""
+    problem, n = problem_named(case), int(particles)
+    search = nd.FirstPassage(problem.net, **problem.sinks)
+    mean, options = search.mean(problem.start), problem.sinks | {"start": problem.start, "n": n}
+    copies = [problem.net.replace() for _ in range(networks)]
+    timeline = nd.Timeline(copies, np.linspace(0, 2 * mean, networks))
+
+    times = nd.simulate_first_passage(timeline, seed=seed, **options).time.values
+    run = nd.simulate_trajectories(timeline, mean / 2, seed=seed + 1, **options)
+    spacing = min(np.sqrt(np.min(problem.D) * mean / 2), problem.net.lengths.mean())
+    exact = nd.concentration(
+        problem.net,
+        mean / 2,
+        spacing=spacing / POINTS_PER_SPREAD,
+        start=problem.start,
+        **problem.sinks,
+    )
+    return scores.as_dataset(
+        {
+            "time": scores.uniform(search.cdf(times, problem.start)),
+            "mean time": scores.mean(times, mean),
+            **_positions(run.isel(time=0), exact.isel(time=0)),
+        }
+    )
+
+
+def remodelled(seed: int, rate: float, particles: int, changes: int) -> xr.Dataset:
+    """The uniform start stays uniform through about so many `changes`, by fission and fusion."""
+    net = problem_named("radii").net
+    duration, n = changes / (rate * np.count_nonzero(net.degrees > 2)), int(particles)
+    rates = {"fission_rate": rate, "fusion_rate": rate}
+    timeline = nd.generate.fission_fusion(net, **rates, duration=duration, seed=seed)
+    run = nd.simulate_trajectories(timeline, duration, n=n, seed=seed).isel(time=0)
+    edge, volumes = run.edge.values, net.lengths * net.radii**2
+    along, shares = run.distance.values / net.lengths[edge], volumes / volumes.sum()
+    return scores.as_dataset(
+        {
+            "position": scores.uniform(np.cumsum(shares)[edge] - (1 - along) * shares[edge]),
+            "nearness to a node": scores.uniform(abs(2 * along - 1)),
+            "edge": scores.shares(np.bincount(edge, minlength=len(shares)), shares, n),
+        }
+    )
