@@ -11,7 +11,11 @@ from workflow.verify.zoo import problem_named
 # Three tubes that are joined in three ways, with flow. The masses are by time and edge, from a
 # separate finite-volume calculation that is good to 1e-4.
 JOINTS = [[(0, 1), (1, 2), (3, 4)], [(0, 1), (3, 2), (1, 4)], [(0, 1), (3, 2), (3, 4)]]
-MASSES = {0.3: [0.65683, 0.34317, 0], 0.7: [0.18632, 0.34317, 0.4705], 0.9: [0.18632, 0.41788, 0.3958]}
+MASSES = {
+    0.3: [0.65683, 0.34317, 0],
+    0.7: [0.18632, 0.34317, 0.4705],
+    0.9: [0.18632, 0.41788, 0.3958],
+}
 
 
 def rewired(seed: int, particles: int) -> xr.Dataset:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netdiff._jit import helper, int64
+from netdiff._jit import helper, inline, int64
 
 # Row k holds the k-th place in the heap and, in `rank`, the place of particle k.
 APPOINTMENT = np.dtype([("time", "f8"), ("particle", "i4"), ("rank", "i4")])
@@ -17,7 +17,7 @@ def append(agenda: NDArray[Any], i: int) -> None:
     agenda[i].time, agenda[i].particle, agenda[i].rank = np.inf, i, i
 
 
-@helper
+@inline
 def reschedule(agenda: NDArray[Any], size: int, i: int, time: float) -> None:
     """Move particle i to a new time, behind others of that time so that none is starved."""
     k = int64(agenda[i].rank)
@@ -32,7 +32,7 @@ def reschedule(agenda: NDArray[Any], size: int, i: int, time: float) -> None:
     agenda[k].time, agenda[k].particle, agenda[i].rank = time, i, k
 
 
-@helper
+@inline
 def _pull(agenda: NDArray[Any], hole: int, source: int) -> int:
     moved = agenda[source].particle
     agenda[hole].time, agenda[hole].particle = agenda[source].time, moved

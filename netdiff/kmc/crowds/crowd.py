@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netdiff._checks import Ints
-from netdiff._jit import helper, inline, int64
+from netdiff._jit import inline, int64
 from netdiff.kmc.crowds import intervals
 from netdiff.kmc.crowds.agenda import APPOINTMENT
 from netdiff.kmc.crowds.census import TALLY
@@ -83,10 +83,12 @@ def register(tubes: Tubes, chemistry: Chemistry, crowd: Crowd, i: int) -> None:
 
 @inline
 def unregister(crowd: Crowd, i: int) -> None:
-    intervals.remove(crowd.covers, crowd.roots, i)
+    if crowd.covers[i].set >= 0:
+        intervals.remove(crowd.covers, crowd.roots, i)
+        crowd.covers[i].set = -1
 
 
-@helper
+@inline
 def survey(tubes: Tubes, chemistry: Chemistry, crowd: Crowd, p: Record, view: Record) -> None:
     """Fill `view` with the partners on p's own edge and its two nodes, or on its node's arms.
 
@@ -132,7 +134,7 @@ def _look_at(
         _notice(crowd.molecules[j], j, distance, guard, p, view)
 
 
-@helper
+@inline
 def _notice(q: Record, j: int, distance: float, guard: float, p: Record, view: Record) -> None:
     gap, due = distance - q.radius, fair_share(p, q) * distance
     # A particle at rest needs no room, and any number of domains may end on it.

@@ -28,7 +28,7 @@ Entries = NDArray[Any]
 Roots = NDArray[np.int32]
 
 
-@helper
+@inline
 def insert(entries: Entries, roots: Roots, which: int, i: int, low: float, high: float) -> int:
     """Put entry i into the set `which`, and return how many levels down it went."""
     new = entries[i]
@@ -50,7 +50,7 @@ def insert(entries: Entries, roots: Roots, which: int, i: int, low: float, high:
     return depth
 
 
-@helper
+@inline
 def remove(entries: Entries, roots: Roots, i: int) -> None:
     """Take entry i out of its set."""
     old = entries[i]
@@ -64,7 +64,7 @@ def remove(entries: Entries, roots: Roots, i: int) -> None:
         j = entries[j].parent
 
 
-@helper
+@inline
 def around(entries: Entries, root: int, x: float) -> tuple[int, int]:
     """The two intervals nearest to x: of those that begin at or below x the one that reaches
     highest, which covers x if any does, and the first that begins above it."""

@@ -83,7 +83,7 @@ def react(
             _next_event(tubes, chemistry, crowd, rng)
             job.done[0] = run - job.first + ((ledger.epoch + ledger.now) / end if end > 0 else 0)
         for i in range(ledger.used):
-            if crowd.molecules[i].species >= 0:
+            if crowd.covers[i].set >= 0:
                 crowd.roots[crowd.covers[i].set] = -1
         job.done[0] = run - job.first + 1
 
@@ -111,28 +111,28 @@ def _begin_epoch(crowd: Crowd, at: float) -> None:
         crowd.agenda[i].time -= at
 
 
-@helper
+@inline
 def _next_event(tubes: Tubes, chemistry: Chemistry, crowd: Crowd, rng: Stream) -> None:
     ledger, i = crowd.ledger[0], int64(crowd.agenda[0].particle)
     ledger.now, ledger.steps = crowd.agenda[0].time, ledger.steps + 1
     p = crowd.molecules[i]
     exits = p.opened + p.duration <= p.expires
     _close(tubes, chemistry, crowd, rng, i, exits)
+    _enqueue(crowd, i, exits)  # it is the next to be seen to, so nobody will look for it
     if exits:
         return
     left, reaction = uniform(rng) * chemistry.decay[p.species], -1
     for k in range(len(chemistry.rates)):
         if chemistry.reactants[k, 0] == p.species and chemistry.rates[k] > 0 and left > 0:
             left, reaction = left - chemistry.rates[k], k
-    unregister(crowd, i)
     _react(tubes, chemistry, crowd, rng, reaction, i)
 
 
-@helper
+@inline
 def _close(
     tubes: Tubes, chemistry: Chemistry, crowd: Crowd, rng: Stream, i: int, exits: bool
 ) -> None:
-    """End the domain of molecule i by its exit or by a burst, and queue it for a new one."""
+    """End the domain of molecule i by its exit or by a burst, and unregister it."""
     p = crowd.molecules[i]
     # A domain whose time is up is left even when it is burst. Otherwise one that is too brief for
     # the clock to resolve could be burst for ever, after no time and with no effect.
@@ -141,26 +141,25 @@ def _close(
     if p.kind == PAIR:
         close_pair(tubes, rng, p, crowd.molecules[p.partner], elapsed)
         unregister(crowd, int64(p.partner))
-        _enqueue(tubes, chemistry, crowd, int64(p.partner), exits)
+        register(tubes, chemistry, crowd, int64(p.partner))
+        _enqueue(crowd, int64(p.partner), exits)
     elif over:
         leave(tubes, rng, p)
     else:
         burst(tubes, rng, p, elapsed)
     unregister(crowd, i)
-    _enqueue(tubes, chemistry, crowd, i, exits)
 
 
-@helper
-def _enqueue(tubes: Tubes, chemistry: Chemistry, crowd: Crowd, i: int, pushy: bool) -> None:
+@inline
+def _enqueue(crowd: Crowd, i: int, pushy: bool) -> None:
     ledger, p = crowd.ledger[0], crowd.molecules[i]
-    register(tubes, chemistry, crowd, i)
     p.pushy = pushy
     if not p.waiting:
         p.waiting, crowd.waiting[ledger.waiting] = True, i
         ledger.waiting += 1
 
 
-@helper
+@inline
 def _settle(tubes: Tubes, chemistry: Chemistry, crowd: Crowd, rng: Stream) -> None:
     """Let every waiting molecule react or take a domain."""
     ledger = crowd.ledger[0]
@@ -185,6 +184,8 @@ def _accommodate(tubes: Tubes, chemistry: Chemistry, crowd: Crowd, rng: Stream, 
         if view.intruder < 0 or not p.pushy:
             break
         _close(tubes, chemistry, crowd, rng, view.intruder, False)
+        register(tubes, chemistry, crowd, view.intruder)
+        _enqueue(crowd, view.intruder, False)
 
     if view.touched >= 0:
         reaction = chemistry.on_contact[p.species, crowd.molecules[view.touched].species]
@@ -206,10 +207,11 @@ def _join(tubes: Tubes, chemistry: Chemistry, crowd: Crowd, rng: Stream, i: int,
     if q.kind != POINT or p.node >= 0 or q.node >= 0 or p.D == 0 or q.D == 0:
         return False
     unregister(crowd, j)
-    survey(tubes, chemistry, crowd, p, view)
-    room_p = view.room
-    survey(tubes, chemistry, crowd, q, view)
-    if not try_pair(rng, p, q, room_p, view.room, crowd.ledger[0].now):
+    room_p = room_q = 0.0
+    for k in (i, j):  # a loop, so that the survey is compiled once
+        survey(tubes, chemistry, crowd, crowd.molecules[k], view)
+        room_p, room_q = room_q, view.room
+    if not try_pair(rng, p, q, room_p, room_q, crowd.ledger[0].now):
         register(tubes, chemistry, crowd, j)
         return False
     p.partner, q.partner = j, i
@@ -217,7 +219,7 @@ def _join(tubes: Tubes, chemistry: Chemistry, crowd: Crowd, rng: Stream, i: int,
     return True
 
 
-@helper
+@inline
 def _publish(tubes: Tubes, chemistry: Chemistry, crowd: Crowd, i: int) -> None:
     """Make the new domain of molecule i known to its neighbours and to the agenda."""
     p = crowd.molecules[i]
@@ -244,7 +246,7 @@ def _react(
             _create(tubes, chemistry, crowd, rng, chemistry.products[reaction, k], edge, x)
 
 
-@helper
+@inline
 def _discard(crowd: Crowd, i: int) -> None:
     ledger = crowd.ledger[0]
     crowd.molecules[i].species, crowd.free[ledger.free] = -1, i
@@ -271,4 +273,5 @@ def _create(
     on_a_tube = tubes.edges[edge].length > 0  # and not on an isolated node
     p.species, p.D = species, chemistry.D[species] * on_a_tube
     p.expires = ledger.now + exponential(rng) / chemistry.decay[species]
-    _enqueue(tubes, chemistry, crowd, i, True)
+    register(tubes, chemistry, crowd, i)
+    _enqueue(crowd, i, True)

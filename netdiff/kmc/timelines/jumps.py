@@ -63,7 +63,9 @@ class Jumps:
                 f"{squares / spread:.2g} times it; compare with a control run at a tiny D"
             )
         crossed, gaps = np.count_nonzero(records["across"]), records["longest_across"]
-        if crossed > MANY * len(records) or np.any(gaps**2 * records["changes"] > records["spread"]):
+        if crossed > MANY * len(records) or np.any(
+            gaps**2 * records["changes"] > records["spread"]
+        ):
             warn(
                 f"carry='nearest' made {100 * crossed / len(records):.2g}% of the particles jump "
                 f"across a gap of up to {gaps.max():.2g}{unit}, between "
