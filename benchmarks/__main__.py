@@ -4,7 +4,7 @@ import argparse
 import math
 import sys
 
-from benchmarks import edits, exact, rivals, simulation
+from benchmarks import edits, exact, rivals, simulation, timelines
 from benchmarks.harness import Row, er_network
 
 
@@ -16,7 +16,9 @@ def goal(row: Row) -> str:
 
 def main() -> int:
     known = {
-        f.__name__: f for module in (simulation, rivals, exact, edits) for f in module.BENCHMARKS
+        f.__name__: f
+        for module in (simulation, timelines, rivals, exact, edits)
+        for f in module.BENCHMARKS
     }
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"all by default: {', '.join(known)}")

@@ -21,6 +21,28 @@ sweeps:
     shards: 4
     on_request: true
 
+  verify_walkers_rewired:
+    function: workflow/verify/timelines.py:rewired
+    grid:
+      particles: [1000000]
+    units: {particles: "1"}
+    on_request: true
+
+  verify_walkers_unchanging:
+    function: workflow/verify/timelines.py:unchanging
+    grid:
+      case: [loops, reactive, matured]
+    parameters: {particles: 1000000, copies: 40}
+    on_request: true
+
+  verify_walkers_remodelled:
+    function: workflow/verify/timelines.py:remodelled
+    grid:
+      rate: [0.5, 20.0]
+    parameters: {particles: 1000000, changes: 30}
+    units: {rate: 1/time}
+    on_request: true
+
   verify_pairs_zoo:
     function: workflow/verify/pairs.py:in_zoo
     grid:
@@ -52,6 +74,9 @@ figures:
     sweeps:
       - verify_walkers_zoo
       - verify_walkers_networks
+      - verify_walkers_rewired
+      - verify_walkers_unchanging
+      - verify_walkers_remodelled
       - verify_pairs_zoo
       - verify_pairs_ring
       - verify_pairs_networks

@@ -1,7 +1,5 @@
 """Runs a kernel in chunks from a thread pool, with a progress bar and a way to stop."""
 
-import os
-import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import Any, NamedTuple, TypeVar
@@ -9,15 +7,14 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numba import types
 from numpy.typing import NDArray
-from tqdm import tqdm
 
 from netdiff._checks import Floats, Ints, show, whole
 from netdiff._jit import intrinsic
+from netdiff._progress import available_threads, progress_bar
 from netdiff.kmc.samplers.streams import STREAM
 
 Result = TypeVar("Result")
 CHUNKS_PER_THREAD = 16
-QUIET_SECONDS = 2.0  # a run that ends sooner shows no bar unless it was asked for
 
 
 class Job(NamedTuple):
@@ -52,7 +49,7 @@ class Workers:
     """The user's choice of `threads` and `progress`."""
 
     def __init__(self, threads: int | None, progress: bool | None) -> None:
-        self.threads = _available_threads() if threads is None else whole("threads", threads)
+        self.threads = available_threads() if threads is None else whole("threads", threads)
         if progress not in (None, True, False):
             raise ValueError(f"progress must be True, False or None, got {show(progress)}")
         self.progress = progress
@@ -68,7 +65,7 @@ class Workers:
         chunks = 1 if self.threads == 1 else max(1, min(n, CHUNKS_PER_THREAD * self.threads))
         bounds = np.arange(chunks + 1) * n // chunks
         jobs = list(map(job, bounds[:-1], bounds[1:]))
-        with self._bar(n, label) as bar, ThreadPoolExecutor(self.threads) as pool:
+        with progress_bar(n, label, self.progress) as bar, ThreadPoolExecutor(self.threads) as pool:
             try:
                 futures = [pool.submit(work, each) for each in jobs]
                 running = set(futures)
@@ -80,20 +77,3 @@ class Workers:
             finally:
                 stop[0] = 1
         return [future.result() for future in futures]
-
-    def _bar(self, n: int, label: str) -> tqdm:
-        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-        return tqdm(
-            total=n,
-            desc=label,
-            disable=not (watched if self.progress is None else self.progress),
-            delay=QUIET_SECONDS if self.progress is None else 0,
-            bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
-            miniters=0,
-        )
-
-
-def _available_threads() -> int:
-    if given := os.environ.get("NUMBA_NUM_THREADS", "").strip():
-        return whole("NUMBA_NUM_THREADS", int(given))
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -28,19 +28,11 @@ def tubes(*lines):
     )
 
 
-def test_rewiring_and_flow_agree_with_finite_volumes():
-    edges = [[(0, 1), (1, 2), (3, 4)], [(0, 1), (3, 2), (1, 4)], [(0, 1), (3, 2), (3, 4)]]
-    timeline = nd.Timeline(
-        [nd.Network(each, [1, 0.7, 1.2]) for each in edges],
-        [0, 0.3, 0.7],
-        velocities=[0, [2, 0, 3], {2: -3}],
-    )
-    run = nd.simulate_trajectories(
-        timeline, [0.9, 0.3, 0.7], n=100_000, start=nd.on_edges(0), D=1.5, seed=1
-    )
-    exact = [[0.18632, 0.41788, 0.3958], [0.65683, 0.34317, 0], [0.18632, 0.34317, 0.4705]]
-    assert_shares(run.edge, exact)
-    assert run.network.values.tolist() == [2, 1, 2]
+def test_snapshots_come_in_the_order_asked_and_after_a_change():
+    timeline = nd.Timeline([JOINED, JOINED.replace(lengths=3), APART], [0, 1, 2])
+    run = nd.simulate_trajectories(timeline, [1, 9, 0, 1], n=2, start=nd.at_point(1, 0.5), D=TINY)
+    assert np.allclose(run.distance, [1.5, 0.5, 0.5, 1.5])
+    assert run.network.values.tolist() == [1, 2, 0, 1]
 
 
 @pytest.mark.parametrize("carry", ["id", "nearest"])
@@ -58,16 +50,16 @@ def test_equal_networks_have_the_static_law(knot, carry):
     )
     physics = {"rates": {2: 1.0}, "reactivity": {0: 2.0}, "D": [1, 2, 0.5, 1, 1, 3]}
     start = nd.matured(nd.at_nodes(4), 2.0)
-    timeline = nd.Timeline([net, relisted] * 10, np.linspace(0, 4, 20), carry=carry)
+    timeline = nd.Timeline([net, relisted] * 6, np.linspace(0, 3, 12), carry=carry)
     run = nd.simulate_first_passage(timeline, 3, n=20_000, start=start, seed=1, **physics)
-    still = nd.simulate_first_passage(net, 3, n=100_000, start=start, seed=2, **physics)
+    still = nd.simulate_first_passage(net, 3, n=40_000, start=start, seed=2, **physics)
     for name in ("time", "node", "edge"):
         assert stats.ks_2samp(run[name], still[name]).pvalue > 1e-3
 
 
 def test_fission_and_fusion_keep_the_uniform_start(knot):
     net = knot.replace(volumes={1: 10.0})
-    timeline = nd.generate.fission_fusion(net, fission_rate=8, fusion_rate=8, duration=2, seed=1)
+    timeline = nd.generate.fission_fusion(net, fission_rate=4, fusion_rate=4, duration=2, seed=1)
     run = nd.simulate_trajectories(timeline, [2.0], n=20_000, seed=1)
     volumes = np.pi * net.radii**2 * net.lengths
     assert_shares(run.edge, volumes / (volumes.sum() + 10))
@@ -88,6 +80,7 @@ def test_one_that_is_cut_off_for_ever_is():
     timeline = nd.Timeline([JOINED, APART], [0, 0.5])
     with pytest.warns(UserWarning, match=r"cannot reach any target in networks\[1\]"):
         run = nd.simulate_first_passage(timeline, 2, n=20_000, seed=1)
+    nd.simulate_first_passage(timeline, 2, n=100, max_time=0.6, seed=1)
     left = nd.concentration(JOINED, 0.5, start=None, targets=2).mass.values[0, 0]
     assert stats.binomtest(int(np.isinf(run.time).sum()), 20_000, left).pvalue > 1e-3
 

@@ -12,7 +12,7 @@ yaml = pytest.importorskip("yaml", reason="needs the workflow extra")
 import netdiff as nd  # noqa: E402
 from workflow.machinery.errors import StudyError  # noqa: E402
 from workflow.machinery.settings import checked  # noqa: E402
-from workflow.verify import gate, pairs, qq, scores, walkers  # noqa: E402
+from workflow.verify import gate, pairs, qq, scores, timelines, walkers  # noqa: E402
 
 ROOT = Path(__file__).resolve().parents[2]
 CONFIG = yaml.safe_load((ROOT / "config/verify.yaml").read_text())
@@ -41,6 +41,12 @@ def test_a_ring_and_an_organelle():
     assert not failed(pairs.on_ring(3, 0.2, 20_000, [1.0, 0.01, 0.4]))
     assert not failed(pairs.on_network(3, net, 3000, 1e-2))
     assert not failed(walkers.on_network(3, net, 20_000, [0.1], 0.1))
+
+
+def test_timelines():
+    assert not failed(timelines.rewired(4, 50_000))
+    assert not failed(timelines.unchanging(4, "matured", 20_000, 10))
+    assert not failed(timelines.remodelled(4, 5.0, 20_000, 10))
 
 
 def test_a_wrong_diffusivity_fails(monkeypatch):

@@ -36,13 +36,13 @@ def rewired(seed: int, particles: int) -> xr.Dataset:
     )
 
 
-def unchanging(seed: int, case: str, particles: int, networks: int) -> xr.Dataset:
-    """A case of the zoo keeps its static law when it is cut into so many equal `networks`."""
+def unchanging(seed: int, case: str, particles: int, copies: int) -> xr.Dataset:
+    """A case of the zoo keeps its static law when it is cut into so many equal networks."""
     problem, n = problem_named(case), int(particles)
     search = nd.FirstPassage(problem.net, **problem.sinks)
     mean, options = search.mean(problem.start), problem.sinks | {"start": problem.start, "n": n}
-    copies = [problem.net.replace() for _ in range(networks)]
-    timeline = nd.Timeline(copies, np.linspace(0, 2 * mean, networks))
+    networks = [problem.net.replace() for _ in range(copies)]
+    timeline = nd.Timeline(networks, np.linspace(0, 2 * mean, copies))
 
     times = nd.simulate_first_passage(timeline, seed=seed, **options).time.values
     run = nd.simulate_trajectories(timeline, mean / 2, seed=seed + 1, **options)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netdiff._checks import Floats, Ints, require_memory, warn
+from netdiff._progress import progress_bar
 from netdiff.kmc.jobs import Job, Workers
 from netdiff.kmc.samplers.streams import Purpose, make_key
 from netdiff.kmc.timelines.carrying import NearestPoint, carry_by_id
@@ -52,7 +53,7 @@ class Journey:
         count = int(np.searchsorted(begins, times[-1], "right"))
         rows = np.append(np.searchsorted(times, begins[:count]), len(times))
         stage = stages[0]
-        with self._workers._bar(count, "networks") as bar:
+        with progress_bar(count, "networks", self._workers.progress) as bar:
             for k in range(count):
                 if k > 0:
                     before, stage = stage, stages[k]
@@ -106,13 +107,14 @@ class Journey:
             Quiet(self._workers.threads, 4 * BLOCK).run(work, len(who), "carrying")
 
     def _prepare_last_search(self, k: int, stage: Stage, max_time: float) -> None:
-        if (stranded := stage.stranded(self._here)).any():
+        stranded, begin = stage.stranded(self._here), self._timeline.times[k]
+        if stranded.any() and max_time > 2 * begin:  # else the run merely ends in this network
             warn(
                 f"{100 * stranded.sum() / self._n:.3g}% of the particles cannot reach any target "
-                f"in networks[{k}], which holds for ever from time {self._timeline.times[k]:g}; "
-                "those times are inf. Let the timeline go on for longer, or set a max_time within it."
+                f"in networks[{k}], which holds for ever from time {begin:g}; those times are inf. "
+                "Let the timeline go on for longer, or set a max_time within it."
             )
-            self._keep(~stranded)
+        self._keep(~stranded)
         if max_time == math.inf:
             with naming(k):
                 stage.check_flow(self._here)
