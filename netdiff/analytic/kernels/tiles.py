@@ -145,7 +145,7 @@ def _vector(builder: Any, data: Any, at: Any) -> Any:
 def _stream(builder: Any, vector: Any) -> Any:
     """Load a vector, and ask the memory for the next: it cannot follow so many columns unaided."""
     kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
-    prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    prefetch = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
     start = builder.bitcast(vector, cgutils.voidptr_t)
     for byte in range(8 * ROWS + 63, 16 * ROWS + 63, 64):
         builder.call(prefetch, [builder.gep(start, [_INT64(byte)]), *map(_INT32, (0, 3, 1))])
