@@ -6,7 +6,7 @@ import importlib.util
 import inspect
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -49,7 +49,7 @@ def load(reference: str) -> Callable[..., Any]:
 def check_call(reference: str, key: str, positional: int, keywords: Iterable[str]) -> None:
     """Fail unless the function loads and takes these arguments."""
     try:
-        signature = inspect.signature(load(reference))
+        signature = _signature(reference)
     except StudyError as error:
         raise StudyError(f"{key}.function: {error}") from None
     except (Exception, SystemExit) as error:
@@ -67,11 +67,8 @@ def check_call(reference: str, key: str, positional: int, keywords: Iterable[str
 
 def docstring(reference: str) -> str:
     """A function's docstring, read without running its file."""
-    file, name = split(reference)
-    for node in _tree(file.resolve()).body:
-        if isinstance(node, ast.FunctionDef) and node.name == name:
-            return ast.get_docstring(node) or ""
-    return ""
+    node = _definition(reference)
+    return (ast.get_docstring(node) or "") if node else ""
 
 
 @cache
@@ -79,34 +76,57 @@ def fingerprint(*references: str) -> str:
     """A checksum of the functions' files, the files they import, and the library parts they use."""
     names = names_used(*references)
     unused = {part for part in OPTIONAL_PARTS if not names & {"*", part, *_exports(part)}}
-    library = [
-        path
-        for path in LIBRARY.rglob("*.py")
-        if path.relative_to(LIBRARY).parts[0].removesuffix(".py") not in unused
-    ]
+    library = [path for path, part in _library_parts().items() if part not in unused]
     return digest(sorted(map(_checksum, [*_sources(references), *library])))
 
 
-@cache
-def names_used(*references: str) -> frozenset[str]:
+def names_used(*references: str) -> set[str]:
     """The attributes and imports in the functions' sources; "*" where that may be any of them."""
+    return set().union(*map(_names_in, _sources(references)))
+
+
+@cache
+def _names_in(path: Path) -> set[str]:
     names: set[str] = set()
-    for path in _sources(references):
-        for node in ast.walk(_tree(path)):
-            match node:
-                case ast.Attribute(attr=name) | ast.alias(name=name):
-                    names.update(name.split("."))
-                case ast.ImportFrom(module=str(module)):
-                    names.update(module.split("."))
-                case ast.Call(func=ast.Name("getattr"), args=[ast.Name("nd" | "netdiff"), *_]):
-                    names.add("*")
-    return frozenset(names)
+    for node in ast.walk(_tree(path)):
+        match node:
+            case ast.Attribute(attr=name) | ast.alias(name=name):
+                names.update(name.split("."))
+            case ast.ImportFrom(module=str(module)):
+                names.update(module.split("."))
+            case ast.Call(func=ast.Name("getattr"), args=[ast.Name("nd" | "netdiff"), *_]):
+                names.add("*")
+    return names
 
 
-def _exports(part: str) -> Iterator[str]:
-    for node in ast.walk(_tree(LIBRARY / "__init__.py")):
-        if isinstance(node, ast.ImportFrom) and node.module == f"netdiff.{part}":
-            yield from (alias.name for alias in node.names)
+@cache
+def _library_parts() -> dict[Path, str]:
+    files = LIBRARY.rglob("*.py")
+    return {path: path.relative_to(LIBRARY).parts[0].removesuffix(".py") for path in files}
+
+
+@cache
+def _exports(part: str) -> list[str]:
+    nodes = ast.walk(_tree(LIBRARY / "__init__.py"))
+    imports = [n for n in nodes if isinstance(n, ast.ImportFrom) and n.module == f"netdiff.{part}"]
+    return [alias.name for node in imports for alias in node.names]
+
+
+def _definition(reference: str) -> ast.FunctionDef | None:
+    file, name = split(reference)
+    body = _tree(file.resolve()).body
+    return next((n for n in body if isinstance(n, ast.FunctionDef) and n.name == name), None)
+
+
+def _signature(reference: str) -> inspect.Signature:
+    """A plain function of the study's own is only read, which spares every run slow imports."""
+    is_own = split(reference)[0].resolve().is_relative_to(ROOT / "workflow")
+    node = _definition(reference) if is_own else None
+    if node is None or node.decorator_list or node.args.defaults or any(node.args.kw_defaults):
+        return inspect.signature(load(reference))
+    stub: dict[str, Any] = {}
+    exec(f"from __future__ import annotations\ndef f({ast.unparse(node.args)}): ...", stub)
+    return inspect.signature(stub["f"])
 
 
 def _sources(references: Iterable[str]) -> set[Path]:

@@ -39,5 +39,6 @@ def draw_figure(job: Any) -> None:
     )
     with replacing(job.output.png) as partial:
         drawn.savefig(partial)
+    drawn.set_layout_engine("none")  # the layout stands, and takes longer than the drawing
     with replacing(job.output.pdf) as partial:
         drawn.savefig(partial, metadata={"CreationDate": None})  # equal figures, equal files

@@ -19,7 +19,7 @@ SIMULATORS = ("simulate_first_passage", "simulate_trajectories", "simulate_encou
 class Plan:
     """What the Snakefile asks about networks, sweeps and figures.
 
-    Making one checks the configuration and the sheet. `check` also loads every function.
+    Making one checks the configuration and the sheet. `check` also looks at every function.
     """
 
     def __init__(self, config: Mapping[str, Any], configfiles: Sequence[str | Path] = ()) -> None:

@@ -1,5 +1,6 @@
 """The script of every rule: sets up the process, then calls the function in `params.task`."""
 
+import gc
 import os
 import sys
 import time
@@ -32,6 +33,7 @@ def main(job: Any) -> None:
             raise
         sys.exit(f"Error: {error}")
     print(f"Done in {time.process_time():.1f} s of processor time")
+    gc.freeze()  # else Python searches all that was imported for garbage, a third of a short job
 
 
 main(globals()["snakemake"])
