@@ -10,7 +10,14 @@ from netdiff._version import __version__
 
 if TYPE_CHECKING:
     from netdiff import plot
-    from netdiff.analytic import FirstPassage, concentration, encounter_time, global_mfpt, msd
+    from netdiff.analytic import (
+        FirstPassage,
+        concentration,
+        encounter_time,
+        global_mfpt,
+        msd,
+        transport,
+    )
     from netdiff.formats import from_mask, read, read_timeline
     from netdiff.formats.images.region import mask_region
     from netdiff.kmc import (
@@ -60,6 +67,7 @@ __all__ = [
     "simulate_first_passage",
     "simulate_reactions",
     "simulate_trajectories",
+    "transport",
 ]
 
 _MODULES = {"generate": "netdiff.network.generate", "plot": "netdiff.plot"}
@@ -76,7 +84,14 @@ _MEMBERS = {
     ),
     "netdiff.formats": ("from_mask", "read", "read_timeline"),
     "netdiff.formats.images.region": ("mask_region",),
-    "netdiff.analytic": ("FirstPassage", "concentration", "encounter_time", "global_mfpt", "msd"),
+    "netdiff.analytic": (
+        "FirstPassage",
+        "concentration",
+        "encounter_time",
+        "global_mfpt",
+        "msd",
+        "transport",
+    ),
     "netdiff.kmc": (
         "Reaction",
         "Species",

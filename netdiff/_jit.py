@@ -27,6 +27,8 @@ import numba.core.event
 import numba.extending
 import numpy as np
 
+from netdiff._progress import is_watched
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # In compiled code `int` keeps an integer's width, and each width would be compiled separately.
@@ -107,8 +109,7 @@ class _Notice(numba.core.event.Listener):
 
     def on_start(self, event: Any) -> None:
         if event.data["dispatcher"].py_func in _KERNELS:
-            watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
-            if watched and time.monotonic() - self._last > self._PAUSE:
+            if is_watched() and time.monotonic() - self._last > self._PAUSE:
                 print(
                     "netdiff: compiling for this machine, which takes a while the first time",
                     file=sys.stderr,

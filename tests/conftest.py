@@ -41,6 +41,15 @@ def reference(data_dir):
     return json.loads(path.read_text())
 
 
+@pytest.fixture(scope="session")
+def outlook(data_dir):
+    """The same, for reservoirs, imperfect targets, flow, FRAP and changing networks."""
+    path = data_dir.parent / "reference-outlook.json"
+    if not path.is_file():
+        pytest.skip("needs reference-outlook.json beside the data folder")
+    return json.loads(path.read_text())
+
+
 @pytest.fixture
 def knot():
     """Parallel edges, a self-loop, dead ends, a short edge and unequal radii."""

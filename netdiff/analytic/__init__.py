@@ -5,5 +5,6 @@ from netdiff.analytic.encounter import encounter_time
 from netdiff.analytic.every_target import global_mfpt
 from netdiff.analytic.first_passage import FirstPassage
 from netdiff.analytic.spreading import concentration
+from netdiff.analytic.supply import transport
 
-__all__ = ["FirstPassage", "concentration", "encounter_time", "global_mfpt", "msd"]
+__all__ = ["FirstPassage", "concentration", "encounter_time", "global_mfpt", "msd", "transport"]

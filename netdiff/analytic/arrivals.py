@@ -6,9 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from netdiff._checks import Bools
+from netdiff.analytic.kernels.elimination import Numbers
+from netdiff.analytic.lines import witnesses
 from netdiff.analytic.moments import Moments
 from netdiff.analytic.sources import Source
-from netdiff.analytic.system import System
+from netdiff.analytic.system import System, Tubes
 from netdiff.network.problem import Problem
 from netdiff.network.topology import components
 
@@ -19,36 +21,47 @@ class Arrivals:
     The transforms are those of the living share, on the part of the network that it can visit.
     """
 
-    def __init__(self, source: Source, problem: Problem) -> None:
-        tubes, placement = source.tubes, source.placement
-        self.instant = 0.0
-        if placement.maturation_rate == math.inf:
-            self.instant = float(placement.nodes[problem.targets].sum())
-            source = Source(tubes, placement._replace(nodes=placement.nodes * ~problem.is_target))
-        self.stranded, self.alive = source.share(~problem.drained), source.share(problem.drained)
-        total = self.instant + self.stranded + self.alive  # one, but for rounding
-        self.instant, self.stranded = self.instant / total, self.stranded / total
-        self.alive /= total
-        self._source, self._problem = source, problem
+    def __init__(self, tubes: Tubes, source: Source, problem: Problem) -> None:
+        self.tubes, self._source = tubes, source.without(problem.is_target)
+        self._absorbing = np.flatnonzero(problem.is_target)
+        shares = [
+            float(source.on_nodes[self._absorbing].sum()),
+            self._source.share(~problem.drained),
+            self._source.share(problem.drained),
+        ]
+        self.instant, self.stranded, self.alive = (share / sum(shares) for share in shares)
         self._free, self._visited = _visited(source, problem)
 
-    def transforms(self, s: complex) -> tuple[complex, complex]:
-        """The transforms of the arrival density and of the survival. Neither is a difference."""
-        rates, targets = self._problem.rates, self._problem.targets
-        system = System(self._source.tubes, rates + s, ~self._free)
-        load = self._source.load(system.q, response=system.response.as_series())
-        concentration = system.solve(load.nodes[0])
-        mass = load.edges[0] + system.mass(concentration)
-        absorbed = (load.nodes[0] + system.inflow(concentration))[targets].sum()
-        return absorbed + (rates * mass).sum(), mass.sum(where=self._visited)
+    def transforms(self, s: complex) -> Numbers:
+        """Those of the arrival density and of the survival, neither as a difference.
+
+        With flow, the witnesses that `Lines` needs come after them.
+        """
+        tubes, system = self.tubes, System(self.tubes, s, ~self._free)
+        load = self._source.load_on(system)
+        level = system.solve(load.nodes)
+        mass, stored = (load.edges + system.mass(level)) * self._visited, tubes.volumes * level
+        absorbed = (load.nodes + system.inflow(level))[self._absorbing].sum()
+        reacted = (tubes.rates * mass).sum() + (tubes.losses * level).sum()
+        both = np.array([absorbed + reacted, mass.sum() + stored.sum()])
+        return np.append(both, witnesses(mass, stored)) if tubes.flows else both
+
+    @cached_property
+    def longest_mean(self) -> float:
+        """A bound on the mean time from wherever the particles can be."""
+        # No mean time inside an edge exceeds that at its ends by more than 2 dwell / l.
+        inside = (self._moments.system.response.dwell / self.tubes.lengths)[self._visited]
+        return float(self._moments.at_nodes(1).max() + 2 * inside.max(initial=0))
+
+    @cached_property
+    def mean(self) -> float:
+        """The mean time of the living share."""
+        return float(self._moments.of(self._source, 1)[0]) / self.alive
 
     @cached_property
     def slowest_rate(self) -> float:
-        """The rate of the last exponential decay, from below and to within 0.1%."""
-        moments = Moments(System(self._source.tubes, self._problem.rates, ~self._free))
-        # No mean time inside an edge exceeds that at its ends by more than 1.5 dwell / l.
-        inside = (moments.system.response.dwell / self._source.tubes.lengths)[self._visited]
-        rate = 1 / (moments.at_nodes(1).max() + 2 * inside.max())
+        """The rate of the last exponential decay without flow, from below and to within 0.1%."""
+        rate = (1 - 1e-9) / self.longest_mean
         while self._all_faster(2 * rate):
             rate *= 2
         for halvings in range(1, 11):
@@ -59,19 +72,23 @@ class Arrivals:
     @cached_property
     def first_density(self) -> float:
         """The arrival density just after time zero, which is the limit of s times its transform."""
-        s = 1e100 * self.slowest_rate
-        density, fastest = s * self.transforms(s)[0].real, self._problem.rates.max()
-        if density > 2 * fastest:  # the start touches a target
+        late, early = (
+            s * self.transforms(s)[0] for s in np.array([1e100, 1e120]) / self.tubes.crossing_time
+        )
+        if early > 2 * late:  # the start touches a target
             return math.inf
-        return density if density > 1e-30 * fastest else 0.0
+        return float(early) if early > late / 2 else 0.0
+
+    @cached_property
+    def _moments(self) -> Moments:
+        return Moments(System(self.tubes, 0.0, ~self._free))
 
     def _all_faster(self, rate: float) -> bool:
         """Whether every mode decays faster than `rate`: then the matrix at -rate is definite."""
-        tubes, q = self._source.tubes, self._problem.rates - rate
-        if np.any((q * tubes.lengths**2 <= -(np.pi**2) * tubes.D) & self._visited):
+        tubes, q = self.tubes, self.tubes.rates - rate
+        if np.any((q * tubes.lengths**2 <= -(np.pi**2) * tubes.edges.D) & self._visited):
             return False
-        system = System(tubes, (q * self._visited).astype(complex), ~self._free)
-        return bool(np.all(system.factor.pivots.real > 0))
+        return bool(np.all(System(tubes, complex(-rate), ~self._free).factor.pivots.real > 0))
 
 
 def _visited(source: Source, problem: Problem) -> tuple[Bools, Bools]:

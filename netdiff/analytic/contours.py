@@ -1,11 +1,10 @@
-"""Inversion of Laplace transforms by the trapezoid rule on a contour round the negative axis.
+"""Contours round the negative axis, on which the trapezoid rule inverts a Laplace transform.
 
 The contours are those of Weideman and Trefethen (2007). The transforms are of real functions, so
 only the upper half of each is needed.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from netdiff._checks import Floats
 from netdiff.analytic.kernels.elimination import Numbers
 
 SPAN = 100.0  # the ratio of the last to the first time that one hyperbola serves
-_POINTS = 48  # for an error of about 1e-13
+POINTS = 48  # for an error of about 1e-13
 _ANGLE = 1.0  # the best opening for that span
 _BLOCK = 8192  # times handled at once
 
@@ -34,13 +33,13 @@ class Contour(NamedTuple):
         return result
 
 
-def hyperbola(last: float) -> Contour:
-    """The contour for all times from last / SPAN to last."""
+def hyperbola(last: float, points: int = POINTS, span: float = SPAN) -> Contour:
+    """The contour for all times from last / span to last."""
     slack = 4 * _ANGLE - np.pi
-    extent = math.acosh(((np.pi - 2 * _ANGLE) * SPAN + slack) / (slack * math.sin(_ANGLE)))
-    step = extent / _POINTS
+    extent = math.acosh(((np.pi - 2 * _ANGLE) * span + slack) / (slack * math.sin(_ANGLE)))
+    step = extent / points
     size = np.pi * slack / (step * last)
-    phase = 1j * step * (np.arange(_POINTS) + 0.5) - _ANGLE
+    phase = 1j * step * (np.arange(points) + 0.5) - _ANGLE
     return Contour(size * (1 + np.sin(phase)), 1j * size * step / np.pi * np.cos(phase))
 
 
@@ -48,17 +47,3 @@ def parabola(vertex: float, step: float, extent: float) -> Contour:
     """The contour s = vertex (1 + i u)^2, along which exp(-d sqrt(s)) keeps its size."""
     root = 1 + 1j * step * (np.arange(math.ceil(extent / step)) + 0.5)
     return Contour(vertex * root**2, 2j * vertex * step / np.pi * root)
-
-
-def invert(transform: Callable[[complex], Numbers], times: Floats) -> Floats:
-    """Invert a vector of transforms at positive times, with as few hyperbolas as cover them."""
-    waiting, result = np.ones(len(times), dtype=bool), None
-    while waiting.any():
-        last = times[waiting].max()
-        served, contour = waiting & (times >= last / SPAN * (1 - 1e-9)), hyperbola(last)
-        values = contour.invert(np.array([transform(s) for s in contour.s]), times[served])
-        if result is None:
-            result = np.empty((len(times), values.shape[1]))
-        result[served], waiting = values, waiting & ~served
-    assert result is not None
-    return result

@@ -1,44 +1,51 @@
 """The mean squared displacement in space."""
 
-import math
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from netdiff._checks import Floats, Ints, positive, time_axis, warn
+from netdiff._checks import Floats, Ints, time_axis, warn
 from netdiff._provenance import attributes, units
-from netdiff.analytic.contours import invert
+from netdiff.analytic.inversion import invert
+from netdiff.analytic.kernels.edges import HEAD, TAIL, Response
 from netdiff.analytic.kernels.elimination import Numbers
+from netdiff.analytic.kernels.series import series
+from netdiff.analytic.lines import witnesses
 from netdiff.analytic.meshes import Mesh, cut
+from netdiff.analytic.moments import Moments
+from netdiff.analytic.sampling import working
 from netdiff.analytic.sources import Source
 from netdiff.analytic.system import System, Tubes, tubes_of
-from netdiff.network.core import Network, require_network
-from netdiff.network.paths import last_not_above, ranges
-from netdiff.network.starts import Placement, Start, describe, place
+from netdiff.network.core import Network
+from netdiff.network.paths import last_not_above
+from netdiff.network.problem import state_problem
+from netdiff.network.starts import Start, describe, place
 from netdiff.network.topology import components
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_GAUSS_POINTS, _PANEL_RATIO = 8, 3.0  # of the quadrature over a matured start
-
 
 def msd(
-    net: Network, times: ArrayLike, *, start: Start | None = None, D: float = 1.0
+    net: Network,
+    times: ArrayLike,
+    *,
+    start: Start | None = None,
+    D: Any = 1.0,
+    velocities: Any = None,
 ) -> "xr.DataArray":
     """The mean squared Euclidean distance of a particle from where it started.
 
     Parameters
     ----------
     net : Network
-        It needs positions. Particles follow its curved paths.
+        It needs positions. Particles follow its curved paths, and in a reservoir are at its node.
     times : one time or a list, in any order; 0 and inf are allowed
     start : Start, or None for uniform
         A matured particle is measured from where it is at the end of its delay.
-    D : float
-        The diffusivity.
+    D, velocities
+        As for `FirstPassage`.
 
     Returns
     -------
@@ -46,12 +53,13 @@ def msd(
 
     Notes
     -----
-    The position X is linear between the corners of the paths. With c the concentration and
-    J_i = D sum(area dX/dx) over the segments that leave corner i,
+    The position X is linear between the corners of the paths. From a start x, let g be the mean
+    displacement and u the mean squared one, as transforms times s. With L = D d^2/dx^2 + v d/dx,
 
-        d MSD / dt = 2 D <|dX/dx|^2> + 2 sum_i J_i . <(X_i - X(0)) c_i>.
+        (s - L) g = v X',    (s - L) u = 2 D |X'|^2 + X' . (2 v g + 4 D g'),
 
-    The averages take one solve for the start and one for each coordinate, whatever the start.
+    and the corners add sources of their own. That takes one solve for each coordinate and one
+    more, whatever the start.
 
     Examples
     --------
@@ -62,141 +70,137 @@ def msd(
     """
     import xarray as xr
 
-    net, D = require_network(net), positive("D", D)
-    times, placement = time_axis(times, inf=True), place(start, net)
-    tubes, corners = tubes_of(net, D), _corners(net)
+    problem = state_problem(net, D=D, velocities=velocities)
+    times, placement, tubes = time_axis(times, inf=True), place(start, net), tubes_of(problem)
+    mesh = cut(tubes, *_corners(net))
+    displacement = _Displacement(net, mesh, Source(mesh.tubes, mesh.lay(placement, net.lengths)))
     # Nothing changes after equilibrium, while rounding errors would go on growing.
-    capped, values = times.clip(max=40 * _relaxation_time(tubes)), np.zeros(len(times))
+    capped, values = np.fmin(times, 40 * _relaxation_time(tubes)), np.zeros(len(times))
     if np.any(moving := capped > 0):
-        if placement.maturation_rate < math.inf:
-            finest = math.sqrt(D * min(capped[moving].min(), 1 / placement.maturation_rate))
-            mesh, placement = _as_point_masses(tubes, corners, placement, finest)
-        else:
-            mesh = cut(tubes, *corners)
-            placement = mesh.lay(placement, net.lengths)
-        t = capped[moving].clip(min=1e-100 * net.total_length**2 / D)
-        values[moving], free = invert(_transform(net, mesh, placement), t).T
+        t = capped[moving].clip(min=1e-60 * tubes.crossing_time)
+        latest = 1e-4 * displacement.extent**2 / displacement.rounding if tubes.flows else np.inf
+        if t.max() > latest:
+            raise ValueError(
+                f"times: the velocities trap particles for so long that the MSD at {times.max():g} "
+                f"is lost to rounding; stay below {latest:.1e}"
+            )
+        with working("msd"):
+            values[moving], free = invert(displacement.transform, mesh.tubes, t).T
         if np.any(1e-15 * free > 1e-4 * values[moving]):
             warn(
                 "the late values of this MSD may be wrong by over 0.01%, because some edges are "
                 "far shorter than their drawing, or far thinner than the rest; see "
                 "net.merge_short_edges"
             )
+    used = {name: problem.parameters()[name] for name in ("D", "velocities")}
     return xr.DataArray(
         values.clip(min=0),
         coords={"time": ("time", times, units(None, time=1))},
         name="msd",
-        attrs=attributes(D=D, start=describe(start)) | units(net.units, length=2),
+        attrs=attributes(**used, start=describe(start)) | units(net.units, length=2),
     )
 
 
-def _transform(net: Network, mesh: Mesh, placement: Placement) -> Callable[[complex], Numbers]:
-    """The transforms of the MSD and of its first term, the displacement on straight tubes."""
-    tubes, source = mesh.tubes, Source(mesh.tubes, placement)
-    tail, fixed = tubes.ends[:, 0], tubes.isolated
-    places = np.zeros((tubes.n_nodes, net._geometry.points.shape[1]))
-    places[mesh.point_nodes] = net._geometry.locate(mesh.point_edges, mesh.point_fractions)
-    slopes = _slopes(net, mesh)
-    steps, flux = slopes * tubes.lengths[:, None], tubes.D * tubes.areas[:, None] * slopes
-    kinks = np.array([tubes.gather(axis, -axis) for axis in flux.T.copy()])
-    speeds = 2 * tubes.D * (slopes**2).sum(axis=1)
+class _Displacement:
+    """The equations for g and u, on cells that are straight. Arrays are over (axis, end, cell)."""
 
-    # Measure from the centre of the start. For one node or point, X(0) is then zero.
-    origin = placement.nodes @ places + placement.edges @ (places[tail] + steps / 2)
-    if placement.point is not None:
-        cell, distance = placement.point
-        origin = places[tail[cell]] + distance * slopes[cell]
-    places -= origin
-    middles, density = places[tail] + steps / 2, placement.edges / tubes.lengths
-    outward = (kinks * places.T).sum(axis=0)
+    def __init__(self, net: Network, mesh: Mesh, source: Source) -> None:
+        self.tubes, self.source, self.fixed = mesh.tubes, source, mesh.tubes.isolated
+        self.slopes, self.jumps = _drawing(net, mesh)
+        _, self.D, velocities = self.tubes.edges
+        self.v = np.zeros_like(self.D) if velocities is None else velocities
+        self.squares = (self.slopes**2).sum(axis=0)
+        self.outward = (
+            self.D * self.slopes[:, None] * np.array([[1.0], [-1.0]])
+        )  # D X', from an end
+        volumes = self.tubes.areas * self.tubes.lengths
+        self.speed = 2 * (self.D * self.squares) @ volumes / self.tubes.node_volumes.sum()
+        self.extent = float(np.linalg.norm(np.ptp(net._geometry.points, axis=0)))
+        # With flow, this error builds up in unit time, where drift and diffusion cancel.
+        self.rounding = 1e-14 * (self.D * self.squares + np.abs(self.v) * self.extent).max()
 
-    def transform(s: complex) -> Numbers:
-        system = System(tubes, np.full(len(tail), s), fixed)
-        load = source.load(system.q, response=system.response.as_series())
-        level = system.solve(load.nodes[0])
-        free = speeds @ (load.edges[0] + system.mass(level))
-        bent = outward @ level
-        # The same start weighted by a coordinate, which is linear along each segment.
-        _, _, half, dwell = system.response
-        for axis, kink in enumerate(kinks):
-            even = density * half * middles[:, axis]
-            odd = density * tubes.D * dwell / (2 * half) * slopes[:, axis]
-            weighted = tubes.gather(even - odd, even + odd) + placement.nodes * places[:, axis]
-            bent -= kink @ system.solve(weighted)
-        return np.array([free + 2 * bent, free]) / s
+    def transform(self, s: complex) -> Numbers:
+        """The transforms of the MSD and of what it would be on straight tubes without end."""
+        tubes, system = self.tubes, System(self.tubes, s, self.fixed)
+        response = series(tubes.edges, system.q, 2)
+        now, later = response.terms(0), response.terms(1)
+        ends, loose = tubes.ends.T, self.jumps.any()
 
-    return transform
+        def solve(at_ends: Numbers) -> Numbers:
+            return system.solve(tubes.gather(*(tubes.areas * at_ends)), backward=True)
+
+        # On a cell, the source of u is `even`, and `edgewise` times the profile of each end,
+        # and `humped` times that of a uniform source. `steps` is u at an end less u at its node.
+        even, humped = 2 * self.D * self.squares, 2 * self.v**2 * self.squares
+        edgewise, kinks, steps = np.zeros((3, *ends.shape), system.q.dtype)
+        means = []
+        for slope, outward, jumps in zip(self.slopes, self.outward, self.jumps, strict=True):
+            pushed = now.half * (self.v * slope)
+            at_nodes = solve(outward + pushed - (_flux(now, jumps) if loose else 0))
+            g = at_nodes[ends] - jumps
+            leaving = _flux(now, g) + pushed  # D g', from an end
+            edgewise += 4 / self.D * outward * leaving + 2 * self.v * slope * g
+            kinks += 2 * outward * g
+            if loose:
+                kinks += 2 * jumps * (leaving + outward)
+                steps -= jumps * (jumps + 2 * g)
+            means.append(at_nodes)
+
+        load = kinks + now.half * even + _flux(later, edgewise) + later.half * humped
+        u = solve(load + _flux(now, steps) if loose else load)
+        to_tail, to_head, stay = self.source.leave(system.q, response)
+        to_ends = np.array([to_tail, to_head])
+        total = (self.source.on_nodes * u).sum() + (to_ends[:, 0] * (u[ends] + steps)).sum()
+        total += (stay[0] * even + stay[1] * humped).sum() + (to_ends[:, 1] * edgewise).sum()
+        both = np.array([total, self.speed / s])
+        if tubes.flows:
+            seen = witnesses(*means) / np.sqrt(tubes.n_nodes)
+            seen[0] = self.extent + 1e10 * self.rounding / (self.extent * s)
+            both = np.append(both, seen)
+        return both / s
+
+
+def _flux(response: Response, values: Numbers) -> Numbers:
+    """D times the slope, from each end, of the backward solution with those values at the ends."""
+    return response.back * values + response.link * values[[HEAD, TAIL]]
 
 
 def _corners(net: Network) -> tuple[Ints, Floats]:
     """The edge and fraction of each distinct point of the paths."""
     paths = net._geometry
-    return _distinct(np.repeat(np.arange(net.n_edges), paths.counts), paths.fractions)
-
-
-def _distinct(edges: Ints, fractions: Floats) -> tuple[Ints, Floats]:
+    edges, fractions = np.repeat(np.arange(net.n_edges), paths.counts), paths.fractions
     new = np.append(True, (np.diff(fractions) > 0) | (np.diff(edges) > 0))
     return edges[new], fractions[new]
 
 
-def _slopes(net: Network, mesh: Mesh) -> Floats:
-    """dX/dx on each cell, from the whole path segment that it is part of."""
+def _drawing(net: Network, mesh: Mesh) -> tuple[Floats, Floats]:
+    """dX/dx on each cell, and how far its ends lie from their nodes, as they may at a reservoir."""
     paths, edges = net._geometry, mesh.parents
-    begins = mesh.point_fractions[:-1][np.diff(mesh.point_edges) == 0]
+    first = np.flatnonzero(np.diff(mesh.point_edges) == 0)
+    fractions = mesh.point_fractions[[first, first + 1]]
     row = last_not_above(
-        paths.fractions, begins, paths.offsets[edges], paths.offsets[edges + 1] - 1
+        paths.fractions, fractions[0], paths.offsets[edges], paths.offsets[edges + 1] - 1
     )
-    lengths = (paths.fractions[row + 1] - paths.fractions[row]) * net.lengths[edges]
-    return (paths.points[row + 1] - paths.points[row]) / lengths[:, None]
+    per_fraction = (paths.points[row + 1] - paths.points[row]).T
+    per_fraction = per_fraction / (paths.fractions[row + 1] - paths.fractions[row])
+    at_ends = paths.points[row].T[:, None] + per_fraction[:, None] * (
+        fractions - paths.fractions[row]
+    )
+    places = np.empty((len(at_ends), mesh.tubes.n_nodes))
+    places[:, mesh.tubes.ends.T] = at_ends
+    places[:, : net.n_nodes] = np.transpose(net.positions)
+    jumps = at_ends - places[:, mesh.tubes.ends.T]
+    jumps[np.abs(jumps) <= 1e-14 * np.abs(places).max()] = 0
+    return per_fraction / net.lengths[edges], jumps
 
 
 def _relaxation_time(tubes: Tubes) -> float:
-    """An upper bound: the longest mean time to one chosen node of each component."""
-    fixed = np.zeros(tubes.n_nodes, dtype=bool)
-    by_volume = np.argsort(-tubes.node_volumes)
-    labels = components(tubes.n_nodes, tubes.ends)[by_volume]
-    fixed[by_volume[np.unique(labels, return_index=True)[1]]] = True
-    times = System(tubes, np.zeros(len(tubes.ends)), fixed).solve(tubes.node_volumes)
-    return float(times.max() + tubes.lengths.max() ** 2 / (8 * tubes.D))
-
-
-def _as_point_masses(
-    tubes: Tubes, corners: tuple[Ints, Floats], placement: Placement, finest: float
-) -> tuple[Mesh, Placement]:
-    """A matured start as masses on Gauss points, in panels that shrink to `finest` at corners."""
-    edges, fractions = corners
-    if placement.point is not None:
-        edge, distance = placement.point
-        edges, fractions = (
-            np.append(edges, edge),
-            np.append(fractions, distance / tubes.lengths[edge]),
-        )
-        order = np.lexsort((fractions, edges))
-        edges, fractions = _distinct(edges[order], fractions[order])
-    segments = np.flatnonzero(np.diff(edges) == 0)
-    widths = np.diff(fractions)[segments]
-    ratio = (widths * tubes.lengths[edges[segments]] / finest).clip(1, 1e9)
-    depth = 1 + np.ceil(np.log(ratio) / math.log(_PANEL_RATIO)).astype(np.int64)
-
-    # The panels of half a segment, as shares of the segment; the last one touches the corner.
-    segment, level = np.repeat(np.arange(len(depth)), depth), ranges(np.zeros_like(depth), depth)
-    outer = 0.5 / _PANEL_RATIO**level
-    inner = np.where(level == depth[segment] - 1, 0.0, outer / _PANEL_RATIO)
-    x, w = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
-    offsets = widths[segment, None] * (inner[:, None] + np.outer(outer - inner, (x + 1) / 2))
-    weights = np.outer(widths[segment] * (outer - inner), w / 2).ravel()
-    row = np.repeat(segments[segment], _GAUSS_POINTS)
-    at = np.concatenate(
-        [fractions, fractions[row] + offsets.ravel(), fractions[row + 1] - offsets.ravel()]
-    )
-    on = np.concatenate([edges, edges[row], edges[row]])
-    weights = np.concatenate([np.zeros(len(edges)), weights, weights])
-    points, index = np.unique(on + 1j * at, return_inverse=True)  # sorts by edge, then fraction
-
-    mesh = cut(tubes, points.real.astype(np.int64), points.imag)
-    matured = Source(mesh.tubes, mesh.lay(placement, tubes.lengths)).concentration
-    assert matured is not None
-    volumes = weights * (tubes.areas * tubes.lengths)[on]
-    n_nodes = mesh.tubes.n_nodes
-    masses = np.bincount(mesh.point_nodes[index], volumes, n_nodes) * matured[:n_nodes]
-    return mesh, Placement(masses, np.zeros(len(mesh.parents)), None, math.inf)
+    """An upper bound: the longest mean time to the fullest node of each component."""
+    fullness, fixed = tubes.node_volumes, np.zeros(tubes.n_nodes, dtype=bool)
+    if tubes.flows:
+        fullness *= System(tubes, 1e-100 / tubes.crossing_time, tubes.isolated).solve(fullness)
+    order = np.argsort(-fullness)
+    labels = components(tubes.n_nodes, tubes.ends)[order]
+    fixed[order[np.unique(labels, return_index=True)[1]]] = True
+    times = Moments(System(tubes, 0.0, fixed)).at_nodes(1)
+    return float(times.max() + (tubes.lengths**2 / (8 * tubes.edges.D)).max())

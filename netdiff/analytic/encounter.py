@@ -12,7 +12,7 @@ from netdiff.analytic.meeting import meeting_time
 from netdiff.analytic.meshes import cut, even_points
 from netdiff.analytic.system import tubes_of
 from netdiff.network.core import Network
-from netdiff.network.problem import require_law_of_contact, warn_stranded
+from netdiff.network.problem import require_law_of_contact, state_problem, warn_stranded
 from netdiff.network.topology import representatives
 
 _MOST_POINTS = 6000  # in a mesh; its dense matrix then takes 300 MB
@@ -62,7 +62,9 @@ def encounter_time(
         warn_stranded(1 - by_component @ by_component, "of the pairs can never meet")
         return math.inf
     if slow < 1e-16 * fast:
-        return float(search_times(tubes_of(net, fast)).to_edges @ volumes / volumes.sum())
+        return float(
+            search_times(tubes_of(state_problem(net, D=fast))).to_edges @ volumes / volumes.sum()
+        )
 
     _require_small(net, 3 * net.n_loops)  # a lower bound, which spares a huge network the edits
     branches = net.largest_component().simplified()
@@ -92,7 +94,7 @@ def _estimates(net: Network, ratio: float, rtol: float) -> Iterator[tuple[float,
     _require_small(net, net.n_nodes - net.n_edges + 4 * int(base.sum()))
     finest = (_MOST_POINTS - net.n_nodes + net.n_edges) // int(base.sum())
     level = math.ceil(_FEWEST_CELLS / base.sum())
-    tubes, (powers, gain) = tubes_of(net, 1.0), _grading(net)
+    tubes, (powers, gain) = tubes_of(state_problem(net)), _grading(net)
     times: list[float] = []
     while level <= finest:
         mesh = cut(tubes, *_graded_points(level * base, powers[net._ends]))

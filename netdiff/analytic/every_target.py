@@ -1,27 +1,27 @@
 """Mean search times for every possible target, from one factorisation."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from netdiff._checks import Floats, positive
+from netdiff._checks import Floats
 from netdiff._provenance import attributes, units
 from netdiff.analytic.kernels.elimination import selected_inverse
 from netdiff.analytic.system import System, Tubes, tubes_of
-from netdiff.network.core import Network, require_network
-from netdiff.network.problem import warn_stranded
+from netdiff.network.core import Network
+from netdiff.network.problem import state_problem, stated, warn_stranded
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-def global_mfpt(net: Network, *, D: float = 1.0) -> "xr.DataArray":
+def global_mfpt(net: Network, *, D: Any = 1.0) -> "xr.DataArray":
     """The mean time from a uniform start to each node, were it the only target.
 
     Parameters
     ----------
     net : Network
-    D : float
+    D : a number, or one for each edge
         The diffusivity.
 
     Returns
@@ -43,18 +43,18 @@ def global_mfpt(net: Network, *, D: float = 1.0) -> "xr.DataArray":
     """
     import xarray as xr
 
-    net, D = require_network(net), positive("D", D)
+    problem = state_problem(net, D=D)
     times = np.full(net.n_nodes, np.inf)
     reached = net._component == net._component[net._ends[0, 0]]
-    if reached[net._ends[:, 0]].all():
-        times[reached] = search_times(tubes_of(net, D)).to_nodes[reached]
+    if reached[net._ends[:, 0]].all() and not problem.volumes[~reached].any():
+        times[reached] = search_times(tubes_of(problem)).to_nodes[reached]
     if np.isinf(times).any():
         warn_stranded(float(np.isinf(times).mean()), "of the nodes cannot be reached from all over")
     return xr.DataArray(
         times,
         coords={"node": net.node_ids},
         name="global_mfpt",
-        attrs=attributes(D=D) | units(None, time=1),
+        attrs=attributes(D=stated(net.edge_ids, problem.D)) | units(None, time=1),
     )
 
 
@@ -68,6 +68,8 @@ class SearchTimes(NamedTuple):
 def search_times(tubes: Tubes) -> SearchTimes:
     """The search times on tubes that are all connected; those to isolated nodes mean nothing."""
     root = int(tubes.ends[np.argmax(tubes.areas), 0])
+    if tubes.volumes.max() > tubes.areas @ tubes.lengths:
+        root = int(tubes.volumes.argmax())
     times = _from_root(tubes, root)
     # The formula cancels if the root is much harder to find than other nodes are.
     for _ in range(8):
@@ -79,14 +81,14 @@ def search_times(tubes: Tubes) -> SearchTimes:
 
 
 def _from_root(tubes: Tubes, root: int) -> SearchTimes:
-    ends, lengths, areas, D, pattern = tubes
+    ends, (lengths, D, _), areas, pattern = tubes.ends, tubes.edges, tubes.areas, tubes.pattern
     volumes = areas * lengths
-    volume, lumped = volumes.sum(), tubes.node_volumes
+    volume, lumped = volumes.sum() + tubes.volumes.sum(), tubes.node_volumes
     fixed = lumped == 0
     fixed[root] = True
-    system = System(tubes, np.zeros(len(ends)), fixed)
+    system = System(tubes, 0.0, fixed)
     to_root = system.solve(lumped)
-    mean = (lumped @ to_root + volumes @ lengths**2 / (12 * D)) / volume
+    mean = (lumped @ to_root + volumes @ (lengths**2 / (12 * D))) / volume
     diagonal, entries = selected_inverse(pattern, system.factor)
     diagonal[fixed] = 0
     to_nodes = mean - 2 * to_root + volume * diagonal

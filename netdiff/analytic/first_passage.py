@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from netdiff._checks import Bools, Floats, floats, positive, show, whole
+from netdiff._checks import Bools, Floats, floats, require_memory, show, whole
 from netdiff._provenance import attributes, units
 from netdiff.analytic.arrivals import Arrivals
-from netdiff.analytic.law import RAREST, Law
+from netdiff.analytic.law import Law
 from netdiff.analytic.moments import Moments
+from netdiff.analytic.sampling import working
 from netdiff.analytic.sources import Source, source_of
-from netdiff.analytic.system import System, tubes_of
+from netdiff.analytic.system import System, Tubes, tubes_of
 from netdiff.network.core import Network
 from netdiff.network.problem import state_problem, warn_stranded
 from netdiff.network.starts import Start, describe
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _HIGHEST_MOMENT = 170  # 171! is not a float
-_MOST_PARTICLES = 1e30  # the first of them arrives well within the tail that is resolved
 _REMEMBERED_LAWS = 8
 
 
@@ -38,16 +38,23 @@ class FirstPassage:
     net : Network
     targets : one node id or several
         Nodes that absorb on contact.
-    rates : a number, (n_edges,) numbers, or a mapping from edge id to rate, optional
-        The rate at which a particle reacts while it is on each edge.
-    D : float
+    rates : a number, (n_edges,) numbers, or {edge id: rate}, optional
+        The rate at which a particle reacts while it is on each edge. A single number acts in
+        reservoirs too.
+    D : a number, or one for each edge
         The diffusivity.
+    reactivity : {node id: kappa}, optional
+        Imperfect targets, in length / time. Each takes up kappa times the concentration times the
+        summed cross-section of its tubes.
+    velocities : a number, (n_edges,) numbers, or {edge id: v}, optional
+        The drift along each edge, positive from its first node to its second.
 
     Notes
     -----
-    The transform S(x, s) of the survival probability obeys (s + rate) S - D S'' = 1 along each
-    edge. It vanishes on the targets, and at other nodes the slopes, weighted by cross-section, sum
-    to zero. Solving each edge exactly leaves a sparse symmetric system for the nodes.
+    The transform S(x, s) of the survival probability obeys (s + rate) S - v S' - D S'' = 1 along
+    each edge. It vanishes on the targets, and at other nodes the slopes, weighted by D and
+    cross-section, balance the node's own volume and uptake. Solving each edge exactly leaves a
+    sparse system for the nodes.
 
     Examples
     --------
@@ -58,10 +65,25 @@ class FirstPassage:
     """
 
     def __init__(
-        self, net: Network, targets: Any = (), *, rates: Any = None, D: float = 1.0
+        self,
+        net: Network,
+        targets: Any = (),
+        *,
+        rates: Any = None,
+        D: Any = 1.0,
+        reactivity: Any = None,
+        velocities: Any = None,
     ) -> None:
-        self._problem = state_problem(net, targets=targets, rates=rates, D=D, required=True)
-        self._net, self._D = net, positive("D", D)
+        self._net = net
+        self._problem = state_problem(
+            net,
+            targets=targets,
+            rates=rates,
+            D=D,
+            reactivity=reactivity,
+            velocities=velocities,
+            required=True,
+        )
         self._stranded = ~self._problem.drained
         self._laws: dict[Start | None, Law] = {}
 
@@ -74,7 +96,8 @@ class FirstPassage:
         source = self._source(start)
         if self._warn_if_stranded(source):
             return math.inf
-        return float(_variance(self._moments.of(source, 2)))
+        with np.errstate(all="ignore"):
+            return float(self._finite("the variance", _variance(self._moments.of(source, 2))))
 
     def std(self, start: Start | None = None) -> float:
         """The standard deviation of the first-passage time."""
@@ -89,11 +112,9 @@ class FirstPassage:
             return 1.0
         if self._warn_if_stranded(source):
             return math.inf
-        with np.errstate(over="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):
             value = float(self._moments.of(source, k)[-1]) * math.factorial(k)
-        if not math.isfinite(value):
-            raise ValueError(f"moment k={k} overflows a float; use a longer unit of time")
-        return value
+        return self._finite(f"moment k={k}", value)
 
     def sf(self, t: ArrayLike, start: Start | None = None) -> Any:
         """The probability of not having arrived by time t, shaped like `t`.
@@ -106,6 +127,7 @@ class FirstPassage:
         """The probability of having arrived by time t, shaped like `t`.
 
         Small values keep their relative accuracy, down to 1e-50; below that they are zero.
+        With flow the accuracy is absolute, and values below 1e-10 are zero.
         """
         return _shaped_like(_numbers("t", t), self._law(start).cdf)
 
@@ -116,8 +138,6 @@ class FirstPassage:
     def ppf(self, q: ArrayLike, start: Start | None = None) -> Any:
         """The time by which the share q has arrived, shaped like `q`."""
         shares, law = _numbers("q", q), self._law(start)
-        for bad in shares[(shares > 1) | ((shares < 1e10 * RAREST) & (shares != 0))][:1]:
-            raise ValueError(f"q must be 0, or between {1e10 * RAREST:g} and 1, got {show(bad)}")
         times = _shaped_like(shares, law.ppf)
         if law.arrivals.stranded and np.isinf(times).any():
             warn_stranded(law.arrivals.stranded)
@@ -130,12 +150,11 @@ class FirstPassage:
         """
         counts, law = _numbers("n", n), self._law(start)
         for count in counts.flat:
-            if whole("n", count) > _MOST_PARTICLES:
-                raise ValueError(f"n must be at most {_MOST_PARTICLES:g}, got {count:g}")
+            whole("n", count)
+        times = _shaped_like(counts, law.fastest)
         if law.arrivals.stranded:
             warn_stranded(law.arrivals.stranded)
-            return _shaped_like(counts, lambda flat: np.full(len(flat), np.inf))
-        return _shaped_like(counts, law.fastest)
+        return times
 
     def outcomes(self, start: Start | None = None) -> "xr.Dataset":
         """Where the particles end.
@@ -144,51 +163,109 @@ class FirstPassage:
         -------
         xarray.Dataset
             The probabilities `at_target[node]` over the targets, `on_edge[edge]` over all edges,
-            and `stranded`, of never ending. Together they sum to one.
+            `in_reservoir[reservoir]` if there are any, and `stranded`, of never ending. Together
+            they sum to one. `time_at_target[node]` is the mean time of the particles that end
+            there, or NaN if none does.
         """
         import xarray as xr
 
-        source, system, problem = self._source(start), self._moments.system, self._problem
-        load = source.load(problem.rates)
-        concentration = system.solve(load.nodes[0])
-        at_target = (load.nodes[0] + system.inflow(concentration))[problem.targets]
-        on_edge = problem.rates * (load.edges[0] + system.mass(concentration))
-        return xr.Dataset(
+        source, problem, ids = self._source(start), self._problem, self._net.node_ids
+        with np.errstate(all="ignore"):
+            taken, on_edges, on_nodes = self._moments.endings(source, problem.uptake)
+        chance, weighted = self._finite("the time", taken[:, problem.targets])
+        result = xr.Dataset(
             {
-                "at_target": ("node", at_target.clip(max=1), units(None)),
-                "on_edge": ("edge", on_edge.clip(max=1), units(None)),
+                "at_target": ("node", chance.clip(max=1), units(None)),
+                "time_at_target": ("node", _given(weighted, chance), units(None, time=1)),
+                "on_edge": ("edge", (problem.rates * on_edges).clip(max=1), units(None)),
                 "stranded": ((), min(source.share(self._stranded), 1.0), units(None)),
             },
-            coords={"node": self._net.node_ids[problem.targets], "edge": self._net.edge_ids},
+            coords={"node": ids[problem.targets], "edge": self._net.edge_ids},
             attrs=self._attributes(start=describe(start)),
+        )
+        if (pools := problem.volumes > 0).any():
+            reacted = (problem.node_rates * on_nodes)[pools].clip(max=1)
+            result["in_reservoir"] = ("reservoir", reacted, units(None))
+            result.coords["reservoir"] = ids[pools]
+        return result
+
+    def catchment(self) -> "xr.Dataset":
+        """Which target takes a particle from each node, and when. It costs two solves a target.
+
+        Returns
+        -------
+        xarray.Dataset
+            `probability[node, target]`, and `mfpt[node, target]`, the mean time given that ending.
+            That time is NaN where the probability is zero.
+
+        Examples
+        --------
+        >>> import netdiff as nd
+        >>> search = nd.FirstPassage(nd.Network([(0, 1), (1, 2)], [1.0, 3.0]), targets=[0, 2])
+        >>> search.catchment().probability.sel(node=1).values.round(9).tolist()
+        [0.75, 0.25]
+        """
+        import xarray as xr
+
+        problem, ids = self._problem, self._net.node_ids
+        if not problem.targets.size:
+            raise ValueError("catchment needs targets or reactivity; for rates, see outcomes()")
+        shape = (2, len(problem.targets), len(ids))
+        what = f"the catchment of {shape[1]} targets over {shape[2]} nodes"
+        require_memory(16.0 * math.prod(shape), what, "use outcomes(start) instead")
+        chance, weighted = table = np.empty(shape)
+        with np.errstate(all="ignore"):
+            for column, target in enumerate(problem.targets):
+                table[:, column] = self._moments.catchment(target, problem.uptake[target])
+        self._finite("the time", table)
+        return xr.Dataset(
+            {
+                "probability": (("node", "target"), chance.T.clip(max=1), units(None)),
+                "mfpt": (("node", "target"), _given(weighted, chance).T, units(None, time=1)),
+            },
+            coords={"node": ids, "target": ids[problem.targets]},
+            attrs=self._attributes(),
         )
 
     def by_node(self) -> "xr.Dataset":
         """`mfpt[node]` and `variance[node]`, for a start on each node."""
-        return self._table("node", self._net.node_ids, self._moments.at_nodes(2), self._stranded)
+        return self._table("node", self._net.node_ids, self._moments.at_nodes, self._stranded)
 
     def by_edge(self) -> "xr.Dataset":
         """`mfpt[edge]` and `variance[edge]`, for a uniform start along each edge."""
         stranded = self._stranded[self._net._ends[:, 0]]
-        return self._table("edge", self._net.edge_ids, self._moments.on_edges(2), stranded)
+        return self._table("edge", self._net.edge_ids, self._moments.on_edges, stranded)
 
     def __repr__(self) -> str:
-        targets, reactive = len(self._problem.targets), np.count_nonzero(self._problem.rates)
-        return f"FirstPassage({self._net!r}, {targets=}, reactive_edges={reactive}, D={self._D:g})"
+        problem = self._problem
+        targets, reactive = len(problem.targets), np.count_nonzero(problem.rates)
+        D = " to ".join(f"{value:g}" for value in np.unique([problem.D.min(), problem.D.max()]))
+        return f"FirstPassage({self._net!r}, {targets=}, reactive_edges={reactive}, D={D})"
+
+    @cached_property
+    def _tubes(self) -> Tubes:
+        return tubes_of(self._problem)
 
     @cached_property
     def _moments(self) -> Moments:
-        fixed = self._problem.is_target | self._stranded
-        return Moments(System(tubes_of(self._net, self._D), self._problem.rates, fixed))
+        return Moments(System(self._tubes, 0.0, self._problem.is_target | self._stranded))
 
     def _source(self, start: Start | None) -> Source:
-        return source_of(self._net, start, self._D)
+        return source_of(self._net, self._tubes, start)
 
     def _law(self, start: Start | None) -> Law:
         if not (isinstance(start, Start | None) and start in self._laws):
-            law = Law(Arrivals(self._source(start), self._problem))
+            law = Law(Arrivals(self._tubes, self._source(start), self._problem))
             self._laws = dict([*self._laws.items(), (start, law)][-_REMEMBERED_LAWS:])
         return self._laws[start]
+
+    def _finite(self, what: str, values: Any) -> Any:
+        if not np.isfinite(values).all():
+            flow = "the velocities hold particles back all but for ever; weaken them, or "
+            raise ValueError(
+                f"{what} overflows a float; {flow * self._tubes.flows}use a longer unit of time"
+            )
+        return values
 
     def _warn_if_stranded(self, source: Source) -> bool:
         share = source.share(self._stranded) if self._stranded.any() else 0.0
@@ -196,12 +273,17 @@ class FirstPassage:
             warn_stranded(share)
         return share > 0
 
-    def _table(self, kind: str, ids: Any, terms: Floats, stranded: Bools) -> "xr.Dataset":
+    def _table(
+        self, kind: str, ids: Any, terms: Callable[[int], Floats], stranded: Bools
+    ) -> "xr.Dataset":
         import xarray as xr
 
         if stranded.any():
             warn_stranded(float(stranded.mean()), f"of the {kind}s cannot reach any target")
-        mean, variance = np.where(stranded, np.inf, [terms[0], _variance(terms)])
+        with np.errstate(all="ignore"):
+            series = terms(2)
+            both = self._finite("the variance", np.array([series[0], _variance(series)]))
+        mean, variance = np.where(stranded, np.inf, both)
         return xr.Dataset(
             {
                 "mfpt": (kind, mean, units(None, time=1)),
@@ -224,11 +306,17 @@ def _numbers(name: str, values: ArrayLike) -> Floats:
 
 def _shaped_like(values: Floats, function: Callable[[Floats], Floats]) -> Any:
     """Apply a function of flat arrays; one number gives a float."""
-    result = function(values.ravel()).reshape(values.shape)
+    with working("distribution"):
+        result = function(values.ravel()).reshape(values.shape)
     return result if values.ndim else float(result)
 
 
+def _given(weighted: Floats, chance: Floats) -> Floats:
+    """A mean given an ending, unless the ending is too rare for a float to keep its digits."""
+    return np.divide(weighted, chance, out=np.full_like(chance, np.nan), where=chance > 1e-280)
+
+
 def _variance(terms: Floats) -> Floats:
-    # Without drift the spread of a first-passage time is never far below its mean, so this
-    # difference of two fully accurate numbers loses a digit or two at most.
+    # This difference of two fully accurate numbers loses a digit or two, or with a strong flow as
+    # many as the Peclet number has.
     return 2 * terms[1] - terms[0] ** 2

@@ -1,6 +1,6 @@
 """Edges cut into shorter ones. Cutting changes no physics, and puts nodes where they are needed."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,10 +23,13 @@ class Mesh(NamedTuple):
     point_fractions: Floats
     point_nodes: Ints
 
+    def at_nodes(self, values: Any) -> Any:
+        """Values at the original nodes, with zeros for the new ones."""
+        return _padded(values, self.tubes.n_nodes)
+
     def lay(self, placement: Placement, lengths: Floats) -> Placement:
         """A start on the original edges, whose `lengths` are given, as a start on the cells."""
-        nodes = np.zeros(self.tubes.n_nodes)
-        nodes[: len(placement.nodes)] = placement.nodes
+        nodes = self.at_nodes(placement.nodes)
         spread = (placement.edges / lengths)[self.parents] * self.tubes.lengths
         point = None
         if placement.point is not None:
@@ -56,6 +59,18 @@ def cut(tubes: Tubes, edges: Ints, fractions: Floats) -> Mesh:
     starts = np.flatnonzero(edges[1:] == edges[:-1])
     parents, ends = edges[starts], np.column_stack([nodes[starts], nodes[starts + 1]])
     lengths = tubes.lengths[parents] * np.diff(fractions)[starts]
-    pattern = find_pattern(tubes.n_nodes + len(edges) - 2 * len(tubes.ends), ends)
-    cells = Tubes(ends, lengths, tubes.areas[parents], tubes.D, pattern)
+    n_nodes = tubes.n_nodes + len(edges) - 2 * len(tubes.ends)
+    cells = Tubes(
+        ends=ends,
+        edges=tubes.edges.take(parents)._replace(lengths=lengths),
+        areas=tubes.areas[parents],
+        rates=tubes.rates[parents],
+        volumes=_padded(tubes.volumes, n_nodes),
+        losses=_padded(tubes.losses, n_nodes),
+        pattern=find_pattern(n_nodes, ends),
+    )
     return Mesh(cells, parents, edges, fractions, nodes)
+
+
+def _padded(values: Any, size: int) -> Any:
+    return np.append(values, np.zeros(size - len(values), values.dtype))

@@ -1,9 +1,10 @@
-"""Moments of the first-passage time, from every place at once."""
+"""Moments of the first-passage time, from every place at once, and for each way of ending."""
 
 import numpy as np
 
 from netdiff._checks import Floats
-from netdiff.analytic.kernels import edges
+from netdiff.analytic.kernels.edges import HEAD, TAIL, Response
+from netdiff.analytic.kernels.series import product, series
 from netdiff.analytic.sources import Source
 from netdiff.analytic.system import System
 
@@ -22,35 +23,58 @@ class Moments:
     def at_nodes(self, order: int) -> Floats:
         """The first `order` terms for a start on each node, shape (order, n_nodes)."""
         if order > len(self._terms):
-            tubes = self.system.tubes
-            tail, head = tubes.ends.T
-            response = self._response(order)
+            tubes, half = self.system.tubes, self.response(order).half
             terms = list(self._terms)
             for k in range(len(terms), order):
-                at_tail = at_head = response.half[k]
-                for j in range(1, k + 1):
-                    first, second = terms[k - j][tail], terms[k - j][head]
-                    at_tail = at_tail + response.back[j] * first + response.link[j] * second
-                    at_head = at_head + response.link[j] * first + response.back[j] * second
-                load = tubes.gather(tubes.areas * at_tail, tubes.areas * at_head)
-                terms.append(self.system.solve(load))
+                load = tubes.gather(tubes.areas * half[TAIL, k], tubes.areas * half[HEAD, k])
+                load += self._delayed(terms, backward=True) if k else tubes.volumes
+                terms.append(self.system.solve(load, backward=True))
             self._terms = np.array(terms)
         return self._terms[:order]
 
     def on_edges(self, order: int) -> Floats:
         """The same for a uniform start along each edge, shape (order, n_edges)."""
-        tubes, response = self.system.tubes, self._response(order)
-        at_ends = self.at_nodes(order)[:, tubes.ends].sum(axis=2)
-        return (edges.product(response.half, at_ends) + response.dwell) / tubes.lengths
+        tubes, (_, _, half, dwell) = self.system.tubes, self.response(order)
+        tail, head = (self.at_nodes(order)[:, end] for end in tubes.ends.T)
+        return (product(half[HEAD], tail) + product(half[TAIL], head) + dwell) / tubes.lengths
 
     def of(self, source: Source, order: int) -> Floats:
         """The same for one start, shape (order,)."""
-        load, terms = source.load(self.system.q, order, self._response(order)), self.at_nodes(order)
+        load, terms = source.load(self.system.q, self.response(order)), self.at_nodes(order)
         via_nodes = [np.vdot(load.nodes[: k + 1], terms[k::-1]) for k in range(order)]
         return load.edges.sum(axis=1) + via_nodes
 
-    def _response(self, order: int) -> edges.Response:
-        series, tubes = self._series, self.system.tubes
-        if len(series.link) < order:
-            series = self._series = edges.series(tubes.lengths, self.system.q, tubes.D, order)
-        return edges.Response(*(terms[:order] for terms in series))
+    def endings(self, source: Source, uptake: Floats) -> tuple[Floats, Floats, Floats]:
+        """What each node takes of a start, as two terms; and the time on each edge and node."""
+        system = self.system
+        load = source.load(system.q, self.response(2))
+        level = system.solve(load.nodes[0])
+        late_load = load.nodes[1] + self._delayed([level])
+        taken = [
+            np.where(system.fixed, direct + system.inflow(c), uptake * c)
+            for direct, c in ((load.nodes[0], level), (late_load, system.solve(late_load)))
+        ]
+        return np.array(taken), load.edges[0] + system.mass(level), system.tubes.volumes * level
+
+    def catchment(self, target: int, uptake: float) -> tuple[Floats, Floats]:
+        """From each node, the chance of ending at `target`, and that times the mean time."""
+        system, here = self.system, np.zeros(self.system.tubes.n_nodes)
+        here[target] = 1
+        if system.fixed[target]:
+            chance = here + system.solve(system.inflow(here, backward=True), backward=True)
+        else:
+            chance = system.solve(uptake * here, backward=True)
+        return chance, system.solve(self._delayed([chance], backward=True), backward=True)
+
+    def response(self, order: int) -> Response:
+        """The edges' response as a series."""
+        if len(self._series.dwell) < order:
+            self._series = series(self.system.tubes.edges, self.system.q, order)
+        return self._series.terms(slice(order))
+
+    def _delayed(self, terms: list[Floats], *, backward: bool = False) -> Floats:
+        """The load on the next term of a solution, from the time that the earlier ones take."""
+        load, response = self.system.tubes.volumes * terms[-1], self.response(len(terms) + 1)
+        for j, term in enumerate(reversed(terms), start=1):
+            load += self.system.exchange(response.terms(j), term, backward=backward)
+        return load

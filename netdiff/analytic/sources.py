@@ -1,17 +1,18 @@
 """A start as the right-hand side of the system."""
 
+import copy
 import math
-from collections.abc import Callable
-from functools import cached_property, lru_cache
-from typing import NamedTuple
-from weakref import WeakKeyDictionary, ref
+from functools import cached_property
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from netdiff._checks import Bools, Floats, Ints
-from netdiff.analytic.kernels import edges
+from netdiff.analytic.kernels.edges import HEAD, TAIL, Response, respond
 from netdiff.analytic.kernels.elimination import Numbers
-from netdiff.analytic.system import System, Tubes, tubes_of
+from netdiff.analytic.kernels.series import overlaps, product, reciprocal, series
+from netdiff.analytic.system import System, Tubes
 from netdiff.network.core import Network
 from netdiff.network.starts import Matured, Placement, Start, place
 
@@ -24,7 +25,7 @@ class Load(NamedTuple):
 
 
 class Source:
-    """A start laid on the tubes.
+    """A start laid on the tubes. Its masses, after any maturation, are `on_nodes` and `on_edges`.
 
     A point inside an edge cuts it into two *pieces*: the first keeps the edge's index, and the
     second comes after all the edges. Every other edge is one piece.
@@ -32,19 +33,22 @@ class Source:
 
     def __init__(self, tubes: Tubes, placement: Placement) -> None:
         self.tubes, self.placement = tubes, placement
-        self.parents, self.lengths, self.ends = (
+        self.on_nodes, self.on_edges = placement.nodes, placement.edges
+        self._parents, self._pieces, self._ends = (
             np.arange(len(tubes.ends)),
-            tubes.lengths,
+            tubes.edges,
             tubes.ends,
         )
-        self._on_nodes, self._on_pieces, self._on_point = placement.nodes, placement.edges, 0.0
+        self._spread, self._on_point = placement.edges, 0.0
         if placement.point is not None:
             edge, distance = placement.point
-            self.parents = np.append(self.parents, edge)
-            self.lengths = np.append(tubes.lengths, tubes.lengths[edge] - distance)
-            self.ends = np.vstack([tubes.ends, [tubes.n_nodes, tubes.ends[edge, 1]]])
-            self.lengths[edge], self.ends[edge, 1] = distance, tubes.n_nodes
-            self._on_pieces, self._on_point = np.zeros(len(self.parents)), 1.0
+            self.on_edges = 1.0 * (self._parents == edge)
+            self._parents = np.append(self._parents, edge)
+            self._pieces = tubes.edges.take(self._parents)
+            self._pieces.lengths[[edge, -1]] = distance, tubes.lengths[edge] - distance
+            self._ends = np.vstack([tubes.ends, [tubes.n_nodes, tubes.ends[edge, 1]]])
+            self._ends[edge, 1] = tubes.n_nodes
+            self._spread, self._on_point = np.zeros(len(self._parents)), 1.0
 
         # After maturation: the concentration at the ends of the pieces, the point coming last.
         self.concentration: Floats | None = None
@@ -53,96 +57,109 @@ class Source:
 
     def share(self, marked: Bools) -> float:
         """The share of the start in the components whose nodes are `marked`."""
-        nodes, spread, point, _ = self.placement
-        tails = self.tubes.ends[:, 0]
-        if point is not None:
-            return float(marked[tails[point[0]]])
-        return float(nodes[marked].sum() + spread[marked[tails]].sum())
-
-    def load(self, q: Numbers, order: int = 1, response: edges.Response | None = None) -> Load:
-        """The load for the given q = s + rate on each edge, whose `response` may be at hand."""
-        tubes, point = self.tubes, self.placement.point
-        at_tail, at_head, stay = self._leave_pieces(
-            q if point is None else q[self.parents], order, response
+        return float(
+            self.on_nodes[marked].sum() + self.on_edges[marked[self.tubes.ends[:, 0]]].sum()
         )
-        if point is not None:
-            # What reaches the point goes on to either end, or stays on the edge meanwhile.
-            edge = point[0]
-            both = edges.series(self.lengths[[edge, -1]], q[[edge, edge]], tubes.D, order)
-            arriving = at_head[:, edge] + at_tail[:, -1]
-            arriving[0] += self._on_point
-            level = edges.product(arriving, edges.reciprocal(-both.back.sum(axis=1)))
-            at_tail[:, edge] += edges.product(level, both.link[:, 0])
-            at_head[:, edge] = at_head[:, -1] + edges.product(level, both.link[:, 1])
-            stay[:, edge] += stay[:, -1] + edges.product(level, both.half.sum(axis=1))
-        nodes = np.array([tubes.gather(at_tail[k], at_head[k]) for k in range(order)])
-        nodes[0] += self._on_nodes
-        return Load(nodes, stay[:, : len(q)])
+
+    def without(self, nodes: Bools) -> "Source":
+        """The same start, less what lies on those nodes."""
+        rest = copy.copy(self)
+        rest.on_nodes = self.on_nodes * ~nodes
+        return rest
+
+    def load(self, q: Numbers, response: Response) -> Load:
+        """The load, for q = s + rate on each edge, to as many terms as their `response` has."""
+        at_tail, at_head, stay = self.leave(q, response)
+        nodes = np.array([self.tubes.gather(*both) for both in zip(at_tail, at_head, strict=True)])
+        nodes[0] += self.on_nodes
+        return Load(nodes, stay)
+
+    def load_on(self, system: System) -> Load:
+        """The load's first term alone, over nodes and over edges."""
+        nodes, edges = self.load(system.q, system.response.as_series())
+        return Load(nodes[0], edges[0])
+
+    def leave(self, q: Numbers, response: Response) -> Numbers:
+        """Series of the flux to each edge's two ends and of the mass left, (3, order, edges)."""
+        if self.placement.point is None:
+            return self._leave_pieces(q, response)
+        # What reaches the point goes on to either end, or stays on the edge meanwhile.
+        edge, order = self.placement.point[0], len(response.dwell)
+        at_tail, at_head, stay = result = self._leave_pieces(q[self._parents], response)
+        link, back, half, _ = series(
+            self._pieces.take(np.array([edge, -1])), q[[edge, edge]], order
+        )
+        arriving = at_head[:, edge] + at_tail[:, -1]
+        arriving[0] += self._on_point
+        level = product(arriving, reciprocal(-back[HEAD, :, 0] - back[TAIL, :, 1]))
+        at_tail[:, edge] += product(level, link[HEAD, :, 0])
+        at_head[:, edge] = at_head[:, -1] + product(level, link[TAIL, :, 1])
+        stay[:, edge] += stay[:, -1] + product(level, half[HEAD, :, 0] + half[TAIL, :, 1])
+        return result[..., :-1]
 
     def _mature(self, rate: float) -> None:
         """After an exponential delay the density is rate times its own transform at s = rate."""
-        tubes = self.tubes
-        q = np.full(len(tubes.ends), rate)
-        isolated = tubes.isolated
-        level = rate * System(tubes, q, isolated).solve(self.load(q).nodes[0])
+        tubes, isolated = self.tubes, self.tubes.isolated
+        system = System(tubes.inert(), rate, isolated)
+        load = self.load_on(system)
+        level = rate * system.solve(load.nodes)
+        self.on_nodes = np.where(isolated, self.on_nodes, tubes.volumes * level)
+        self.on_edges = rate * load.edges + system.mass(level)
         if self.placement.point is not None:
             edge = self.placement.point[0]
-            both = edges.respond(self.lengths[[edge, -1]], q[[edge, edge]], tubes.D)
-            inflow = rate / tubes.areas[edge] + both.link @ level[tubes.ends[edge]]
-            level = np.append(level, inflow / -both.back.sum())
-        self.concentration = level
-        self._on_nodes, self._on_point = self._on_nodes * isolated, 0.0
+            link, back, _, _ = respond(self._pieces.take(np.array([edge, -1])), np.full(2, rate))
+            tail, head = level[tubes.ends[edge]]
+            inflow = rate / tubes.areas[edge] + link[TAIL, 0] * tail + link[HEAD, 1] * head
+            level = np.append(level, inflow / -(back[HEAD, 0] + back[TAIL, 1]))
+        self.concentration, self._on_point = level, 0.0
 
-    def _leave_pieces(self, q: Numbers, order: int, response: edges.Response | None) -> Numbers:
-        """Series of the flux to each piece's two ends and of the mass left, (3, order, pieces)."""
+    def _leave_pieces(self, q: Numbers, response: Response) -> Numbers:
+        order = len(response.dwell)
         if self.concentration is None:
-            if not self._on_pieces.any():
+            if not self._spread.any():
                 return np.zeros((3, order, len(q)), q.dtype)
-            response = response or edges.series(self.lengths, q, self.tubes.D, order)
-            density = self._on_pieces / self.lengths
-            return density * np.array([response.half, response.half, response.dwell])
-        if order > 1 or q.all():
+            result = np.array([response.half[HEAD], response.half[TAIL], response.dwell])
+            result *= self._spread / self._pieces.lengths
+            return result
+        if order > 2 or q.all():
             return self._leave_matured(np.arange(len(q)), q, order)
-        result, reactive = self._leave_inert.astype(q.dtype), np.flatnonzero(q)
-        result[..., reactive] = self._leave_matured(reactive, q[reactive], 1)
+        result, reactive = self._leave_inert[:, :order].astype(q.dtype), np.flatnonzero(q)
+        result[..., reactive] = self._leave_matured(reactive, q[reactive], order)
         return result
 
     @cached_property
     def _leave_inert(self) -> Floats:
-        """The part of a mean that stays the same while a sweep moves the reactive edges."""
-        return self._leave_matured(np.arange(len(self.lengths)), np.zeros(len(self.lengths)), 1)
+        """The part of two moments that stays the same while a sweep moves the reactive edges."""
+        return self._leave_matured(np.arange(len(self._parents)), np.zeros(len(self._parents)), 2)
 
-    def _leave_matured(self, pieces: Ints, q: Numbers, order: int) -> Numbers:
+    def _leave_matured(self, chosen: Ints, q: Numbers, order: int) -> Numbers:
         assert self.concentration is not None
-        rate, lengths = self.placement.maturation_rate, self.lengths[pieces]
-        link, back, half, dwell = edges.overlaps(lengths, rate, q, self.tubes.D, order)
-        tail, head = (
-            self.tubes.areas[self.parents[pieces]] * self.concentration[self.ends[pieces].T]
-        )
-        along = rate * self._on_pieces[pieces] / lengths
+        rate, pieces = self.placement.maturation_rate, self._pieces.take(chosen)
+        link, back, half, dwell = overlaps(pieces, rate, q, order)
+        areas = self.tubes.areas[self._parents[chosen]]
+        tail, head = areas * self.concentration[self._ends[chosen].T]
+        along = rate * self._spread[chosen] / pieces.lengths
         return np.array(
             [
-                tail * back + head * link + along * half,
-                tail * link + head * back + along * half,
-                (tail + head) * half + along * dwell,
+                tail * back[TAIL] + head * link[HEAD] + along * half[HEAD],
+                tail * link[TAIL] + head * back[HEAD] + along * half[TAIL],
+                tail * half[TAIL] + head * half[HEAD] + along * dwell,
             ]
         )
 
 
-_MATURED: WeakKeyDictionary[Network, Callable[[Start, float], Source]] = WeakKeyDictionary()
-_REMEMBERED_EDGES = 2_000_000  # over all the matured starts of one network
+_MATURED: WeakKeyDictionary[Network, dict[Any, Source]] = WeakKeyDictionary()
+_REMEMBERED_EDGES = 1_000_000  # over all the matured starts of one network
 
 
-def source_of(net: Network, start: Start | None, D: float) -> Source:
+def source_of(net: Network, tubes: Tubes, start: Start | None) -> Source:
     """Lay a start on a network. Maturation needs a factorisation, so it is remembered."""
     if not isinstance(start, Matured):
-        return Source(tubes_of(net, D), place(start, net))
-    if net not in _MATURED:
-        tubes, network = tubes_of(net, D), ref(net)  # the cache must not keep its network alive
-
-        @lru_cache(maxsize=min(max(_REMEMBERED_EDGES // net.n_edges, 1), 64))
-        def mature(start: Start, D: float) -> Source:
-            return Source(tubes._replace(D=D), place(start, network()))  # type: ignore[arg-type]
-
-        _MATURED[net] = mature
-    return _MATURED[net](start, D)
+        return Source(tubes, place(start, net))
+    known = _MATURED.get(net, {})
+    key = (start, *(None if values is None else values.tobytes() for values in tubes.edges[1:]))
+    if (source := known.get(key)) is None:
+        source = Source(tubes, place(start, net))
+        room = min(max(_REMEMBERED_EDGES // net.n_edges, 1), 64)
+        _MATURED[net] = dict([*known.items(), (key, source)][-room:])
+    return source

@@ -5,21 +5,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from netdiff._checks import Floats, positive, time_axis
+from netdiff._checks import Floats, time_axis
 from netdiff._provenance import attributes, units
-from netdiff.analytic.contours import invert
-from netdiff.analytic.kernels.elimination import Numbers
-from netdiff.analytic.meshes import Mesh, cut, even_points
-from netdiff.analytic.sources import Source
-from netdiff.analytic.system import System, tubes_of
+from netdiff.analytic.evolution import Evolution
+from netdiff.analytic.sampling import working
 from netdiff.network.core import Network
-from netdiff.network.problem import Problem, state_problem
+from netdiff.network.problem import state_problem
 from netdiff.network.starts import Start, describe, place
 
 if TYPE_CHECKING:
     import xarray as xr
-
-_MOST_VALUES = 500_000_000  # floats held at once
 
 
 def concentration(
@@ -29,7 +24,9 @@ def concentration(
     start: Start | None,
     targets: Any = (),
     rates: Any = None,
-    D: float = 1.0,
+    D: Any = 1.0,
+    reactivity: Any = None,
+    velocities: Any = None,
     spacing: float | None = None,
 ) -> "xr.Dataset":
     """Where a particle is at each time, if it has not yet been absorbed.
@@ -39,7 +36,7 @@ def concentration(
     net : Network
     times : one time or a list, in any order; 0 and inf are allowed
     start : Start, or None for uniform
-    targets, rates, D
+    targets, rates, D, reactivity, velocities
         As for `FirstPassage`, but nothing need absorb.
     spacing : float, optional
         The greatest distance between the points where the density is given. It has no effect on
@@ -51,13 +48,14 @@ def concentration(
         `density[time, point]` is probability per unit length, and `mass[time, edge]` its exact
         integral along each edge. Each point has a `point_edge`, a `distance` from that edge's first
         node and, if the network has them, a `position[point, axis]`. The points of an edge are
-        consecutive, ascend, and include both ends. Mass that starts on nodes without edges stays
-        there, and is given as `isolated`.
+        consecutive, ascend, and include both ends. `stored[time, node]` is the mass in each
+        reservoir. Mass that starts on nodes with neither edge nor volume stays there, and is given
+        as `isolated`.
 
     Notes
     -----
-    The density is the inverse transform of the solution of (s + rate) c - D c'' = c(x, 0). At time
-    zero, a start on a node or point shows as a peak one cell wide that holds its mass.
+    The density is the inverse transform of the solution of (s + rate) c + v c' - D c'' = c(x, 0).
+    At time zero, a start on a node or point shows as a peak one cell wide that holds its mass.
 
     Examples
     --------
@@ -68,78 +66,45 @@ def concentration(
     """
     import xarray as xr
 
-    problem = state_problem(net, targets=targets, rates=rates, D=D, required=False)
-    times, D, placement = time_axis(times, inf=True), positive("D", D), place(start, net)
-    if spacing is None:
-        spacing = net.total_length / max(1000, min(8 * net.n_edges, 10**6))
-    cells = np.ceil(net.lengths / positive("spacing", spacing) * (1 - 1e-12))
-    if (points := cells.sum() + net.n_edges) * (len(times) + 100) > _MOST_VALUES:
-        raise ValueError(
-            f"spacing={spacing:g} gives {points:.3g} points at each of {len(times)} times, which "
-            "is too many; use a wider spacing or fewer times"
-        )
-    mesh = cut(tubes_of(net, D), *even_points(cells.astype(np.int64)))
-    source = Source(mesh.tubes, mesh.lay(placement, net.lengths))
-    density, mass = _evolve(mesh, source, problem, times)
+    problem = state_problem(
+        net, targets=targets, rates=rates, D=D, reactivity=reactivity, velocities=velocities
+    )
+    times, placement = time_axis(times, inf=True), place(start, net)
+    evolution = Evolution(problem, placement, None, spacing, len(times))
+    with working("concentration"):
+        level, mass = evolution.at(times)[:2]
+    mesh = evolution.mesh
+    density = level[:, mesh.point_nodes] * net._areas[mesh.point_edges]
+    if evolution.start.concentration is None and np.any(times == 0):
+        density[times == 0] = _first_density(evolution)
 
-    length = units(net.units, length=1)
     result = xr.Dataset(
         {
             "density": (("time", "point"), density, units(net.units, length=-1)),
-            "mass": (("time", "edge"), mass, units(None)),
+            "mass": (("time", "edge"), mass.clip(max=1), units(None)),
+            **evolution.positions(),
         },
-        coords={
-            "time": ("time", times, units(None, time=1)),
-            "edge": net.edge_ids,
-            "point_edge": ("point", net.edge_ids[mesh.point_edges]),
-            "distance": ("point", mesh.point_fractions * net.lengths[mesh.point_edges], length),
-        },
-        attrs=attributes(**problem.parameters(), start=describe(start), spacing=spacing),
+        coords=evolution.coordinates(times),
+        attrs=attributes(**problem.parameters(), start=describe(start), spacing=evolution.spacing),
     )
-    if net.positions is not None:
-        positions = net._geometry.locate(mesh.point_edges, mesh.point_fractions)
-        result["position"] = (("point", "axis"), positions, length)
-    if isolated := placement.nodes[(net.degrees == 0) & ~problem.is_target].sum():
+    if (pools := np.flatnonzero(problem.volumes)).size:
+        stored = (problem.volumes[pools] * level[:, pools]).clip(max=1)
+        result["stored"] = (("time", "node"), stored, units(None))
+        result.coords["node"] = net.node_ids[pools]
+    lone = (net.degrees == 0) & (problem.volumes == 0) & ~problem.is_target
+    if isolated := placement.nodes[lone].sum():
         result["isolated"] = ((), isolated, units(None))
     return result
 
 
-def _evolve(mesh: Mesh, source: Source, problem: Problem, times: Floats) -> tuple[Floats, Floats]:
-    """The density at the mesh's points and the mass on the original edges."""
-    tubes, rates = mesh.tubes, problem.rates[mesh.parents]
-    fixed = tubes.isolated
-    fixed[problem.targets] = True
-    first_cells = np.searchsorted(mesh.parents, np.arange(len(problem.rates)))
-
-    def transform(s: complex) -> Numbers:
-        system = System(tubes, rates + s, fixed)
-        load = source.load(system.q, response=system.response.as_series())
-        level = system.solve(load.nodes[0])
-        mass = np.add.reduceat(load.edges[0] + system.mass(level), first_cells)
-        return np.concatenate([level, mass])
-
-    crossing = tubes.lengths.sum() ** 2 / tubes.D
-    values = invert(transform, times.clip(1e-100 * crossing, 1e100 * crossing)).clip(min=0)
-    level, mass = np.split(values, [tubes.n_nodes], axis=1)
-    if np.any(gone := times == np.inf):
-        drained = problem.drained[tubes.ends[first_cells, 0]]
-        level[np.ix_(gone, mesh.point_nodes[drained[mesh.point_edges]])] = 0
-        mass[np.ix_(gone, drained)] = 0
-    areas = tubes.areas[first_cells][mesh.point_edges]
-    density = level[:, mesh.point_nodes] * areas
-    if source.concentration is None and np.any(times == 0):
-        spread = (source.placement.edges / tubes.lengths)[first_cells][mesh.point_edges]
-        density[times == 0] = spread + (_peaks(source) * ~fixed)[mesh.point_nodes] * areas
-    return density, mass.clip(max=1)
-
-
-def _peaks(source: Source) -> Floats:
-    """Node concentrations whose linear interpolation holds the start's point masses."""
-    tubes, (masses, _, point, _) = source.tubes, source.placement
+def _first_density(evolution: Evolution) -> Floats:
+    """The start at the points, with peaks whose linear interpolation holds its point masses."""
+    mesh, (masses, spread, point, _) = evolution.mesh, evolution.start.placement
+    tubes, cells = mesh.tubes, evolution.first_cells[mesh.point_edges]
+    masses = masses * (tubes.volumes == 0)
     if point is not None:
         cell, fraction = point[0], point[1] / tubes.lengths[point[0]]
-        masses = np.zeros(tubes.n_nodes)
         np.add.at(masses, tubes.ends[cell], [1 - fraction, fraction])
-    return np.divide(
-        masses, tubes.node_volumes, out=np.zeros_like(masses), where=masses * ~tubes.isolated > 0
-    )
+    near = tubes.gather(*[tubes.areas * tubes.lengths / 2] * 2)
+    peaks = np.divide(masses, near, out=np.zeros_like(masses), where=~evolution.fixed & (near > 0))
+    return (spread / tubes.lengths)[cells] + peaks[mesh.point_nodes] * tubes.areas[cells]

@@ -1,4 +1,4 @@
-"""The sparse symmetric system that ties the edges together at the nodes."""
+"""The sparse system that ties the edges together at the nodes."""
 
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -6,80 +6,128 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from netdiff._checks import Bools, Floats, Ints
-from netdiff.analytic.kernels import edges
 from netdiff.analytic.kernels.assembly import assemble, gather
+from netdiff.analytic.kernels.edges import HEAD, TAIL, Edges, Response, respond
 from netdiff.analytic.kernels.elimination import Numbers, factorise, solve
 from netdiff.analytic.kernels.ordering import Pattern, find_pattern
 from netdiff.network.core import Network
+from netdiff.network.problem import Problem
 
 
 class Tubes(NamedTuple):
-    """A network as bare arrays, with the diffusivity on it."""
+    """A problem as bare arrays."""
 
     ends: Ints
-    lengths: Floats
+    edges: Edges
     areas: Floats
-    D: float
+    rates: Floats
+    volumes: Floats  # of the nodes
+    losses: Floats  # the flux that each node removes, for unit concentration
     pattern: Pattern
 
     @property
     def n_nodes(self) -> int:
-        return len(self.pattern.rank)
+        return len(self.volumes)
+
+    @property
+    def lengths(self) -> Floats:
+        return self.edges.lengths
+
+    @property
+    def flows(self) -> bool:
+        return self.edges.velocities is not None
 
     @property
     def node_volumes(self) -> Floats:
-        """Half the volume of the edges at each node."""
+        """Each node's own volume, and half that of its edges."""
         half = self.areas * self.lengths / 2
-        return self.gather(half, half)
+        return self.gather(half, half) + self.volumes
 
     @property
     def isolated(self) -> Bools:
-        return np.bincount(self.ends.ravel(), minlength=self.n_nodes) == 0
+        """The nodes with neither tube nor volume, which have no concentration."""
+        return self.node_volumes == 0
+
+    @property
+    def crossing_time(self) -> float:
+        """The time to diffuse along all the tubes in a row; a scale for "very long" or "short"."""
+        return float((self.lengths / np.sqrt(self.edges.D)).sum() ** 2)
+
+    def inert(self) -> "Tubes":
+        """The same, with nothing that reacts."""
+        return self._replace(rates=np.zeros_like(self.rates), losses=np.zeros_like(self.losses))
 
     def gather(self, at_tail: Numbers, at_head: Numbers) -> Numbers:
         """Sum onto the nodes what each edge has at its first and at its second end."""
         return gather(self.n_nodes, self.ends, at_tail, at_head)
 
 
-_BARE: WeakKeyDictionary[Network, Tubes] = WeakKeyDictionary()
+_BARE: WeakKeyDictionary[Network, tuple[Ints, Floats, Pattern]] = WeakKeyDictionary()
 
 
-def tubes_of(net: Network, D: float) -> Tubes:
-    """The arrays of a network. Its elimination order is found once, for all problems on it."""
+def tubes_of(problem: Problem) -> Tubes:
+    """The arrays of a problem. The elimination order is found once, for all on one network."""
+    net = problem.net
     if net not in _BARE:
         ends = np.array(net._ends, order="C")
-        pattern = find_pattern(net.n_nodes, ends)
-        _BARE[net] = Tubes(ends, net.lengths.copy(), net._areas, D, pattern)
-    return _BARE[net]._replace(D=D)
+        _BARE[net] = ends, net.lengths.copy(), find_pattern(net.n_nodes, ends)
+    ends, lengths, pattern = _BARE[net]
+    edges = Edges(lengths, problem.D, problem.velocities if problem.velocities.any() else None)
+    losses = problem.uptake + problem.node_rates * problem.volumes
+    return Tubes(ends, edges, net._areas, problem.rates, problem.volumes, losses, pattern)
 
 
 class System:
-    """The factorised balance of fluxes at the nodes, for one q = s + rate on each edge.
+    """The factorised balance of fluxes at the nodes, for one value of the Laplace variable s.
 
-    Each edge adds the block -area [[back, link], [link, back]] to the matrix. The solution is held
-    at zero on the `fixed` nodes.
+    Each edge adds -area (back, link) to the row of each of its nodes, and each node adds
+    s volume + loss to its diagonal. The solution is held at zero on the `fixed` nodes.
     """
 
-    def __init__(self, tubes: Tubes, q: Numbers, fixed: Bools) -> None:
-        self.tubes, self.q, self.fixed = tubes, q, fixed
-        self.response = edges.respond(tubes.lengths, q, tubes.D)
-        link, half = self.response.link, self.response.half
-        links, leaks = assemble(tubes.ends, tubes.areas, link, q * half, fixed)
-        self.factor = factorise(tubes.pattern, links, leaks)
+    def __init__(self, tubes: Tubes, s: complex, fixed: Bools) -> None:
+        self.tubes, self.fixed, self.q = tubes, fixed, tubes.rates + s
+        self.response = link, _, half, _ = respond(tubes.edges, self.q)
+        self.own = s * tubes.volumes + tubes.losses
+        links, leaks = assemble(tubes.ends, tubes.areas, link, self.q * half, self.own, fixed)
+        self.factor = factorise(tubes.pattern, links if tubes.flows else links[0], leaks)
 
-    def solve(self, load: Numbers) -> Numbers:
-        """The concentration at each node, for a source of strength `load` on each."""
-        solution = solve(self.tubes.pattern, self.factor, load.astype(self.q.dtype, copy=False))
+    def solve(self, load: Numbers, *, backward: bool = False) -> Numbers:
+        """The concentration at each node, for a source of strength `load` on each.
+
+        `backward`: what a particle from each node collects, if unit concentration earns `load`.
+        Without flow the two are the same.
+        """
+        load = load.astype(self.q.dtype, copy=False)
+        solution = solve(self.tubes.pattern, self.factor, load, self.tubes.flows and not backward)
         solution[self.fixed] = 0
         return solution
 
     def mass(self, concentration: Numbers) -> Numbers:
         """The mass that the concentration at the nodes puts on each edge."""
-        tail, head = self.tubes.ends.T
-        return self.tubes.areas * self.response.half * (concentration[tail] + concentration[head])
+        (tail, head), half = self.tubes.ends.T, self.response.half
+        return self.tubes.areas * (
+            half[TAIL] * concentration[tail] + half[HEAD] * concentration[head]
+        )
 
-    def inflow(self, concentration: Numbers) -> Numbers:
+    def inflow(self, concentration: Numbers, *, backward: bool = False) -> Numbers:
         """The flux into each node from its neighbours, which a fixed node absorbs."""
         tail, head = self.tubes.ends.T
-        link = self.tubes.areas * self.response.link
-        return self.tubes.gather(link * concentration[head], link * concentration[tail])
+        link = self.tubes.areas * self.response.link[:: -1 if backward else 1]
+        return self.tubes.gather(link[HEAD] * concentration[head], link[TAIL] * concentration[tail])
+
+    def drain(self) -> Numbers:
+        """The net flux that each node must give, to keep unit concentration at all of them."""
+        tubes, half = self.tubes, self.q * self.response.half
+        v = 0.0 if tubes.edges.velocities is None else tubes.edges.velocities
+        return self.own + tubes.gather(
+            tubes.areas * (half[HEAD] + v), tubes.areas * (half[TAIL] - v)
+        )
+
+    def exchange(self, response: Response, values: Numbers, *, backward: bool = False) -> Numbers:
+        """The net flux into each node from edges with the given response."""
+        tubes, link = self.tubes, response.link[:: -1 if backward else 1]
+        first, second = tubes.areas * values[tubes.ends.T]
+        return tubes.gather(
+            response.back[TAIL] * first + link[HEAD] * second,
+            response.back[HEAD] * second + link[TAIL] * first,
+        )

@@ -23,7 +23,14 @@ def close(found, expected, rtol, atol=0.0):
 def load_case(case, data_dir):
     if "file" in case:
         return nd.read(data_dir / case["file"])
-    return nd.Network(case["edges"], case["lengths"], radii=case.get("radii"))
+    return nd.Network(
+        case["edges"], case["lengths"], radii=case.get("radii"), volumes=case.get("volumes")
+    )
+
+
+def physics(case):
+    """The keywords of a reference case."""
+    return {key: case[key] for key in ("D", "rates", "reactivity", "velocities") if key in case}
 
 
 @st.composite
@@ -45,52 +52,60 @@ def tangles(draw):
     return nd.Network(edges, lengths, radii=per_edge(1.0, 2.0, 1e-3)), targets, rates
 
 
-def _profiles(net, fixed, q, D, sources, masses):
-    """Solve q c - D c'' = source, as (constant, A, B, alpha) for A e^(-ax) + B e^(-a(l-x))."""
-    n, lengths = net.n_nodes, [mp.mpf(x) for x in net.lengths]
-    matrix, load = mp.zeros(n), mp.matrix(list(masses))
-    for (a, b), length, area, rate, source in zip(
-        net._ends.tolist(), lengths, net._areas, q, sources, strict=True
-    ):
-        alpha = mp.sqrt(rate / D)
-        for i, j in ((a, b), (b, a)):
-            matrix[i, i] += alpha * D * area * mp.coth(alpha * length)
-            matrix[i, j] -= alpha * D * area * mp.csch(alpha * length)
-            load[i] += mp.mpf(source) * area * mp.tanh(alpha * length / 2) / alpha
+def _profiles(net, fixed, q, D, v, own, sources, masses, forward=False):
+    """Solve q c -+ v c' - D c'' = source; each edge has a list of (coefficient, exponent) terms.
+
+    At a node, `own` times c is its mass, plus the flux that its edges bring.
+    """
+    n, edges = net.n_nodes, []
+    matrix, load = mp.diag(list(own)), mp.matrix(list(masses))
+    for e, (a, b) in enumerate(net._ends.tolist()):
+        length, area, d = mp.mpf(net.lengths[e]), mp.mpf(net._areas[e]), mp.mpf(D[e])
+        drift = mp.mpf(v[e]) / (2 * d) * (1 if forward else -1)
+        root = mp.sqrt(drift**2 + q[e] / d)
+        falls, rises, flat = drift - root, drift + root, sources[e] / q[e]
+        far, near = mp.exp(falls * length), mp.exp(-rises * length)
+        scale = 1 / (1 - far * near)
+        from_tail = [(scale, falls), (-scale * far * near, rises)]
+        from_head = [(-scale * near, falls), (scale * near, rises)]
+        edges.append((a, b, flat, from_tail, from_head))
+        carried = mp.mpf(v[e]) if forward else 0
+        for node, x, sign in ((a, 0, area), (b, length, -area)):
+            load[node] -= sign * carried * flat
+            for other, terms in ((a, from_tail), (b, from_head)):
+                out = sign * sum(c * (carried - d * k) * mp.exp(k * x) for c, k in terms)
+                matrix[node, other] += out
+                load[node] += out * flat
     for i in fixed:
         matrix[i, :], load[i] = mp.zeros(1, n), 0
         matrix[i, i] = 1
-    c, profiles = mp.lu_solve(matrix, load), []
-    for (a, b), length, rate, source in zip(net._ends.tolist(), lengths, q, sources, strict=True):
-        alpha, flat = mp.sqrt(rate / D), source / rate
-        e, u, v = mp.exp(-alpha * length), c[a] - flat, c[b] - flat
-        terms = [
-            (flat, 0),
-            ((u - e * v) / (1 - e * e), -alpha),
-            (e * (v - e * u) / (1 - e * e), alpha),
-        ]
-        profiles.append(terms)
-    return c, profiles
+    c = mp.lu_solve(matrix, load)
+    return c, [
+        [(flat, 0)] + [((c[a] - flat) * x + (c[b] - flat) * y, k) for (x, k), (y, _) in zip(*both)]  # noqa: B905
+        for a, b, flat, *both in edges
+    ]
 
 
-def precise_survival(net, targets, rates, D, start, s):
-    """The transform of the survival, as sums of (coefficient, exponent) terms on each edge."""
+def precise_survival(net, targets, rates, D, start, s, velocities=0.0, kappa=0.0):
+    """The transform of the survival, from sums of exponentials on each edge."""
     nodes, spread, point, maturation = place(start, net)
+    per_edge = [np.broadcast_to(values, net.n_edges) for values in (rates, D, velocities)]
+    uptake = kappa * np.bincount(net._ends.ravel(), net._areas.repeat(2))
     if point is not None:
-        net, rates = net.split_edge(*point)[0], np.append(rates, rates[point[0]])
-        nodes, spread = np.append(nodes, 1.0), np.append(spread, 0.0)
-    count = net.n_edges
-    at_nodes, survival = _profiles(net, targets, [s + r for r in rates], D, [1] * count, 0 * nodes)
+        net, per_edge = net.split_edge(*point)[0], [np.append(x, x[point[0]]) for x in per_edge]
+        nodes, spread, uptake = np.append(nodes, 1.0), np.append(spread, 0.0), np.append(uptake, 0)
+    (rates, *motion), count, volumes = per_edge, net.n_edges, [mp.mpf(x) for x in net._capacities]
+    own = [s * volume + mp.mpf(loss) for volume, loss in zip(volumes, uptake, strict=True)]
+    q = [s + rate for rate in rates]
+    at_nodes, survival = _profiles(net, targets, q, *motion, own, [1] * count, volumes)
     levels = [mp.mpf(x) for x in spread / (net.lengths * net._areas)]
-    if maturation == math.inf:
-        total = mp.fsum(p * at_nodes[i] for i, p in enumerate(nodes))
-        density = [[(level, 0)] for level in levels]
-    else:
+    density = [[(level, 0)] for level in levels]
+    if maturation < math.inf:
         k = mp.mpf(maturation)
-        total = 0
-        density = _profiles(
-            net, [], [k] * count, D, [k * x for x in levels], [k * x for x in nodes]
-        )[1]
+        own, levels, nodes = ([k * x for x in values] for values in (volumes, levels, nodes))
+        c, density = _profiles(net, [], [k] * count, *motion, own, levels, nodes, forward=True)
+        nodes = [volume * level for volume, level in zip(volumes, c, strict=True)]
+    total = mp.fsum(p * at_nodes[i] for i, p in enumerate(nodes))
     for first, second, length, area in zip(density, survival, net.lengths, net._areas, strict=True):
         for a, x in first:
             for b, y in second:
@@ -99,10 +114,12 @@ def precise_survival(net, targets, rates, D, start, s):
 
 
 @mp.workdps(250)
-def precise_moments(net, targets, rates, D, start, order):
+def precise_moments(net, targets, rates, D, start, order, **more):
     """Moments from finite differences of the transform, a hair away from s = 0."""
     h = mp.mpf(10) ** -50
-    values = [precise_survival(net, targets, rates, D, start, h * (k + 1)) for k in range(order)]
+    values = [
+        precise_survival(net, targets, rates, D, start, h * (k + 1), **more) for k in range(order)
+    ]
     moments = []
     for k in range(order):
         moments.append(values[0] * (k + 1))
@@ -110,14 +127,17 @@ def precise_moments(net, targets, rates, D, start, order):
     return moments
 
 
-def chain(net, cells, D):
-    """A fine mesh: its generator, node volumes, positions, and the nodes along each edge."""
+def chain(net, cells, D, velocities=0.0):
+    """A fine mesh: its generator, node volumes, and the nodes along each edge."""
     n = net.n_nodes + net.n_edges * (cells - 1)
     inner = np.arange(net.n_nodes, n).reshape(net.n_edges, -1)
     runs = np.column_stack([net._ends[:, 0], inner, net._ends[:, 1]])
-    flow, volumes = np.zeros((n, n)), np.zeros(n)
-    for run, length, area in zip(runs, net.lengths / cells, net._areas, strict=True):
-        for a, b in ((run[:-1], run[1:]), (run[1:], run[:-1])):
-            np.add.at(flow, (a, b), D * area / length)
+    flow, volumes = np.zeros((n, n)), np.append(net._capacities, np.zeros(inner.size))
+    for run, *edge in zip(
+        runs, *np.broadcast_arrays(net.lengths / cells, net._areas, D, velocities), strict=True
+    ):
+        length, area, d, v = edge
+        for a, b, sign in ((run[:-1], run[1:], 1), (run[1:], run[:-1], -1)):
+            np.add.at(flow, (a, b), area * (d / length + sign * v / 2))
             np.add.at(volumes, a, area * length / 2)
     return (flow - np.diag(flow.sum(axis=1))) / volumes[:, None], volumes, runs

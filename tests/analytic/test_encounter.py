@@ -9,6 +9,7 @@ from netdiff.analytic import encounter
 from netdiff.analytic.meeting import meeting_time
 from netdiff.analytic.meshes import cut, even_points
 from netdiff.analytic.system import tubes_of
+from netdiff.network.problem import state_problem
 from tests.analytic.oracles import chain, close, load_case
 
 
@@ -49,7 +50,7 @@ def joint_walk(net, cells, ratio):
 @pytest.mark.parametrize("ratio", [1.0, 0.3, 2e-4, 1e-5, 1e-14])
 @pytest.mark.parametrize("rtol", [1e-3, 1e-9])
 def test_the_shifts_reach_their_tolerance_on_one_mesh(knot, ratio, rtol):
-    mesh = cut(tubes_of(knot, 1.0), *even_points(np.full(knot.n_edges, 8)))
+    mesh = cut(tubes_of(state_problem(knot)), *even_points(np.full(knot.n_edges, 8)))
     close(meeting_time(mesh.tubes, ratio, rtol), joint_walk(knot, 8, ratio), rtol)
 
 

@@ -66,7 +66,8 @@ def test_moments_match_high_precision(problem, which):
     expected = precise_moments(net, targets, rates, 0.7, start, 3)
     close([search.moment(k, start) for k in (1, 2, 3)], expected, 1e-11)
     close(search.var(start), expected[1] - expected[0] ** 2, 1e-10)
-    close(sum(float(part.sum()) for part in search.outcomes(start).values()), 1, 1e-12)
+    ends = search.outcomes(start)
+    close(ends.at_target.sum() + ends.on_edge.sum() + ends.stranded, 1, 1e-12)
 
 
 @pytest.mark.parametrize("maturation", [1e-12, 4.0, 4.0 + 1e-9, 1e12])

@@ -18,19 +18,22 @@ def gather(n_nodes: int, ends: Ints, at_tail: Numbers, at_head: Numbers) -> Numb
 
 @kernel
 def assemble(
-    ends: Ints, areas: Floats, link: Numbers, loss: Numbers, fixed: Bools
+    ends: Ints, areas: Floats, link: Numbers, loss: Numbers, own: Numbers, fixed: Bools
 ) -> tuple[Numbers, Numbers]:
-    """Links and leaks. A link to a fixed node becomes a leak; that node's row is the identity's."""
-    links, leaks = np.zeros(len(link), link.dtype), np.zeros(len(fixed), link.dtype)
+    """Links and leaks, from each edge's link and loss at either end, and each node's own loss.
+
+    A link to a fixed node becomes a leak; that node's row is the identity's.
+    """
+    links, leaks, last = np.zeros(link.shape, link.dtype), own.copy(), len(link) - 1
     for edge in range(len(ends)):
-        tail, head = ends[edge, 0], ends[edge, 1]
-        leak = areas[edge] * loss[edge]
+        tail, head, area = ends[edge, 0], ends[edge, 1], areas[edge]
+        leaks[tail] += area * loss[0, edge]
+        leaks[head] += area * loss[last, edge]
         if fixed[tail] or fixed[head]:
-            leak += areas[edge] * link[edge]
+            leaks[tail] += area * link[0, edge]
+            leaks[head] += area * link[last, edge]
         else:
-            links[edge] = areas[edge] * link[edge]
-        leaks[tail] += leak
-        leaks[head] += leak
+            links[0, edge], links[last, edge] = area * link[0, edge], area * link[last, edge]
     for node in range(len(fixed)):
         if fixed[node]:
             leaks[node] = 1

@@ -1,0 +1,155 @@
+"""A concentration that is fed and drained: the core of `concentration` and `transport`."""
+
+import math
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netdiff._checks import Bools, Floats, Ints, positive, require_memory
+from netdiff._provenance import units
+from netdiff.analytic.inversion import invert
+from netdiff.analytic.kernels.elimination import Numbers
+from netdiff.analytic.lines import witnesses
+from netdiff.analytic.meshes import cut, even_points
+from netdiff.analytic.sources import Load, Source
+from netdiff.analytic.system import System, tubes_of
+from netdiff.network.problem import Problem
+from netdiff.network.starts import Placement
+
+# Times, in crossing times of the whole network, that stand for the first instant and for ever.
+_INSTANT, _LONG, _EVER = 1e-100, 1e100, 1e200
+_REFERENCES = 8
+
+
+class Feed(NamedTuple):
+    """What keeps coming, on the original network."""
+
+    production: Placement  # mass per time
+    is_held: Bools
+    held: Floats  # the concentration at each node; zero unless it is held
+
+
+class State(NamedTuple):
+    """Arrays with time on the first axis. The last three are empty unless there is a feed."""
+
+    level: Floats  # the concentration at each node of the mesh
+    mass: Floats  # on each original edge
+    outflow: Floats  # through each exit
+    removed: Floats  # the same, summed since time zero
+    decayed: Floats  # all that has reacted at the rates since then
+
+
+class Evolution:
+    """A problem on a mesh whose nodes are the points that were asked for."""
+
+    def __init__(
+        self, problem: Problem, start: Placement, feed: Feed | None, spacing: Any, n_times: int
+    ) -> None:
+        self.problem, net = problem, problem.net
+        if spacing is None:
+            spacing = net.total_length / max(1000, min(8 * net.n_edges, 10**6))
+        self.spacing = positive("spacing", spacing)
+        cells = np.ceil(net.lengths / self.spacing * (1 - 1e-12))
+        points = cells.sum() + net.n_edges
+        what = f"spacing={spacing:g} gives too many points: {points:.3g} at {n_times} times"
+        require_memory(points * (32 * n_times + 2500), what, "use a wider spacing or fewer times")
+
+        self.mesh = mesh = cut(tubes_of(problem), *even_points(cells.astype(np.int64)))
+        self.start = Source(mesh.tubes, mesh.lay(start, net.lengths))
+        self.fixed = mesh.tubes.isolated | mesh.at_nodes(problem.is_target)
+        self.drained, self.exits, self._supply = problem.drained, np.zeros(0, np.int64), None
+        if feed is not None:
+            self._supply = Source(mesh.tubes, mesh.lay(feed.production, net.lengths))
+            self._held = mesh.at_nodes(feed.held)
+            self.fixed |= mesh.at_nodes(feed.is_held)
+            self.drained = self.drained | np.isin(net._component, net._component[feed.is_held])
+            self.exits = np.append(np.flatnonzero(feed.is_held), problem.targets)
+            self._references = _nearest_of_a_few(self._held[self.exits])
+
+    def at(self, times: Floats) -> State:
+        """The state at each time, which may be 0 or inf."""
+        tubes, finite = self.mesh.tubes, np.isfinite(times)
+        sizes = [tubes.n_nodes, len(self.first_cells), len(self.exits), len(self.exits)]
+        values = np.empty((len(times), sum(sizes) + (self._supply is not None)))
+        if finite.any():
+            t = times[finite].clip(_INSTANT * tubes.crossing_time, _LONG * tubes.crossing_time)
+            values[finite] = invert(self._transform, tubes, t, ramps=self._supply is not None)
+        if not finite.all():
+            values[~finite] = self._steady()
+        state = State(*np.split(values, np.cumsum(sizes), axis=1))
+        for positive_part in (state.level, state.mass, state.decayed):
+            np.maximum(positive_part, 0, out=positive_part)
+        return state
+
+    @cached_property
+    def first_cells(self) -> Ints:
+        return np.searchsorted(self.mesh.parents, np.arange(self.problem.net.n_edges))
+
+    def coordinates(self, times: Floats) -> dict[str, Any]:
+        """Those of a result over time, edges and points."""
+        net, mesh = self.problem.net, self.mesh
+        distance = mesh.point_fractions * net.lengths[mesh.point_edges]
+        return {
+            "time": ("time", times, units(None, time=1)),
+            "edge": net.edge_ids,
+            "point_edge": ("point", net.edge_ids[mesh.point_edges]),
+            "distance": ("point", distance, units(net.units, length=1)),
+        }
+
+    def positions(self) -> dict[str, Any]:
+        """The points' `position` as a variable, if the network has coordinates."""
+        net, mesh = self.problem.net, self.mesh
+        if net.positions is None:
+            return {}
+        places = net._geometry.locate(mesh.point_edges, mesh.point_fractions)
+        return {"position": (("point", "axis"), places, units(net.units, length=1))}
+
+    def _transform(self, s: complex) -> Numbers:
+        system = System(self.mesh.tubes, s, self.fixed)
+        level, mass, outflow, decay = self._respond(system, self.start.load_on(system), 1 / s)
+        parts = [level, np.add.reduceat(mass, self.first_cells), outflow, outflow / s, decay / s]
+        if system.tubes.flows:
+            parts.append(witnesses(mass, system.tubes.volumes * level))
+        return np.concatenate(parts)
+
+    def _steady(self) -> Floats:
+        """The limit of s times the transform. The start counts only where nothing drains it."""
+        tubes, s = self.mesh.tubes, 1 / (_EVER * self.mesh.tubes.crossing_time)
+        closed = self.mesh.at_nodes(~self.drained)
+        closed[tubes.ends] = closed[self.problem.net._ends[self.mesh.parents, :1]]
+        system = System(tubes, s, self.fixed)
+        nodes, edges = self.start.load_on(system)
+        level, mass, outflow, decay = self._respond(system, Load(s * nodes * closed, 0 * edges), 1)
+        sums = np.full(len(outflow) + len(decay), np.nan)
+        return np.concatenate([level, np.add.reduceat(mass, self.first_cells), outflow, sums])
+
+    def _respond(self, system: System, load: Load, lasting: complex) -> list[Numbers]:
+        """Level, mass per cell, outflow and decay, for a load plus `lasting` times the feed."""
+        if self._supply is None:
+            level = system.solve(load.nodes)
+            return [level, load.edges + system.mass(level), level[:0], level[:0]]
+        tubes, problem, held = system.tubes, self.problem, lasting * self._held
+        made = self._supply.load_on(system)
+        nodes, edges = load.nodes + lasting * made.nodes, load.edges + lasting * made.edges
+        level = held + system.solve(nodes + system.inflow(held))
+        mass, stored = edges + system.mass(level), problem.volumes * level[: len(problem.volumes)]
+        # A flux is a difference of levels, so measure those from the exit's own.
+        outflow, drain = problem.uptake[self.exits] * level[self.exits], system.drain()
+        for reference in np.unique(self._references):
+            rest, excess = nodes - lasting * reference * drain, level
+            if reference:
+                excess = (held - lasting * reference) * self.fixed
+                excess = excess + system.solve(rest + system.inflow(excess))
+            served = (self._references == reference) & self.fixed[self.exits]
+            arriving = rest + system.exchange(system.response, excess) - system.own * excess
+            outflow[served] = arriving[self.exits[served]]
+        decay = (tubes.rates * mass).sum() + (problem.node_rates * stored).sum()
+        return [level, mass, outflow, np.array([decay])]
+
+
+def _nearest_of_a_few(levels: Floats) -> Floats:
+    """Each level itself, or the nearest of `_REFERENCES` of them, since each costs a solve."""
+    few = np.unique(levels)
+    few = few[:: math.ceil(len(few) / _REFERENCES) or 1]
+    return few[np.searchsorted((few[1:] + few[:-1]) / 2, levels)]

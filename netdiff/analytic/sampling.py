@@ -1,0 +1,58 @@
+"""A transform at many points: on threads where that pays, and with a bar when it takes long."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+import numpy as np
+
+from netdiff import _memory
+from netdiff._checks import require_memory
+from netdiff._progress import available_threads, is_watched, progress_bar
+from netdiff.analytic.kernels.elimination import Numbers
+from netdiff.analytic.system import Tubes
+
+Transform = Callable[[complex], Numbers]
+
+_THREADED_EDGES = 4000  # on fewer, threads would wait for the interpreter
+_BYTES_PER_EDGE = 4000  # of one solve in progress, at the most
+_BAR: ContextVar[Any] = ContextVar("bar", default=None)
+
+
+@contextmanager
+def working(label: str) -> Iterator[None]:
+    """One bar for all the samples taken meanwhile. Its end moves as more prove necessary."""
+    if _BAR.get() is not None or not is_watched():
+        yield
+        return
+    with progress_bar(0, label) as bar:
+        token = _BAR.set(bar)
+        try:
+            yield
+        finally:
+            _BAR.reset(token)
+
+
+def sample(transform: Transform, tubes: Tubes, points: Numbers) -> Numbers:
+    """The transform at each point, shape (points, functions). Threads do not change a bit."""
+    if (bar := _BAR.get()) is not None:
+        bar.total += len(points)
+    threads = 1
+    if len(tubes.ends) >= _THREADED_EDGES:
+        room = _memory.available() // (2 * _BYTES_PER_EDGE * len(tubes.ends))
+        threads = max(min(available_threads(), int(room)), 1)
+    pool = ThreadPoolExecutor(threads)
+    try:
+        for row, found in enumerate((pool.map if threads > 1 else map)(transform, points)):
+            if row == 0:
+                what = f"{len(points)} transforms of {len(found)} values"
+                require_memory(2 * len(points) * found.nbytes, what, "use a wider spacing")
+                values = np.empty((len(points), len(found)), found.dtype)
+            values[row] = found
+            if bar is not None:
+                bar.update()
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return values

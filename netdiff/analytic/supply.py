@@ -1,0 +1,175 @@
+"""Concentrations that are fed and drained."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from netdiff._checks import Bools, Floats, show, time_axis
+from netdiff._provenance import attributes, units
+from netdiff.analytic.evolution import Evolution, Feed, State
+from netdiff.analytic.sampling import working
+from netdiff.network.core import Network
+from netdiff.network.labelled import amounts, is_single, labelled, spread
+from netdiff.network.problem import Problem, in_reservoirs, state_problem, stated
+from netdiff.network.starts import Placement
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def transport(
+    net: Network,
+    times: ArrayLike,
+    *,
+    initial: Any = 0.0,
+    held: Any = None,
+    production: Any = 0.0,
+    spacing: float | None = None,
+    targets: Any = (),
+    rates: Any = None,
+    D: Any = 1.0,
+    reactivity: Any = None,
+    velocities: Any = None,
+) -> "xr.Dataset":
+    """The concentration of something that is made, moves and is removed. There is no time step.
+
+    Parameters
+    ----------
+    net : Network
+        A tube's cross-section is pi r^2, or 1 without radii.
+    times : one time or a list, in any order
+        Time inf is the steady state.
+    initial, production : a number, (n_edges,) numbers, or {edge id: value}
+        The concentration at time zero, and what is made per volume and time. A single number acts
+        in reservoirs too.
+    held : {node id: concentration}, optional
+        Nodes that stay at a concentration, whatever they must give or take.
+    spacing : float, optional
+        As for `concentration`.
+    targets, rates, D, reactivity, velocities
+        As for `FirstPassage`, but nothing need absorb.
+
+    Returns
+    -------
+    xarray.Dataset
+        `concentration[time, point]`, per volume, at points like those of `concentration`;
+        `amount[time, edge]`; and over the held nodes, targets and reservoirs, `stored[time, node]`
+        and `outflow[time, node]`, which is negative where a node feeds. `removed[time, node]` sums
+        the outflow since time zero, and `decayed[time]` what the rates took; both are NaN at inf.
+
+    Notes
+    -----
+    Along each edge, dc/dt = D c'' - v c' - rate c + production. At every finite time,
+    amount + stored + removed + decayed is what was there at first plus what was made.
+
+    Examples
+    --------
+    >>> import netdiff as nd
+    >>> steady = nd.transport(nd.Network([(0, 1)], [2.0]), float("inf"), held={0: 3.0}, targets=1)
+    >>> steady.outflow.values.round(9).tolist()  # D c / L
+    [[-1.5, 1.5]]
+    """
+    import xarray as xr
+
+    problem = state_problem(
+        net, targets=targets, rates=rates, D=D, reactivity=reactivity, velocities=velocities
+    )
+    times, (is_held, levels) = time_axis(times, inf=True), _held(problem, held)
+    first, made = (
+        amounts(net._edges, "initial", initial),
+        amounts(net._edges, "production", production),
+    )
+    start, supply = _masses(net, first, initial), _masses(net, made, production)
+    feed = Feed(supply, is_held, levels)
+    evolution = Evolution(problem, start, feed, spacing, len(times))
+    if np.isinf(times).any():
+        _require_steady_state(net, supply, evolution.drained)
+    with working("transport"):
+        state = evolution.at(times)
+    mesh, exits = evolution.mesh, evolution.exits
+    along = state.level[:, mesh.point_nodes]
+    if np.any(at_once := times == 0):
+        along[at_once] = first[mesh.point_edges]
+        _set_first_outflow(state, at_once, evolution, first, feed)
+
+    nodes = np.array(list(dict.fromkeys([*exits, *np.flatnonzero(problem.volumes)])), dtype=int)
+    outflow, removed = np.zeros((2, len(times), len(nodes)))
+    outflow[:, : len(exits)], removed[:, : len(exits)] = state.outflow, state.removed
+
+    def amount(dims: Any, values: Floats, per_time: int = 0) -> Any:
+        unit = (
+            "concentration "
+            + units(net.units, length=1 if net.radii is None else 3, time=-per_time)["units"]
+        )
+        return dims, values * net._unit_area, {"units": unit}
+
+    return xr.Dataset(
+        {
+            "concentration": (("time", "point"), along, {"units": "concentration"}),
+            "amount": amount(("time", "edge"), state.mass),
+            "stored": amount(("time", "node"), problem.volumes[nodes] * state.level[:, nodes]),
+            "outflow": amount(("time", "node"), outflow, per_time=1),
+            "removed": amount(("time", "node"), removed),
+            "decayed": amount("time", state.decayed[:, 0]),
+            **evolution.positions(),
+        },
+        coords=evolution.coordinates(times) | {"node": net.node_ids[nodes]},
+        attrs=attributes(
+            **problem.parameters(),
+            initial=stated(net.edge_ids, first),
+            production=stated(net.edge_ids, made),
+            held=dict(zip(net.node_ids[is_held].tolist(), levels[is_held].tolist(), strict=True)),
+            spacing=evolution.spacing,
+        ),
+    )
+
+
+def _masses(net: Network, per_edge: Floats, given: Any) -> Placement:
+    """Values per volume as masses on the nodes and edges."""
+    on_nodes = in_reservoirs(net, given) * net._capacities
+    return Placement(on_nodes, per_edge * net._areas * net.lengths, None, math.inf)
+
+
+def _held(problem: Problem, held: Any) -> tuple[Bools, Floats]:
+    net = problem.net
+    if held is None:
+        return np.zeros(net.n_nodes, dtype=bool), np.zeros(net.n_nodes)
+    if is_single(held) or labelled("held", "node", held, net._nodes.table) is None:
+        raise ValueError(f"held must say where, as {{node id: concentration}}; got {show(held)}")
+    levels = amounts(net._nodes, "held", held)
+    is_held = ~np.isnan(spread(net._nodes, "held", held, missing=np.nan))
+    for node in net.node_ids[problem.targets[is_held[problem.targets]]][:1]:
+        raise ValueError(f"node {show(node)} is both held and a target; choose one")
+    return is_held, levels
+
+
+def _require_steady_state(net: Network, supply: Placement, drained: Bools) -> None:
+    filling = supply.nodes > 0
+    filling[net._ends[supply.edges > 0, 0]] = True
+    for node in net.node_ids[filling & ~drained][:1]:
+        raise ValueError(
+            f"times includes inf, but there is no steady state: the piece with node {show(node)} "
+            "has production, and nothing that removes it. Give it a rate, a target or a held "
+            "node, or ask for finite times"
+        )
+
+
+def _set_first_outflow(
+    state: State, rows: Bools, evolution: Evolution, first: Floats, feed: Feed
+) -> None:
+    """At time zero, a node whose level differs from that of its tubes has an infinite flux."""
+    problem, net, exits = evolution.problem, evolution.problem.net, evolution.exits
+    ends, level = net._ends, feed.held[net._ends]
+
+    def at_exits(at_ends: Floats) -> Floats:
+        return np.bincount(ends.ravel(), (net._areas[:, None] * at_ends).ravel(), net.n_nodes)[
+            exits
+        ]
+
+    step = at_exits(np.sqrt(problem.D)[:, None] * (first[:, None] - level))
+    carried = at_exits(problem.velocities[:, None] * [-1, 1] * (first[:, None] + level) / 2)
+    own = (feed.production.nodes - problem.node_rates * problem.volumes * feed.held)[exits]
+    flux = np.where(step == 0, carried + own, np.copysign(np.inf, step))
+    state.outflow[rows] = np.where(evolution.fixed[exits], flux, state.outflow[rows])
