@@ -13,7 +13,7 @@ from netdiff._checks import Floats
 from netdiff.analytic.kernels.elimination import Numbers
 
 SPAN = 100.0  # the ratio of the last to the first time that one hyperbola serves
-POINTS = 48  # for an error of about 1e-13
+DIGITS = 29.8  # errors are exp(-29.8), or 1e-13; over that span it takes 48 points
 _ANGLE = 1.0  # the best opening for that span
 _BLOCK = 8192  # times handled at once
 
@@ -33,10 +33,11 @@ class Contour(NamedTuple):
         return result
 
 
-def hyperbola(last: float, points: int = POINTS, span: float = SPAN) -> Contour:
+def hyperbola(last: float, span: float = SPAN, digits: float = DIGITS) -> Contour:
     """The contour for all times from last / span to last."""
     slack = 4 * _ANGLE - np.pi
     extent = math.acosh(((np.pi - 2 * _ANGLE) * span + slack) / (slack * math.sin(_ANGLE)))
+    points = math.ceil(digits * extent / (np.pi * (np.pi - 2 * _ANGLE)))
     step = extent / points
     size = np.pi * slack / (step * last)
     phase = 1j * step * (np.arange(points) + 0.5) - _ANGLE

@@ -12,16 +12,15 @@ from netdiff.analytic.kernels.edges import HEAD, TAIL, Response
 from netdiff.analytic.kernels.elimination import Numbers
 from netdiff.analytic.kernels.series import series
 from netdiff.analytic.lines import witnesses
-from netdiff.analytic.meshes import Mesh, cut
-from netdiff.analytic.moments import Moments
+from netdiff.analytic.meshes import Mesh, cut, with_ends
+from netdiff.analytic.moments import relaxation_time
 from netdiff.analytic.sampling import working
 from netdiff.analytic.sources import Source
-from netdiff.analytic.system import System, Tubes, tubes_of
+from netdiff.analytic.system import System, tubes_of
 from netdiff.network.core import Network
 from netdiff.network.paths import last_not_above
 from netdiff.network.problem import state_problem
 from netdiff.network.starts import Start, describe, place
-from netdiff.network.topology import components
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -75,7 +74,7 @@ def msd(
     mesh = cut(tubes, *_corners(net))
     displacement = _Displacement(net, mesh, Source(mesh.tubes, mesh.lay(placement, net.lengths)))
     # Nothing changes after equilibrium, while rounding errors would go on growing.
-    capped, values = np.fmin(times, 40 * _relaxation_time(tubes)), np.zeros(len(times))
+    capped, values = np.fmin(times, 40 * relaxation_time(tubes)), np.zeros(len(times))
     if np.any(moving := capped > 0):
         t = capped[moving].clip(min=1e-60 * tubes.crossing_time)
         latest = 1e-4 * displacement.extent**2 / displacement.rounding if tubes.flows else np.inf
@@ -168,9 +167,7 @@ def _flux(response: Response, values: Numbers) -> Numbers:
 def _corners(net: Network) -> tuple[Ints, Floats]:
     """The edge and fraction of each distinct point of the paths."""
     paths = net._geometry
-    edges, fractions = np.repeat(np.arange(net.n_edges), paths.counts), paths.fractions
-    new = np.append(True, (np.diff(fractions) > 0) | (np.diff(edges) > 0))
-    return edges[new], fractions[new]
+    return with_ends(net.n_edges, np.repeat(np.arange(net.n_edges), paths.counts), paths.fractions)
 
 
 def _drawing(net: Network, mesh: Mesh) -> tuple[Floats, Floats]:
@@ -192,15 +189,3 @@ def _drawing(net: Network, mesh: Mesh) -> tuple[Floats, Floats]:
     jumps = at_ends - places[:, mesh.tubes.ends.T]
     jumps[np.abs(jumps) <= 1e-14 * np.abs(places).max()] = 0
     return per_fraction / net.lengths[edges], jumps
-
-
-def _relaxation_time(tubes: Tubes) -> float:
-    """An upper bound: the longest mean time to the fullest node of each component."""
-    fullness, fixed = tubes.node_volumes, np.zeros(tubes.n_nodes, dtype=bool)
-    if tubes.flows:
-        fullness *= System(tubes, 1e-100 / tubes.crossing_time, tubes.isolated).solve(fullness)
-    order = np.argsort(-fullness)
-    labels = components(tubes.n_nodes, tubes.ends)[order]
-    fixed[order[np.unique(labels, return_index=True)[1]]] = True
-    times = Moments(System(tubes, 0.0, fixed)).at_nodes(1)
-    return float(times.max() + (tubes.lengths**2 / (8 * tubes.edges.D)).max())

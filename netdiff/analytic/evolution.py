@@ -8,6 +8,7 @@ import numpy as np
 
 from netdiff._checks import Bools, Floats, Ints, positive, require_memory
 from netdiff._provenance import units
+from netdiff.analytic.contours import DIGITS
 from netdiff.analytic.inversion import invert
 from netdiff.analytic.kernels.elimination import Numbers
 from netdiff.analytic.lines import witnesses
@@ -74,7 +75,8 @@ class Evolution:
         values = np.empty((len(times), sum(sizes) + (self._supply is not None)))
         if finite.any():
             t = times[finite].clip(_INSTANT * tubes.crossing_time, _LONG * tubes.crossing_time)
-            values[finite] = invert(self._transform, tubes, t, ramps=self._supply is not None)
+            digits = DIGITS if self._supply is None else 40  # a feed makes a double pole
+            values[finite] = invert(self._transform, tubes, t, digits=digits)
         if not finite.all():
             values[~finite] = self._steady()
         state = State(*np.split(values, np.cumsum(sizes), axis=1))

@@ -3,28 +3,33 @@
 import numpy as np
 
 from netdiff._checks import Floats
-from netdiff.analytic.contours import POINTS, SPAN, hyperbola
+from netdiff.analytic.contours import DIGITS, SPAN, hyperbola
 from netdiff.analytic.lines import Lines
 from netdiff.analytic.sampling import Transform, sample
 from netdiff.analytic.system import Tubes
 
+_GAP = 5.0  # a wider ratio between two times costs more than a contour of their own
 
-def invert(transform: Transform, tubes: Tubes, times: Floats, *, ramps: bool = False) -> Floats:
+
+def invert(
+    transform: Transform, tubes: Tubes, times: Floats, *, span: float = SPAN, digits: float = DIGITS
+) -> Floats:
     """Functions at positive times, shape (times, functions).
 
-    With flow, the transform ends in the witnesses of `Lines`. With `ramps`, functions may grow in
-    proportion to time, and that double pole needs a finer hyperbola.
+    With flow, the transform ends in the witnesses of `Lines`. Without, the error is exp(-digits)
+    of the function's size up to `span` times later.
     """
     if tubes.flows:
         return Lines(transform, tubes)(times)
-    waiting, result = np.ones(len(times), dtype=bool), None
-    while waiting.any():
-        last = times[waiting].max()
-        served = waiting & (times >= last / SPAN * (1 - 1e-9))
-        contour = hyperbola(last, POINTS * 4 // 3 if ramps else POINTS)
+    waiting, result = np.argsort(-times), None
+    while waiting.size:
+        t = times[waiting]
+        beyond = (t[1:] * _GAP < t[:-1]) | (t[1:] * span < t[0] * (1 - 1e-9))
+        served, waiting = np.split(waiting, [1 + np.append(beyond, True).argmax()])
+        contour = hyperbola(t[0], t[0] / t[len(served) - 1], digits)
         values = contour.invert(sample(transform, tubes, contour.s), times[served])
         if result is None:
             result = np.empty((len(times), values.shape[1]))
-        result[served], waiting = values, waiting & ~served
+        result[served] = values
     assert result is not None
     return result

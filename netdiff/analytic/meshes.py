@@ -51,6 +51,13 @@ def even_points(cells: Ints) -> tuple[Ints, Floats]:
     return edges, ranges(np.zeros_like(cells), cells + 1) / cells[edges]
 
 
+def with_ends(n_edges: int, edges: Ints, fractions: Floats) -> tuple[Ints, Floats]:
+    """Points in any order, and the ends of all edges, as `cut` takes them."""
+    every = np.arange(n_edges)
+    points = np.unique(np.concatenate([edges + 1j * fractions, every + 0j, every + 1j]))
+    return points.real.astype(np.int64), points.imag
+
+
 def cut(tubes: Tubes, edges: Ints, fractions: Floats) -> Mesh:
     """Cut at the given points, which come edge by edge and rise strictly from 0 to 1."""
     offsets = offsets_of(np.bincount(edges))

@@ -6,7 +6,8 @@ from netdiff._checks import Floats
 from netdiff.analytic.kernels.edges import HEAD, TAIL, Response
 from netdiff.analytic.kernels.series import product, series
 from netdiff.analytic.sources import Source
-from netdiff.analytic.system import System
+from netdiff.analytic.system import System, Tubes
+from netdiff.network.topology import components
 
 
 class Moments:
@@ -78,3 +79,15 @@ class Moments:
         for j, term in enumerate(reversed(terms), start=1):
             load += self.system.exchange(response.terms(j), term, backward=backward)
         return load
+
+
+def relaxation_time(tubes: Tubes) -> float:
+    """An upper bound: the longest mean time to the fullest node of each component."""
+    fullness, fixed = tubes.node_volumes, np.zeros(tubes.n_nodes, dtype=bool)
+    if tubes.flows:
+        fullness *= System(tubes, 1e-100 / tubes.crossing_time, tubes.isolated).solve(fullness)
+    order = np.argsort(-fullness)
+    labels = components(tubes.n_nodes, tubes.ends)[order]
+    fixed[order[np.unique(labels, return_index=True)[1]]] = True
+    times = Moments(System(tubes, 0.0, fixed)).at_nodes(1)
+    return float(times.max() + (tubes.lengths**2 / (8 * tubes.edges.D)).max())

@@ -1,0 +1,83 @@
+"""A FRAP curve beside finite volumes, and a fit beside a curve."""
+
+import itertools
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.integrate import solve_ivp
+
+import netdiff as nd
+from benchmarks.harness import Row, er_network, race
+from netdiff._checks import Floats
+from netdiff.network.paths import ranges
+
+TIMES, D = np.geomspace(0.05, 100, 200), 1.5
+
+
+def finite_volumes(net: nd.Network, spot: Any, spacing: float, method: str, rtol: float) -> Floats:
+    """Cells round the points of a mesh that is finest at the spot, and a stiff solver."""
+    net = net.cut(spot)
+    assert net.positions is not None
+    lit = np.isin(net.edge_ids, net.edges_in(spot))
+    rim = np.abs(np.linalg.norm(net.positions - spot._centre, axis=1) - spot._radius)
+    counts = np.ceil(net.lengths / (spacing * (1 + 2 * rim[net._ends].min(axis=1)))).astype(int)
+    edge, step = np.repeat(np.arange(net.n_edges), counts), ranges(0 * counts, counts)
+    inner = net.n_nodes + np.arange(len(edge)) - edge
+    tail = np.where(step == 0, net._ends[edge, 0], inner - 1)
+    head = np.where(step == counts[edge] - 1, net._ends[edge, 1], inner)
+    length, n = (net.lengths / counts)[edge], net.n_nodes + len(edge) - net.n_edges
+    volumes, bleached = (
+        np.bincount(np.append(tail, head), np.tile(length * part, 2), n) / 2
+        for part in (1, lit[edge])
+    )
+    links = sparse.coo_array((D / length, (tail, head)), shape=(n, n))
+    links = links + links.T
+    matrix = sparse.diags_array(1 / volumes) @ (links - sparse.diags_array(links.sum(axis=1)))
+    rows, start = matrix.tocsr(), 1 - bleached / volumes
+    options = {"t_eval": TIMES, "jac": matrix.tocsc(), "rtol": rtol, "atol": rtol}
+    course = solve_ivp(lambda _, c: rows @ c, (0, TIMES[-1]), start, method, **options)
+    return bleached @ course.y / bleached.sum()
+
+
+def frap() -> Iterator[Row]:
+    net = er_network()[0]
+    assert net.positions is not None
+    spot = nd.disc(net.positions[net.node_ids == net.nearest_node(net.positions.mean(0))], 1.5)
+    exact = nd.frap(net, spot, TIMES, D=D).values
+
+    # For each solver and tolerance, the coarsest mesh that meets the error; then the fastest.
+    rivals = []
+    for method, rtol in itertools.product(("BDF", "Radau"), (1e-1, 1e-2, 1e-3)):
+        for spacing in 0.4 / 2 ** np.arange(0, 4, 0.5):
+            rival = partial(finite_volumes, net, spot, spacing, method, rtol)
+            if np.abs(rival() - exact).max() <= 1e-3:
+                rivals.append(rival)
+                break
+    rival = rivals[int(np.argmin(race(*rivals, rounds=2, warm_up=False)))]
+
+    times = np.append(-1, TIMES)
+    signal = np.append(1, 0.2 + 0.7 * exact) + 0.01 * np.random.default_rng(1).normal(size=201)
+    curve, theirs, fit = race(
+        lambda: nd.frap(net, spot, TIMES, D=D),
+        rival,
+        lambda: nd.fit_frap(net, spot, times, signal),
+        rounds=15,
+    )
+    yield Row(
+        "a FRAP curve of 200 times on the ER",
+        "finite volumes on a graded mesh, with scipy's best stiff solver at an error of 1e-3",
+        theirs / curve,
+        "x faster",
+        at_least=20,
+        detail=f"{1e3 * curve:.1f} ms; {1e3 * theirs:.0f} ms by {rival.args[3]}",
+    )
+    detail = f"{1e3 * fit:.1f} ms"
+    yield Row(
+        "a fit of D to that curve", "the curve", fit / curve, "x its time", at_most=3, detail=detail
+    )
+
+
+BENCHMARKS = [frap]

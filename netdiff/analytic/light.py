@@ -1,0 +1,214 @@
+"""Experiments with light: a region is bleached or activated, and regions are watched."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from netdiff._checks import Bools, Floats, floats, show, time_axis
+from netdiff._provenance import attributes, units
+from netdiff.analytic.inversion import invert
+from netdiff.analytic.kernels.elimination import Numbers
+from netdiff.analytic.meshes import cut, with_ends
+from netdiff.analytic.moments import relaxation_time
+from netdiff.analytic.sampling import working
+from netdiff.analytic.system import System, tubes_of
+from netdiff.network.core import Network
+from netdiff.network.crossings import Survey, contains, survey
+from netdiff.network.labelled import select
+from netdiff.network.problem import state_problem, stated
+from netdiff.network.regions import Region, require_region
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_DIGITS = 25.0  # an error of 1e-11
+
+
+def frap(
+    net: Network,
+    region: Region,
+    times: ArrayLike,
+    *,
+    observed: Any = None,
+    continuous: bool = False,
+    open_nodes: Any = (),
+    D: Any = 1.0,
+) -> "xr.DataArray":
+    """The fluorescence after all that lies in a region is bleached at time zero.
+
+    Parameters
+    ----------
+    net : Network
+        It needs positions, and no cutting. A reservoir lies in a region if its node does.
+    region : from `disc`, `box` or `mask_region`
+    times : one time or a list, in any order; negative ones and inf are allowed
+    observed : a region, a list of regions, or {name: region}, optional
+        Where the level is read; by default in `region`. Several add the dimension `region`.
+    continuous : bool
+        Whether the light stays on, as in FLIP.
+    open_nodes : node ids, optional
+        Where tubes leave the picture for the rest of the cell. They stay at their first level.
+    D : a number, or one for each edge
+
+    Returns
+    -------
+    xarray.DataArray over `time`
+        The mean level over the volume that is observed, which is 1 before the bleach.
+
+    Examples
+    --------
+    >>> import netdiff as nd
+    >>> nd.frap(nd.generate.line(10.0), nd.disc((5, 0), 1.0), [-1, 0, 1e3]).values.round(9).tolist()
+    [1.0, 0.0, 0.8]
+    """
+    lit = photoactivation(
+        net, region, times, observed=observed, continuous=continuous, open_nodes=open_nodes, D=D
+    )
+    lit.name, lit.values = "frap", 1 - lit.values
+    return lit
+
+
+def photoactivation(
+    net: Network,
+    region: Region,
+    times: ArrayLike,
+    *,
+    observed: Any = None,
+    continuous: bool = False,
+    open_nodes: Any = (),
+    D: Any = 1.0,
+) -> "xr.DataArray":
+    """The fluorescence after all that lies in a region is switched on at time zero.
+
+    It takes the arguments of `frap`, and is one less that signal.
+    """
+    import xarray as xr
+
+    require_region("region", region)
+    names, watched = _named(region if observed is None else observed)
+    if continuous not in (True, False):
+        raise ValueError(f"continuous must be True or False, got {show(continuous)}")
+    times = np.atleast_1d(floats("times", times))
+    experiment = Experiment(net, region, watched, open_nodes, D, continuous=continuous)
+    with working("frap"):
+        levels = experiment.levels(time_axis(times.clip(min=0), inf=True))
+    levels[times < 0] = 0
+    coords: dict[str, Any] = {"time": ("time", times, units(None, time=1))}
+    return xr.DataArray(
+        levels[:, 0] if names is None else levels,
+        coords=coords if names is None else coords | {"region": names},
+        dims=["time"] if names is None else ["time", "region"],
+        name="photoactivation",
+        attrs=attributes(**experiment.parameters, observed=[repr(each) for each in watched])
+        | units(None),
+    )
+
+
+class Experiment:
+    """A network cut along every boundary, with unit concentration where the light fell."""
+
+    def __init__(
+        self,
+        net: Network,
+        region: Region,
+        observed: list[Region],
+        open_nodes: Any,
+        D: Any,
+        *,
+        continuous: bool = False,
+    ) -> None:
+        problem, opened = state_problem(net, D=D), select(net._nodes, "open_nodes", open_nodes)
+        self.parameters = {
+            "illuminated": repr(region),
+            "continuous": int(continuous),
+            "open_nodes": net.node_ids[opened].tolist(),
+            "D": stated(net.edge_ids, problem.D),
+        }
+        surveys = {each: survey(net, each) for each in dict.fromkeys([region, *observed])}
+        edges = np.concatenate([found.crossings.edges for found in surveys.values()])
+        distances = np.concatenate([found.crossings.distances for found in surveys.values()])
+        self._mesh = cut(
+            tubes_of(problem), *with_ends(net.n_edges, edges, distances / net.lengths[edges])
+        )
+        self.tubes = tubes = self._mesh.tubes
+
+        # The parts of the volume are the cells, and then the nodes.
+        inside = {each: self._inside(net, each, found) for each, found in surveys.items()}
+        self._volumes, self._lit = (
+            np.append(tubes.areas * tubes.lengths, tubes.volumes),
+            inside[region],
+        )
+        self._watched = [np.flatnonzero(inside[each]) for each in observed]
+        for each, parts in inside.items():
+            if not parts.any():
+                raise ValueError(f"{show(each)} only touches the network; make it larger")
+        self._held = np.zeros(tubes.n_nodes, dtype=bool)
+        if continuous:
+            self._held |= self._lit[len(tubes.ends) :]
+            self._held[tubes.ends[self._lit[: len(tubes.ends)]]] = True
+        self._fixed = tubes.isolated | self._held
+        self._fixed[opened] = True
+
+    @property
+    def depth_of_spot(self) -> float:
+        """The lit volume over the cross-section through which it empties: w, for a stretch 2w."""
+        tubes = self.tubes
+        lit, dark = (
+            tubes.gather(*[tubes.areas * part] * 2)
+            for part in (self._lit[: len(tubes.ends)], ~self._lit[: len(tubes.ends)])
+        )
+        pool_lit = self._lit[len(tubes.ends) :]
+        border = np.where(tubes.volumes > 0, np.where(pool_lit, dark, lit), np.minimum(lit, dark))
+        opening = np.where(self._fixed, lit, border).sum()
+        return float(self._volumes @ self._lit / opening) if opening else np.inf
+
+    def levels(self, times: Floats, digits: float = _DIGITS) -> Floats:
+        """The mean in each observed region, shape (times, regions)."""
+        amounts = np.tile(self._sums(self._volumes * self._lit), (len(times), 1))
+        if np.any(later := times > 0):
+            t = times[later].clip(min=1e-60 * self.tubes.crossing_time)
+            if t.max() > self.tubes.crossing_time:  # spares the contour the times of equilibrium
+                t = t.clip(max=40 * relaxation_time(self.tubes))
+            amounts[later] = invert(self._transform, self.tubes, t, span=1e16, digits=digits)
+        return (amounts / self._sums(self._volumes)).clip(0, 1)
+
+    def _transform(self, s: complex) -> Numbers:
+        tubes, system = self.tubes, System(self.tubes, s, self._fixed)
+        on_cells, on_nodes = np.split(self._lit, [len(tubes.ends)])
+        sources = tubes.areas * on_cells
+        to_ends = sources * system.response.half[0]
+        load = tubes.gather(to_ends, to_ends) + tubes.volumes * on_nodes
+        if self._held.any():
+            level = self._held / s + system.solve(load + system.inflow(self._held / s))
+        else:
+            level = system.solve(load)
+        mass = sources * system.response.dwell + system.mass(level)
+        return self._sums(np.concatenate([mass, tubes.volumes * level]))
+
+    def _sums(self, values: Numbers) -> Numbers:
+        return np.array([values[parts].sum() for parts in self._watched])
+
+    def _inside(self, net: Network, region: Region, found: Survey) -> Bools:
+        """A cell is on the side where its edge begins, if it lies past an even number of cuts."""
+        mesh, (edges, distances, _) = self._mesh, found.crossings
+        begins = mesh.point_fractions[:-1][np.diff(mesh.point_edges) == 0]
+        cuts = edges + 1j * (distances / net.lengths[edges])  # these sort by edge, then fraction
+        passed = np.searchsorted(cuts, mesh.parents + 1j * begins, side="right")
+        passed -= np.searchsorted(edges, mesh.parents)
+        pools = net._capacities > 0
+        if pools.any():
+            assert net.positions is not None
+            pools &= contains(net, region, net.positions)
+        return np.append(found.tail_inside[mesh.parents] ^ (passed % 2 == 1), mesh.at_nodes(pools))
+
+
+def _named(observed: Any) -> tuple[list[Any] | None, list[Region]]:
+    """The labels of several regions, or None for one; and the regions."""
+    if not isinstance(observed, Mapping | list | tuple):
+        return None, [require_region("observed", observed)]
+    named = dict(observed if isinstance(observed, Mapping) else enumerate(observed))
+    if not named:
+        raise ValueError("observed is empty; give at least one region, or leave it out")
+    return list(named), [require_region(f"observed[{k!r}]", each) for k, each in named.items()]
