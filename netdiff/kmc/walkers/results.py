@@ -47,6 +47,8 @@ def place_variables(
     variables[f"{prefix}distance"] = (dims, np.array(x), length)
     if net.positions is not None:
         position = _coordinates(net, net.positions, on_network["edge"], on_network["x"])
+        if node is not None:  # a path may end at the rim of a reservoir, away from its node
+            position[node >= 0] = net.positions[node[node >= 0]]
         variables[f"{prefix}position"] = ((*dims, "axis"), position, length)
     return variables
 
