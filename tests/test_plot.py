@@ -134,6 +134,15 @@ def test_trajectories_show_the_simulated_positions_until_absorption():
     assert len(nd.plot.trajectories(TRIANGLE, run, particles=None).lines) == 18
 
 
+def test_a_track_passes_through_reservoirs():
+    net, node = TRIANGLE.replace(radii=0.1).with_reservoir(nd.disc((0, 0), 1), 0.3)
+    run = nd.simulate_trajectories(net, np.linspace(0, 40, 30), n=1, seed=1)
+    assert 0 < (run["node"] == node).sum() < 30
+    np.testing.assert_allclose(
+        nd.plot.trajectories(net, run).lines[0].get_xydata(), run.position[0]
+    )
+
+
 def test_concentration_is_drawn_where_it_is():
     line = nd.Network([(1, 0), (1, 2)], positions=[(0, 0), (4, 0), (10, 0)])
     spread = nd.concentration(line, [0.1, 0.2], start=nd.at_point(0, 1.0), spacing=0.02)
@@ -174,3 +183,56 @@ def test_the_wrong_result_is_named():
         nd.plot.network(TRIANGLE, table["mfpt"], on="edge")
     with pytest.raises(ValueError, match="nd.simulate_trajectories"):
         nd.plot.trajectories(TRIANGLE, table)
+
+
+def drawn(ax, label):
+    (artist,) = (each for each in ax.collections if each.get_label() == label)
+    return artist
+
+
+def test_the_outline_of_a_region_is_its_boundary():
+    ring = nd.disc((2, 0), 1.5) - nd.disc((2, 0), 0.5)
+    points = np.vstack(drawn(nd.plot.network(TRIANGLE, regions=ring), "region").get_segments())
+    radii = np.linalg.norm(points - (2, 0), axis=1)
+    assert set(radii.round(3)) == {0.5, 1.5} and np.ptp(points, axis=0) == pytest.approx(3, 1e-3)
+    ax = nd.plot.network(TRIANGLE, regions=[nd.box(1, np.inf)])
+    np.testing.assert_allclose(np.vstack(drawn(ax, "region").get_segments())[:, 0], 1, atol=1e-3)
+
+
+def test_a_ball_is_outlined_in_3d_and_by_its_shadow():
+    net, ball = nd.generate.mito_like(seed=1), nd.disc((0, 0, 1), 1)
+    nd.plot.network(net, regions=ball, velocities=1.0).figure.canvas.draw()
+    flat = nd.plot.network(net, regions=ball, ax=plt.subplots()[1])
+    radii = np.linalg.norm(np.vstack(drawn(flat, "region").get_segments()), axis=1)
+    np.testing.assert_allclose(radii, 1, atol=1e-3)
+
+
+@pytest.mark.parametrize("velocity", [2.0, -2.0])
+def test_arrows_point_with_the_flow(velocity):
+    ax = nd.plot.network(TRIANGLE, velocities={30: velocity})
+    barbs = np.array(drawn(ax, "flow").get_segments())
+    assert barbs.shape == (2, 2, 2) and np.all(np.diff(barbs[..., 0]) * velocity > 0)
+    np.testing.assert_allclose(barbs.mean(axis=(0, 1)), (2, 0), atol=1e-12)
+
+
+def test_a_reservoir_has_the_colour_of_its_value():
+    net, node = TRIANGLE.replace(radii=0.1).with_reservoir(nd.disc((0, 0), 1), 0.5)
+    place, viridis = net.positions[-1], plt.get_cmap("viridis")
+    assert color_at(nd.plot.network(net, {node: 2, "b": 1, "c": 3}), place) == viridis(0.5)
+    mixed = nd.concentration(net, [np.inf], start=nd.at_nodes(node))
+    ax = nd.plot.concentration(net, mixed, vmax=2 * mixed["density"].max().item(), linewidth=6)
+    assert color_at(ax, place) == viridis(0.5) and color_at(ax, (2, 0)) == viridis(0.5)
+    held = nd.transport(net, [np.inf], held={"b": 3.0})
+    ax = nd.plot.concentration(net, held, np.inf, vmax=12, linewidth=6)
+    assert color_at(ax, place) == viridis(0.25) and color_at(ax, (2, 0)) == viridis(0.25)
+
+
+def test_a_catchment_map_has_the_colours_of_the_likeliest_targets():
+    line = nd.generate.line(10.0)
+    result = nd.FirstPassage(line, [1, 0]).catchment().sortby("node", ascending=False)
+    ax = nd.plot.catchment(line, result, linewidth=6)
+    first, second = drawn(ax, "target").get_facecolor()
+    assert [text.get_text() for text in ax.get_legend().texts] == ["1", "0"]
+    grey = np.array(to_rgba("0.88"))
+    assert color_at(ax, (8, 0)) == tuple(0.8 * first + 0.2 * grey)
+    assert color_at(ax, (4, 0)) == tuple(0.6 * second + 0.4 * grey)

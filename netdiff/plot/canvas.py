@@ -75,6 +75,16 @@ class Canvas:
         """Draw every edge in the plain colour."""
         self.lines(self.paths, color=self.color)
 
+    def locate(self, edges: Ints, distances: Floats) -> Floats:
+        """Where the places of a result are drawn."""
+        fractions = distances / self.net.lengths[edges]
+        for edge in self.net.edge_ids[edges[fractions > 1 + 1e-6]][:1]:
+            raise ValueError(
+                f"result has a point beyond the end of edge {show(edge)}; pass the network that it "
+                "was computed on"
+            )
+        return self.paths.locate(edges, fractions)
+
     def _outline_of(self, region: Region) -> Floats:
         dimension = self.net._geometry.points.shape[1]
         require_region("regions", region)._require_axes(dimension)

@@ -60,7 +60,7 @@ def caption(values: Any) -> str:
     """The name and unit that an xarray variable carries."""
     attrs = getattr(values, "attrs", {})
     name, unit = attrs.get("long_name") or getattr(values, "name", None) or "", attrs.get("units")
-    return str(name) if unit in (None, "1") else f"{name} ({unit})"
+    return str(name) if unit in (None, "1", name) else f"{name} ({unit})"
 
 
 def require_variables(result: Any, names: list[str], source: str) -> None:

@@ -166,6 +166,9 @@ def test_a_short_bulb_keeps_its_volume_and_a_neck_its_resistance(radius):
     net = nd.Network([(0, 1), (1, 2), (2, 3)], [1, 1e-5, 1], radii=[1, radius, 1])
     merged = net.merge_short_edges(1e-4)
     assert merged.n_edges == (3 if radius < 1 else 2)
+    for target in (merged.node_ids[0], merged.node_ids[-1]):
+        before, after = (nd.FirstPassage(each, target).mean() for each in (net, merged))
+        assert after == pytest.approx(before, rel=1e-4)
     held = 0 if merged.volumes is None else merged.volumes.sum()
     assert held == pytest.approx(math.pi * 1e-5 * radius**2 * (radius > 1))
 

@@ -72,8 +72,8 @@ def test_a_mask_has_the_coordinates_of_from_mask(tmp_path):
     net, part = nd.from_mask(tube, size), np.zeros_like(tube)
     part[3, 6, 10:14] = True
     Image.fromarray(part[3]).save(file := tmp_path / "part.png")
-    for given in [(part, size), (255 * part[3], (0.2, 0.1)), (file, (0.2, 0.1))]:
-        region = nd.mask_region(*given)
+    for arguments in [(part, size), (255 * part[3], (0.2, 0.1)), (file, (0.2, 0.1))]:
+        region = nd.mask_region(*arguments)
         assert sorted(net.cut(region).positions[2:, 0]) == pytest.approx([0.95, 1.35])
 
 
@@ -169,6 +169,12 @@ def test_a_region_becomes_one_node_and_its_tubes_stay_where_they_were():
     assert sheet.nodes_in(nd.box(0.9, 4)).tolist() == [1]
     with pytest.raises(ValueError, match="node 0 became part of a reservoir"):
         nd.FirstPassage(sheet, [0])
+
+
+def test_a_sheet_at_the_end_of_a_tube_gives_the_closed_form():
+    net, node = line(10.0, 3).replace(radii=0.05).with_reservoir(nd.box(8, 11), 0.4, access=0.1)
+    exact = 8.1**2 / 2 + 0.4 * 8.1 / (math.pi * 0.05**2)
+    assert nd.FirstPassage(net, 0).mean(nd.at_nodes(node)) == pytest.approx(exact, rel=1e-12)
 
 
 def test_a_tube_that_leaves_a_reservoir_and_returns_is_kept():
