@@ -148,6 +148,52 @@ def test_encounter_on_a_tube_is_the_closed_form(summary):
     assert list(pd.read_csv("met.csv")) == ["pair", "time", "edge", "distance", "x", "y"]
 
 
+@pytest.mark.parametrize(
+    ("where", "length"),
+    [("--reservoir b,c=2", 1.5), ("--reservoir R1=2", 1.5), ("--reservoir-disc 0,0,1=2", 2.5)],
+)
+def test_a_reservoir_and_an_imperfect_target_give_the_closed_form(summary, where, length):
+    nd.read("tube.nc").replace(labels={"a": "P1", "b": "R1", "c": "R1"}).write("cell.nc")
+    options = f"--radius 0.5 {where} --access 0.5 --target P1 --reactivity 4 --start-at 0,0"
+    found, held = summary(f"mfpt cell.nc {options}"), 2 / (np.pi * 0.5**2)
+    assert found["start"] == found["reservoirs"] and found["targets"] == ["a"]
+    assert found["mean"] == pytest.approx(length**2 / 2 + held * length + (length + held) / 4)
+
+
+def test_one_rate_acts_in_reservoirs_too(summary):
+    found = summary("mfpt tube.nc --radius 0.1 --reservoir c=1 --rate 4")
+    assert found["mean"] == pytest.approx(1 / 4)
+    assert sum(found["outcomes"].values()) == pytest.approx(1)
+    (warning,) = summary("mfpt tube.nc --radius 0.1 --reservoir c=1 --rate 4 0=1")["warnings"]
+    assert "does not act inside the reservoirs" in warning
+
+
+def test_a_flow_gives_the_closed_form(summary):
+    found = summary("mfpt tube.nc --target c --start a --velocity 2")
+    assert found["mean"] == pytest.approx(3 / 2 - (1 - np.exp(-6)) / 4)
+
+
+def test_simulate_takes_the_same_physics(summary):
+    options = "tube.nc --radius 0.5 --reservoir c=1 --reactivity a=2 --velocity 0=-1"
+    exact, found = summary(f"mfpt {options}"), summary(f"simulate {options} --seed 1")
+    assert abs(found["mean"] - exact["mean"]) < 4 * found["standard_error"] < 0.06 * exact["mean"]
+
+
+def test_the_catchment_is_told_written_and_drawn(run, summary):
+    line = "mfpt tube.nc --target a c --start b --catchment"
+    found = summary(f"{line} -o caught.csv --plot")
+    assert found["catchment"][1] == {
+        "target": "c",
+        "probability": pytest.approx(1 / 3),
+        "mean": pytest.approx((3**2 - 1**2) / 6),
+    }
+    table = pd.read_csv("caught.csv").set_index(["node", "target"])
+    assert list(table) == ["probability", "mfpt", "x", "y"] and len(table) == 6
+    np.testing.assert_allclose(table.loc["b", "c"], [1 / 3, 4 / 3, -2, 0])
+    assert Path("tube_mfpt.png").is_file()
+    assert "a with probability 0.6666667, after a mean time of 0.8333333" in run(line)[1]
+
+
 def test_study_hands_its_arguments_on(run, monkeypatch):
     calls = []
     monkeypatch.setattr("netdiff.study.run", lambda *given: calls.append(given) or 3)
@@ -178,6 +224,15 @@ def test_study_hands_its_arguments_on(run, monkeypatch):
         ("mfpt tube.nc --target a -D -1", "D must be positive"),
         ("mfpt tube.nc --rate fast", "'fast'"),
         ("mfpt tube.nc --rate 0 5", "EDGE=RATE"),
+        ("mfpt tube.nc --target a --reservoir c=1", "such as --radius 0.05"),
+        ("mfpt tube.nc --target a --radius 1 --reservoir c", "then = and its volume"),
+        ("mfpt tube.nc --target a --radius 1 --reservoir z=1", "--reservoir: there is no node"),
+        ("mfpt tube.nc --target a --radius 1 --reservoir-disc 9,9,1=1", "misses the network"),
+        ("mfpt tube.nc --target a --radius 1 --reservoir-disc 0,1=1", "X,Y,R=VOLUME"),
+        ("mfpt tube.nc --target a --access 1", "--access needs --reservoir"),
+        ("mfpt tube.nc --reactivity 1", "needs --target"),
+        ("mfpt tube.nc --rate 1 --catchment", "needs a target"),
+        ("info mask.png --radii --radius 1", "one of the two"),
         ("mfpt tube.nc --target a -o a.txt", ".nc, .csv"),
         ("mfpt tube.nc --target a -o no/a.nc", "create the folder"),
         ("simulate tube.nc --target a -n 0.5", "whole number"),

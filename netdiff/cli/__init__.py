@@ -25,6 +25,11 @@ _FLAGS = {
     r"targets(?=: )": "--target",
     r"start(?=: )": "--start",
     r"rates(?=: )": "--rate",
+    r"net\.replace\(radii=([\d.]+)\)": r"--radius \1",
+    r"where=": "the reservoir ",
+    r"net\.with_reservoir(?!\()": "--reservoir",
+    r"net\.merge_short_edges\(([\de.+-]+)\)": r"the network with --merge-short-edges \1",
+    r"with_reservoir\(\), which returns that node's id": "the edits, whose id the summary lists",
     **{rf"{name}=(?=[\s,;.)]|$)": "--" + name.replace("_", "-") for name in READ_OPTIONS},
     **{f"{name}=": f"--{name.replace('_', '-')} " for name in READ_OPTIONS},
 }

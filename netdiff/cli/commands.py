@@ -1,5 +1,6 @@
 """One function per command, from a network and the flags to a Report."""
 
+import functools
 import math
 import secrets
 from argparse import Namespace
@@ -13,13 +14,19 @@ import numpy as np
 import netdiff as nd
 from netdiff._checks import warn
 from netdiff._provenance import attributes, units
-from netdiff.cli.inputs import search_of
+from netdiff.cli.inputs import reservoirs_of, search_of
 from netdiff.cli.outputs import Report, draw_histogram, draw_map
 from netdiff.cli.parser import DEFAULT_SAMPLES
 
 if TYPE_CHECKING:
     import xarray
 
+OUTCOMES = {
+    "at_a_target": "at_target",
+    "on_an_edge": "on_edge",
+    "in_a_reservoir": "in_reservoir",
+    "never": "stranded",
+}
 _FEW_EDGES = 5000  # Python finds a mean on so many in about a second
 
 
@@ -63,10 +70,8 @@ def info(net: nd.Network, arguments: Namespace) -> Report:
         "edge_length": spread(net.lengths),
         "radius": spread(net.radii),
         "dimension": None if net.positions is None else net.positions.shape[1],
+        **reservoirs_of(net),
     }
-    if net.volumes is not None:
-        summary["reservoirs"] = net.node_ids[net.volumes > 0].tolist()
-        summary["reservoir_volume"] = net.volumes.sum()
     if net.labels is not None:
         counts = Counter(filter(None, net.labels.tolist()))
         summary["labels"] = [{"label": name, "nodes": n} for name, n in counts.most_common()]
@@ -79,16 +84,17 @@ def convert(net: nd.Network, arguments: Namespace) -> Report:
 
 
 def mfpt(net: nd.Network, arguments: Namespace) -> Report:
-    targets, rates, start, summary = search_of(net, arguments)
-    search = nd.FirstPassage(net, targets, rates=rates, D=arguments.D)
+    targets, physics, start, summary = search_of(net, arguments)
+    search = nd.FirstPassage(net, **physics)
     summary |= {"mean": search.mean(start), "std": search.std(start)}
     ends = search.outcomes(start)
     summary["outcomes"] = {
-        "at_a_target": ends["at_target"].sum().item(),
-        "on_an_edge": ends["on_edge"].sum().item(),
-        "never": ends["stranded"].item(),
+        name: ends[variable].sum().item() for name, variable in OUTCOMES.items() if variable in ends
     }
-    style = {"targets": targets, "colorbar": "mean first-passage time"}
+    style = {"velocities": physics["velocities"]}
+    if arguments.catchment:
+        return _catchment(net, search, ends, summary, arguments, style)
+    style |= {"targets": targets, "colorbar": "mean first-passage time"}
     return Report(
         summary,
         lambda: _with_geometry(
@@ -98,11 +104,35 @@ def mfpt(net: nd.Network, arguments: Namespace) -> Report:
     )
 
 
-def simulate(net: nd.Network, arguments: Namespace) -> Report:
-    targets, rates, start, summary = search_of(net, arguments)
-    run = nd.simulate_first_passage(
-        net, targets, start=start, rates=rates, D=arguments.D, **_sampling(arguments)
+def _catchment(
+    net: nd.Network,
+    search: nd.FirstPassage,
+    ends: "xarray.Dataset",
+    summary: dict[str, Any],
+    arguments: Namespace,
+    style: dict[str, Any],
+) -> Report:
+    """The report of `mfpt` by target: the start's share of each, and a table and map of all."""
+    if not summary["targets"]:
+        raise ValueError("--catchment needs a target; give --target ID or --target-at X,Y")
+    if arguments.by == "edge":
+        raise ValueError("--catchment has a row for each node and target; leave out --by edge")
+    columns = (ends[name].values.tolist() for name in ("node", "at_target", "time_at_target"))
+    caught = [
+        {"target": target, "probability": share, "mean": time}
+        for target, share, time in zip(*columns, strict=True)
+    ]
+    table = functools.cache(search.catchment)
+    return Report(
+        summary | {"catchment": caught},
+        lambda: _with_geometry(table(), net),
+        lambda: draw_map(net, arguments, nd.plot.catchment, result=table(), **style),
     )
+
+
+def simulate(net: nd.Network, arguments: Namespace) -> Report:
+    _, physics, start, summary = search_of(net, arguments)
+    run = nd.simulate_first_passage(net, start=start, **physics, **_sampling(arguments))
     return _sampled(run, summary, arguments, "first-passage time")
 
 

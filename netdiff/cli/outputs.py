@@ -11,6 +11,7 @@ import numpy as np
 
 import netdiff as nd
 from netdiff._checks import Floats
+from netdiff.cli.inputs import discs_of
 from netdiff.formats import replacing, write_table
 from netdiff.formats._detect import MODULES, format_of
 from netdiff.formats.images import load_image
@@ -31,6 +32,10 @@ CAPTIONS = {
     "reservoirs": "reservoirs at",
     "labels": "labels (nodes)",
     "written": "wrote",
+}
+LINES = {  # for lists that take a line per item
+    "nearest_nodes": "{node} at ({position}), {distance} from ({asked})",
+    "catchment": "{target} with probability {probability}, after a mean time of {mean}",
 }
 
 
@@ -81,8 +86,10 @@ def save(report: Report, arguments: Namespace) -> list[str]:
 
 def _columns(table: "xarray.Dataset") -> dict[str, list[Any]]:
     """A column per variable and per axis of `position`. What does not apply is an empty cell."""
-    row = next(str(name) for name in table.dims if name != "axis")
-    columns = {row: table[row].to_numpy().tolist()}
+    rows = [str(name) for name in table.dims if name != "axis"]
+    if len(rows) > 1:  # a row for each combination
+        table = table.stack(row=rows).transpose("row", ...)
+    columns = {row: table[row].to_numpy().tolist() for row in rows}
     for name, variable in table.data_vars.items():
         values = np.atleast_2d(variable.to_numpy().T)
         names = [name] if variable.ndim == 1 else [*"xyz", *range(4, len(values) + 1)]
@@ -93,8 +100,8 @@ def _columns(table: "xarray.Dataset") -> dict[str, list[Any]]:
     return columns
 
 
-def draw_map(net: nd.Network, arguments: Namespace, **style: Any) -> "Figure":
-    """The network, over its image if it came from one."""
+def draw_map(net: nd.Network, arguments: Namespace, draw: Any = None, **style: Any) -> "Figure":
+    """The network by `draw`, or else by `nd.plot.network`, over its image if it came from one."""
     kind = format_of(Path(arguments.file).expanduser(), arguments.format, arguments.encoding)
     if MODULES[kind] == "images":
         options = {name: getattr(arguments, name) for name in ("pixel_size", "frame", "channel")}
@@ -106,7 +113,8 @@ def draw_map(net: nd.Network, arguments: Namespace, **style: Any) -> "Figure":
     side = float(np.clip(np.sqrt(net.n_nodes) / 2, 7, 20)) if arguments.labels else 7
     figure = _figure(side, side)
     ax = figure.add_subplot(projection="3d" if deep else None)
-    nd.plot.network(net, ax=ax, labels=arguments.labels, **style)
+    style = {"labels": arguments.labels, "regions": discs_of(arguments)} | style
+    (draw or nd.plot.network)(net, ax=ax, **style)
     return figure
 
 
@@ -134,8 +142,7 @@ def as_text(summary: dict[str, Any]) -> str:
     rows = []
     for name, value in summary.items():
         caption = CAPTIONS.get(name, name.replace("_", " "))
-        if name == "nearest_nodes":
-            template = "{node} at ({position}), {distance} from ({asked})"
+        if template := LINES.get(name):
             rows += [
                 (caption, template.format(**{k: _words(v) for k, v in found.items()}))
                 for found in value

@@ -82,11 +82,17 @@ def make_parser() -> ArgumentParser:
         "FILE (--target ID ... | --target-at X,Y | --rate RATE) [options]",
         "cell.net --target 12 40 -D 2 -o times.csv --plot map.png",
     )
-    _add_search(mfpt).add_argument(
+    search = _add_search(mfpt)
+    search.add_argument(
         "--by",
         choices=("node", "edge"),
         default="node",
         help="whether -o has a row for each starting node (default) or edge",
+    )
+    search.add_argument(
+        "--catchment",
+        action="store_true",
+        help="give each target's share and mean time; -o and --plot then say who is caught where",
     )
     _add_files(mfpt, table="the mean and variance from each start", picture="a map of the times")
 
@@ -141,13 +147,25 @@ def _add_search(parser: ArgumentParser) -> Any:
         "metavar": "X,Y[,Z]",
     }
     add = group.add_argument
-    add("--target", metavar="ID", help="nodes that absorb on contact", **several)
+    add("--target", metavar="ID", help="nodes that absorb on contact, by id or label", **several)
     add(
         "--target-at",
         help="the node nearest a position, in the network's unit; repeatable",
         **place,
     )
+    add(
+        "--reactivity",
+        metavar="[ID=]KAPPA",
+        help="make all targets imperfect, or one node; KAPPA is a length per time",
+        **several,
+    )
     add("--rate", metavar="[EDGE=]RATE", help="a reaction rate on all edges, or on one", **several)
+    add(
+        "--velocity",
+        metavar="[EDGE=]V",
+        help="a flow from first node to second, on all edges or on one",
+        **several,
+    )
     add("--start", metavar="ID", help="starting nodes (default: uniform in volume)", **several)
     add("--start-at", help="start at the node nearest a position; repeatable", **place)
     add("-D", "--D", "--diffusivity", type=float, default=1.0, help="the diffusivity (default: 1)")
@@ -160,6 +178,29 @@ def _add_sampling(parser: ArgumentParser, what: str) -> None:
     add("--seed", type=int, help="repeats a run exactly (default: a new one, which is reported)")
     add("--threads", type=int, metavar="N", help="changes no number (default: every core)")
     add("--max-time", type=float, metavar="TIME", help=f"give up on {what} that take longer")
+
+
+def _add_edits(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("editing the network, in this order").add_argument
+    add("--radius", type=float, metavar="R", help="give every tube this radius")
+    add("--merge-short-edges", type=float, metavar="LENGTH", help="remove edges below LENGTH")
+    repeated: dict[str, Any] = {"action": "append", "default": []}
+    add(
+        "--reservoir",
+        type=_with_volume,
+        metavar="ID[,ID...]=VOLUME",
+        help="make one well-mixed node of these, given by id or label; repeatable",
+        **repeated,
+    )
+    add(
+        "--reservoir-disc",
+        type=_disc_with_volume,
+        metavar="X,Y[,Z],R=VOLUME",
+        help="the same for all that is within R of a position; repeatable",
+        **repeated,
+    )
+    add("--access", type=float, metavar="LENGTH", help="added to each tube that enters these")
+    add("--largest-component", action="store_true", help="keep only the longest connected piece")
 
 
 def _add_files(parser: ArgumentParser, *, table: str | None, picture: str) -> None:
@@ -189,8 +230,7 @@ def _add_files(parser: ArgumentParser, *, table: str | None, picture: str) -> No
     add("--scale", type=_scale, metavar="S|X,Y,Z", help="multiply coordinates and lengths")
     add("--units", metavar="NAME", help="the name of the length unit; converts nothing")
     add("--radii", action="store_true", help="weigh tubes by the radii in the file or mask")
-    add("--largest-component", action="store_true", help="keep only the longest connected piece")
-    add("--merge-short-edges", type=float, metavar="LENGTH", help="contract edges below LENGTH")
+    _add_edits(parser)
 
     add = parser.add_argument_group("reading images").add_argument
     add(
@@ -237,6 +277,24 @@ def _pair(text: str) -> tuple[str, str]:
     if not equals:
         raise ArgumentTypeError(f"expected two words joined by =, got {text!r}")
     return name.strip(), value
+
+
+def _with_volume(text: str) -> tuple[str, float]:
+    where, _, volume = text.rpartition("=")
+    try:
+        if where:
+            return where, float(volume)
+    except ValueError:
+        pass
+    raise ArgumentTypeError(f"expected a place, then = and its volume, got {text!r}")
+
+
+def _disc_with_volume(text: str) -> tuple[list[float], float, float]:
+    where, volume = _with_volume(text)
+    *centre, radius = _numbers(where)
+    if len(centre) not in (2, 3):
+        raise ArgumentTypeError(f"expected X,Y,R=VOLUME or X,Y,Z,R=VOLUME, got {text!r}")
+    return centre, radius, volume
 
 
 def _pixel_size(text: str) -> float | dict[str, float]:
