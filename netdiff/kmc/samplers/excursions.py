@@ -7,7 +7,6 @@ at any Peclet number. Its mass on an arm is (K_arm(s) - K_arm(0)) / (s K), and t
 reservoir is volume / K.
 """
 
-import cmath
 import math
 
 from netdiff._jit import helper, inline
@@ -16,6 +15,7 @@ from netdiff.kmc.samplers.laplace import (
     WEIGHTS,
     admittance,
     arm_admittance,
+    exp_minus,
     one_minus_exp,
     reciprocal,
     wavenumber,
@@ -70,12 +70,12 @@ def _distance(arm: Record, rng: Stream, t: float, mass: float) -> float:
     x = min(arm.length * (1 - u ** (1 / 3)), -math.log(u) / (math.sqrt(1 / t + alpha0**2) + alpha0))
     for _ in range(60):
         beyond, density = _mass_beyond(arm, alphas, factors, alpha0, t, x)
-        if abs(beyond - u * mass) <= 1e-9 * mass:
-            break
         low, high = (x, high) if beyond > u * mass else (low, x)
         x += math.log(beyond / (u * mass)) * beyond / density
-        if not low < x < high:
+        if not low <= x <= high:
             x = 0.5 * (low + high)
+        elif abs(beyond - u * mass) <= 3e-5 * u * mass:  # that last step has squared the miss
+            break
     return x
 
 
@@ -91,7 +91,7 @@ def _mass_beyond(
     mass = density = 0.0
     for k in range(len(POINTS)):
         rest = one_minus_exp(2 * alphas[k] * (arm.length - x))
-        term = factors[k] * cmath.exp(-alphas[k] * x)
+        term = factors[k] * exp_minus(alphas[k] * x)
         mass += (term * (alphas[k] * (2 - rest) * rest0 - alpha0 * (2 - rest0) * rest)).real
         density += (term * rest * POINTS[k]).real * rest0 / t
     common = arm.area * math.exp(-alpha0 * x) / -math.expm1(-2 * alpha0 * arm.length)

@@ -5,7 +5,6 @@ So neither nearly equal nor very unequal edge lengths are a special case. A drif
 contour by the delay of a passage, so only paths that come back to the node are inverted.
 """
 
-import cmath
 import math
 from typing import NamedTuple
 
@@ -41,13 +40,28 @@ POINTS, WEIGHTS = hyperbola(span=1, n=13)
 WEIGHTS = WEIGHTS * np.exp(POINTS)
 
 
-@helper
+_COSINE = np.array([(-1) ** n / math.factorial(2 * n) for n in range(10, -1, -1)])
+_SINE = np.array([(-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1)])
+
+
+@inline
+def exp_minus(z: complex) -> complex:
+    """exp(-z). The library's sine and cosine would take half the time of an inversion."""
+    half_turns = math.floor(z.imag * (1 / math.pi) + 0.5)
+    angle, cosine, sine = z.imag - half_turns * math.pi, 0.0, 0.0
+    for n in range(len(_SINE)):
+        cosine, sine = cosine * angle**2 + _COSINE[n], sine * angle**2 + _SINE[n]
+    size = math.exp(-z.real) * (1 - 2 * (half_turns & 1))
+    return complex(size * cosine, -size * sine * angle) if z.real < 700 else 0j
+
+
+@inline
 def one_minus_exp(z: complex) -> complex:
     """1 - exp(-z), without cancellation."""
     if z.real > 40:
         return 1 + 0j
     if abs(z.real) + abs(z.imag) > 0.05:
-        return 1 - cmath.exp(-z)
+        return 1 - exp_minus(z)
     series = 1 + 0j
     for n in range(8, 1, -1):
         series = 1 - z * series * (1 / n)
@@ -78,7 +92,7 @@ def arm_admittance(arm: Record, s: complex) -> complex:
     z = 2 * alpha * arm.length
     if arm.drift * arm.length > -1:
         return arm.area * (alpha * (2 * reciprocal(one_minus_exp(z)) - 1) + arm.drift)
-    echo = cmath.exp(-z)
+    echo = exp_minus(z)
     open_line = (s + arm.rate) * reciprocal(alpha - arm.drift)  # alpha + drift
     return arm.area * (open_line + 2 * alpha * echo * reciprocal(1 - echo))
 
