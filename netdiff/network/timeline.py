@@ -137,6 +137,12 @@ def naming(k: int) -> Iterator[None]:
         raise ValueError(f"networks[{k}]: {error}") from None
 
 
+def drawn_alike(one: Network, other: Network) -> bool:
+    """Whether the edges, in their order, have the same paths and lengths."""
+    pairs = zip((*one._geometry, one.lengths), (*other._geometry, other.lengths), strict=True)
+    return all(a is b or np.array_equal(a, b) for a, b in pairs)
+
+
 def _read_only(array: Floats) -> Floats:
     view = array.view()
     view.setflags(write=False)

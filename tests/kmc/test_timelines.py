@@ -99,6 +99,17 @@ def test_carrying_by_id_keeps_the_share_and_the_reservoir():
     assert now == pytest.approx(then * np.where(edge == "7", 3, 1), nan_ok=True, abs=1e-6)
 
 
+@pytest.mark.parametrize("carry", ["id", "nearest"])
+def test_a_reservoir_without_tubes_keeps_its_particles_until_one_joins(carry):
+    places = {0: (0, 0), 1: (1, 0), 2: (0, 0)}
+    alone, joined = (
+        nd.Network([(tail, 1)], positions=places, radii=1, volumes={0: np.pi}) for tail in (2, 0)
+    )
+    timeline, start = nd.Timeline([alone, joined], [0, 3], carry=carry), nd.at_nodes(0)
+    times = nd.simulate_first_passage(timeline, 1, n=10_000, start=start, seed=1).time
+    assert stats.ttest_1samp(times, 3 + 1 / 2 + 1).pvalue > 1e-3  # L^2 / 2D + V L / A D
+
+
 def test_values_may_name_an_edge_that_comes_later():
     timeline = nd.Timeline([nd.Network([(0, 1)], 1.0), JOINED], [0, 3])
     run = nd.simulate_first_passage(timeline, rates={1: 2}, D={0: 1, 1: 3}, n=10_000, seed=1)

@@ -40,20 +40,14 @@ def unchanging(seed: int, case: str, particles: int, copies: int) -> xr.Dataset:
     """A case of the zoo keeps its static law when it is cut into so many equal networks."""
     problem, n = problem_named(case), int(particles)
     search = nd.FirstPassage(problem.net, **problem.sinks)
-    mean, options = search.mean(problem.start), problem.sinks | {"start": problem.start, "n": n}
+    mean, options = search.mean(problem.start), {"start": problem.start, **problem.sinks}
     networks = [problem.net.replace() for _ in range(copies)]
     timeline = nd.Timeline(networks, np.linspace(0, 2 * mean, copies))
 
-    times = nd.simulate_first_passage(timeline, seed=seed, **options).time.values
-    run = nd.simulate_trajectories(timeline, mean / 2, seed=seed + 1, **options)
+    times = nd.simulate_first_passage(timeline, n=n, seed=seed, **options).time.values
+    run = nd.simulate_trajectories(timeline, mean / 2, n=n, seed=seed + 1, **options)
     spacing = min(np.sqrt(np.min(problem.D) * mean / 2), problem.net.lengths.mean())
-    exact = nd.concentration(
-        problem.net,
-        mean / 2,
-        spacing=spacing / POINTS_PER_SPREAD,
-        start=problem.start,
-        **problem.sinks,
-    )
+    exact = nd.concentration(problem.net, mean / 2, spacing=spacing / POINTS_PER_SPREAD, **options)
     return scores.as_dataset(
         {
             "time": scores.uniform(search.cdf(times, problem.start)),
@@ -70,6 +64,7 @@ def remodelled(seed: int, rate: float, particles: int, changes: int) -> xr.Datas
     rates = {"fission_rate": rate, "fusion_rate": rate}
     timeline = nd.generate.fission_fusion(net, **rates, duration=duration, seed=seed)
     run = nd.simulate_trajectories(timeline, duration, n=n, seed=seed).isel(time=0)
+    assert net.radii is not None
     edge, volumes = run.edge.values, net.lengths * net.radii**2
     along, shares = run.distance.values / net.lengths[edge], volumes / volumes.sum()
     return scores.as_dataset(

@@ -8,11 +8,11 @@ from scipy.spatial import KDTree
 
 from netdiff._checks import Bools, Floats, Ints, show
 from netdiff.kmc.timelines.stage import Stage
-from netdiff.kmc.timelines.target_region import drawn_alike
 from netdiff.kmc.walkers.results import reservoirs_at
 from netdiff.kmc.walkers.starts import node_beside, places_of_nodes
 from netdiff.kmc.walkers.track import isolated_nodes, places
 from netdiff.network.core import Network
+from netdiff.network.timeline import drawn_alike
 
 
 def carry_by_id(old: Network, new: Network, here: NDArray[Any]) -> NDArray[Any]:

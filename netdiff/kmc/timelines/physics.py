@@ -11,7 +11,7 @@ from netdiff.network.ids import IdArray, IdIndex, as_ids
 from netdiff.network.labelled import amounts, is_single, labelled
 from netdiff.network.problem import Problem, state_problem
 from netdiff.network.regions import Region
-from netdiff.network.timeline import Timeline, naming
+from netdiff.network.timeline import Timeline, drawn_alike, naming
 
 
 class EdgeValues:
@@ -120,7 +120,7 @@ class Physics:
         """Every network has the nodes that were named, and some network has each edge."""
         arguments = self.rates, self.D, self.velocities
         unseen = {each.name: each.ids() for each in arguments}
-        edges = np.unique(np.concatenate([ids.astype(str) for ids in unseen.values()]))
+        edges = np.unique(np.concatenate(list(unseen.values())))
         watched, before = self.timeline.carry == "nearest", None
         for k, net in self.timeline._distinct():
             try:
@@ -144,6 +144,8 @@ class Physics:
 
 def _warn_if_moved(old: Network, new: Network, k: int, nodes: IdArray, edges: IdArray) -> bool:
     """Frames that were traced one by one use the same ids for unrelated places."""
+    if drawn_alike(old, new) and np.array_equal(old.edge_ids, new.edge_ids):
+        edges = edges[:0]
     if edges.size:
         edges = edges[old._edges.knows(edges) & new._edges.knows(edges)]
 
@@ -156,10 +158,10 @@ def _warn_if_moved(old: Network, new: Network, k: int, nodes: IdArray, edges: Id
     if moves.max(initial=0) <= new._geometry.arc_lengths().mean():
         return False
     far = moves.argmax()
-    which = f"node {show(nodes[far])}" if far < len(nodes) else f"edge {edges[far - len(nodes)]}"
+    kind, name = ("node", nodes[far]) if far < len(nodes) else ("edge", edges[far - len(nodes)])
     warn(
-        f"{which} lies {moves[far]:.3g} further on in networks[{k}] than before, so its id may "
-        "stand for unrelated places; on a movie, make the target a region, and give single numbers "
-        "for rates, D and velocities"
+        f"{kind} {show(name)} lies {moves[far]:.3g} further on in networks[{k}] than before, so "
+        "its id may stand for unrelated places; on a movie, make the target a region, and give "
+        "single numbers for rates, D and velocities"
     )
     return True

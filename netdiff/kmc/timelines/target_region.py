@@ -13,7 +13,7 @@ from netdiff.network.edits import divided
 from netdiff.network.paths import last_not_above, offsets_of
 from netdiff.network.problem import Problem
 from netdiff.network.regions import Region
-from netdiff.network.timeline import Timeline
+from netdiff.network.timeline import Timeline, drawn_alike
 
 
 class TargetRegion:
@@ -97,9 +97,3 @@ class Cut:
     def holds(self, on_cut: NDArray[Any]) -> Bools:
         """Which places are on a tube in the region."""
         return np.append(self._inside, False).take(on_cut["edge"], mode="clip")
-
-
-def drawn_alike(one: Network, other: Network) -> bool:
-    """Whether the edges, in their order, have the same paths and lengths."""
-    pairs = zip((*one._geometry, one.lengths), (*other._geometry, other.lengths), strict=True)
-    return all(a is b or np.array_equal(a, b) for a, b in pairs)
