@@ -52,9 +52,10 @@ def test_equal_networks_have_the_static_law(knot, carry):
     start = nd.matured(nd.at_nodes(4), 2.0)
     timeline = nd.Timeline([net, relisted] * 6, np.linspace(0, 3, 12), carry=carry)
     run = nd.simulate_first_passage(timeline, 3, n=20_000, start=start, seed=1, **physics)
-    still = nd.simulate_first_passage(net, 3, n=40_000, start=start, seed=2, **physics)
-    for name in ("time", "node", "edge"):
-        assert stats.ks_2samp(run[name], still[name]).pvalue > 1e-3
+    exact = nd.FirstPassage(net, 3, **physics)
+    assert_law(run.time, lambda t: exact.cdf(t, start))
+    share = exact.outcomes(start).at_target.sel(node=3).item()
+    assert stats.binomtest(int((run.node == 3).sum()), 20_000, share).pvalue > 1e-3
 
 
 def test_fission_and_fusion_keep_the_uniform_start(knot):
@@ -113,8 +114,7 @@ def test_a_reservoir_without_tubes_keeps_its_particles_until_one_joins(carry):
 def test_values_may_name_an_edge_that_comes_later():
     timeline = nd.Timeline([nd.Network([(0, 1)], 1.0), JOINED], [0, 3])
     run = nd.simulate_first_passage(timeline, rates={1: 2}, D={0: 1, 1: 3}, n=10_000, seed=1)
-    scaled = JOINED.replace(lengths=[1, 3**-0.5], radii=[1, 3**0.25])  # to D = 1
-    exact = nd.FirstPassage(scaled, rates={1: 2})
+    exact = nd.FirstPassage(JOINED, rates={1: 2}, D=[1, 3])
     assert_law(run.time - 3, lambda t: exact.cdf(t, nd.on_edges(0)))
 
 
