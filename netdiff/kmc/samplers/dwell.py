@@ -20,6 +20,7 @@ from netdiff.kmc.jobs import Job, is_raised
 from netdiff.kmc.samplers.laplace import POINTS, WEIGHTS, admittance, hyperbola, reciprocal
 from netdiff.kmc.samplers.quantiles import (
     FIT,
+    GRAIN,
     KNOTS,
     TERMS,
     locate,
@@ -70,7 +71,7 @@ def look_up(table: Any, random: np.uint64) -> float:
     index, x = locate(random)
     if index >= DWELL_BINS:
         return math.nan
-    root = np.float64(polynomial(table.bins[np.uint64(index)], np.float32(x)))
+    root = np.float64(polynomial(table.bins[np.uint64(index)], np.float32(x) * np.float32(GRAIN)))
     return root * root
 
 

@@ -15,10 +15,8 @@ from netdiff.kmc.samplers.streams import (
     Stream,
     another,
     bits,
-    load,
     sign,
     step,
-    store,
     uniform,
 )
 from netdiff.kmc.samplers.trips import (
@@ -29,7 +27,7 @@ from netdiff.kmc.samplers.trips import (
     place_on_trip,
     swift_crossing_time,
 )
-from netdiff.kmc.samplers.tubes import LOST, Tubes, along, arms_of, choose_exit
+from netdiff.kmc.samplers.tubes import LOST, Tubes, along, arms_of, choose_arm
 
 PATIENCE = 4.0  # up to this many mean hop times, enough particles stay for rejection to be quick
 TAKEN_UP, DECAYED = -1, -2  # in place of an arm, for a particle that ends on the node itself
@@ -52,8 +50,7 @@ def hop(tubes: Tubes, state: State, node: int) -> tuple[State, int, float]:
 
 @inline
 def _plain_hop(tubes: Tubes, node: int, random: np.uint64) -> Hop:
-    centre = tubes.nodes[np.uint64(node)]
-    index, _, _ = choose_exit(tubes, centre.exits, centre.mask, random)
+    index = choose_arm(tubes, node, random)
     crossing = quantile(tubes.crossing[0].bins, another(another(random)))
     trip = tubes.arms[np.uint64(index)].length ** 2 * crossing
     return Hop(dwell_time(tubes, node, another(random)), index, trip, 1.0)
@@ -62,8 +59,7 @@ def _plain_hop(tubes: Tubes, node: int, random: np.uint64) -> Hop:
 @helper
 def complete_hop(tubes: Tubes, rng: Stream, node: int, random: np.uint64, trip: float) -> Hop:
     """The hop from any node that `random` stands for. Its `trip` is NaN unless already drawn."""
-    centre = tubes.nodes[node]
-    index, _, _ = choose_exit(tubes, centre.exits, centre.mask, random)
+    index = choose_arm(tubes, node, random)
     dwell = dwell_time(tubes, node, another(random))
     if index == LOST:
         return _fatal_hop(tubes, rng, node, dwell)
@@ -71,9 +67,7 @@ def complete_hop(tubes: Tubes, rng: Stream, node: int, random: np.uint64, trip: 
     if math.isnan(trip):
         z = arm.length * math.sqrt(arm.drift**2 + arm.rate)
         if z < RUNGS * RUNG_SPACING:
-            fresh = bits(rng)
-            state, t = crossing_time(tubes.crossing[arm.rung], arm.tilt, load(rng), fresh)
-            store(rng, state)
+            _, t = crossing_time(tubes.crossing[arm.rung], arm.tilt, bits(rng), bits(rng))
         else:
             t = swift_crossing_time(rng, z)
         trip = arm.length**2 * t

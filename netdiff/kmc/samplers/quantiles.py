@@ -17,11 +17,11 @@ from netdiff._checks import Floats
 from netdiff._jit import inline, int64, intrinsic
 
 TERMS = 8
-ALL_BINS = 4 * 53  # down to 2^-54, the smallest w that is ever drawn
+ALL_BINS = 4 * 65  # for any number of leading zeros
+GRAIN = 2.0**-63
 KNOTS = chebyshev.chebpts1(TERMS)
 FIT = np.linalg.inv(np.vander(KNOTS, increasing=True))  # values at the knots -> coefficients
 
-_FLOOR = uint64(2**11)  # a bit that is always set, which keeps w within ALL_BINS
 
 
 def tail_probability(index: Any, x: Any) -> Any:
@@ -43,38 +43,40 @@ _tail_probability = inline(tail_probability)
 def side_and_tail(random: uint64) -> tuple[int, float]:
     """Whether the draw is in the upper half, and its distance w from the nearer end."""
     index, x = locate(random)
-    return index % 2, _tail_probability(index, x)
+    return index % 2, _tail_probability(index, x * GRAIN)
 
 
 @inline
-def locate(random: uint64) -> tuple[int, float]:
-    """The bin of a draw, and its position x there."""
-    octave = _leading_zeros(random | _FLOOR)
-    mantissa = (random | _FLOOR) << octave
+def locate(random: uint64) -> tuple[int, int]:
+    """The bin of a draw, and its position x there in steps of GRAIN."""
+    octave = _leading_zeros(random)
+    mantissa = random << (octave & uint64(63))
     index = 4 * int64(octave) + int64(mantissa >> uint64(61)) - 4
-    return index, float(int64(mantissa << uint64(3))) * 2.0**-63
+    return index, int64(mantissa << uint64(3))
 
 
 @intrinsic
 def _leading_zeros(_: Any, x: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.ctlz(arguments[0], context.get_constant(types.boolean, True))
+        return builder.ctlz(arguments[0], context.get_constant(types.boolean, False))
 
     return types.uint64(types.uint64), generate
 
 
 @inline
 def polynomial(c: NDArray[Any], x: Any) -> Any:
-    """By Horner's scheme, in the precision of its arguments."""
-    high = ((c[7] * x + c[6]) * x + c[5]) * x + c[4]
-    return (((high * x + c[3]) * x + c[2]) * x + c[1]) * x + c[0]
+    """By Estrin's scheme, in the precision of its arguments."""
+    square = x * x
+    low = (c[0] + c[1] * x) + (c[2] + c[3] * x) * square
+    high = (c[4] + c[5] * x) + (c[6] + c[7] * x) * square
+    return low + high * (square * square)
 
 
 @inline
 def quantile(table: Floats, random: uint64) -> float:
     """Look up a table made by `tabulate`."""
     index, x = locate(random)
-    return polynomial(table[uint64(index)], x)
+    return polynomial(table[uint64(index)], float(x))
 
 
 # Densities are integrated over cells of log t, by Gauss's rule.
@@ -92,7 +94,7 @@ def tabulate(density: Floats) -> Floats:
     rise = density * TIMES  # dF / dlog t
     mass = (rise[:, 1:] * _WEIGHTS).sum(axis=1) * _STEP / 2
     before, after = np.cumsum(mass) - mass, np.cumsum(mass[::-1])[::-1]
-    kept = np.minimum(before, after) > 1e-20 * after[0]
+    kept = np.minimum(before, after) > 1e-24 * after[0]
     before, after, rise = before[kept], after[kept], rise[kept, 0]
     logit, slope = np.log(before / after), before * after / (before + after) / rise
     cell = np.searchsorted(logit, _LOGITS) - 1
@@ -100,4 +102,4 @@ def tabulate(density: Floats) -> Floats:
     x = (_LOGITS - logit[cell]) / width
     first, last = width * slope[cell] - _STEP, width * slope[cell + 1] - _STEP
     log_t = _BOUNDS[kept][cell] + _STEP * x + x * (1 - x) * (first * (1 - x) - last * x)
-    return np.exp(log_t) @ FIT.T
+    return np.exp(log_t) @ FIT.T * GRAIN ** np.arange(TERMS)

@@ -9,6 +9,7 @@ import math
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numpy import uint64
 from numpy.typing import NDArray
@@ -119,12 +120,34 @@ def normal(rng: Stream) -> float:
             return x * math.sqrt(-2 * math.log(square) / square)
 
 
+@inline
+def sprint(counter: uint64) -> tuple[uint64, uint64]:
+    """The next counter and 64 random bits, by wyrand. It starts from `bits`, for one hot loop."""
+    counter += uint64(0x2D358DCCAA6C78A5)
+    return counter, _folded_product(counter, counter ^ uint64(0x8BB84B93962EACC9))
+
+
+@intrinsic
+def _folded_product(_: Any, x: Any, y: Any) -> Any:
+    """The exclusive or of the two halves of a product of 128 bits."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        narrow, wide = ir.IntType(64), ir.IntType(128)
+        product = builder.mul(*(builder.zext(value, wide) for value in arguments))
+        return builder.trunc(builder.xor(product, builder.lshr(product, wide(64))), narrow)
+
+    return types.uint64(types.uint64, types.uint64), generate
+
+
 @intrinsic
 def either(_: Any, condition: Any, this: Any, that: Any) -> Any:
     """`this if condition else that`, with no branch for a random condition to mispredict."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        chosen = builder.select(*arguments)
+        # An empty piece of assembly keeps the compiler from choosing first and loading afterwards.
+        test, first, second = arguments
+        first = builder.asm(ir.FunctionType(first.type, [first.type]), "", "=r,0", [first], False)
+        chosen = builder.select(test, first, second)
         chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
         return chosen
 

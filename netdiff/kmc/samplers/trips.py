@@ -17,13 +17,12 @@ from netdiff._jit import helper, inline
 from netdiff.kmc.samplers.quantiles import ALL_BINS, TERMS, TIMES, quantile, tabulate
 from netdiff.kmc.samplers.segment import PI_SQUARED, hitting_time
 from netdiff.kmc.samplers.streams import (
-    State,
     Stream,
     another,
     exponential,
     fraction,
     normal,
-    step,
+    sprint,
     uniform,
 )
 
@@ -46,15 +45,15 @@ def crossing_tables(rungs: int) -> NDArray[Any]:
 
 
 @inline
-def crossing_time(table: Any, tilt: float, state: State, random: uint64) -> tuple[State, float]:
+def crossing_time(table: Any, tilt: float, counter: uint64, random: uint64) -> tuple[uint64, float]:
     """Draw from the rung below z, and accept by exp(-tilt t). Nine in ten are accepted."""
     t = quantile(table.bins, random)
     while tilt > 0:
-        state, random = step(state)
+        counter, random = sprint(counter)
         if fraction(random) < 1 - tilt * t or fraction(random) < math.exp(-tilt * t):
             break
         t = quantile(table.bins, another(random))
-    return state, t
+    return counter, t
 
 
 @helper

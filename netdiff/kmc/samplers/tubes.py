@@ -20,8 +20,7 @@ NODE = np.dtype(
     [
         ("first", "u4"),  # its arms are first, ..., first + degree - 1
         ("degree", "u4"),
-        ("exits", "u4"),  # its columns of the alias table are exits, ..., exits + mask
-        ("mask", "u4"),  # one less than a power of two
+        ("gate", "u8"),  # its first exit, plus 2^32 (the number of its exits - 2)
         ("table", "u4"),  # its row of dwell times
         ("absorbs", "?"),
         ("plain", "?"),  # no volume and no uptake, and no rate or drift on any arm
@@ -36,25 +35,30 @@ NODE = np.dtype(
 )
 ARM = np.dtype(
     [
-        # All that the hot loop reads comes first.
-        ("square", "f8"),  # length^2, or NaN if a crossing is absorbed or has no table
-        ("tilt", "f8"),  # z^2 less that of its rung, for z^2 = (drift^2 + rate) length^2
-        ("rung", "u4"),  # its row of crossing times
         ("far", "u4"),  # the node at the other end
-        ("far_table", "u4"),
         ("edge", "i4"),
         ("length", "f8"),
         ("rate", "f8"),
         ("drift", "f8"),  # away from the node
         ("area", "f8"),
         ("fatal", "f8"),  # the term of K(0) for trips that end in a reaction
+        ("tilt", "f8"),  # z^2 less that of its rung, for z^2 = (drift^2 + rate) length^2
+        ("rung", "u4"),  # its row of crossing times
         ("from_tail", "?"),
     ],
     align=True,
 )
-# A column of Walker's alias table. It holds two ways to leave a node: each an arm to cross, or
-# LOST, with the far node's columns at hand. The first is taken with probability keep / 2^64.
-EXIT = np.dtype([("keep", "u8"), ("arm", "i4", 2), ("exits", "u4", 2), ("mask", "u4", 2)])
+# The ways to leave a node, as Walker's alias table: a power of two of pairs, each as likely as
+# another. A pair fills one cache line, with all that the hot loop needs to know.
+EXIT = np.dtype(
+    [
+        ("keep", "u8"),  # the first of a pair is taken with probability keep / 2^64
+        ("square", "f8"),  # length^2, or NaN if the particle ends or the trip has no table
+        ("arm", "i4"),  # to cross, or LOST
+        ("table", "u4"),  # of the far node
+        ("gate", "u8"),  # of the far node
+    ]
+)
 LOST = -1
 Record = Any  # one element of a structured array
 
@@ -96,12 +100,15 @@ def headroom(tubes: Tubes, edge: int, x: float) -> float:
 
 
 @inline
-def choose_exit(tubes: Tubes, exits: int, mask: int, random: uint64) -> tuple[int, int, int]:
-    """An arm or LOST, drawn without a branch, and the `exits` and `mask` of its far node."""
-    column = tubes.exits[uint64(exits) + (random & uint64(mask))]
-    kept = random < column.keep
-    return (
-        int64(either(kept, column.arm[0], column.arm[1])),
-        either(kept, column.exits[0], column.exits[1]),
-        either(kept, column.mask[0], column.mask[1]),
-    )
+def choose_exit(tubes: Tubes, gate: uint64, random: uint64) -> tuple[uint64, uint64]:
+    """An exit, drawn without a branch, and the gate that lies beyond it."""
+    pair = uint64(np.uint32(gate + (random & (gate >> uint64(32)))))
+    first, second = tubes.exits[pair], tubes.exits[pair + uint64(1)]
+    swapped = random >= first.keep
+    return pair + uint64(swapped), either(swapped, second.gate, first.gate)
+
+
+@inline
+def choose_arm(tubes: Tubes, node: int, random: uint64) -> int:
+    """The arm to cross, or LOST."""
+    return int64(tubes.exits[choose_exit(tubes, tubes.nodes[uint64(node)].gate, random)[0]].arm)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netdiff._checks import Floats
+from netdiff._checks import Floats, Ints
 from netdiff._jit import int64, kernel
 from netdiff.kmc.samplers.trips import RUNG_SPACING, RUNGS
 from netdiff.kmc.samplers.tubes import ARM, EXIT, LOST
@@ -14,7 +14,7 @@ NEVER = 1e-120  # a node with a smaller K(0) is never left; only a flow can hold
 
 
 def aligned_empty(n: int, dtype: np.dtype[Any]) -> NDArray[Any]:
-    """Records that begin on a cache line, so that no column or bin straddles two."""
+    """Records that begin on a cache line, so that no pair of exits or bin straddles two."""
     raw = np.empty(n * dtype.itemsize + 64, np.uint8)
     return raw[-raw.ctypes.data % 64 :][: n * dtype.itemsize].view(dtype)
 
@@ -39,7 +39,7 @@ def connect(
     arms["length"], arms["rate"], arms["area"] = length, rate, area
     arms["drift"], arms["fatal"], arms["rung"] = drift, fatal, rung
     arms["tilt"] = on_ladder * (z**2 - (rung * RUNG_SPACING) ** 2)
-    arms["square"] = np.where(on_ladder & ~nodes["absorbs"][far], length**2, np.nan)
+    square = np.where(on_ladder & ~nodes["absorbs"][far], length**2, np.nan)
 
     def per_node(values: Any) -> NDArray[Any]:
         return np.bincount(own, values, minlength=len(nodes))
@@ -53,10 +53,12 @@ def connect(
     nodes["mean_hop"] = np.where(at_zero > NEVER, held / np.maximum(at_zero, NEVER), np.inf)
     lost[at_zero <= NEVER] = 1.0  # after a dwell without end
 
-    columns = 2 ** np.ceil(np.log2(degree + (lost > 0))).astype(np.int64)
-    nodes["exits"], nodes["mask"] = np.cumsum(columns) - columns, columns - 1
-    exits = aligned_empty(columns.sum(), EXIT)
-    _fill_alias_tables(nodes, arms, exits, crossing, lost, columns.max())
+    pairs = 2 ** np.ceil(np.log2(degree + (lost > 0))).astype(np.int64)
+    nodes["gate"] = 2 * (np.cumsum(pairs) - pairs + ((pairs - 1) << 32))
+    exits = aligned_empty(2 * pairs.sum(), EXIT)
+    _fill_alias_tables(nodes, pairs, crossing, lost, exits)
+    exits["square"] = np.append(square, np.nan)[exits["arm"]]
+    exits["gate"] = np.append(nodes["gate"][far], np.uint64(0))[exits["arm"]]
     return arms, exits
 
 
@@ -88,40 +90,32 @@ def _mean_decay(c: Floats) -> Floats:
 
 @kernel
 def _fill_alias_tables(
-    nodes: NDArray[Any],
-    arms: NDArray[Any],
-    exits: NDArray[Any],
-    crossing: Floats,
-    lost: Floats,
-    widest: int,
+    nodes: NDArray[Any], pairs: Ints, crossing: Floats, lost: Floats, exits: NDArray[Any]
 ) -> None:
-    """Vose's construction. Each node's columns stand for its arms, and the rest for LOST."""
-    small, large, shares = np.empty(widest, np.int64), np.empty(widest, np.int64), np.empty(widest)
-    for i, node in enumerate(nodes):
-        first, degree, width = int64(node.first), int64(node.degree), int64(node.mask) + 1
+    """Vose's construction. Each node's pairs stand for its arms, and the rest for LOST."""
+    small, large = np.empty(len(exits), np.int64), np.empty(len(exits), np.int64)
+    shares, begin = np.empty(len(exits)), 0
+    for i, width in enumerate(pairs):
+        first, degree = int64(nodes[i].first), int64(nodes[i].degree)
         total, n_small, n_large = lost[i], 0, 0
         for k in range(degree):
             total += crossing[first + k]
         for k in range(width):
             weight = crossing[first + k] if k < degree else lost[i] * (k == degree)
-            shares[k] = weight / total * width
-            column = exits[node.exits + k]
-            arm = first + k if k < degree else LOST
-            far = nodes[arms[arm].far] if k < degree else node
-            column.keep = 0
-            for side in range(2):
-                column.arm[side], column.exits[side], column.mask[side] = arm, far.exits, far.mask
+            shares[k], pair = weight / total * width, begin + 2 * k
+            exits[pair].keep = exits[pair + 1].keep = 0
+            exits[pair].arm = exits[pair + 1].arm = first + k if k < degree else LOST
             if shares[k] < 1:
                 small[n_small], n_small = k, n_small + 1
             else:
                 large[n_large], n_large = k, n_large + 1
         while n_small and n_large:
             short, donor = small[n_small - 1], large[n_large - 1]
-            column, other = exits[node.exits + short], exits[node.exits + donor]
-            column.keep, column.arm[1] = np.uint64(shares[short] * 2.0**64), other.arm[0]
-            column.exits[1], column.mask[1] = other.exits[0], other.mask[0]
+            exits[begin + 2 * short].keep = np.uint64(shares[short] * 2.0**64)
+            exits[begin + 2 * short + 1].arm = exits[begin + 2 * donor].arm
             shares[donor] = (shares[donor] - 1) + shares[short]
             if shares[donor] < 1:
                 small[n_small - 1], n_large = donor, n_large - 1
             else:
                 n_small -= 1
+        begin += 2 * width

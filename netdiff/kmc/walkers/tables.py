@@ -37,7 +37,7 @@ class Tables:
         exits: NDArray[Any],
         workers: Workers,
     ) -> Tubes:
-        """Point the nodes and arms at their tables, and make those that are lacking."""
+        """Point the nodes and exits at their tables, and make those that are lacking."""
         free = np.flatnonzero(~nodes["absorbs"])
         names, first, kind = np.unique(_names(nodes, arms)[free], True, True)
         rows, at = np.full(len(names), -1), np.searchsorted(self._names, names)
@@ -51,9 +51,9 @@ class Tables:
         in_order = new[np.argsort(first[new])]  # so that neighbours stay close in memory
         rows[in_order] = len(self._names) + np.arange(len(new))
         nodes["table"][free] = rows[kind]
-        arms["far_table"] = nodes["table"][arms["far"]]
+        exits["table"] = nodes["table"][arms["far"]][exits["arm"]]  # any will do for LOST
 
-        crossing = crossing_tables(RUNGS if arms["rung"].any() else 1)
+        crossing = crossing_tables(RUNGS if arms["rate"].any() or arms["drift"].any() else 1)
         tubes, chosen = (
             Tubes(nodes, arms, edges, exits, self._tables, crossing),
             free[first[in_order]],

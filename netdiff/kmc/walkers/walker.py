@@ -18,10 +18,9 @@ from netdiff.kmc.samplers.streams import (
     Stream,
     another,
     exponential,
-    load,
+    bits,
     restart,
-    step,
-    store,
+    sprint,
 )
 from netdiff.kmc.samplers.trips import crossing_time
 from netdiff.kmc.samplers.tubes import LOST, Tubes, along, choose_exit, headroom, node_at
@@ -29,6 +28,7 @@ from netdiff.kmc.samplers.tubes import LOST, Tubes, along, choose_exit, headroom
 PLACE = np.dtype([("edge", "i8"), ("x", "f8")])
 ENDING = np.dtype([("edge", "i8"), ("x", "f8"), ("time", "f8"), ("node", "i8")])
 Outcome = tuple[int, float, float, int]  # the fields of ENDING; node is -1 unless a target took it
+Pause = tuple[int, float, uint64, float]  # the node and time before a hop, its bits and its trip
 
 
 def no_endings(n: int) -> NDArray[Any]:
@@ -84,7 +84,7 @@ def advance(tubes: Tubes, rng: Stream, edge: int, x: float, span: float, stop: I
         t, x = t + wait, x + move
     node = node_at(tubes, edge, x)
     while not tubes.nodes[node].absorbs:
-        node, t, random, trip = _cruise(tubes, rng, node, t, span, stop)
+        node, t, random, trip = _cruise(tubes, rng, node, t, span)
         hop, centre = complete_hop(tubes, rng, node, random, trip), tubes.nodes[node]
         if centre.degree > 0:
             edge, x = along(tubes.arms[centre.first], 0.0)
@@ -103,28 +103,37 @@ def advance(tubes: Tubes, rng: Stream, edge: int, x: float, span: float, stop: I
 
 
 @helper
-def _cruise(
-    tubes: Tubes, rng: Stream, node: int, t: float, span: float, stop: Ints
-) -> tuple[int, float, uint64, float]:
-    """The hot loop. Hop until one would pass `span`, end the particle, or need more than tables.
+def _cruise(tubes: Tubes, rng: Stream, node: int, t: float, span: float) -> Pause:
+    """Hop until one would pass `span`, end the particle, or need more than the tables.
 
-    Returns the node and time before that hop, and what `complete_hop` needs to finish it.
-    Only the choice of exit waits for the previous hop, so the clock runs in its shadow.
+    One in 2^15 does, so this returns often enough for a run to be stopped.
     """
-    state, centre = load(rng), tubes.nodes[node]
-    exits, mask, table = centre.exits, centre.mask, centre.table
+    if len(tubes.crossing) > 1:
+        return _hot_loop(tubes, bits(rng), node, t, span, np.True_)
+    return _hot_loop(tubes, bits(rng), node, t, span, np.False_)
+
+
+@inline
+def _hot_loop(
+    tubes: Tubes, counter: uint64, node: int, t: float, span: float, tilted: Any
+) -> Pause:
+    """It is compiled twice: for crossing times that are `tilted` by rates or flow, and for plain.
+
+    Only the choice of exit has to wait for the one before. So that runs one hop ahead, and the
+    clock is worked out in its shadow.
+    """
+    table, came_by = tubes.nodes[node].table, np.int32(LOST)
+    counter, random = sprint(counter)
+    index, gate = choose_exit(tubes, tubes.nodes[node].gate, random)
     while True:
-        state, random = step(state)
-        index, exits, mask = choose_exit(tubes, exits, mask, random)
-        if index == LOST:
-            trip = math.nan
-            break
-        arm, second = tubes.arms[uint64(index)], another(random)
-        state, crossing = crossing_time(tubes.crossing[arm.rung], arm.tilt, state, another(second))
-        trip = arm.square * crossing
+        counter, following = sprint(counter)
+        next_index, gate = choose_exit(tubes, gate, following)
+        way, second, rung, tilt = tubes.exits[index], another(random), np.uint32(0), 0.0
+        if tilted and way.arm != LOST:
+            rung, tilt = tubes.arms[np.uint32(way.arm)].rung, tubes.arms[np.uint32(way.arm)].tilt
+        counter, crossing = crossing_time(tubes.crossing[rung], tilt, counter, another(second))
+        trip = way.square * crossing
         arrival = t + (look_up(tubes.dwell[table], second) + trip)
-        if not arrival <= span or is_raised(stop):
-            break
-        node, t, table = int64(arm.far), arrival, arm.far_table
-    store(rng, state)
-    return node, t, random, trip
+        if not arrival <= span:
+            return node if came_by == LOST else int64(tubes.arms[came_by].far), t, random, trip
+        t, table, came_by, index, random = arrival, way.table, way.arm, next_index, following
