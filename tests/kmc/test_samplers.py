@@ -16,10 +16,8 @@ from netdiff.kmc.samplers.streams import (
     Purpose,
     another,
     bits,
-    load,
     make_key,
     restart,
-    store,
 )
 from netdiff.kmc.walkers.layout import terms_of_trips
 from netdiff.kmc.walkers.track import Track
@@ -62,6 +60,7 @@ class Star:
         self.arms = [[mp.mpf(x) for x in arm] for arm in zip(*columns, strict=True)]
         self.volume, self.uptake = volume, kappa * (net.radii**2).sum()
 
+    @mp.workdps(50)  # an inflow makes it cancel
     def admittance(self, s):
         total = self.volume * s + self.uptake
         for length, area, rate, drift in self.arms:
@@ -70,8 +69,7 @@ class Star:
         return total
 
     def dwell_cdf(self, t):
-        with mp.workdps(40):
-            at_zero = self.admittance(mp.mpf(10) ** -60)
+        at_zero = self.admittance(mp.mpf(10) ** -60)
         return invert(lambda s: at_zero / self.admittance(s) / s, t)
 
     def mass_within(self, arm, distance, t):
@@ -263,9 +261,8 @@ def segment_draws(t, drift, rate, n, tables, streams, key):
         row[3], row[4] = trips.fatal_trip(rng, drift, rate)
         row[5], rung = trips.swift_crossing_time(rng, z), int(z / trips.RUNG_SPACING)
         if rung < trips.RUNGS:
-            tilt, random = z * z - (rung * trips.RUNG_SPACING) ** 2, bits(rng)
-            state, row[5] = trips.crossing_time(tables[rung], tilt, load(rng), random)
-            store(rng, state)
+            tilt = z * z - (rung * trips.RUNG_SPACING) ** 2
+            _, row[5] = trips.crossing_time(tables[rung], tilt, bits(rng), bits(rng))
     return draws.T
 
 

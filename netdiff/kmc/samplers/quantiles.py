@@ -23,7 +23,6 @@ KNOTS = chebyshev.chebpts1(TERMS)
 FIT = np.linalg.inv(np.vander(KNOTS, increasing=True))  # values at the knots -> coefficients
 
 
-
 def tail_probability(index: Any, x: Any) -> Any:
     """w at the position x of a bin. The odd bins are on the upper side."""
     return 0.5 ** (2 + index // 4) * (1.25 + 0.5 * (index // 2 % 2) + 0.25 * x)

@@ -1,7 +1,7 @@
 """Random numbers. Each particle, pair or run has its own stream, so threads change no number.
 
 The generator is xoshiro256++ (Blackman and Vigna), started from SplitMix64 hashes of the seed and
-the particle's index.
+the particle's index. A run of hops takes a seed from it for the quicker wyrand (Wang Yi).
 """
 
 import enum
@@ -122,7 +122,7 @@ def normal(rng: Stream) -> float:
 
 @inline
 def sprint(counter: uint64) -> tuple[uint64, uint64]:
-    """The next counter and 64 random bits, by wyrand. It starts from `bits`, for one hot loop."""
+    """The next counter and 64 random bits, by wyrand."""
     counter += uint64(0x2D358DCCAA6C78A5)
     return counter, _folded_product(counter, counter ^ uint64(0x8BB84B93962EACC9))
 

@@ -17,8 +17,8 @@ from netdiff.kmc.samplers.streams import (
     Key,
     Stream,
     another,
-    exponential,
     bits,
+    exponential,
     restart,
     sprint,
 )
