@@ -14,6 +14,8 @@ from netdiff.analytic.system import System, Tubes
 from netdiff.network.problem import Problem
 from netdiff.network.topology import components
 
+_ROUGH, _PRECISE = 1 / 8, 1 / 1024  # doubts about the slowest rate, in octaves
+
 
 class Arrivals:
     """A start in three shares: `instant` is on targets, `stranded` never arrives, `alive` will.
@@ -60,14 +62,16 @@ class Arrivals:
 
     @cached_property
     def slowest_rate(self) -> float:
-        """The rate of the last exponential decay without flow, from below and to within 0.1%."""
-        rate = (1 - 1e-9) / self.longest_mean
-        while self._all_faster(2 * rate):
-            rate *= 2
-        for halvings in range(1, 11):
-            if self._all_faster(trial := rate * 2 ** (0.5**halvings)):
-                rate = trial
-        return float(rate)
+        """The rate of the last exponential decay without flow, from below and to within 9%."""
+        rate, step = (1 - 1e-9) / self.longest_mean, _ROUGH
+        while self._all_faster(rate * 2**step):  # seldom far, since each trial is a factorisation
+            rate, step = rate * 2**step, 2 * step
+        return self._bisected(rate, step, _ROUGH)
+
+    @cached_property
+    def precise_rate(self) -> float:
+        """The same to within 0.1%."""
+        return self._bisected(self.slowest_rate, _ROUGH, _PRECISE)
 
     @cached_property
     def first_density(self) -> float:
@@ -82,6 +86,13 @@ class Arrivals:
     @cached_property
     def _moments(self) -> Moments:
         return Moments(System(self.tubes, 0.0, ~self._free))
+
+    def _bisected(self, rate: float, doubt: float, wanted: float) -> float:
+        while doubt > wanted:
+            doubt /= 2
+            if self._all_faster(trial := rate * 2**doubt):
+                rate = trial
+        return rate
 
     def _all_faster(self, rate: float) -> bool:
         """Whether every mode decays faster than `rate`: then the matrix at -rate is definite."""

@@ -15,6 +15,7 @@ from netdiff.analytic.kernels.elimination import Numbers
 SPAN = 100.0  # the ratio of the last to the first time that one hyperbola serves
 DIGITS = 29.8  # errors are exp(-29.8), or 1e-13; over that span it takes 48 points
 _ANGLE = 1.0  # the best opening for that span
+_WIDE, _DIGITS = 0.9, 31.0  # the best opening for many decades, and an error of exp(-31)
 _BLOCK = 8192  # times handled at once
 
 
@@ -40,7 +41,19 @@ def hyperbola(last: float, span: float = SPAN, digits: float = DIGITS) -> Contou
     points = math.ceil(digits * extent / (np.pi * (np.pi - 2 * _ANGLE)))
     step = extent / points
     size = np.pi * slack / (step * last)
-    phase = 1j * step * (np.arange(points) + 0.5) - _ANGLE
+    return _hyperbola(size, _ANGLE, step, points)
+
+
+def open_hyperbola(last: float, first: float) -> Contour:
+    """The contour from `first` to `last`. An earlier `first` adds points, and moves none."""
+    step = 2 * np.pi * (np.pi / 2 - _WIDE) / _DIGITS
+    size = np.pi * (4 * _WIDE - np.pi) / (step * last)
+    extent = math.acosh((1 + (_DIGITS + 3) / (size * first)) / math.sin(_WIDE))
+    return _hyperbola(size, _WIDE, step, math.ceil(extent / step))
+
+
+def _hyperbola(size: float, angle: float, step: float, points: int) -> Contour:
+    phase = 1j * step * (np.arange(points) + 0.5) - angle
     return Contour(size * (1 + np.sin(phase)), 1j * size * step / np.pi * np.cos(phase))
 
 

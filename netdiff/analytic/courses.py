@@ -9,7 +9,7 @@ import numpy as np
 
 from netdiff._checks import Floats
 from netdiff.analytic.arrivals import Arrivals
-from netdiff.analytic.contours import SPAN, Contour, hyperbola, parabola
+from netdiff.analytic.contours import Contour, open_hyperbola, parabola
 from netdiff.analytic.kernels.elimination import Numbers
 from netdiff.analytic.lines import RESOLUTION, Lines
 from netdiff.analytic.sampling import sample
@@ -17,6 +17,7 @@ from netdiff.analytic.sampling import sample
 RAREST = 1e-50  # early arrivals less likely than this count as none
 _RARE = 1e-6  # and those less likely than this are left to EarlyTail
 _FIRST, _LAST = 1e-120, 800.0  # the times resolved, in slowest lifetimes; exp(-800) is zero
+_WINDOWS = np.append([_LAST, 25.0], 2.5e-5 * 0.01 ** np.arange(58))  # the last time of each
 
 
 class Flowing:
@@ -51,10 +52,11 @@ class Flowing:
 
 
 class Still:
-    """The course without flow, from hyperbolas that serve two decades of time each.
+    """The course without flow, from one hyperbola for each window of time.
 
-    The last is shifted by the slowest rate, which keeps the late tail accurate. Early arrivals too
-    rare for a hyperbola are left to `EarlyTail`.
+    The bulk of the arrivals share a wide window, which takes fewer points than several would. That
+    and the last are shifted by the slowest rate, which keeps the late tail accurate. Early
+    arrivals too rare for a hyperbola are left to `EarlyTail`.
     """
 
     least_early, least_late = 1e10 * RAREST, 0.0
@@ -63,7 +65,7 @@ class Still:
 
     def __init__(self, arrivals: Arrivals) -> None:
         self._arrivals, self._early = arrivals, EarlyTail(arrivals)
-        self._windows: dict[int, tuple[Contour, Numbers]] = {}
+        self._windows: dict[int, Numbers] = {}  # the transforms, as far as they were needed
 
     @property
     def span(self) -> tuple[float, float]:
@@ -73,7 +75,7 @@ class Still:
     def __call__(self, times: Floats, *, early: bool) -> Floats:
         """Shape (times, 3), for times within the span. Without `early`, rare arrivals are rough."""
         table = np.zeros((len(times), 3))
-        windows = (np.log(self.span[1] / times) / math.log(SPAN)).astype(int)
+        windows = np.searchsorted(-_WINDOWS[1:], -times * self._arrivals.slowest_rate)
         for window in np.unique(windows):
             table[windows == window] = self._in_window(window, times[windows == window])
         rare = table[:, 0] < _RARE * self._arrivals.alive
@@ -83,20 +85,23 @@ class Still:
 
     def _in_window(self, window: int, times: Floats) -> Floats:
         """Arrived, remaining and density, in the given hyperbola counted back from the last."""
-        rate = self._arrivals.slowest_rate
-        shift = 0.0 if window else rate
-        if window not in self._windows:
-            contour = hyperbola(_LAST / rate / SPAN**window)
-            s = contour.s - shift
-            flux, survival = sample(self._arrivals.transforms, self._arrivals.tubes, s).T
-            # These differ by a constant, which is nothing in time; the smaller rounds better.
-            density = min(flux, -s * survival, key=lambda values: np.abs(values).sum())
-            self._windows[window] = contour, np.column_stack([flux / s, survival, density])
-        contour, transforms = self._windows[window]
+        arrivals, rate = self._arrivals, self._arrivals.slowest_rate
+        shift = arrivals.precise_rate if window == 0 else rate if window == 1 else 0.0
+        contour = open_hyperbola(_WINDOWS[window] / rate, times.min())
+        s, known = contour.s - shift, self._windows.get(window, np.empty((0, 2)))
+        if len(s) > len(known):
+            more = sample(arrivals.transforms, arrivals.tubes, s[len(known) :])
+            known = self._windows[window] = np.vstack([known, more])
+        flux, survival = known[: len(s)].T
+        transforms = np.column_stack([flux / s, survival, flux, -s * survival])
         table = contour.invert(transforms, times) * np.exp(-shift * times)[:, None]
+        # The last two differ by a constant, which is nothing in time; the smaller rounds better.
+        reach = np.searchsorted(np.abs(contour.s), 5 / times).clip(max=len(s) - 1)
+        sizes = np.abs(contour.weights[:, None] * transforms[:, 2:]).cumsum(axis=0)[reach]
+        table[:, 2] = np.where(sizes[:, 0] < sizes[:, 1], table[:, 2], table[:, 3])
         if shift:  # this contour leaves out the pole of flux / s at zero
             table[:, 0] = self._arrivals.alive - table[:, 1]
-        return table
+        return table[:, :3]
 
 
 class EarlyTail:
