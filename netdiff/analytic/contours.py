@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netdiff._checks import Floats
+from netdiff.analytic.blas import one_blas_thread
 from netdiff.analytic.kernels.elimination import Numbers
 
 SPAN = 100.0  # the ratio of the last to the first time that one hyperbola serves
@@ -30,7 +31,9 @@ class Contour(NamedTuple):
         result = np.empty((len(times), values.shape[1]))
         for first in range(0, len(times), _BLOCK):
             block = slice(first, first + _BLOCK)
-            result[block] = ((self.weights * np.exp(times[block, None] * self.s)) @ values).imag
+            terms = self.weights * np.exp(times[block, None] * self.s)
+            with one_blas_thread():
+                result[block] = (terms @ values).imag
         return result
 
 

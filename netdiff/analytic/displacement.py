@@ -113,7 +113,7 @@ class _Displacement:
             self.D * self.slopes[:, None] * np.array([[1.0], [-1.0]])
         )  # D X', from an end
         volumes = self.tubes.areas * self.tubes.lengths
-        self.speed = 2 * (self.D * self.squares) @ volumes / self.tubes.node_volumes.sum()
+        self.speed = 2 * (self.D * self.squares * volumes).sum() / self.tubes.node_volumes.sum()
         self.extent = float(np.linalg.norm(np.ptp(net._geometry.points, axis=0)))
         # With flow, this error builds up in unit time, where drift and diffusion cancel.
         self.rounding = 1e-14 * (self.D * self.squares + np.abs(self.v) * self.extent).max()

@@ -63,7 +63,7 @@ def encounter_time(
         return math.inf
     if slow < 1e-16 * fast:
         return float(
-            search_times(tubes_of(state_problem(net, D=fast))).to_edges @ volumes / volumes.sum()
+            np.average(search_times(tubes_of(state_problem(net, D=fast))).to_edges, weights=volumes)
         )
 
     _require_small(net, 3 * net.n_loops)  # a lower bound, which spares a huge network the edits

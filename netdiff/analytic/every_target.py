@@ -68,7 +68,7 @@ class SearchTimes(NamedTuple):
 def search_times(tubes: Tubes) -> SearchTimes:
     """The search times on tubes that are all connected; those to isolated nodes mean nothing."""
     root = int(tubes.ends[np.argmax(tubes.areas), 0])
-    if tubes.volumes.max() > tubes.areas @ tubes.lengths:
+    if tubes.volumes.max() > (tubes.areas * tubes.lengths).sum():
         root = int(tubes.volumes.argmax())
     times = _from_root(tubes, root)
     # The formula cancels if the root is much harder to find than other nodes are.
@@ -88,7 +88,7 @@ def _from_root(tubes: Tubes, root: int) -> SearchTimes:
     fixed[root] = True
     system = System(tubes, 0.0, fixed)
     to_root = system.solve(lumped)
-    mean = (lumped @ to_root + volumes @ (lengths**2 / (12 * D))) / volume
+    mean = ((lumped * to_root).sum() + (volumes * lengths**2 / (12 * D)).sum()) / volume
     diagonal, entries = selected_inverse(pattern, system.factor)
     diagonal[fixed] = 0
     to_nodes = mean - 2 * to_root + volume * diagonal

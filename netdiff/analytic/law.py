@@ -91,7 +91,7 @@ class Law:
                     arrived < remaining, np.log1p(-arrived / alive), np.log(remaining / alive)
                 )
             waiting = np.exp(counts[:, None] * logs)
-            total += step * (waiting @ times)
+            total += step * (waiting * times).sum(axis=1)
             last = times[-1] * math.exp(-step)
             settled = np.all(last * (1 - waiting[:, -1]) <= 1e-11 * total)
             if settled or last < first:

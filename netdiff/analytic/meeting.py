@@ -14,9 +14,9 @@ from collections.abc import Iterator
 
 import numpy as np
 import scipy.linalg
-from threadpoolctl import threadpool_limits
 
 from netdiff._checks import Floats
+from netdiff.analytic.blas import one_blas_thread
 from netdiff.analytic.kernels.elimination import Factor, factorise, solve_columns
 from netdiff.analytic.system import Tubes
 
@@ -25,7 +25,7 @@ _COLUMNS = 32  # of Z at a time, so that they stay in the processor's cache
 
 def meeting_time(tubes: Tubes, ratio: float, rtol: float) -> float:
     """The mean time for D = (1, ratio), on connected tubes."""
-    with threadpool_limits(1, "blas"):  # whose sums would depend on the number of threads
+    with one_blas_thread():
         mesh = _Mesh(tubes)
         weights, kernel = mesh.weights, mesh.green()
         lifetime = kernel.diagonal() @ weights  # of all modes together, so more than the slowest's

@@ -42,7 +42,7 @@ class Moments:
     def of(self, source: Source, order: int) -> Floats:
         """The same for one start, shape (order,)."""
         load, terms = source.load(self.system.q, self.response(order)), self.at_nodes(order)
-        via_nodes = [np.vdot(load.nodes[: k + 1], terms[k::-1]) for k in range(order)]
+        via_nodes = [(load.nodes[: k + 1] * terms[k::-1]).sum() for k in range(order)]
         return load.edges.sum(axis=1) + via_nodes
 
     def endings(self, source: Source, uptake: Floats) -> tuple[Floats, Floats, Floats]:

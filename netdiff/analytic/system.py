@@ -126,7 +126,7 @@ class System:
     def exchange(self, response: Response, values: Numbers, *, backward: bool = False) -> Numbers:
         """The net flux into each node from edges with the given response."""
         tubes, link = self.tubes, response.link[:: -1 if backward else 1]
-        first, second = tubes.areas * values[tubes.ends.T]
+        first, second = tubes.areas * values.take(tubes.ends.T)
         return tubes.gather(
             response.back[TAIL] * first + link[HEAD] * second,
             response.back[HEAD] * second + link[TAIL] * first,

@@ -23,8 +23,8 @@ def representatives(n_nodes: int, ends: Ints) -> Ints:
     first, (a, b) = np.arange(n_nodes), ends.T
     while a.size:
         np.minimum.at(first, np.maximum(a, b), np.minimum(a, b))
-        while ((further := first[first]) != first).any():
-            first = further
+        while np.count_nonzero((further := first.take(first)) != first):
+            first = further.take(further)
         a, b = first[a], first[b]
         apart = a != b
         a, b = a[apart], b[apart]

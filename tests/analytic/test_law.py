@@ -7,8 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.special import erfc
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import netdiff as nd
+from netdiff.analytic.arrivals import Arrivals
 from tests.analytic.oracles import STARTS, close, load_case, precise_survival, tangles
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -29,9 +31,9 @@ def far_end_cdf(t):
 def test_line_from_a_millionth_to_a_hundred_means(line):
     t = np.geomspace(1e-6, 100, 150) / 3
     modes = np.exp(-((ODD * np.pi / 2) ** 2) * t)
-    close(line.sf(t), (8 / (ODD * np.pi) ** 2 * modes).sum(axis=0), 1e-10)
-    close(line.pdf(t), 2 * modes.sum(axis=0), 1e-9)
-    close(line.sf(t, FAR_END), (4 * SIGNS / (ODD * np.pi) * modes).sum(axis=0), 1e-10)
+    close(line.sf(t), (8 / (ODD * np.pi) ** 2 * modes).sum(axis=0), 1e-12)
+    close(line.pdf(t), 2 * modes.sum(axis=0), 1e-11)
+    close(line.sf(t, FAR_END), (4 * SIGNS / (ODD * np.pi) * modes).sum(axis=0), 1e-12)
     inside = (4 * np.sin(ODD * np.pi * 0.15) / (ODD * np.pi) * modes).sum(axis=0)
     close(line.sf(t, nd.at_point(2, 0.099)), inside, 1e-10)
 
@@ -135,3 +137,29 @@ def test_starts_on_targets_and_stranded():
 def test_late_tail_ignores_what_lies_behind_a_target():
     search = nd.FirstPassage(nd.Network([(0, 1), (1, 2)], [1.0, 100.0]), [0, 1])
     close(search.sf(20, nd.on_edges(0)), 8 / np.pi**2 * math.exp(-20 * np.pi**2), 1e-9)
+
+
+def test_four_decades_share_one_contour_whatever_was_asked_before(knot, monkeypatch):
+    points, transforms = [], Arrivals.transforms
+    monkeypatch.setattr(Arrivals, "transforms", lambda a, s: points.append(s) or transforms(a, s))
+    search = nd.FirstPassage(knot, 3)
+    t = np.geomspace(1e-3, 10, 50) * search.mean()
+    late = search.sf(t[-5:])
+    assert len(points) < 40
+    whole = search.sf(t)
+    assert len(points) == len(set(points)) < 100
+    assert search.sf(t[-5:]).tolist() == late.tolist()
+    assert nd.FirstPassage(knot, 3).sf(t).tolist() == whole.tolist()
+
+
+def test_the_threads_of_blas_change_nothing_and_are_given_back():
+    large, small = (nd.generate.honeycomb(1.0, radius) for radius in (80.0, 8.0))
+    found = []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            before = threadpool_info()
+            search = nd.FirstPassage(large, large.node_ids[0])
+            mass = nd.concentration(small, [1.0, 3.0], start=nd.at_nodes(small.node_ids[0])).mass
+            found.append([search.mean(), search.var(), *nd.global_mfpt(large).values, *mass[0]])
+            assert threadpool_info() == before
+    assert found[0] == found[1]

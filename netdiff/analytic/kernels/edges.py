@@ -93,13 +93,14 @@ def one_edge(
 @helper
 def _still(length: float, D: float, q: complex) -> Four:
     y2 = q * (length * length / (4 * D))  # (a / 2)^2
-    if abs(y2.real) + abs(y2.imag) <= 1:
+    size = abs(y2.real) + abs(y2.imag)
+    if size <= 1:
         # cosh(y) and (cosh(y) - sinh(y) / y) / y^2, as power series that do not cancel
         cosh, excess = 1 + 0 * y2, 1 + 0 * y2
-        if y2 != 0:
-            for k in range(9, 0, -1):
-                cosh = 1 + cosh * y2 * (1 / (2 * k * (2 * k - 1)))
-                excess = 1 + excess * y2 * (1 / (2 * k * (2 * k + 3)))
+        terms = 9 if size > 3e-3 else 5 if size > 1e-6 else 3 if size > 0 else 0
+        for k in range(terms, 0, -1):
+            cosh = 1 + cosh * (y2 * (1 / (2 * k * (2 * k - 1))))
+            excess = 1 + excess * (y2 * (1 / (2 * k * (2 * k + 3))))
         sinhc, sech = cosh - y2 * excess * (1 / 3), 1 / cosh
         link = (D / length) * sech / sinhc
         half = (length / 2) * sinhc * sech

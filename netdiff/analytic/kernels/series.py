@@ -26,7 +26,7 @@ def series(edges: Edges, q: Numbers, order: int) -> Response:
     if edges.velocities is not None or q.all():
         return Response.of(_differences(*edges, q, q, order))
     table = _at_zero(edges, order).astype(q.dtype, copy=False)
-    if (reactive := np.flatnonzero(q)).size:
+    if (reactive := np.flatnonzero(q != 0)).size:
         table[..., reactive] = _differences(*edges.take(reactive), q[reactive], q[reactive], order)
     return Response.of(table)
 
