@@ -13,15 +13,14 @@ from netdiff.kmc.jobs import Job, Workers
 from netdiff.kmc.samplers.streams import Purpose, make_key
 from netdiff.kmc.timelines.carrying import NearestPoint, carry_by_id
 from netdiff.kmc.timelines.jumps import Jumps
+from netdiff.kmc.timelines.pace import CARRY_BY_ID, CARRY_TO_NEAREST, Quiet
 from netdiff.kmc.timelines.physics import Physics
-from netdiff.kmc.timelines.stage import Quiet, Stage, Stages
+from netdiff.kmc.timelines.stage import Stage, Stages
 from netdiff.kmc.walkers.starts import BLOCK, Starts
 from netdiff.network.core import Network
 from netdiff.network.starts import Start, place
 from netdiff.network.timeline import naming
 
-BRIEF = 5e6  # hops, which are over before threads would pay
-RESTART = 100  # hops that it costs to stop a particle and set it off again
 BYTES_PER_PARTICLE = {"id": 50, "nearest": 130}  # beside the result
 
 # Is given a network, the numbers of some particles, the rows of the times that fell to the network,
@@ -82,9 +81,8 @@ class Journey:
                 here[some] = snapshots[:, -1]
                 record(stage.net, who[some], rows, snapshots[:, : len(rows)], endings)
 
-        hops = RESTART * len(stops) + (stage.hop_rate and stage.hop_rate * stops[-1])
         last = k == len(self._timeline) - 1
-        workers = self._workers if last else Quiet(self._workers.threads, BRIEF / hops)
+        workers = self._workers if last else Quiet(self._workers.threads, stage.cost(stops))
         workers.run(work, len(who), "particles")
         self._keep(here["edge"] >= 0)
 
@@ -103,8 +101,9 @@ class Journey:
                 else:
                     here[some] = carry_by_id(old.net, new.net, here[some])
 
+        cost = CARRY_TO_NEAREST if nearest else CARRY_BY_ID
         with naming(k):
-            Quiet(self._workers.threads, 4 * BLOCK).run(work, len(who), "carrying")
+            Quiet(self._workers.threads, cost).run(work, len(who), "carrying")
 
     def _prepare_last_search(self, k: int, stage: Stage, max_time: float) -> None:
         stranded, begin = stage.stranded(self._here), self._timeline.times[k]

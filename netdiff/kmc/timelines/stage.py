@@ -1,7 +1,5 @@
 """One network of a timeline, set up for walking."""
 
-import math
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +8,8 @@ from numpy.typing import NDArray
 
 from netdiff._checks import Bools, Floats
 from netdiff.kmc.jobs import Job, Workers
-from netdiff.kmc.samplers.streams import STREAM, Key
+from netdiff.kmc.samplers.streams import Key
+from netdiff.kmc.timelines import pace
 from netdiff.kmc.timelines.nearest import Strokes
 from netdiff.kmc.timelines.physics import Physics
 from netdiff.kmc.timelines.target_region import Cut
@@ -23,21 +22,7 @@ from netdiff.network.core import Network
 from netdiff.network.timeline import naming
 
 IN_REGION = -2  # the node of an ending in a region
-FEW_TABLES = 200  # are made at once, without threads
 REMEMBERED = 4  # stages, for timelines that return to the same few
-
-
-class Quiet(Workers):
-    """Workers with no bar, who do up to `few` items in the caller's thread."""
-
-    def __init__(self, threads: int, few: float) -> None:
-        super().__init__(threads, False)
-        self._few = few
-
-    def run(self, work: Callable[[Job], Any], n: int, label: str) -> list[Any]:
-        if n > self._few:
-            return super().run(work, n, label)
-        return [work(Job(0, n, np.zeros(1, STREAM), np.zeros(1, np.int64), np.zeros(8)))]
 
 
 class Stage:
@@ -55,11 +40,14 @@ class Stage:
     def strokes(self) -> Strokes:
         return Strokes(self.net._geometry)
 
-    @cached_property
-    def hop_rate(self) -> float:
-        """About how many hops a particle makes in unit time, or more."""
-        mean_hop = self._track.tubes.nodes["mean_hop"]
-        return float(self._track.D * np.mean(1 / np.where(mean_hop > 0, mean_hop, math.inf)))
+    def cost(self, stops: Floats) -> float:
+        """Roughly the seconds that it takes to follow one particle through the times `stops`."""
+        nodes = self._track.tubes.nodes
+        rate = self._track.D * np.mean(
+            1 / np.where(nodes["mean_hop"] > 0, nodes["mean_hop"], np.inf)
+        )
+        stop = pace.STOP + pace.INVERSION * (1 - nodes["plain"].mean())
+        return float(stop * len(stops) + (pace.HOP * rate * stops[-1] if rate else 0))
 
     def follow(
         self, job: Job, key: Key, starts: NDArray[Any], times: Floats
@@ -109,7 +97,7 @@ class Stages:
         horizon = self._end if k == len(timeline) - 1 else min(self._end, timeline.times[-1])
         name = id(net), flows and flows[k].tobytes(), horizon
         if (stage := self._recent.pop(name, None)) is None:
-            workers = Quiet(self._workers.threads, FEW_TABLES) if k else self._workers
+            workers = pace.Quiet(self._workers.threads, pace.TABLE) if k else self._workers
             with naming(k):
                 stage = Stage(self._physics, k, net, workers, duration=horizon, tables=self.tables)
         self._recent = dict([*self._recent.items(), (name, stage)][-REMEMBERED:])

@@ -1,0 +1,44 @@
+"""Shares out the many small jobs of a timeline, for which a full pool of threads is too slow.
+
+The costs are rough, in seconds. They decide how work is split, which changes no number.
+"""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from netdiff.kmc.jobs import Job, Workers
+from netdiff.kmc.samplers.streams import STREAM
+
+HOP = 1e-8
+STOP = 4e-7  # of a particle beside a plain node,
+INVERSION = 4e-6  # and beside any other
+TABLE = 3e-5
+CARRY_BY_ID = 5e-8
+CARRY_TO_NEAREST = 3e-6
+WORTH_A_THREAD = 5e-3
+BRIEF = 0.1  # so that nobody will want to interrupt it
+
+
+class Quiet(Workers):
+    """Workers with no bar, for items that each have about this `cost`."""
+
+    def __init__(self, threads: int, cost: float) -> None:
+        super().__init__(threads, False)
+        self._cost = cost
+
+    def run(self, work: Callable[[Job], Any], n: int, label: str) -> list[Any]:
+        if n * self._cost > BRIEF:
+            return super().run(work, n, label)
+        count = min(max(int(n * self._cost / WORTH_A_THREAD), 1), self.threads)
+        never = np.zeros(1, np.int64)
+        jobs = [
+            Job(k * n // count, (k + 1) * n // count, np.zeros(1, STREAM), never, np.zeros(8))
+            for k in range(count)
+        ]
+        if count == 1:
+            return [work(jobs[0])]
+        with ThreadPoolExecutor(count) as pool:
+            return list(pool.map(work, jobs))
