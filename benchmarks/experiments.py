@@ -17,13 +17,17 @@ from netdiff.network.paths import ranges
 TIMES, D = np.geomspace(0.05, 100, 200), 1.5
 
 
-def finite_volumes(net: nd.Network, spot: Any, spacing: float, method: str, rtol: float) -> Floats:
-    """Cells round the points of a mesh that is finest at the spot, and a stiff solver."""
+def finite_volumes(
+    net: nd.Network, spot: Any, growth: float, spacing: float, method: str, rtol: float
+) -> Floats:
+    """Cells round the points of a mesh, which may widen away from the spot; and a stiff solver."""
     net = net.cut(spot)
     assert net.positions is not None
     lit = np.isin(net.edge_ids, net.edges_in(spot))
     rim = np.abs(np.linalg.norm(net.positions - spot._centre, axis=1) - spot._radius)
-    counts = np.ceil(net.lengths / (spacing * (1 + 2 * rim[net._ends].min(axis=1)))).astype(int)
+    counts = np.ceil(net.lengths / (spacing * (1 + growth * rim[net._ends].min(axis=1)))).astype(
+        int
+    )
     edge, step = np.repeat(np.arange(net.n_edges), counts), ranges(0 * counts, counts)
     inner = net.n_nodes + np.arange(len(edge)) - edge
     tail = np.where(step == 0, net._ends[edge, 0], inner - 1)
@@ -42,37 +46,48 @@ def finite_volumes(net: nd.Network, spot: Any, spacing: float, method: str, rtol
     return bleached @ course.y / bleached.sum()
 
 
+def tuned(net: nd.Network, spot: Any, growth: float, exact: Floats) -> "partial[Floats]":
+    """For each solver and tolerance, the coarsest mesh within 1e-3; of those, the fastest."""
+    rivals, spacings = [], 0.4 / 2 ** np.arange(0, 4, 0.5)
+    for method, rtol in itertools.product(("BDF", "Radau"), (1e-3, 1e-2, 1e-1)):
+        for k, spacing in enumerate(spacings):
+            rival = partial(finite_volumes, net, spot, growth, spacing, method, rtol)
+            if np.abs(rival() - exact).max() <= 1e-3:
+                rivals.append(rival)
+                spacings = spacings[k : k + 2]
+                break
+    return rivals[int(np.argmin(race(*rivals, rounds=2, warm_up=False)))]
+
+
 def frap() -> Iterator[Row]:
     net = er_network()[0]
     assert net.positions is not None
     spot = nd.disc(net.positions[net.node_ids == net.nearest_node(net.positions.mean(0))], 1.5)
     exact = nd.frap(net, spot, TIMES, D=D).values
 
-    # For each solver and tolerance, the coarsest mesh that meets the error; then the fastest.
-    rivals = []
-    for method, rtol in itertools.product(("BDF", "Radau"), (1e-1, 1e-2, 1e-3)):
-        for spacing in 0.4 / 2 ** np.arange(0, 4, 0.5):
-            rival = partial(finite_volumes, net, spot, spacing, method, rtol)
-            if np.abs(rival() - exact).max() <= 1e-3:
-                rivals.append(rival)
-                break
-    rival = rivals[int(np.argmin(race(*rivals, rounds=2, warm_up=False)))]
-
+    rivals = [tuned(net, spot, growth, exact) for growth in (0.0, 2.0)]
     times = np.append(-1, TIMES)
     signal = np.append(1, 0.2 + 0.7 * exact) + 0.01 * np.random.default_rng(1).normal(size=201)
-    curve, theirs, fit = race(
+    curve, fit, even, graded = race(
         lambda: nd.frap(net, spot, TIMES, D=D),
-        rival,
         lambda: nd.fit_frap(net, spot, times, signal),
-        rounds=15,
+        *rivals,
+        rounds=7,
     )
     yield Row(
         "a FRAP curve of 200 times on the ER",
-        "finite volumes on a graded mesh, with scipy's best stiff solver at an error of 1e-3",
-        theirs / curve,
+        "finite volumes, with scipy's best stiff solver at an error of 1e-3",
+        even / curve,
         "x faster",
         at_least=20,
-        detail=f"{1e3 * curve:.1f} ms; {1e3 * theirs:.0f} ms by {rival.args[3]}",
+        detail=f"{1e3 * curve:.1f} ms; {1e3 * even:.0f} ms by {rivals[0].args[4]}",
+    )
+    yield Row(
+        "the same",
+        "the same, on a mesh graded towards that spot",
+        graded / curve,
+        "x faster",
+        detail=f"{1e3 * graded:.0f} ms by {rivals[1].args[4]}",
     )
     detail = f"{1e3 * fit:.1f} ms"
     yield Row(

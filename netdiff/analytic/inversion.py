@@ -1,9 +1,13 @@
 """From a transform to its values at given times, by the contours that suit the problem."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from netdiff._checks import Floats
 from netdiff.analytic.contours import DIGITS, SPAN, hyperbola
+from netdiff.analytic.kernels.elimination import Numbers
 from netdiff.analytic.lines import Lines
 from netdiff.analytic.sampling import Transform, sample
 from netdiff.analytic.system import Tubes
@@ -11,23 +15,27 @@ from netdiff.analytic.system import Tubes
 _GAP = 5.0  # a wider ratio between two times costs more than a contour of their own
 
 
-def invert(
-    transform: Transform, tubes: Tubes, times: Floats, *, span: float = SPAN, digits: float = DIGITS
-) -> Floats:
+def invert(transform: Transform, tubes: Tubes, times: Floats, digits: float = DIGITS) -> Floats:
     """Functions at positive times, shape (times, functions).
 
-    With flow, the transform ends in the witnesses of `Lines`. Without, the error is exp(-digits)
-    of the function's size up to `span` times later.
+    With flow, the transform ends in the witnesses of `Lines`.
     """
     if tubes.flows:
         return Lines(transform, tubes)(times)
+    return on_hyperbolas(partial(sample, transform, tubes), times, SPAN, digits)
+
+
+def on_hyperbolas(
+    transforms: Callable[[Numbers], Numbers], times: Floats, span: float, digits: float
+) -> Floats:
+    """The error is exp(-digits) of the function's size, up to `span` times later."""
     waiting, result = np.argsort(-times), None
     while waiting.size:
         t = times[waiting]
         beyond = (t[1:] * _GAP < t[:-1]) | (t[1:] * span < t[0] * (1 - 1e-9))
         served, waiting = np.split(waiting, [1 + np.append(beyond, True).argmax()])
         contour = hyperbola(t[0], t[0] / t[len(served) - 1], digits)
-        values = contour.invert(sample(transform, tubes, contour.s), times[served])
+        values = contour.invert(transforms(contour.s), times[served])
         if result is None:
             result = np.empty((len(times), values.shape[1]))
         result[served] = values

@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 
 from netdiff._checks import Bools, Floats, floats, show, time_axis
 from netdiff._provenance import attributes, units
-from netdiff.analytic.inversion import invert
+from netdiff.analytic.inversion import on_hyperbolas
+from netdiff.analytic.kernels.bundles import spread
 from netdiff.analytic.kernels.elimination import Numbers
 from netdiff.analytic.meshes import cut, with_ends
 from netdiff.analytic.moments import relaxation_time
-from netdiff.analytic.sampling import working
+from netdiff.analytic.sampling import sample, working
 from netdiff.analytic.system import System, tubes_of
 from netdiff.network.core import Network
 from netdiff.network.crossings import Survey, contains, survey
@@ -23,7 +24,8 @@ from netdiff.network.regions import Region, require_region
 if TYPE_CHECKING:
     import xarray as xr
 
-_DIGITS = 25.0  # an error of 1e-11
+_DIGITS = 23.0  # for an error below 1e-10
+_BUNDLED = 50_000  # entries of a factor, up to which a contour's points are solved together
 
 
 def frap(
@@ -140,27 +142,25 @@ class Experiment:
             np.append(tubes.areas * tubes.lengths, tubes.volumes),
             inside[region],
         )
+        on_cells, on_nodes = np.split(self._lit, [len(tubes.ends)])
+        self._sources = tubes.areas * on_cells, tubes.volumes * on_nodes
         self._watched = [np.flatnonzero(inside[each]) for each in observed]
         for each, parts in inside.items():
             if not parts.any():
                 raise ValueError(f"{show(each)} only touches the network; make it larger")
         self._held = np.zeros(tubes.n_nodes, dtype=bool)
         if continuous:
-            self._held |= self._lit[len(tubes.ends) :]
-            self._held[tubes.ends[self._lit[: len(tubes.ends)]]] = True
+            self._held |= on_nodes
+            self._held[tubes.ends[on_cells]] = True
         self._fixed = tubes.isolated | self._held
         self._fixed[opened] = True
 
     @property
     def depth_of_spot(self) -> float:
         """The lit volume over the cross-section through which it empties: w, for a stretch 2w."""
-        tubes = self.tubes
-        lit, dark = (
-            tubes.gather(*[tubes.areas * part] * 2)
-            for part in (self._lit[: len(tubes.ends)], ~self._lit[: len(tubes.ends)])
-        )
-        pool_lit = self._lit[len(tubes.ends) :]
-        border = np.where(tubes.volumes > 0, np.where(pool_lit, dark, lit), np.minimum(lit, dark))
+        tubes, (areas, stores) = self.tubes, self._sources
+        lit, dark = (tubes.gather(part, part) for part in (areas, tubes.areas - areas))
+        border = np.where(tubes.volumes > 0, np.where(stores > 0, dark, lit), np.minimum(lit, dark))
         opening = np.where(self._fixed, lit, border).sum()
         return float(self._volumes @ self._lit / opening) if opening else np.inf
 
@@ -168,18 +168,34 @@ class Experiment:
         """The mean in each observed region, shape (times, regions)."""
         amounts = np.tile(self._sums(self._volumes * self._lit), (len(times), 1))
         if np.any(later := times > 0):
-            t = times[later].clip(min=1e-60 * self.tubes.crossing_time)
+            t = times[later].clip(min=1e-40 * self.tubes.crossing_time)
             if t.max() > self.tubes.crossing_time:  # spares the contour the times of equilibrium
                 t = t.clip(max=40 * relaxation_time(self.tubes))
-            amounts[later] = invert(self._transform, self.tubes, t, span=1e16, digits=digits)
+            amounts[later] = on_hyperbolas(self._transforms, t, 1e16, digits)
         return (amounts / self._sums(self._volumes)).clip(0, 1)
+
+    def _transforms(self, points: Numbers) -> Numbers:
+        tubes = self.tubes
+        if tubes.pattern.column_start[-1] > _BUNDLED:
+            return sample(self._transform, tubes, points)
+        masses = spread(
+            tubes.pattern,
+            tubes.ends,
+            tubes.edges,
+            (tubes.areas, tubes.volumes),
+            1.0 * self._lit,
+            self._fixed,
+            self._held,
+            points,
+        )
+        sums = np.concatenate([self._sums(bundle) for bundle in masses], axis=2)
+        return (sums[:, 0] + 1j * sums[:, 1]).T[: len(points)]
 
     def _transform(self, s: complex) -> Numbers:
         tubes, system = self.tubes, System(self.tubes, s, self._fixed)
-        on_cells, on_nodes = np.split(self._lit, [len(tubes.ends)])
-        sources = tubes.areas * on_cells
+        sources, stores = self._sources
         to_ends = sources * system.response.half[0]
-        load = tubes.gather(to_ends, to_ends) + tubes.volumes * on_nodes
+        load = tubes.gather(to_ends, to_ends) + stores
         if self._held.any():
             level = self._held / s + system.solve(load + system.inflow(self._held / s))
         else:
@@ -188,7 +204,7 @@ class Experiment:
         return self._sums(np.concatenate([mass, tubes.volumes * level]))
 
     def _sums(self, values: Numbers) -> Numbers:
-        return np.array([values[parts].sum() for parts in self._watched])
+        return np.array([values[parts].sum(axis=0) for parts in self._watched])
 
     def _inside(self, net: Network, region: Region, found: Survey) -> Bools:
         """A cell is on the side where its edge begins, if it lies past an even number of cuts."""
