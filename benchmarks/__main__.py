@@ -4,7 +4,7 @@ import argparse
 import math
 import sys
 
-from benchmarks import edits, exact, experiments, rivals, simulation, timelines
+from benchmarks import edits, exact, experiments, pictures, rivals, simulation, timelines
 from benchmarks.harness import Row, er_network
 
 
@@ -17,7 +17,7 @@ def goal(row: Row) -> str:
 def main() -> int:
     known = {
         f.__name__: f
-        for module in (simulation, timelines, rivals, exact, experiments, edits)
+        for module in (simulation, timelines, rivals, exact, experiments, pictures, edits)
         for f in module.BENCHMARKS
     }
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

@@ -26,6 +26,8 @@ _FLAGS = {
     r"start(?=: )": "--start",
     r"rates(?=: )": "--rate",
     r"net\.replace\(radii=([\d.]+)\)": r"--radius \1",
+    r"(name|name their ends in|and) open_nodes": r"\1 --open-border or --open",
+    r"region(?=: )": "--disc",
     r"where=": "the reservoir ",
     r"net\.with_reservoir(?!\()": "--reservoir",
     r"net\.merge_short_edges\(([\de.+-]+)\)": r"the network with --merge-short-edges \1",

@@ -136,6 +136,12 @@ def simulate(net: nd.Network, arguments: Namespace) -> Report:
     return _sampled(run, summary, arguments, "first-passage time")
 
 
+def frap(net: nd.Network, arguments: Namespace) -> Report:
+    from netdiff.cli import bleaching  # which loads the readers of images and curves
+
+    return bleaching.frap(net, arguments)
+
+
 def encounter(net: nd.Network, arguments: Namespace) -> Report:
     D = arguments.D[0] if len(arguments.D) == 1 else arguments.D
     summary = {"units": net.units, "D": D}

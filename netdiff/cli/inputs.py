@@ -23,10 +23,14 @@ class Search(NamedTuple):
     summary: dict[str, Any]
 
 
-def read_network(arguments: Namespace) -> nd.Network:
+def read_options(arguments: Namespace) -> dict[str, Any]:
+    """The keywords of `nd.read`."""
     options = {name: getattr(arguments, name) for name in READ_OPTIONS}
-    columns = dict(arguments.column) if arguments.column else None
-    net = nd.read(arguments.file, columns=columns, **options)
+    return options | {"columns": dict(arguments.column) if arguments.column else None}
+
+
+def read_network(arguments: Namespace) -> nd.Network:
+    net = nd.read(arguments.file, **read_options(arguments))
     if arguments.radius is not None:
         if arguments.radii:
             raise ValueError("--radius would replace the radii that were read; give one of the two")
@@ -56,7 +60,7 @@ def _with_reservoirs(net: nd.Network, arguments: Namespace) -> nd.Network:
     access = arguments.access or 0.0
     for names, volume in arguments.reservoir:
         listed = [names] if net._nodes.knows([names])[0] else names.split(",")
-        nodes = _named(net, [name.strip() for name in listed], "--reservoir")
+        nodes = named_nodes(net, [name.strip() for name in listed], "--reservoir")
         net, _ = net.with_reservoir(nodes, volume, access=access)
     for disc, (*_, volume) in zip(discs_of(arguments), arguments.reservoir_disc, strict=True):
         net, _ = net.with_reservoir(disc, volume, access=access)
@@ -103,11 +107,11 @@ def _nodes(
 ) -> tuple[list[Any], list[dict[str, Any]]]:
     """The nodes that were named or pointed at, without repeats, and which one each place gave."""
     nearest = [_nearest(net, list(chain(*place)), f"{flag}-at") for place in places]
-    named = _named(net, ids, flag)
+    named = named_nodes(net, ids, flag)
     return list(dict.fromkeys(named + [found["node"] for found in nearest])), nearest
 
 
-def _named(net: nd.Network, names: list[str], flag: str) -> list[Any]:
+def named_nodes(net: nd.Network, names: list[str], flag: str) -> list[Any]:
     """The ids of nodes that are given by id or, where there is no such id, by label."""
     found = []
     for name, is_id in zip(names, net._nodes.knows(names), strict=True):
@@ -159,7 +163,7 @@ def _reactivity(net: nd.Network, given: list[str], targets: list[Any]) -> dict[A
         raise ValueError("--reactivity KAPPA needs --target or --target-at; or write ID=KAPPA")
     reactivity = {} if overall is None else dict.fromkeys(targets, overall)
     for name, kappa in named.items():
-        reactivity |= dict.fromkeys(_named(net, [name], "--reactivity"), kappa)
+        reactivity |= dict.fromkeys(named_nodes(net, [name], "--reactivity"), kappa)
     return reactivity
 
 

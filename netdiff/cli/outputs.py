@@ -31,6 +31,10 @@ CAPTIONS = {
     "median": "median time",
     "reservoirs": "reservoirs at",
     "labels": "labels (nodes)",
+    "D_error": "standard error of D",
+    "D_flat": "D on a flat membrane",
+    "depth": "depth of the bleach",
+    "level": "level before it",
     "written": "wrote",
 }
 LINES = {  # for lists that take a line per item
@@ -51,7 +55,8 @@ def check_destinations(arguments: Namespace) -> None:
     """Refuse a file that cannot be written, or that is an input, before the work begins."""
     if arguments.plot == "" or (arguments.labels and arguments.plot is None):
         arguments.plot = f"{Path(arguments.file).stem}_{arguments.command}.png"
-    sources = [Path(name).expanduser() for name in (arguments.file, arguments.nodes) if name]
+    inputs = (arguments.file, arguments.nodes, getattr(arguments, "curve", None))
+    sources = [Path(name).expanduser() for name in inputs if name]
     for name, endings in (
         (arguments.output, TABLE_ENDINGS),
         (arguments.plot, PICTURE_ENDINGS),
@@ -100,10 +105,19 @@ def _columns(table: "xarray.Dataset") -> dict[str, list[Any]]:
     return columns
 
 
-def draw_map(net: nd.Network, arguments: Namespace, draw: Any = None, **style: Any) -> "Figure":
-    """The network by `draw`, or else by `nd.plot.network`, over its image if it came from one."""
+def is_image(arguments: Namespace) -> bool:
     kind = format_of(Path(arguments.file).expanduser(), arguments.format, arguments.encoding)
-    if MODULES[kind] == "images":
+    return MODULES[kind] == "images"
+
+
+def draw_map(
+    net: nd.Network, arguments: Namespace, draw: Any = None, on: Any = None, **style: Any
+) -> "Figure":
+    """The network by `draw`, or else by `nd.plot.network`, over its image if it came from one.
+
+    It goes `on` a part of a figure, or else on a new one.
+    """
+    if is_image(arguments):
         options = {name: getattr(arguments, name) for name in ("pixel_size", "frame", "channel")}
         pixels, spacing, *_ = load_image(arguments.file, **options)
         spacing = np.ones(pixels.ndim) if spacing is None else spacing
@@ -111,7 +125,7 @@ def draw_map(net: nd.Network, arguments: Namespace, draw: Any = None, **style: A
         style |= {"image": pixels, "pixel_size": sizes}
     deep = net.positions is not None and net.positions.shape[1] > 2 and "image" not in style
     side = float(np.clip(np.sqrt(net.n_nodes) / 2, 7, 20)) if arguments.labels else 7
-    figure = _figure(side, side)
+    figure = on or new_figure(side, side)
     ax = figure.add_subplot(projection="3d" if deep else None)
     style = {"labels": arguments.labels, "regions": discs_of(arguments)} | style
     (draw or nd.plot.network)(net, ax=ax, **style)
@@ -119,14 +133,14 @@ def draw_map(net: nd.Network, arguments: Namespace, draw: Any = None, **style: A
 
 
 def draw_histogram(times: Floats, quantity: str) -> "Figure":
-    figure, finite = _figure(6, 4), times[np.isfinite(times)]
+    figure, finite = new_figure(6, 4), times[np.isfinite(times)]
     ax = figure.add_subplot()
     ax.hist(finite, bins=int(np.clip(np.sqrt(finite.size), 5, 80)), color="#0072b2")
     ax.set(xlabel=quantity, ylabel="count", title=f"{finite.size} of {times.size} finished")
     return figure
 
 
-def _figure(width: float, height: float) -> "Figure":
+def new_figure(width: float, height: float) -> "Figure":
     from matplotlib.figure import Figure  # not pyplot, which would look for a screen
 
     return Figure((width, height))

@@ -19,6 +19,7 @@ READ_OPTIONS = (
     *("pixel_size", "frame", "channel", "threshold", "invert", "prune"),
     *("nodes", "sheet", "encoding", "decimal", "dimension", "variable"),
 )
+CURVE_OPTIONS = ("interval", "bleach_frame", "bleach_time", "curve_columns")
 DEFAULT_SAMPLES = 10_000
 
 _OVERVIEW = """\
@@ -29,6 +30,7 @@ examples:
   netdiff info mask.tif --pixel-size 0.1 --plot nodes.png --labels
   netdiff mfpt mask.tif --pixel-size 0.1 --target-at 4.2,7.5 -D 2 --plot map.png
   netdiff simulate cell.net --target 12 40 -n 1e5 --seed 1 -o times.csv
+  netdiff frap mask.tif --pixel-size 0.1 --disc 8,8,1.5 --curve recovery.csv --plot fit.png
 
 'netdiff COMMAND --help' lists the options of a command."""
 
@@ -125,6 +127,15 @@ def make_parser() -> ArgumentParser:
     _add_sampling(encounter, "pairs")
     _add_files(encounter, table="when and where each pair met", picture="a histogram of the times")
 
+    frap = command(
+        "frap",
+        "fit D to a recovery after photobleaching, or predict one",
+        "FILE --disc X,Y,R [--curve TABLE | -D D] [options]",
+        "mask.tif --pixel-size 0.1 --disc 8,8,1.5 --curve recovery.csv --plot fit.png",
+    )
+    _add_bleach(frap)
+    _add_files(frap, table="the curve and its fit", picture="the spot beside the curve")
+
     study = command(
         "study",
         "lay out the Snakemake study in a folder, and run it there",
@@ -170,6 +181,27 @@ def _add_search(parser: ArgumentParser) -> Any:
     add("--start-at", help="start at the node nearest a position; repeatable", **place)
     add("-D", "--D", "--diffusivity", type=float, default=1.0, help="the diffusivity (default: 1)")
     return group
+
+
+def _add_bleach(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("the experiment").add_argument
+    add(
+        "--disc", type=_disc, required=True, metavar="X,Y,R", help="the spot, in the network's unit"
+    )
+    add("--open-border", action="store_true", help="tubes that touch the image's border go on")
+    several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+    add("--open", metavar="ID", help="nodes where tubes go on to the rest of the cell", **several)
+
+    add = parser.add_argument_group("to fit").add_argument
+    add("--curve", metavar="TABLE", help="times or frames, and the mean signal in the spot")
+    add("--interval", type=float, metavar="SECONDS", help="the time from one frame to the next")
+    add("--bleach-frame", type=int, metavar="N", help="the first frame after the bleach")
+    add("--bleach-time", type=float, metavar="SECONDS", help="or its moment (default: 0)")
+    add("--curve-columns", metavar="[TIME,]SIGNAL", help="names, or numbers from 1")
+
+    add = parser.add_argument_group("to predict").add_argument
+    add("-D", "--D", "--diffusivity", type=float, help="the diffusivity (default: 1)")
+    add("--until", type=float, metavar="TIME", help="the last time (default: at 95%% recovery)")
 
 
 def _add_sampling(parser: ArgumentParser, what: str) -> None:
@@ -289,12 +321,16 @@ def _with_volume(text: str) -> tuple[str, float]:
     raise ArgumentTypeError(f"expected a place, then = and its volume, got {text!r}")
 
 
+def _disc(text: str) -> tuple[list[float], float]:
+    *centre, radius = _numbers(text)
+    if len(centre) not in (2, 3):
+        raise ArgumentTypeError(f"expected X,Y,R or X,Y,Z,R, got {text!r}")
+    return centre, radius
+
+
 def _disc_with_volume(text: str) -> tuple[list[float], float, float]:
     where, volume = _with_volume(text)
-    *centre, radius = _numbers(where)
-    if len(centre) not in (2, 3):
-        raise ArgumentTypeError(f"expected X,Y,R=VOLUME or X,Y,Z,R=VOLUME, got {text!r}")
-    return centre, radius, volume
+    return *_disc(where), volume
 
 
 def _pixel_size(text: str) -> float | dict[str, float]:
