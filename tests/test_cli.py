@@ -56,7 +56,9 @@ def test_help_loads_no_numerical_library():
     assert "--target-at" in result.stdout and "numpy" not in result.stderr
 
 
-@pytest.mark.parametrize("name", ["info", "convert", "mfpt", "simulate", "encounter", "study"])
+@pytest.mark.parametrize(
+    "name", ["info", "convert", "mfpt", "simulate", "encounter", "frap", "study"]
+)
 def test_each_command_has_help_with_an_example(run, name):
     status, out, _ = run(f"{name} --help")
     assert status == 0 and f"example:\n  netdiff {name} " in out
@@ -255,3 +257,43 @@ def test_convert_renumbers_and_tells_of_reservoirs_and_labels(summary):
     assert (told["reservoirs"], told["labels"]) == (["c"], [{"label": "R1", "nodes": 1}])
     assert summary("info pool.net -o nodes.csv")["reservoirs"] == [3]
     assert "2,2,0.0,R1" in Path("nodes.csv").read_text()
+
+
+def test_frap_predicts_a_curve_and_fits_one_as_fiji_saves_it(summary, run):
+    options = "frap mask.png --pixel-size 0.1 --disc 2.5,0.5,0.6"
+    net, spot = nd.read("mask.png", pixel_size=0.1), nd.disc((2.5, 0.5), 0.6)
+    found = summary(f"{options} -D 0.3 -o curve.csv --plot")
+    half = nd.frap(net, spot, found["half_time"], D=0.3).item()
+    assert half == pytest.approx(found["final_level"] / 2, rel=1e-4)
+    table = pd.read_csv("curve.csv")
+    assert table.predicted.tolist() == pytest.approx(nd.frap(net, spot, table.time, D=0.3).values)
+
+    frames = np.arange(1, 81)
+    mean = 100 + 400 * nd.frap(net, spot, 0.25 * (frames - 6), D=0.3).values
+    pd.DataFrame({" ": frames, "Area1": 1.1, "Mean1": mean}).to_csv("Results.csv", index=False)
+    fit = f"{options} --curve Results.csv --interval 0.25"
+    found = summary(f"{fit} --bleach-frame 6 --plot fit.png -o fit.nc")
+    assert [found[name] for name in ("D", "depth")] == pytest.approx([0.3, 0.8], rel=1e-4)
+    assert not found["warnings"] and Path("fit.png").stat().st_size > 10_000
+    assert found["D"] == xr.load_dataset("fit.nc").D
+    for line, message in [
+        (f"{fit} --bleach-frame 3", "--bleach-frame 6"),
+        (f"{fit} --bleach-frame 6 -D 1", "leave them out"),
+        (f"{fit} --bleach-frame 6 -o Results.csv", "would be overwritten"),
+        (f"{options} --interval 1", "--interval needs --curve"),
+        ("frap tube.nc --disc -2,0,0.5 --open-border", "needs a mask"),
+        ("frap tube.nc --disc -2,0,9", "never recover"),
+    ]:
+        status, _, err = run(line)
+        assert status == 1 and message in err, err
+
+
+def test_frap_opens_the_tubes_that_leave_the_picture(summary):
+    mask = np.zeros((20, 100), dtype=np.uint8)
+    mask[9:12] = 255
+    Image.fromarray(mask).save("through.png")
+    options = "frap through.png --pixel-size 0.1 --disc 5,1,1"
+    closed, opened = summary(f"{options} --no-open-border"), summary(f"{options} --open-border")
+    assert closed["final_level"] == pytest.approx(0.8, abs=0.01) and not closed["warnings"]
+    assert opened["final_level"] == pytest.approx(1) and len(opened["open_nodes"]) == 2
+    assert "--open-border" in summary(options)["warnings"][0]

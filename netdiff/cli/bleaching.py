@@ -1,5 +1,6 @@
 """`netdiff frap`: predict a recovery, or fit D to one."""
 
+import warnings
 from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -33,6 +34,11 @@ def frap(net: nd.Network, arguments: Namespace) -> Report:
     if arguments.open_border:
         net, at_border = _open_border(net, arguments)
         opened += at_border
+    elif arguments.open_border is None and not opened and _touches_border(net, arguments):
+        warn(
+            "tubes touch the border of the image, and were taken to end there; say which is so, "
+            "with --open-border or --no-open-border"
+        )
     summary = {"units": net.units, "spot": repr(spot), **reservoirs_of(net), "open_nodes": opened}
     if arguments.curve is None:
         result, found = _predict(net, spot, opened, arguments)
@@ -60,6 +66,11 @@ def _open_border(net: nd.Network, arguments: Namespace) -> tuple[nd.Network, lis
     if not ids.size:
         warn("--open-border: no tube touches the border of the image, so none is open")
     return net, ids.tolist()
+
+
+def _touches_border(net: nd.Network, arguments: Namespace) -> bool:
+    with warnings.catch_warnings(action="ignore"):
+        return is_image(arguments) and bool(_open_border(net, arguments)[1])
 
 
 def _predict(

@@ -188,7 +188,11 @@ def _add_bleach(parser: ArgumentParser) -> None:
     add(
         "--disc", type=_disc, required=True, metavar="X,Y,R", help="the spot, in the network's unit"
     )
-    add("--open-border", action="store_true", help="tubes that touch the image's border go on")
+    add(
+        "--open-border",
+        action=BooleanOptionalAction,
+        help="tubes that touch the image's border go on, or end there",
+    )
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
     add("--open", metavar="ID", help="nodes where tubes go on to the rest of the cell", **several)
 

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netdiff._checks import Floats, Ints, floats, show
+from netdiff._checks import Floats, Ints, show
+from netdiff.network.construction import frozen, index_of, nodes_and_positions, paths_in_order
 from netdiff.network.ids import Id, IdArray, IdIndex, as_ids
-from netdiff.network.labelled import amounts, arrange, labelled, row_labels, spread, table_rows
+from netdiff.network.labelled import amounts, spread, table_rows
 from netdiff.network.paths import Paths, pack
 from netdiff.network.topology import components
 
@@ -80,8 +81,8 @@ class Network:
             raise ValueError("edges is empty; a network needs at least one edge")
         if pairs.ndim != 2 or pairs.shape[1] != 2:
             raise ValueError(f"edges must be pairs of node ids, got shape {pairs.shape}")
-        self._nodes, self._positions = _nodes_and_positions(pairs, node_ids, positions)
-        self._edges = _index("edge", np.arange(len(pairs)) if edge_ids is None else edge_ids)
+        self._nodes, self._positions = nodes_and_positions(pairs, node_ids, positions)
+        self._edges = index_of("edge", np.arange(len(pairs)) if edge_ids is None else edge_ids)
         if self._edges.ids.size != len(pairs):
             raise ValueError(f"edge_ids has {self._edges.ids.size} ids for {len(pairs)} edges")
         if not isinstance(edge_ids, IdIndex):
@@ -91,36 +92,37 @@ class Network:
             self._edges = self._edges.from_table(rows)
         by_row = node_ids is None and positions is not None and not isinstance(positions, Mapping)
         where = "edges (without node_ids, the rows of positions count from 0)"
-        self._ends: Ints = _frozen(self._nodes.find(pairs, where if by_row else "edges"))
+        self._ends: Ints = frozen(self._nodes.find(pairs, where if by_row else "edges"))
         self._units = units
 
-        self._volumes = self._labels = None
+        self._volumes: Floats | None = None
+        self._labels: NDArray[np.str_] | None = None
         if volumes is not None and (sizes := amounts(self._nodes, "volumes", volumes)).any():
             if radii is None:
                 raise ValueError(
                     "volumes need radii, to be compared with the tubes' own; pass radii= as well"
                 )
-            self._volumes = _frozen(sizes)
+            self._volumes = frozen(sizes)
         if labels is not None:
             names = spread(self._nodes, "labels", labels, missing="", text=True)
-            self._labels = _frozen(names) if np.any(names != "") else None
+            self._labels = frozen(names) if np.any(names != "") else None
 
         self._curves: Paths | None = None
         if paths is not None:
             if self._positions is None:
                 raise ValueError("paths need the nodes' coordinates too; pass positions=")
             if not isinstance(paths, Paths):
-                lines = _in_order(self._edges, paths)
+                lines = paths_in_order(self._edges, paths)
                 paths = pack(lines, self._edges, self._ends, self._positions, self._volumes)
-            self._curves = Paths(*map(_frozen, paths))
+            self._curves = Paths(*map(frozen, paths))
         if lengths is None:
             if self._positions is None:
                 raise ValueError("edge lengths are unknown; pass lengths= or positions=")
             lengths = self._geometry.arc_lengths()
-        self._lengths = _frozen(amounts(self._edges, "lengths", lengths, missing=None))
+        self._lengths = frozen(amounts(self._edges, "lengths", lengths, missing=None))
         self._radii: Floats | None = None
         if radii is not None:
-            self._radii = _frozen(amounts(self._edges, "radii", radii, missing=None))
+            self._radii = frozen(amounts(self._edges, "radii", radii, missing=None))
 
     def _with(self, **changes: Any) -> "Network":
         """A copy with some of the constructor's arguments changed."""
@@ -146,7 +148,7 @@ class Network:
         vars(self).update({"_volumes": None, "_labels": None} | state)
         for value in (*state.values(), *(self._curves or ())):
             if isinstance(value, np.ndarray):
-                _frozen(value)
+                frozen(value)
 
     @property
     def node_ids(self) -> IdArray:
@@ -161,7 +163,7 @@ class Network:
     @property
     def edges(self) -> IdArray:
         """The ids of each edge's first and second node, shape (n_edges, 2)."""
-        return _frozen(self.node_ids[self._ends])
+        return frozen(self.node_ids[self._ends])
 
     @property
     def lengths(self) -> Floats:
@@ -203,7 +205,7 @@ class Network:
     @property
     def degrees(self) -> Ints:
         """The number of edge ends at each node; a self-loop counts twice."""
-        return _frozen(np.bincount(self._ends.ravel(), minlength=self.n_nodes))
+        return frozen(np.bincount(self._ends.ravel(), minlength=self.n_nodes))
 
     @property
     def n_nodes(self) -> int:
@@ -428,69 +430,3 @@ def require_network(net: Any) -> Network:
             "nd.Network.from_networkx for a graph"
         )
     return net
-
-
-def _frozen(array: NDArray[Any]) -> NDArray[Any]:
-    array.setflags(write=False)
-    return array
-
-
-def _index(kind: str, ids: Any) -> IdIndex:
-    return ids if isinstance(ids, IdIndex) else IdIndex(kind, as_ids(f"{kind}_ids", ids))
-
-
-def _in_order(edges: IdIndex, paths: Any) -> Any:
-    """The user's paths, one per edge."""
-    if (found := labelled("paths", "edge", paths)) is None:
-        return paths
-    rows = arrange(edges, "paths", found.labels, np.arange(len(found.labels)), missing=-1)
-    return [found.values[row] if row >= 0 else None for row in rows]
-
-
-def _nodes_and_positions(
-    pairs: IdArray, node_ids: Any, positions: Any
-) -> tuple[IdIndex, Floats | None]:
-    found = labelled("positions", "node", positions)
-    nodes = None if node_ids is None else _index("node", node_ids)
-    if nodes is not None and nodes is not node_ids:
-        nodes = nodes.from_table(
-            table_rows("node", nodes.ids, [node_ids], {"positions": positions})
-        )
-        if nodes.ids.size == 0:
-            raise ValueError("node_ids is empty; list every node, or leave it out")
-    if positions is None:
-        return nodes or _index("node", np.unique(pairs)), None
-
-    points = floats("positions", positions if found is None else found.values)
-    if points.ndim == 1:
-        points = points[:, None]
-    if points.ndim != 2 or points.size == 0:
-        raise ValueError(f"positions must have one row per node, got shape {points.shape}")
-    if nodes is None:
-        nodes = _nodes_of(pairs, positions, len(points))
-    elif found is not None:
-        if nodes.table is None or not nodes.table.index.equals(found.labels):
-            own = nodes.knows(found.labels)  # there may be more places than nodes
-            labels = np.array(found.labels, dtype=object)[own].tolist()
-            found, points = found._replace(labels=labels), points[own]
-        points = arrange(nodes, "positions", found.labels, points)
-    if len(points) != nodes.ids.size:
-        raise ValueError(f"positions has {len(points)} rows for {nodes.ids.size} node ids")
-    for node in np.flatnonzero(~np.isfinite(points).all(axis=1))[:1]:
-        raise ValueError(
-            f"the position of node {show(nodes.ids[node])} must be finite, got {show(points[node])}"
-        )
-    return nodes, _frozen(points)
-
-
-def _nodes_of(pairs: IdArray, positions: Any, count: int) -> IdIndex:
-    """The nodes that `positions` names: by its labels, unless only its row numbers fit."""
-    if isinstance(positions, Mapping):
-        return _index("node", list(positions))
-    numbered, rows = _index("node", np.arange(count)), row_labels(positions)
-    if rows is None:
-        return numbered
-    used = np.unique(pairs)
-    if np.isin(used.astype(str), rows.astype(str)).all() or not numbered.knows(used).all():
-        return _index("node", rows)
-    return numbered.from_table(rows)

@@ -1,0 +1,77 @@
+"""How the Network's constructor finds the nodes, their places and the edges' paths."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netdiff._checks import Floats, floats, show
+from netdiff.network.ids import IdArray, IdIndex, as_ids
+from netdiff.network.labelled import arrange, labelled, row_labels, table_rows
+
+
+def frozen(array: NDArray[Any]) -> NDArray[Any]:
+    array.setflags(write=False)
+    return array
+
+
+def index_of(kind: str, ids: Any) -> IdIndex:
+    return ids if isinstance(ids, IdIndex) else IdIndex(kind, as_ids(f"{kind}_ids", ids))
+
+
+def paths_in_order(edges: IdIndex, paths: Any) -> Any:
+    """The user's paths, one per edge."""
+    if (found := labelled("paths", "edge", paths)) is None:
+        return paths
+    rows = arrange(edges, "paths", found.labels, np.arange(len(found.labels)), missing=-1)
+    return [found.values[row] if row >= 0 else None for row in rows]
+
+
+def nodes_and_positions(
+    pairs: IdArray, node_ids: Any, positions: Any
+) -> tuple[IdIndex, Floats | None]:
+    found = labelled("positions", "node", positions)
+    nodes = None if node_ids is None else index_of("node", node_ids)
+    if nodes is not None and nodes is not node_ids:
+        nodes = nodes.from_table(
+            table_rows("node", nodes.ids, [node_ids], {"positions": positions})
+        )
+        if nodes.ids.size == 0:
+            raise ValueError("node_ids is empty; list every node, or leave it out")
+    if positions is None:
+        return nodes or index_of("node", np.unique(pairs)), None
+
+    points = floats("positions", positions if found is None else found.values)
+    if points.ndim == 1:
+        points = points[:, None]
+    if points.ndim != 2 or points.size == 0:
+        raise ValueError(f"positions must have one row per node, got shape {points.shape}")
+    if nodes is None:
+        nodes = _nodes_of(pairs, positions, len(points))
+    elif found is not None:
+        if nodes.table is None or not nodes.table.index.equals(found.labels):
+            own = nodes.knows(found.labels)  # there may be more places than nodes
+            labels = np.array(found.labels, dtype=object)[own].tolist()
+            found, points = found._replace(labels=labels), points[own]
+        points = arrange(nodes, "positions", found.labels, points)
+    if len(points) != nodes.ids.size:
+        raise ValueError(f"positions has {len(points)} rows for {nodes.ids.size} node ids")
+    for node in np.flatnonzero(~np.isfinite(points).all(axis=1))[:1]:
+        raise ValueError(
+            f"the position of node {show(nodes.ids[node])} must be finite, got {show(points[node])}"
+        )
+    return nodes, frozen(points)
+
+
+def _nodes_of(pairs: IdArray, positions: Any, count: int) -> IdIndex:
+    """The nodes that `positions` names: by its labels, unless only its row numbers fit."""
+    if isinstance(positions, Mapping):
+        return index_of("node", list(positions))
+    numbered, rows = index_of("node", np.arange(count)), row_labels(positions)
+    if rows is None:
+        return numbered
+    used = np.unique(pairs)
+    if np.isin(used.astype(str), rows.astype(str)).all() or not numbered.knows(used).all():
+        return index_of("node", rows)
+    return numbered.from_table(rows)
