@@ -9,11 +9,12 @@ reservoir is volume / K.
 
 import math
 
+import numpy as np
+
 from netdiff._jit import helper, inline
 from netdiff.kmc.samplers.laplace import (
     POINTS,
     WEIGHTS,
-    admittance,
     arm_admittance,
     exp_minus,
     one_minus_exp,
@@ -25,6 +26,10 @@ from netdiff.kmc.samplers.tubes import Record, Tubes, arms_of
 
 SETTLED = 30.0  # after this many relaxation times of the slowest arm, the law stays as it is
 
+# The contour, filled up to a whole number of vectors by points of no weight. The last is s = 0.
+LANES = 16
+_POINTS, _WEIGHTS = (np.append(each, np.zeros(LANES - len(each))) for each in (POINTS, WEIGHTS))
+
 
 @helper
 def place_in_dwell(tubes: Tubes, rng: Stream, node: int, t: float) -> tuple[int, float]:
@@ -35,41 +40,57 @@ def place_in_dwell(tubes: Tubes, rng: Stream, node: int, t: float) -> tuple[int,
         slowest = min(slowest, arm.rate + arm.drift**2 + (math.pi / arm.length) ** 2)
     t = min(t, SETTLED / slowest)
 
-    weights, at_zero = rng.scratch[0], admittance(tubes, node, 0j)  # of the contour, over s K
-    total = inside = 0.0
+    weights, terms, centre = rng.scratch[0], rng.scratch[3], tubes.nodes[node]
+    total, inside, at_zero = 0.0, 0.0, centre.decay + centre.uptake
+    weights[:] = 0  # first K(s) - K(0) of the arms, and then the contour's weights over s K
+    for index in arms_of(tubes, node):
+        at_zero += _gain_of_arm(tubes.arms[index], t, terms)
+        for k in range(LANES):
+            weights[k] += terms[k]
     for k in range(len(POINTS)):
-        s = POINTS[k] / t
-        whole = admittance(tubes, node, s)
-        weights[k] = WEIGHTS[k] * reciprocal(POINTS[k] * whole)
-        total += (weights[k] * (whole - at_zero)).real
-        inside += (weights[k] * s).real * tubes.nodes[node].volume
+        stored = centre.volume / t * _POINTS[k]
+        gain = weights[k] + stored
+        weights[k] = _WEIGHTS[k] * reciprocal(_POINTS[k] * (gain + at_zero))
+        total += (weights[k] * gain).real
+        inside += (weights[k] * stored).real
 
     left = uniform(rng) * total - inside
     for index in arms_of(tubes, node):
         if left < 0:
             return index, 0.0
         arm, mass = tubes.arms[index], 0.0
-        at_zero = arm_admittance(arm, 0j)
-        for k in range(len(POINTS)):
-            mass += (weights[k] * (arm_admittance(arm, POINTS[k] / t) - at_zero)).real
+        _gain_of_arm(arm, t, terms)
+        for k in range(LANES):
+            mass += (weights[k] * terms[k]).real
         left -= mass
         if left < 0:
             break
     return index, _distance(arm, rng, t, mass)
 
 
+@helper
+def _gain_of_arm(arm: Record, t: float, terms: Record) -> float:
+    """Fill `terms` with K_arm(s) - K_arm(0) along the contour, and return K_arm(0)."""
+    for k in range(LANES):
+        terms[k] = arm_admittance(arm, _POINTS[k] * (1 / t))
+    at_zero = terms[LANES - 1].real
+    for k in range(LANES):
+        terms[k] -= at_zero
+    return at_zero
+
+
 @inline
 def _distance(arm: Record, rng: Stream, t: float, mass: float) -> float:
     """Solve for the x beyond which a random share of the arm's mass lies, by Newton's method."""
     alphas, factors = rng.scratch[1], rng.scratch[2]
-    for k in range(len(POINTS)):
-        alphas[k] = wavenumber(arm, POINTS[k] / t)
+    for k in range(LANES):
+        alphas[k] = wavenumber(arm, _POINTS[k] * (1 / t))
         factors[k] = rng.scratch[0, k] * reciprocal(one_minus_exp(2 * alphas[k] * arm.length))
     u, alpha0 = uniform(rng), wavenumber(arm, 0j).real
     low, high = 0.0, arm.length
     x = min(arm.length * (1 - u ** (1 / 3)), -math.log(u) / (math.sqrt(1 / t + alpha0**2) + alpha0))
     for _ in range(60):
-        beyond, density = _mass_beyond(arm, alphas, factors, alpha0, t, x)
+        beyond, density = _mass_beyond(arm, rng, alpha0, t, x)
         low, high = (x, high) if beyond > u * mass else (low, x)
         x += math.log(beyond / (u * mass)) * beyond / density
         if not low <= x <= high:
@@ -81,18 +102,21 @@ def _distance(arm: Record, rng: Stream, t: float, mass: float) -> float:
 
 @inline
 def _mass_beyond(
-    arm: Record, alphas: Record, factors: Record, alpha0: float, t: float, x: float
+    arm: Record, rng: Stream, alpha0: float, t: float, x: float
 ) -> tuple[float, float]:
     """The mass further than x from the node, and the density at x.
 
     The integral of phi phi0 from x on is (phi phi0' - phi' phi0) / s.
     """
     rest0 = -math.expm1(-2 * alpha0 * (arm.length - x))
-    mass = density = 0.0
-    for k in range(len(POINTS)):
-        rest = one_minus_exp(2 * alphas[k] * (arm.length - x))
+    alphas, factors, terms = rng.scratch[1], rng.scratch[2], rng.scratch[3]
+    beyond, total = arm.length - x, 0j  # the mass and the density, side by side
+    for k in range(LANES):
+        rest = one_minus_exp(2 * beyond * alphas[k])
         term = factors[k] * exp_minus(alphas[k] * x)
-        mass += (term * (alphas[k] * (2 - rest) * rest0 - alpha0 * (2 - rest0) * rest)).real
-        density += (term * rest * POINTS[k]).real * rest0 / t
+        mass = term * (alphas[k] * (2 - rest) * rest0 - alpha0 * (2 - rest0) * rest)
+        terms[k] = complex(mass.real, (term * rest * _POINTS[k]).real)
+    for k in range(LANES):
+        total += terms[k]
     common = arm.area * math.exp(-alpha0 * x) / -math.expm1(-2 * alpha0 * arm.length)
-    return common * mass, common * density
+    return common * total.real, common * total.imag * rest0 / t

@@ -6,12 +6,15 @@ contour by the delay of a passage, so only paths that come back to the node are 
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba import types
 from numpy.typing import NDArray
 
-from netdiff._jit import helper, inline
+from netdiff._checks import Floats
+from netdiff._jit import helper, inline, intrinsic
+from netdiff.kmc.samplers.quantiles import polynomial
 from netdiff.kmc.samplers.tubes import Record, Tubes, arms_of
 
 
@@ -40,32 +43,45 @@ POINTS, WEIGHTS = hyperbola(span=1, n=13)
 WEIGHTS = WEIGHTS * np.exp(POINTS)
 
 
-_COSINE = np.array([(-1) ** n / math.factorial(2 * n) for n in range(10, -1, -1)])
-_SINE = np.array([(-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1)])
+# The functions of s below call no library and need no branch, so that a loop over a contour runs
+# on all its points at once, in vector registers.
+_EXP = np.reshape([1 / math.factorial(n) for n in range(16)], (2, 8))
+_COSINE = np.reshape([(-1) ** n / math.factorial(2 * n) for n in range(16)], (2, 8))
+_SINE = np.reshape([(-1) ** n / math.factorial(2 * n + 1) for n in range(16)], (2, 8))
 
 
 @inline
 def exp_minus(z: complex) -> complex:
-    """exp(-z). The library's sine and cosine would take half the time of an inversion."""
-    half_turns = math.floor(z.imag * (1 / math.pi) + 0.5)
-    angle, cosine, sine = z.imag - half_turns * math.pi, 0.0, 0.0
-    for n in range(len(_SINE)):
-        cosine, sine = cosine * angle**2 + _COSINE[n], sine * angle**2 + _SINE[n]
-    size = math.exp(-z.real) * (1 - 2 * (half_turns & 1))
-    return complex(size * cosine, -size * sine * angle) if z.real < 700 else 0j
+    """exp(-z), for z in the right half plane."""
+    x = min(z.real, 700.0)
+    halvings, half_turns = np.rint(x * (1 / math.log(2))), np.rint(z.imag * (1 / math.pi))
+    size = _series(_EXP, halvings * math.log(2) - x) * _as_float((1023 - int(halvings)) << 52)
+    size *= 1 - 2 * (int(half_turns) & 1)
+    angle = z.imag - half_turns * math.pi
+    cosine, sine = _series(_COSINE, angle**2), angle * _series(_SINE, angle**2)
+    return complex(size * cosine, -size * sine) if z.real < 700 else 0j
+
+
+@inline
+def _series(coefficients: Floats, x: float) -> float:
+    return polynomial(coefficients[0], x) + x**8 * polynomial(coefficients[1], x)
+
+
+@intrinsic
+def _as_float(_: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(types.float64))
+
+    return types.float64(types.int64), generate
 
 
 @inline
 def one_minus_exp(z: complex) -> complex:
     """1 - exp(-z), without cancellation."""
-    if z.real > 40:
-        return 1 + 0j
-    if abs(z.real) + abs(z.imag) > 0.05:
-        return 1 - exp_minus(z)
-    series = 1 + 0j
+    near, direct = 1 + 0j, 1 - exp_minus(z)
     for n in range(8, 1, -1):
-        series = 1 - z * series * (1 / n)
-    return z * series
+        near = 1 - z * near * (1 / n)
+    return direct if abs(z.real) + abs(z.imag) > 0.05 else z * near
 
 
 @inline
@@ -85,16 +101,13 @@ def wavenumber(arm: Record, s: complex) -> complex:
     return complex(larger, smaller) if x >= 0 else complex(smaller, larger)
 
 
-@helper
+@inline
 def arm_admittance(arm: Record, s: complex) -> complex:
     """area (alpha coth(alpha length) + drift), which stays exact where a drift makes it tiny."""
     alpha = wavenumber(arm, s)
-    z = 2 * alpha * arm.length
-    if arm.drift * arm.length > -1:
-        return arm.area * (alpha * (2 * reciprocal(one_minus_exp(z)) - 1) + arm.drift)
-    echo = exp_minus(z)
-    open_line = (s + arm.rate) * reciprocal(alpha - arm.drift)  # alpha + drift
-    return arm.area * (open_line + 2 * alpha * echo * reciprocal(1 - echo))
+    z, against = 2 * alpha * arm.length, (s + arm.rate) * reciprocal(alpha + abs(arm.drift))
+    open_line = against if arm.drift < 0 else alpha + arm.drift
+    return arm.area * (open_line + 2 * alpha * exp_minus(z) * reciprocal(one_minus_exp(z)))
 
 
 @helper

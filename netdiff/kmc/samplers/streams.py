@@ -18,7 +18,7 @@ from netdiff._jit import helper, inline, int64, intrinsic
 
 # The scratch space is for samplers, which cannot allocate. With the padding, it also keeps the
 # streams of two threads out of each other's cache lines.
-STREAM = np.dtype([("padding", "u8", 8), ("state", "u8", 4), ("scratch", "c16", (3, 16))])
+STREAM = np.dtype([("padding", "u8", 8), ("state", "u8", 4), ("scratch", "c16", (4, 16))])
 Stream = Any  # a STREAM record
 State = tuple[uint64, uint64, uint64, uint64]
 Key = NDArray[Any]  # four uint64
