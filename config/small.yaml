@@ -37,3 +37,26 @@ sweeps:
   loops_and_length:
     grid: {radius: [3, 5], opened: [0.0, 0.5, 1.0]}
     replicates: 2
+  outlook_reservoirs:
+    parameters: {volume_shares: [0.0, 0.5, 0.9]}
+    replicates: 2
+  outlook_catchment:
+    parameters: {reactivities: [1.0e-6, 0.3, .inf]}
+  outlook_pulse:
+    parameters: {steps: 21}
+  outlook_fits: {replicates: 3}
+  outlook_flow:
+    grid: {reversal_rate: [0.1, 10]}
+    parameters: {target_share: 0.2, speeds: [20], particles: 200}
+    replicates: 2
+    shards: 1
+  outlook_circulation:
+    parameters: {speeds: [1.0e-3, 20]}
+    replicates: 2
+  outlook_mixing:
+    grid: {fusion_rate: [0.0, 0.03]}
+    parameters: {particles: 100, steps: 25}
+    replicates: 1
+    shards: 1
+  outlook_movie:
+    parameters: {diffusivities: [1], particles: 300, frozen_frames: 2, stand_in_frames: 4}

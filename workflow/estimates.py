@@ -47,6 +47,23 @@ def across(sweep: xr.Dataset, name: str, *dims: str) -> Estimate:
     return Estimate(value, np.maximum(scatter, sampling))
 
 
+def over_networks(values: xr.DataArray) -> Estimate:
+    """The mean over networks and replicates. Its error is over networks, unless there is one."""
+    if values.sizes["network"] == 1:
+        return average(values.isel(network=0, drop=True))
+    return average(values.mean("replicate"), "network")
+
+
+def median(values: Any) -> Estimate:
+    """The median of all values but NaN. Its error is from their ranks, so some may be inf."""
+    known = np.asarray(values)[~np.isnan(np.asarray(values))]
+    if known.size < 2:
+        return Estimate(known[0] if known.size else np.nan, np.nan)
+    ranks = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(known.size)
+    low, high = np.quantile(known, ranks, method="inverted_cdf")
+    return Estimate(np.median(known), (high - low) / 2 if np.isfinite(high) else np.nan)
+
+
 def slope(x: Any, y: Any) -> float:
     """The exponent of a power law fitted to the points that have values; NaN without two."""
     x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
@@ -54,6 +71,15 @@ def slope(x: Any, y: Any) -> float:
     if np.unique(x[usable]).size < 2:
         return np.nan
     return float(np.polyfit(np.log(x[usable]), np.log(y[usable]), 1)[0])
+
+
+def first_reached(times: Any, rising: Any, level: float) -> float:
+    """When a curve first rises through `level`, by interpolation; NaN if it is not seen to."""
+    times, rising = np.asarray(times), np.asarray(rising)
+    after = int(np.argmax(rising >= level))
+    if after == 0:
+        return np.nan
+    return float(np.interp(level, rising[after - 1 : after + 1], times[after - 1 : after + 1]))
 
 
 def best_reach(mfpt: xr.DataArray) -> Estimate:

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import yaml
@@ -12,7 +13,13 @@ pytest.importorskip("snakemake", reason="needs the workflow extra")
 
 from snakemake.utils import update_config
 
+from workflow.machinery import grids
+from workflow.machinery.code import load
+from workflow.machinery.drawing import read_specimens
+from workflow.machinery.merge import merge, open_sweep
+from workflow.machinery.networks import generate_network, read_network
 from workflow.machinery.plan import Plan
+from workflow.machinery.shards import measure
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -92,6 +99,7 @@ def plan(study, monkeypatch):
 
     def make(changes="{}", check=True):
         config = yaml.safe_load((ROOT / "config/config.yaml").read_text())
+        update_config(config, yaml.safe_load((ROOT / "config/outlook.yaml").read_text()))
         update_config(config, yaml.safe_load(changes) if isinstance(changes, str) else changes)
         made = Plan(config)
         if check:
@@ -99,3 +107,45 @@ def plan(study, monkeypatch):
         return made
 
     return make
+
+
+@pytest.fixture
+def jobs(plan):
+    """Does the jobs of the small configuration in this process, which spares their start-up."""
+    return lambda changes="": Jobs(plan((ROOT / "config/small.yaml").read_text() + changes))
+
+
+class Jobs:
+    def __init__(self, plan):
+        self.plan = plan
+        for name, network in plan.networks.items():
+            file = Path(plan.network_file(name))
+            file.parent.mkdir(parents=True, exist_ok=True)
+            output = SimpleNamespace(network=file, warnings=file.with_suffix(".warnings"))
+            job = SimpleNamespace(
+                params=SimpleNamespace(recipe=plan.recipe(file.stem)), output=output
+            )
+            (read_network if "file" in network else generate_network)(job)
+
+    def sweep(self, name):
+        sweep, file = self.plan.definition(name), Path(self.plan.sweep_file(name))
+        if not file.exists():
+            file.parent.mkdir(exist_ok=True)
+            shard = measure(sweep, grids.shard_range(sweep, 1, 1), self.plan.network_files(name))
+            shard.to_netcdf("shard.nc")
+            kinds = {name: network["kind"] for name, network in self.plan.networks.items()}
+            merge(
+                sweep, ["shard.nc"], file, self.plan.config["sweeps"][name].get("units", {}), kinds
+            )
+        return open_sweep(file)
+
+    def titles(self, name, only=None):
+        """Those of the figure's panels, once it is drawn for all its networks or only one."""
+        figure = self.plan.figures[name]
+        networks = read_specimens(self.plan.described(self.plan.networks_of(*figure["sweeps"])))
+        sweeps = map(self.sweep, figure["sweeps"])
+        sweeps = (sweep.sel(network=[only]) if only else sweep for sweep in sweeps)
+        drawn = load(figure["function"])(*sweeps, networks=networks, **figure["parameters"])
+        drawn.set_layout_engine("none")
+        drawn.draw_without_rendering()
+        return [title for ax in drawn.axes if (title := ax.get_title("left") or ax.get_title())]

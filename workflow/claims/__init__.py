@@ -14,3 +14,13 @@ CLAIMED_SWEEPS = (
     "pairs_on_lattices",
     "pairs_on_organelles",
 )
+OUTLOOK_SWEEPS = (
+    "outlook_reservoirs",
+    "outlook_catchment",
+    "outlook_pulse",
+    "outlook_fits",
+    "outlook_flow",
+    "outlook_circulation",
+    "outlook_mixing",
+    "outlook_movie",
+)

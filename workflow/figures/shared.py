@@ -45,12 +45,14 @@ def kind_name(kind: str) -> str:
     return plain(KINDS.get(kind, kind))
 
 
-def title(ax: Axes, letter: int | None, text: str, shown: Sequence[Specimen] = ()) -> None:
+def title(
+    ax: Axes, letter: int | None, text: str, shown: Sequence[Specimen] = (), whole: bool = False
+) -> None:
     """Title a panel, with a second line on what is special about the networks that it uses."""
     notes = [plain(shown[0].name)] if len(shown) == 1 and not shown[0].synthetic else []
     if any(specimen.synthetic for specimen in shown):
         notes.append("synthetic")
-    if any(specimen.net.n_components > 1 for specimen in shown):
+    if not whole and any(specimen.net.n_components > 1 for specimen in shown):
         notes.append("largest component")
     mark = "" if letter is None else rf"$\bf{{{chr(ord('a') + letter % 26)}}}$   "
     ax.set_title(f"{mark}{text}\n{', '.join(notes)}")
@@ -70,10 +72,16 @@ def ids_named(net: nd.Network, names: Iterable[Any]) -> list[Any]:
 
 def with_edges(net: nd.Network, kept: Any) -> nd.Network:
     """The edges that are marked as kept, to draw them alone."""
-    edges = net.edges[np.asarray(kept, dtype=bool)]
-    nodes = np.isin(net.node_ids, edges)
+    rows = np.flatnonzero(np.asarray(kept, dtype=bool))
+    nodes, paths = np.isin(net.node_ids, net.edges[rows]), net.paths
     assert net.positions is not None
-    return nd.Network(edges, positions=net.positions[nodes], node_ids=net.node_ids[nodes])
+    return nd.Network(
+        net.edges[rows],
+        net.lengths[rows],
+        positions=net.positions[nodes],
+        paths=paths and [paths[row] for row in rows],
+        node_ids=net.node_ids[nodes],
+    )
 
 
 def draw_network(

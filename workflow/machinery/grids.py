@@ -7,7 +7,8 @@ from typing import Any
 from workflow.machinery.errors import StudyError
 from workflow.machinery.files import digest
 
-Sweep = Mapping[str, Any]  # name, function, seed, grid, network_axes, parameters, replicates, code
+# name, function, seed, grid, network_axes, movies, parameters, replicates, code
+Sweep = Mapping[str, Any]
 REPLICATE, POINT, POINT_SEED = "replicate", "point", "point_seed"
 
 

@@ -2,6 +2,7 @@
 
 import inspect
 import time
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -49,9 +50,8 @@ def read_network(job: Any) -> None:
             "file, or correct the sheet"
         )
     try:
-        converted = "scale" in options or "pixel_size" in options
         with noted() as warnings:
-            net = nd.read(path, **options, units="um" if converted else None)
+            net = nd.read(path, **_in_micrometres(options))
     except (ValueError, OSError, ImportError) as error:
         raise StudyError(
             f"{error}\nA sheet gives such options in columns of the same name."
@@ -65,6 +65,12 @@ def read_network(job: Any) -> None:
     _save(net, job.output.network)
 
 
+def read_movie(recipe: Mapping[str, Any]) -> "nd.Timeline":
+    """Every frame of a file, of which `read_network` has read and checked one."""
+    options = {name: value for name, value in recipe["options"].items() if name != "frame"}
+    return nd.read_timeline(recipe["file"], recipe["frame_interval"], **_in_micrometres(options))
+
+
 def generate_network(job: Any) -> None:
     recipe = job.params.recipe
     generator, options = getattr(nd.generate, recipe["generator"]), dict(recipe["options"])
@@ -74,6 +80,11 @@ def generate_network(job: Any) -> None:
     if recipe["jitter"]:
         net = nd.generate.jitter(net, recipe["jitter"] * net.lengths.min(), seed=recipe["seed"])
     _save(net, job.output.network)
+
+
+def _in_micrometres(options: Mapping[str, Any]) -> dict[str, Any]:
+    converted = "scale" in options or "pixel_size" in options
+    return {**options, "units": "um" if converted else None}
 
 
 def _save(net: nd.Network, path: str) -> None:

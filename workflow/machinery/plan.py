@@ -34,6 +34,9 @@ class Plan:
         self._by_file = {safe_name(name): network for name, network in self.networks.items()}
         self.sweeps = {name: self._sweep(name) for name in self.config["sweeps"]}
         self.figures = {name: self._figure(name) for name in self.config["figures"]}
+        for name in set(self.config["outlook"]) - self.figures.keys():
+            hint = suggestion(name, self.figures)
+            raise StudyError(f"config key outlook: there is no figure {name!r}; {hint}")
 
     def check(self) -> None:
         for name, sweep in self.sweeps.items():
@@ -122,9 +125,16 @@ class Plan:
     def definition(self, name: str) -> dict[str, Any]:
         """All that decides the numbers of a sweep, apart from its networks' files."""
         sweep = self._named(name)
-        return sweep | {
-            "code": self.fingerprint("workflow/machinery/shards.py:", sweep["function"])
+        movies = {
+            movie: self.recipe(safe_name(movie)) | {"axes": axes}
+            for movie, axes in sweep["movies"].items()
         }
+        checksum = self.fingerprint("workflow/machinery/shards.py:", sweep["function"])
+        return sweep | {"movies": movies, "code": checksum}
+
+    def movie_downloads(self, name: str) -> list[str]:
+        stems = map(safe_name, self._named(name)["movies"])
+        return [file for stem in stems for file in self.downloaded(stem)]
 
     def shard_files(self, name: str) -> list[str]:
         points = math.prod(grids.shape(self._named(name)))
@@ -139,10 +149,13 @@ class Plan:
         """The sweeps or figures that a run without a target makes."""
         return [name for name, entry in self.config[section].items() if not entry.get("on_request")]
 
-    def figure_files(self, folder: str = "", endings: Sequence[str] = ("png", "pdf")) -> list[str]:
+    def outlook_sweeps(self) -> list[str]:
+        shown = (self.figures[name]["sweeps"] for name in self.config["outlook"])
+        return list(dict.fromkeys(sweep for sweeps in shown for sweep in sweeps))
+
+    def figure_files(self, names: Iterable[str], folder: str = "") -> list[str]:
         folder = folder or self.results
-        names = self.by_default("figures")
-        return [f"{folder}/figures/{name}.{ending}" for name in names for ending in endings]
+        return [f"{folder}/figures/{name}.{ending}" for name in names for ending in ("png", "pdf")]
 
     def caption(self, name: str) -> str:
         return code.docstring(self.figures[name]["function"])
@@ -206,10 +219,13 @@ class Plan:
         entry, key = self.config["sweeps"][name], f"sweeps.{name}"
         function = code.locate(entry["function"], self._folders, f"config key {key}.function")
         grid, network_axes, parameters = {}, [], entry.get("parameters", {})
+        movies: dict[str, list[str]] = {}  # the axes along which each comes whole
         for axis, given in entry["grid"].items():
             if isinstance(given, dict) and "networks" in given:
                 network_axes.append(axis)
-                given = self._select(given, f"{key}.grid.{axis}")
+                whole, given = given.get("movies"), self._select(given, f"{key}.grid.{axis}")
+                for movie in filter(self._is_movie, given if whole else ()):
+                    movies.setdefault(movie, []).append(axis)
             grid[axis] = grids.axis_values(given, f"{key}.grid.{axis}")
         for axis in grid.keys() & parameters.keys():
             raise StudyError(f"config key {key}: {axis!r} is in both grid and parameters")
@@ -223,12 +239,13 @@ class Plan:
             "seed": int(self.config["seed"]),
             "grid": grid,
             "network_axes": network_axes,
+            "movies": movies,
             "parameters": parameters,
             "replicates": int(entry.get("replicates", 1)),
         }
 
     def _select(self, choice: Mapping[str, Any], key: str) -> list[str]:
-        """The names that {networks, prefer, per_kind} stands for."""
+        """The names that {networks, prefer, movies, per_kind} stands for."""
         kind = {name: network["kind"] for name, network in self.networks.items()}
         names: list[str] = []
         words = choice["networks"] if isinstance(choice["networks"], list) else [choice["networks"]]
@@ -240,6 +257,8 @@ class Plan:
             names += [word] if word in kind and word != "all" else group
         names = list(dict.fromkeys(names))
         names = [name for name in names if kind[name] == choice.get("prefer")] or names
+        if choice.get("movies"):
+            names = list(filter(self._is_movie, names)) or names
         seen: Counter[str] = Counter()
         limit = choice.get("per_kind", math.inf)
         chosen = []
@@ -248,6 +267,9 @@ class Plan:
             if seen[kind[name]] <= limit:
                 chosen.append(name)
         return chosen
+
+    def _is_movie(self, name: str) -> bool:
+        return "frame_interval" in self.networks[name]
 
     def _figure(self, name: str) -> dict[str, Any]:
         entry, key = self.config["figures"][name], f"figures.{name}"

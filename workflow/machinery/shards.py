@@ -16,6 +16,7 @@ from workflow.machinery.code import load
 from workflow.machinery.errors import StudyError
 from workflow.machinery.files import digest
 from workflow.machinery.grids import POINT, POINT_SEED, REPLICATE, Sweep
+from workflow.machinery.networks import read_movie
 from workflow.machinery.notices import noted
 
 
@@ -50,11 +51,17 @@ def _run_points(
     sweep: Sweep, places: range, network_files: Mapping[str, str]
 ) -> tuple[list[Result], list[int]]:
     function = load(sweep["function"])
-    network = cache(lambda name: nd.read(network_files[name]))
+    read = cache(lambda name: nd.read(network_files[name]))
+    read_whole = cache(lambda name: read_movie(sweep["movies"][name]))
+
+    def network(axis: str, name: str) -> Any:
+        is_whole = name in sweep["movies"] and axis in sweep["movies"][name]["axes"]
+        return read_whole(name) if is_whole else read(name)
+
     results: list[Result] = []
     seeds = []
     for point, replicate, seed in grids.points(sweep, places):
-        networks = {axis: network(point[axis]) for axis in sweep["network_axes"]}
+        networks = {axis: network(axis, point[axis]) for axis in sweep["network_axes"]}
         # Parsed afresh, so that a function that edits a list cannot reach the next point.
         fixed = json.loads(json.dumps(sweep["parameters"])) if sweep["parameters"] else {}
         try:

@@ -79,7 +79,8 @@ OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {  # keywords of nd.read
     "radii": (lambda cell: TRUTH.get(cell.lower(), cell), "yes, no or a column's name"),
     **dict.fromkeys(("format", "encoding", "decimal", "nodes", "sheet", "variable"), (str, "text")),
 }
-COLUMNS = ("name", "kind", "file", "url", "sha256", "credit", *OPTIONS)
+PARSED = OPTIONS | {"frame_interval": (_positive, "a positive number of seconds")}
+COLUMNS = ("name", "kind", "file", "url", "sha256", "credit", *PARSED)
 OWN_COLUMNS = ("notes", "column")  # likely names that only resemble ours
 
 
@@ -140,14 +141,17 @@ def _network(cells: dict[str, str], folder: Path, *, download: bool) -> tuple[st
         raise StudyError(f"there is no file {str(file)!r} in {folder.resolve()}")
 
     options = {}
-    for option in (option for option in OPTIONS if option in cells):
-        parse, expected = OPTIONS[option]
+    for option in (option for option in PARSED if option in cells):
+        parse, expected = PARSED[option]
         try:
             options[option] = parse(cells[option])
         except (ValueError, KeyError, yaml.YAMLError):
             raise StudyError(f"{option} must be {expected}, got {cells[option]!r}") from None
     if "nodes" in options and (folder / options["nodes"]).is_file():
         options["nodes"] = str((folder / options["nodes"]).resolve())
+    movie = {"frame_interval": options.pop("frame_interval")} if "frame_interval" in options else {}
+    if movie:
+        options.setdefault("frame", 0)
     kind = cells.get("kind", "other").lower()
     return cells.get("name", file.stem), {
         "kind": KINDS.get(kind, kind),
@@ -157,4 +161,5 @@ def _network(cells: dict[str, str], folder: Path, *, download: bool) -> tuple[st
         "url": url,
         "sha256": checksum,
         "options": options,
+        **movie,
     }

@@ -69,10 +69,18 @@ def one_of(names):
     return "|".join(map(re.escape, names)) or "(?!)"
 
 
+def outlook_results(folder):
+    tables = [f"{folder}/outlook/{table}" for table in TABLES]
+    return [*plan.figure_files(plan.config["outlook"], folder), *tables]
+
+
 def measured_results(wildcards):
     """What `publish` copies. Unless this run can make those files, they must be there already."""
     folder = "results/measured"
-    files = [*plan.figure_files(folder), *(f"{folder}/{table}" for table in TABLES)]
+    files = plan.figure_files(plan.by_default("figures"), folder)
+    files += [f"{folder}/{table}" for table in TABLES]
+    if RESULTS == folder or os.path.exists(f"{folder}/outlook"):
+        files += outlook_results(folder)
     missing = [file for file in files if not os.path.exists(file)]
     if missing and RESULTS != folder:
         sys.exit(f"Error: {missing[0]} is missing; run: snakemake publish --config networks=measured")

@@ -25,6 +25,7 @@ rule compile_simulator:
 rule run_shard:
     input:
         networks=lambda w: list(plan.network_files(w.sweep).values()),
+        movies=lambda w: plan.movie_downloads(w.sweep),
         compiled=lambda w: plan.simulators(w.sweep),
     output:
         shard=f"{RESULTS}/shards/{{sweep}}/{{shard}}-of-{{shards}}.nc",

@@ -2,7 +2,7 @@ $schema: https://json-schema.org/draft/2020-12/schema
 description: The configuration of the study. Error messages quote the text under `expected`.
 type: object
 additionalProperties: false
-required: [seed, networks, data_dir, synthetic, lattices, sweeps, figures, claims]
+required: [seed, networks, data_dir, synthetic, lattices, sweeps, figures, claims, outlook]
 properties:
   seed: {type: integer, minimum: 0, maximum: 9223372036854775807, expected: a whole number from 0 to 2^63 - 1}
   networks: {type: string, minLength: 1, expected: "synthetic, measured or the path of a sheet"}
@@ -67,12 +67,15 @@ properties:
     properties:
       standard_errors: {$ref: "#/$defs/positive"}
       about: {$ref: "#/$defs/share"}
+  outlook: {type: array, uniqueItems: true, items: {type: string}, expected: a list of figures}
   verify: {type: object, description: Checked by the schema of the verification.}
 
 $defs:
   count: {type: integer, minimum: 1, expected: a whole number of at least 1}
   sample: {type: integer, minimum: 2, expected: a whole number of at least 2}
   positive: {type: number, exclusiveMinimum: 0, exclusiveMaximum: .inf, expected: a positive finite number}
+  positives: {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/positive"}}
+  rates: {type: array, minItems: 1, uniqueItems: true, items: {type: number, exclusiveMinimum: 0}}
   share: {type: number, minimum: 0, maximum: 1, expected: a number from 0 to 1}
   inner_share: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1, expected: a number between 0 and 1}
   function: {type: string, pattern: '^.+\.py:\w+$', expected: "file.py:function"}
@@ -97,6 +100,7 @@ $defs:
             items: {type: [string, integer]}
             expected: all, a kind, a name, or a list of those
           prefer: {type: string}
+          movies: {type: boolean}
           per_kind: {$ref: "#/$defs/count"}
       else:
         additionalProperties: false
@@ -118,33 +122,52 @@ $defs:
     properties:
       D: {$ref: "#/$defs/positive"}
       absorption_rate: {$ref: "#/$defs/positive"}
+      broken_share: {$ref: "#/$defs/inner_share"}
       counts_per_doubling: {$ref: "#/$defs/count"}
+      diffusivities: {$ref: "#/$defs/positives"}
+      duration: {$ref: "#/$defs/positive"}
       edge_length: {$ref: "#/$defs/positive"}
       exact_edges: {type: integer, minimum: 0}
       exact_up_to: {$ref: "#/$defs/count"}
       exit_site_density: {type: [number, "null"], exclusiveMinimum: 0}
+      frames: {type: integer, minimum: 10}
+      frozen_frames: {$ref: "#/$defs/sample"}
+      fusion_rate: {type: number, minimum: 0, exclusiveMaximum: .inf}
       inner_radius: {type: number, minimum: 0}
-      maturation_rates:
-        {type: array, minItems: 1, uniqueItems: true, items: {type: number, exclusiveMinimum: 0}}
+      maturation_rates: {$ref: "#/$defs/rates"}
       mean_length: {$ref: "#/$defs/positive"}
       n_edges: {$ref: "#/$defs/count"}
       n_nodes: {type: integer, minimum: 8}
+      noise: {$ref: "#/$defs/inner_share"}
       opened: {$ref: "#/$defs/share"}
       outer_radius: {$ref: "#/$defs/positive"}
       pairs: {$ref: "#/$defs/sample"}
       particles: {$ref: "#/$defs/sample"}
+      proposed_speed: {$ref: "#/$defs/positive"}
       radius: {$ref: "#/$defs/positive"}
-      reaches: {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/positive"}}
+      reaches: {$ref: "#/$defs/positives"}
       reactive_edges: {$ref: "#/$defs/count"}
+      reactivities: {$ref: "#/$defs/rates"}
       reactivity: {$ref: "#/$defs/positive"}
       remoteness: {$ref: "#/$defs/share"}
       removed: {$ref: "#/$defs/share"}
+      reversal_rate: {$ref: "#/$defs/positive"}
       rtol: {$ref: "#/$defs/inner_share"}
+      sheet_share: {$ref: "#/$defs/inner_share"}
+      shortest_run: {$ref: "#/$defs/positive"}
       shown_share: {$ref: "#/$defs/share"}
       simulated_up_to: {$ref: "#/$defs/count"}
+      sites: {$ref: "#/$defs/count"}
       smallest_share: {$ref: "#/$defs/inner_share"}
       sources: {$ref: "#/$defs/sample"}
+      speeds: {$ref: "#/$defs/positives"}
+      stand_in_frames: {$ref: "#/$defs/sample"}
       steps: {type: integer, minimum: 3}
+      target_share: {$ref: "#/$defs/inner_share"}
       time_range:
         {type: array, minItems: 2, maxItems: 2, uniqueItems: true, items: {$ref: "#/$defs/positive"}}
+      times: {$ref: "#/$defs/positives"}
       trials: {$ref: "#/$defs/sample"}
+      tube_radius: {$ref: "#/$defs/positive"}
+      volume_shares:
+        {type: array, minItems: 1, uniqueItems: true, items: {type: number, minimum: 0, exclusiveMaximum: 1}}

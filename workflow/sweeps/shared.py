@@ -34,6 +34,14 @@ def searchable(network: nd.Network) -> nd.Network:
     return net if net.n_nodes > 1 else net.split_edge(net.edge_ids[0], net.lengths[0] / 2)[0]
 
 
+def random_targets(
+    net: nd.Network, share: float, rng: np.random.Generator, avoid: Any = ()
+) -> NDArray[Any]:
+    """The ids of that share of the nodes: at least one, and never all."""
+    allowed = rng.permutation(net.node_ids[~np.isin(net.node_ids, avoid)])
+    return allowed[: np.clip(round(share * net.n_nodes), 1, net.n_nodes - 1)]
+
+
 def central_node(net: nd.Network) -> int:
     """The row of the node nearest the centroid; without coordinates, of the easiest to find."""
     if net.positions is None:

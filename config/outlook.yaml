@@ -1,0 +1,107 @@
+# The figures that go beyond the paper: snakemake outlook. Lengths are in um and times in s.
+
+# What that target draws. Add figures of your own to have them made and published with these.
+outlook: [reservoirs, frap, flow, remodelling]
+
+# Each function's docstring explains its arguments.
+sweeps:
+  outlook_reservoirs:
+    function: workflow/sweeps/reservoirs.py:slowdown
+    grid:
+      network: {networks: all, prefer: er}
+    parameters:
+      tube_radius: 0.05
+      target_share: 0.03
+      sheet_share: 0.05
+      volume_shares: [0.0, 0.1, 0.25, 0.5, 0.7, 0.8, 0.9, 0.95]
+    replicates: 20
+    on_request: true
+
+  outlook_catchment:
+    function: workflow/sweeps/reservoirs.py:catchment
+    grid:
+      network: {networks: all, prefer: er, per_kind: 1}
+    parameters:
+      D: 1.0
+      sites: 6
+      reactivities: [1.0e-4, 3.0e-4, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, .inf]
+    on_request: true
+
+  outlook_pulse:
+    function: workflow/sweeps/bleaching.py:pulse
+    grid:
+      network: {networks: all, prefer: er, per_kind: 1}
+    parameters: {D: 1.0, radius: 1.5, time_range: [0.01, 1000], steps: 101}
+    on_request: true
+
+  outlook_fits:
+    function: workflow/sweeps/bleaching.py:fits
+    grid:
+      network: {networks: all, prefer: er, per_kind: 1}
+    parameters: {D: 1.0, radius: 1.5, frames: 200, duration: 60, noise: 0.01}
+    replicates: 60
+    on_request: true
+
+  outlook_flow:
+    function: workflow/sweeps/flow.py:reversing
+    grid:
+      network: {networks: all, prefer: er, per_kind: 1}
+      reversal_rate: [0.1, 0.3, 1, 3, 10]
+    parameters: {D: 1.0, target_share: 0.05, speeds: [1, 2, 5, 10, 20, 40], particles: 500}
+    replicates: 8
+    shards: 10
+    units: {reversal_rate: s^-1}
+    on_request: true
+
+  outlook_circulation:
+    function: workflow/sweeps/flow.py:circulating
+    grid:
+      network: {networks: all, prefer: er, per_kind: 1}
+    parameters: {D: 1.0, target_share: 0.05, speeds: [1, 2, 5, 10, 20, 40], particles: 2000}
+    replicates: 8
+    on_request: true
+
+  outlook_mixing:
+    function: workflow/sweeps/remodelling.py:mixing
+    grid:
+      network: {networks: all, prefer: mito}
+      fusion_rate: [0.0, 3.0e-4, 0.003, 0.03, 0.3]
+    parameters:
+      D: 1.0
+      broken_share: 0.75
+      particles: 500
+      shortest_run: 80
+      time_range: [0.1, 1.0e+5]
+      steps: 61
+    replicates: 3
+    shards: 4
+    units: {fusion_rate: s^-1}
+    on_request: true
+
+  outlook_movie:
+    function: workflow/sweeps/remodelling.py:spreading
+    grid:
+      network: {networks: all, prefer: er, per_kind: 1, movies: true}
+    parameters: {diffusivities: [0.01, 0.1, 1], particles: 3000, frozen_frames: 12, stand_in_frames: 58}
+    on_request: true
+
+figures:
+  reservoirs:
+    function: workflow/figures/reservoirs.py:draw
+    sweeps: [outlook_reservoirs, outlook_catchment]
+    parameters: {reactivities: [.inf, 0.3, 0.03]} # of the maps
+    on_request: true
+  frap:
+    function: workflow/figures/frap.py:draw
+    sweeps: [outlook_pulse, outlook_fits]
+    parameters: {times: [1, 10, 100]} # of the maps
+    on_request: true
+  flow:
+    function: workflow/figures/flow.py:draw
+    sweeps: [outlook_flow, outlook_circulation]
+    parameters: {proposed_speed: 20}
+    on_request: true
+  remodelling:
+    function: workflow/figures/remodelling.py:draw
+    sweeps: [outlook_mixing, outlook_movie]
+    on_request: true
