@@ -13,6 +13,30 @@ sweeps:
     shards: 2
     on_request: true
 
+  verify_walkers_organelles:
+    function: workflow/verify/walkers.py:in_zoo
+    grid:
+      case: [tiny_reservoirs, reservoirs, in_vast_reservoir, near_vast_reservoir, imperfect, unequal_D]
+    parameters: {particles: 1000000, snapshots: [0.02, 0.3, 1.0]}
+    shards: 2
+    on_request: true
+
+  verify_walkers_equilibrium:
+    function: workflow/verify/walkers.py:at_equilibrium
+    grid:
+      share: [1.0e-3, 1.0, 100.0, 1.0e+6]
+    parameters: {particles: 1000000, times: [0.01, 1.0]}
+    units: {share: "1"}
+    on_request: true
+
+  verify_walkers_flow:
+    function: workflow/verify/walkers.py:in_zoo
+    grid:
+      case: [flow, against_flow, torrent, everything]
+    parameters: {particles: 1000000, snapshots: [0.02, 0.3, 1.0]}
+    shards: 2
+    on_request: true
+
   verify_walkers_networks:
     function: workflow/verify/walkers.py:on_network
     grid:
@@ -73,6 +97,9 @@ figures:
     function: workflow/verify/qq.py:draw
     sweeps:
       - verify_walkers_zoo
+      - verify_walkers_organelles
+      - verify_walkers_equilibrium
+      - verify_walkers_flow
       - verify_walkers_networks
       - verify_walkers_rewired
       - verify_walkers_unchanging

@@ -31,6 +31,16 @@ def test_walkers(case):
     assert not failed(walkers.in_zoo(1, case, 50_000, [0.02, 0.5]))
 
 
+@pytest.mark.parametrize("case", cases("verify_walkers_organelles") + cases("verify_walkers_flow"))
+def test_organelles_and_flows(case):
+    assert not failed(walkers.in_zoo(1, case, 20_000, [0.3]))
+
+
+@pytest.mark.parametrize("share", [1.0, 1e6])
+def test_equilibrium(share):
+    assert not failed(walkers.at_equilibrium(1, share, 20_000, [0.3]))
+
+
 @pytest.mark.parametrize("case", cases("verify_pairs_zoo"))
 def test_pairs(case):
     assert not failed(pairs.in_zoo(2, case, 10_000, 3e-3))

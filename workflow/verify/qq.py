@@ -36,7 +36,7 @@ def draw(*sweeps: xr.Dataset, networks: Any) -> Figure:
         ax.axline((0, 0), slope=1, color="k", lw=0.6, ls="--")
         ax.set(xlabel="exact quantile (normal scale)", ylabel="simulated quantile (normal scale)")
         title(ax, index, f"{name}: {len(samples)} tests")
-        errors = np.sqrt(level * (1 - level) / samples[:, None])
+        errors = np.sqrt(level * (1 - level) / samples[:, None].clip(min=1))
         residuals.plot(
             special.ndtri(level), ((quantiles - level) / errors).T, **style | {"lw": 0.3}
         )

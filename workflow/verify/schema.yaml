@@ -19,6 +19,7 @@ properties:
               particles: {$ref: "#/$defs/sample"}
               pairs: {$ref: "#/$defs/sample"}
               snapshots: {$ref: "#/$defs/positives"}
+              times: {$ref: "#/$defs/positives"}
               lengths: {$ref: "#/$defs/positives"}
               rtol: {$ref: "#/$defs/share"}
               target_share: {$ref: "#/$defs/share"}

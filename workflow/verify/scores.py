@@ -18,6 +18,8 @@ class Score(NamedTuple):
 
 def uniform(ranks: Any) -> Score:
     """Kolmogorov-Smirnov, for samples that have been put through their exact distribution."""
+    if len(ranks) == 0:  # as in the tubes beside a vast reservoir; `shares` judges their number
+        return Score(1.0, 0)
     resolved = np.minimum(LEVELS, 1 - LEVELS) * len(ranks) >= 10
     quantiles = np.where(resolved, np.quantile(ranks, LEVELS), np.nan)
     return Score(stats.kstest(ranks, "uniform").pvalue, len(ranks), quantiles)

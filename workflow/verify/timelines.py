@@ -39,8 +39,8 @@ def rewired(seed: int, particles: int) -> xr.Dataset:
 def unchanging(seed: int, case: str, particles: int, copies: int) -> xr.Dataset:
     """A case of the zoo keeps its static law when it is cut into so many equal networks."""
     problem, n = problem_named(case), int(particles)
-    search = nd.FirstPassage(problem.net, **problem.sinks)
-    mean, options = search.mean(problem.start), {"start": problem.start, **problem.sinks}
+    search = nd.FirstPassage(problem.net, **problem.physics)
+    mean, options = search.mean(problem.start), {"start": problem.start, **problem.physics}
     networks = [problem.net.replace() for _ in range(copies)]
     timeline = nd.Timeline(networks, np.linspace(0, 2 * mean, copies))
 

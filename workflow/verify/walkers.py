@@ -10,9 +10,9 @@ import xarray as xr
 import netdiff as nd
 from workflow.verify import scores
 from workflow.verify.scores import Score
-from workflow.verify.zoo import Problem, problem_named, problem_on
+from workflow.verify.zoo import UNEQUAL_D, Problem, problem_named, problem_on, with_reservoirs
 
-POINTS_PER_SPREAD = 20  # in sqrt(D t); the interpolated distribution is then right to about 1e-4
+POINTS_PER_SPREAD = 20  # in sqrt(D t) or D / v; the interpolated law is then right to 1e-4
 
 
 def in_zoo(seed: int, case: str, particles: int, snapshots: Sequence[float]) -> xr.Dataset:
@@ -27,46 +27,78 @@ def on_network(
     return _test(problem_on(network, seed, target_share), seed, int(particles), snapshots)
 
 
+def at_equilibrium(seed: int, share: float, particles: int, times: Sequence[float]) -> xr.Dataset:
+    """The uniform start stays uniform, with unequal D and reservoirs of `share` times the tubes."""
+    net = with_reservoirs(problem_named("radii").net, {0: 0.2 * share, 2: 0.8 * share})
+    paths = nd.simulate_trajectories(net, times, n=int(particles), D=UNEQUAL_D, seed=seed)
+    uniform = nd.concentration(net, 0, start=None).isel(time=0)
+    return scores.as_dataset(
+        {
+            f"{name} at time {time:g}": score
+            for index, time in enumerate(times)
+            for name, score in _positions(paths.isel(time=index), uniform).items()
+        }
+    )
+
+
 def _test(problem: Problem, seed: int, n: int, snapshots: Sequence[float]) -> xr.Dataset:
-    search = nd.FirstPassage(problem.net, **problem.sinks)
+    search = nd.FirstPassage(problem.net, **problem.physics)
     found = _arrivals(problem, search, seed, n)
-    times = np.array(snapshots) * search.mean(problem.start)
-    options = {"start": problem.start, **problem.sinks}
+    times = np.array(snapshots) * (problem.clock or search.mean(problem.start))
+    options = {"start": problem.start, **problem.physics}
     launched = round(1.01 * n / search.sf(times.max(), problem.start))  # so that n are left
     paths = nd.simulate_trajectories(problem.net, times, n=launched, seed=seed + 1, **options)
     for index, (snapshot, time) in enumerate(zip(snapshots, times, strict=True)):
-        spread = min(np.sqrt(problem.D * time), problem.net.lengths.mean())
-        exact = nd.concentration(problem.net, time, spacing=spread / POINTS_PER_SPREAD, **options)
+        exact = nd.concentration(problem.net, time, spacing=_spacing(problem, time), **options)
         for name, score in _positions(paths.isel(time=index), exact.isel(time=0)).items():
             found[f"{name} at {snapshot:g} mean times"] = score
     return scores.as_dataset(found)
 
 
+def _spacing(problem: Problem, time: float) -> float:
+    spreads = [np.sqrt(np.min(problem.D) * time), problem.net.lengths.mean()]
+    if problem.velocities is not None:
+        spreads.append(1 / np.max(np.abs(problem.velocities) / problem.D))
+    return min(spreads) / POINTS_PER_SPREAD
+
+
 def _arrivals(problem: Problem, search: nd.FirstPassage, seed: int, n: int) -> dict[str, Score]:
     start = problem.start
-    run = nd.simulate_first_passage(problem.net, n=n, start=start, seed=seed, **problem.sinks)
+    run = nd.simulate_first_passage(problem.net, n=n, start=start, seed=seed, **problem.physics)
     ranks, exact = search.cdf(run.time.values, start), search.outcomes(start)
-    counts = np.concatenate([_counts(run.node, exact.node), _counts(run.edge, exact.edge)])
+    reacted = run.get("reacted", run.edge != run.edge.attrs["none"])
+    counts = [_counts(run.node[~reacted], exact.node), _counts(run.edge, exact.edge)]
+    shares = [exact.at_target, exact.on_edge]
+    if "in_reservoir" in exact:
+        counts.append(_counts(run.node[reacted], exact.reservoir))
+        shares.append(exact.in_reservoir)
     return {
         "time": scores.uniform(ranks),
         "earliest times": scores.extremes(ranks),
         "latest times": scores.extremes(1 - ranks),
         "mean time": scores.mean(run.time.values, search.mean(start)),
-        "outcome": scores.shares(counts, np.concatenate([exact.at_target, exact.on_edge]), n),
+        "outcome": scores.shares(np.concatenate(counts), np.concatenate(shares), n),
     }
 
 
 def _positions(sample: xr.Dataset, exact: xr.Dataset) -> dict[str, Score]:
-    """The place on the edges laid end to end, the nearness to a node, and the edge itself."""
+    """The place on the edges laid end to end, the nearness to a node, and the edge or reservoir."""
     edge, mass = _indices(sample.edge, exact.edge), exact.mass.values
     n, present = len(edge), edge >= 0
     edge = edge[present]
     along = _ranks_on_edges(exact, edge, sample.distance.values[present])
-    counts = np.append(np.bincount(edge, minlength=len(mass)), n - len(edge))
+    counts, shares = np.bincount(edge, minlength=len(mass)), mass
+    if "stored" in exact:
+        counts = np.append(counts, _counts(sample.node, exact.node))
+        shares = np.append(shares, exact.stored)
+    counts, shares = (
+        np.append(counts, n - counts.sum()),
+        np.append(shares, max(1 - shares.sum(), 0)),
+    )
     return {
         "position": scores.uniform((np.cumsum(mass)[edge] - (1 - along) * mass[edge]) / mass.sum()),
         "nearness to a node": scores.uniform(abs(2 * along - 1)),
-        "edge": scores.shares(counts, np.append(mass, max(1 - mass.sum(), 0)), n),
+        "edge": scores.shares(counts, shares, n),
     }
 
 

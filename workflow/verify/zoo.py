@@ -7,18 +7,24 @@ import numpy as np
 import netdiff as nd
 from workflow.machinery.errors import StudyError, suggestion
 
+UNEQUAL_D = [0.01, 1, 0.3, 10, 0.2, 2]
+
 
 class Problem(NamedTuple):
     net: nd.Network
     targets: Any
     start: Any = None
     rates: Any = None
-    D: float = 1.7
+    D: Any = 1.7
+    reactivity: Any = None
+    velocities: Any = None
+    clock: float | None = None  # the unit of snapshot times; by default the mean search time
 
     @property
-    def sinks(self) -> dict[str, Any]:
+    def physics(self) -> dict[str, Any]:
         """The arguments that both engines take."""
-        return {"targets": self.targets, "rates": self.rates, "D": self.D}
+        names = "targets", "rates", "D", "reactivity", "velocities"
+        return {name: getattr(self, name) for name in names}
 
 
 def problem_named(name: str) -> Problem:
@@ -38,9 +44,43 @@ def problem_named(name: str) -> Problem:
         "matured": Problem(thick, 3, nd.matured(nd.at_nodes(0), 1.5), rates={2: 4.0}),
         "chain": Problem(chain, [0, 4], nd.at_point(1, 0.3), rates={2: 3.0}),
     }
+    zoo |= _organelles(thick) | _flows(thick, nd.Network(fork, [1, 0.3, 0.6, 0.8, 0.5, 1.2]))
     if name not in zoo:
         raise StudyError(f"the zoo has no case {name!r}; {suggestion(name, zoo)}")
     return zoo[name]
+
+
+def with_reservoirs(net: nd.Network, shares: dict[int, float]) -> nd.Network:
+    """The same network, with volumes at nodes as multiples of that of all its tubes."""
+    assert net.radii is not None
+    tubes = np.pi * net.radii**2 @ net.lengths
+    return net.replace(volumes={node: share * tubes for node, share in shares.items()})
+
+
+def _organelles(thick: nd.Network) -> dict[str, Problem]:
+    tiny = with_reservoirs(thick, {0: 1e-9, 1: 1e-3, 2: 1e-6})
+    pools, vast = with_reservoirs(thick, {1: 0.1, 2: 1}), with_reservoirs(thick, {4: 1e6})
+    return {
+        "tiny_reservoirs": Problem(tiny, 3, nd.at_nodes(1)),
+        "reservoirs": Problem(pools, 3, nd.matured(nd.at_nodes(0), 2.0), rates=0.1),
+        "in_vast_reservoir": Problem(vast, 3, nd.at_nodes(4)),
+        "near_vast_reservoir": Problem(vast, 3, nd.at_point(2, 0.5), clock=0.5),
+        "imperfect": Problem(thick, (), reactivity={0: 300.0, 1: 0.2, 3: 5.0, 4: 0.01}),
+        "unequal_D": Problem(thick, [0, 3], D=UNEQUAL_D),
+    }
+
+
+def _flows(thick: nd.Network, fork: nd.Network) -> dict[str, Problem]:
+    swirl, pools = [3, -2, 1.5, 4, 0, -6], with_reservoirs(thick, {2: 0.3, 4: 0.1})
+    downstream = [80, 25, 200, 60, 300, 15]
+    return {
+        "flow": Problem(thick, 3, nd.matured(nd.at_nodes(0), 3.0), velocities=swirl),
+        "against_flow": Problem(fork, 0, nd.at_point(2, 0.1), velocities=[5, -8, 2, 3, 12, 1]),
+        "torrent": Problem(fork, [4, 5], nd.on_edges(0), rates={2: 40.0}, velocities=downstream),
+        "everything": Problem(
+            pools, 3, None, {2: 4.0, 5: 0.5}, [2.5, 1, 0.3, 2.5, 4, 1], {4: 0.7}, swirl
+        ),
+    }
 
 
 def problem_on(network: nd.Network, seed: int, target_share: float) -> Problem:
