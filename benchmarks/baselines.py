@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
+from numpy import uint64
 from numpy.typing import NDArray
 
 import netdiff as nd
-from netdiff.kmc.samplers.streams import STREAM, Purpose, make_key, restart, uniform
+from netdiff.kmc.samplers.streams import either, sprint
 
 Array = NDArray[Any]
 
@@ -19,7 +20,6 @@ class Adjacency(NamedTuple):
     first: Array
     far: Array
     length: Array
-    cumulative: Array  # of the splitting probabilities
     is_target: Array
 
 
@@ -29,30 +29,51 @@ def adjacency(net: nd.Network, targets: Array) -> Adjacency:
     order = np.argsort(np.concatenate([tail, head]), kind="stable")
     first = np.concatenate([[0], np.cumsum(net.degrees)])
     length = np.tile(net.lengths, 2)[order]
-    weights = np.split(1 / length, first[1:-1])
-    cumulative = np.concatenate([np.cumsum(each) / each.sum() for each in weights])
-    cumulative[first[1:] - 1] = 1.0
     far = np.concatenate([head, tail])[order]
-    return Adjacency(first, far, length, cumulative, np.isin(net.node_ids, targets))
+    return Adjacency(first, far, length, np.isin(net.node_ids, targets))
 
 
-def count_hops(graph: Adjacency, n: int, seed: int) -> int:
-    """Walk n particles from random nodes to the targets, keeping no clock."""
-    return _count_hops(graph, n, np.zeros(1, STREAM), make_key(seed, Purpose.MOTION))
+COLUMN = np.dtype([("keep", "u4"), ("first", "u2"), ("second", "u2")])
+ARRIVED = 2**16 - 1
+
+
+def alias_table(graph: Adjacency) -> Array:
+    """Walker's table, with as many columns at every node, each leading to the next node's row.
+
+    It takes 8 bytes a column, so that the whole ER fits the processor's nearest cache.
+    """
+    width = 1 << int(np.diff(graph.first).max() - 1).bit_length()
+    table = np.zeros((len(graph.is_target), width), COLUMN)
+    assert table.size < ARRIVED
+    rows = np.where(graph.is_target[graph.far], ARRIVED, width * graph.far)
+    for node, columns in enumerate(table):
+        arms = slice(graph.first[node], graph.first[node + 1])
+        beyond, shares = np.resize(rows[arms], width), np.zeros(width)
+        shares[: len(rows[arms])] = width / graph.length[arms] / (1 / graph.length[arms]).sum()
+        for k in range(width):
+            least, most = np.nanargmin(shares), np.nanargmax(shares)
+            columns[k] = min(shares[least] * 2**32, 2**32 - 1), beyond[least], beyond[most]
+            shares[most] -= 1 - shares[least]
+            shares[least] = np.nan
+    return table
 
 
 @numba.njit
-def _count_hops(graph: Adjacency, n: int, streams: Array, key: Array) -> int:
-    first, far, _, cumulative, is_target = graph
-    rng, hops = streams[0], 0
-    restart(rng, key, 0)
+def count_hops(table: Array, is_target: Array, n: int, seed: int) -> int:
+    """Walk n particles from random nodes to the targets: one load a hop, no branch, no clock."""
+    columns, mask = table.ravel(), uint64(table.shape[1] - 1)
+    counter, hops = uint64(seed), 0
     for _ in range(n):
-        node = int(uniform(rng) * len(is_target))
-        while not is_target[node]:
-            u, arm = uniform(rng), first[node]
-            while cumulative[arm] < u:
-                arm += 1
-            node, hops = far[arm], hops + 1
+        counter, random = sprint(counter)
+        node = random % uint64(len(table))
+        row = uint64(ARRIVED) if is_target[node] else node * uint64(table.shape[1])
+        while row != uint64(ARRIVED):
+            counter, random = sprint(counter)
+            column = columns[row + (random & mask)]
+            row = either(
+                random >> uint64(32) < column.keep, uint64(column.first), uint64(column.second)
+            )
+            hops += 1
     return hops
 
 
@@ -68,7 +89,7 @@ def brownian_times(graph: Adjacency, step: float, n: int, seed: int) -> Array:
 
 @numba.njit(fastmath=True)
 def _brownian_times(graph: Adjacency, step: float, n: int, rng: np.random.Generator) -> Array:
-    first, far, length, _, is_target = graph
+    first, far, length, is_target = graph
     own = np.repeat(np.arange(len(is_target)), np.diff(first))
     reach, spread, times = np.cumsum(length), math.sqrt(2 * step), np.empty(n)
     for i in range(n):

@@ -9,8 +9,10 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 import netdiff as nd
-from benchmarks.baselines import adjacency, count_hops
+from benchmarks.baselines import Array, adjacency, alias_table, count_hops
 from benchmarks.harness import Row, er_network, in_new_process, lattice, peak_gigabytes, race
 
 
@@ -18,11 +20,12 @@ def hops() -> Iterator[Row]:
     """Chains are joined beforehand, so that both walks make the same hops."""
     net, _ = er_network()
     targets = net.node_ids[[100]]
-    net, start, n = net.simplified(keep=targets), nd.at_nodes(), 5000
+    net, start, n = net.simplified(keep=targets), nd.at_nodes(), 10_000
     graph = adjacency(net, targets)
+    clockless = partial(count_hops, alias_table(graph), graph.is_target)
     search = partial(nd.simulate_first_passage, net, targets, start=start, seed=1)
     plain, one, two, set_up, pairs = race(
-        lambda: count_hops(graph, n, seed=1),
+        lambda: clockless(n, seed=1),
         lambda: search(n=n, threads=1),
         lambda: search(n=n, threads=2),
         lambda: search(n=1, threads=1, max_time=0),
@@ -30,18 +33,18 @@ def hops() -> Iterator[Row]:
         rounds=12,
     )
     # The walks draw different numbers, so ours is counted by its clock and the mean time per hop.
-    hops_per_second = count_hops(graph, 50_000, seed=2) / 50_000
+    hops_per_second = clockless(50_000, seed=2) / 50_000
     hops_per_second /= nd.FirstPassage(net, targets).mean(start)
     per_second = (one - set_up) / float(search(n=n).time.sum())
-    per_hop, plain_hop = per_second / hops_per_second, plain / count_hops(graph, n, seed=1)
+    per_hop, plain_hop = per_second / hops_per_second, plain / clockless(n, seed=1)
     paired = (pairs - set_up) / (2 * float(nd.simulate_encounters(net, n=n, seed=1).time.sum()))
 
     yield Row(
         "first passage on the ER, one thread, per hop",
-        "a compiled walk with no clock",
+        "the best walk with no clock: one table lookup, no branch",
         per_hop / plain_hop,
         "x its time",
-        at_most=1.5,
+        at_most=1.7,
         detail=f"{per_hop * 1e9:.1f} and {plain_hop * 1e9:.1f} ns",
     )
     detail = f"{two:.2f} and {one:.2f} s"
@@ -62,6 +65,56 @@ def hops() -> Iterator[Row]:
         at_most=1,
         detail=f"{set_up * 1e3:.0f} and {1e10 * per_hop:.0f} ms",
     )
+
+
+def physics() -> Iterator[Row]:
+    """Long walks from the uniform start, which stays uniform, so the rate of hops is known."""
+    net = er_network()[0].largest_component().simplified().replace(radii=np.pi**-0.5)
+    pools = net.replace(volumes=np.full(net.n_nodes, net.lengths.mean()))
+    peclet = _circulation(net) * net.lengths
+    peclet *= 20 / abs(peclet).max()
+    conductance = 2 / net.lengths
+    hop_rates = [
+        conductance.sum() / net.total_length,
+        conductance.sum() / (net.total_length + net.n_nodes * net.lengths.mean()),
+        conductance @ (np.abs(peclet / 2) / np.tanh(np.abs(peclet / 2))) / net.total_length,
+    ]
+    problems = [(net, None), (pools, None), (net, peclet / net.lengths)]
+    n, hops_each = 200, 100_000
+    walks = [
+        partial(nd.simulate_trajectories, each, t, n=n, velocities=flow, seed=1, threads=1)
+        for (each, flow), rate in zip(problems, hop_rates, strict=True)
+        for t in (hops_each / rate, 0)
+    ]
+    seconds = np.reshape(race(*walks, rounds=8), (-1, 2))
+    plain, *others = (seconds[:, 0] - seconds[:, 1]) / (n * hops_each)
+    goals = {"a hop at a reservoir": 2, "a hop in a flow, at Peclet numbers up to 20": 5}
+    for (work, goal), cost in zip(goals.items(), others, strict=True):
+        detail = f"{cost * 1e9:.1f} and {plain * 1e9:.1f} ns"
+        yield Row(work, "a plain hop", cost / plain, "x its time", at_most=goal, detail=detail)
+
+
+def _circulation(net: nd.Network) -> Array:
+    """Random velocities that balance at every node. A trace more keeps them all off zero."""
+    incidence = (net.node_ids[:, None] == net.edges[:, 0]) * 1.0
+    incidence -= net.node_ids[:, None] == net.edges[:, 1]
+    flow = np.random.default_rng(1).normal(size=net.n_edges)
+    return flow - np.linalg.lstsq(incidence, incidence @ flow)[0] + 1e-9
+
+
+def _trajectory_memory() -> tuple[float, float]:
+    """The growth of this process's peak during a simulation, and the size of the result, in GB."""
+    net, _ = er_network()
+    nd.simulate_trajectories(net, [0], n=1)  # loads the kernels
+    before = peak_gigabytes()
+    result = nd.simulate_trajectories(net, np.linspace(0, 1, 1000), n=20_000, seed=1)
+    return peak_gigabytes() - before, result.nbytes / 1e9
+
+
+def trajectories() -> Iterator[Row]:
+    peak, size = in_new_process(_trajectory_memory)
+    work, detail = "memory of 20000 trajectories at 1000 times", f"{peak:.2f} and {size:.2f} GB"
+    yield Row(work, "their result", peak / size, "x its size", at_most=1.5, detail=detail)
 
 
 def _set_up(n_edges: int) -> tuple[float, float]:
@@ -129,4 +182,4 @@ def start_up() -> Iterator[Row]:
     yield Row("a new process that simulates, from cached kernels", "", min(seconds), "s", at_most=2)
 
 
-BENCHMARKS = [hops, large_networks, crowds, start_up]
+BENCHMARKS = [hops, physics, trajectories, large_networks, crowds, start_up]

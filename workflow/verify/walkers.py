@@ -12,7 +12,7 @@ from workflow.verify import scores
 from workflow.verify.scores import Score
 from workflow.verify.zoo import UNEQUAL_D, Problem, problem_named, problem_on, with_reservoirs
 
-POINTS_PER_SPREAD = 20  # in sqrt(D t) or D / v; the interpolated law is then right to 1e-4
+POINTS_PER_SPREAD = 20  # in sqrt(D t); the interpolated distribution is then right to about 1e-4
 
 
 def in_zoo(seed: int, case: str, particles: int, snapshots: Sequence[float]) -> xr.Dataset:
@@ -58,7 +58,7 @@ def _test(problem: Problem, seed: int, n: int, snapshots: Sequence[float]) -> xr
 def _spacing(problem: Problem, time: float) -> float:
     spreads = [np.sqrt(np.min(problem.D) * time), problem.net.lengths.mean()]
     if problem.velocities is not None:
-        spreads.append(1 / np.max(np.abs(problem.velocities) / problem.D))
+        spreads.append(3 / np.max(np.abs(problem.velocities) / problem.D))  # layers at nodes
     return min(spreads) / POINTS_PER_SPREAD
 
 
