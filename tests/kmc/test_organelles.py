@@ -211,10 +211,11 @@ def test_a_result_that_cannot_fit_is_refused(knot, n):
     [
         ({"velocities": 1e15}, r"velocities \* length / D reaches"),
         ({"reactivity": {0: 1e80}}, "reactivity / D reaches"),
+        ({"targets": (), "reactivity": {0: 1e-14}}, "so little absorbs.*max_time"),
         ({"velocities": np.nan}, "velocities"),
         ({"D": [0.0]}, "D"),
     ],
 )
 def test_bad_physics_is_named(physics, message):
     with pytest.raises(ValueError, match=message):
-        nd.simulate_first_passage(tube(), [1], n=5, **physics)
+        nd.simulate_first_passage(tube(), n=5, **({"targets": [1]} | physics))

@@ -230,7 +230,7 @@ def no_passage_draws(tubes, t, n, streams, key):
         ("thin and short", 0.05, 300_000),
         ("1000 to 1", 0.02, 20_000),
         ("reactive", 0.2, 40_000),
-        ("reservoir", 0.3, 40_000),
+        ("reservoir", 2.0, 40_000),
         ("flow", 0.06, 40_000),
         ("trap", 1e7, 20_000),
         ("everything", 0.1, 60_000),

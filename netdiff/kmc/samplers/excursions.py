@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from netdiff._jit import helper, inline
+from netdiff._jit import helper, inline, int64
 from netdiff.kmc.samplers.laplace import (
     POINTS,
     WEIGHTS,
@@ -34,13 +34,16 @@ _POINTS, _WEIGHTS = (np.append(each, np.zeros(LANES - len(each))) for each in (P
 @helper
 def place_in_dwell(tubes: Tubes, rng: Stream, node: int, t: float) -> tuple[int, float]:
     """The arm and the distance along it, given that the dwell time exceeds t."""
-    slowest = math.inf
+    centre, slowest, tube_volume = tubes.nodes[node], math.inf, 0.0
     for index in arms_of(tubes, node):
         arm = tubes.arms[index]
         slowest = min(slowest, arm.rate + arm.drift**2 + (math.pi / arm.length) ** 2)
-    t = min(t, SETTLED / slowest)
+        tube_volume += arm.area * arm.length
+    t, u = min(t, SETTLED / slowest), uniform(rng)
+    if centre.volume > 0 and u < _least_share_inside(centre, slowest, tube_volume):
+        return int64(centre.first), 0.0
 
-    weights, terms, centre = rng.scratch[0], rng.scratch[3], tubes.nodes[node]
+    weights, terms = rng.scratch[0], rng.scratch[3]
     total, inside, at_zero = 0.0, 0.0, centre.decay + centre.uptake
     weights[:] = 0  # first K(s) - K(0) of the arms, and then the contour's weights over s K
     for index in arms_of(tubes, node):
@@ -54,7 +57,7 @@ def place_in_dwell(tubes: Tubes, rng: Stream, node: int, t: float) -> tuple[int,
         total += (weights[k] * gain).real
         inside += (weights[k] * stored).real
 
-    left = uniform(rng) * total - inside
+    left = u * total - inside
     for index in arms_of(tubes, node):
         if left < 0:
             return index, 0.0
@@ -66,6 +69,18 @@ def place_in_dwell(tubes: Tubes, rng: Stream, node: int, t: float) -> tuple[int,
         if left < 0:
             break
     return index, _distance(arm, rng, t, mass)
+
+
+@inline
+def _least_share_inside(centre: Record, slowest: float, tube_volume: float) -> float:
+    """A bound on the reservoir's share at any time, which spares a large one most inversions.
+
+    The share falls to a limit where the dwell ends at a rate below K(0) / volume. The arms then
+    hold at most a third of their volume, over one less the ratio of that rate to their slowest.
+    """
+    rate = (centre.volume + 0.5 * tube_volume) / centre.mean_hop / centre.volume
+    held = centre.volume * max(1 - rate / slowest, 0.0)
+    return held / (held + tube_volume / 3)
 
 
 @helper

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netdiff._checks import Floats, show, warn
+from netdiff._checks import Floats, Ints, show, warn
 from netdiff.kmc.samplers.tubes import Tubes
 from netdiff.kmc.walkers.layout import terms_of_trips
 from netdiff.network.core import Network
@@ -16,6 +16,7 @@ MAX_BOUNCES = 2e6  # how often a particle may cross one edge before it moves on
 MAX_HOPS = 1e9  # per particle, which take some seconds
 MAX_RATE = 1e100  # over D; its square must still be a float
 MAX_PECLET = 1e12  # of an edge; beyond it, a particle's spread is lost in rounding
+GIVE_UP = "give up on particles at a max_time, or use nd.FirstPassage, which is exact"
 
 
 def refuse_extremes(problem: Problem) -> None:
@@ -25,6 +26,7 @@ def refuse_extremes(problem: Problem) -> None:
     limits = [
         ("rates / D", rate / D, MAX_RATE, "to absorb at once, make the edge's nodes targets"),
         ("reactivity / D", problem.reactivity.max() / D, MAX_RATE**0.5, "make that node a target"),
+        ("volumes / cross-section", problem.volumes.max(), MAX_RATE, "check their units"),
         ("velocities * length / D", peclet.max(), MAX_PECLET, "check their units, or raise D"),
     ]
     for name, value, limit, remedy in limits:
@@ -65,6 +67,28 @@ def refuse_bouncing(
         )
 
 
+def refuse_faint_sinks(tubes: Tubes, component: Ints, shares: Floats) -> None:
+    """Where no target absorbs on contact, the share of hops that end a particle is known.
+
+    `component` is that of each node, and `shares` is the start's in each component.
+    """
+    nodes, arms, n = tubes.nodes, tubes.arms, len(shares)
+    of_arm = component[arms["far"]]
+    lost = np.bincount(component, nodes["uptake"] + nodes["decay"], n)
+    lost += np.bincount(of_arm, arms["fatal"], n)
+    lost[component[nodes["absorbs"]]] = np.inf
+    moves = np.bincount(of_arm, arms["area"] / arms["length"], n)
+    _refuse_too_many(float((shares * moves)[lost > 0] @ (1 / lost[lost > 0])))
+
+
+def _refuse_too_many(hops: float) -> None:
+    if hops > 1000 * MAX_HOPS:
+        raise ValueError(
+            f"so little absorbs the particles that each needs {hops:.0e} hops or more, and this "
+            f"would never end; {GIVE_UP}"
+        )
+
+
 def has_strong_flow(tubes: Tubes) -> bool:
     """Whether the flow could delay a particle by more than a factor of exp(10)."""
     return bool(2 * abs(tubes.edges["drift"] * tubes.edges["length"]).sum() > 10)
@@ -85,11 +109,12 @@ def check_flow(tubes: Tubes, starts: NDArray[Any], shares: Floats, n: int) -> No
     drawn_out = hops > MAX_HOPS or n * hops > 10 * MAX_HOPS
     if drawn_out and hops > 100 * first_node @ _expected_hops(tubes, 0 * tubes.arms["drift"])[:, 0]:
         cause = f"the flow carries particles away from what absorbs them, so each needs {hops:.0e}"
-        remedy = "give up on them at a max_time, or use nd.FirstPassage, which is exact"
         if hops > MAX_HOPS:
-            raise ValueError(f"{cause} hops or more, and this would never end; {remedy}")
-        warn(f"{cause} hops or so, and this will take long; {remedy}")
-    elif delay > 1e6 * hops:
+            raise ValueError(f"{cause} hops or more, and this would never end; {GIVE_UP}")
+        warn(f"{cause} hops or so, and this will take long; {GIVE_UP}")
+        return
+    _refuse_too_many(hops)
+    if delay > 1e6 * hops:
         warn(
             "the flow traps particles far from what absorbs them, so their times are very long, or "
             "inf; check the signs of velocities, or give up on such particles at a max_time"

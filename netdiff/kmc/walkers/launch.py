@@ -19,7 +19,9 @@ def follow(
     """The snapshots and endings of the job's particles, whose `starts` these are. See `walk`."""
     n = len(starts)
     snapshots, endings = places(np.broadcast_to(-1, (n, times.shape[1])), math.nan), no_endings(n)
-    walk(track.tubes, job, key, track.enter(starts), track.D * times, snapshots, endings)
+    with np.errstate(over="ignore"):
+        times = track.D * times
+    walk(track.tubes, job, key, track.enter(starts), times, snapshots, endings)
     last = track.leave(endings)
     endings["edge"], endings["x"] = last["edge"], last["x"]
     endings["node"] = np.where(endings["node"] < 0, -1, track.nodes[endings["node"]])

@@ -11,7 +11,7 @@ from netdiff._checks import positive, seed_or_new, time_axis, whole
 from netdiff._provenance import attributes, units
 from netdiff.kmc.jobs import Job, Workers
 from netdiff.kmc.samplers.streams import Purpose, make_key
-from netdiff.kmc.walkers.guards import check_flow, has_strong_flow
+from netdiff.kmc.walkers.guards import check_flow, has_strong_flow, refuse_faint_sinks
 from netdiff.kmc.walkers.launch import follow
 from netdiff.kmc.walkers.results import Collector, Variables, ending_variables, place_variables
 from netdiff.kmc.walkers.starts import BLOCK, Starts, node_beside
@@ -101,7 +101,9 @@ def simulate_first_passage(
 
     if share := by_component(placement, net)[np.unique(net._component[~problem.drained])].sum():
         warn_stranded(share)  # even if no particle falls there, since the true mean is infinite
-    if max_time == math.inf and has_strong_flow(track.tubes):
+    if max_time == math.inf and not has_strong_flow(track.tubes):
+        refuse_faint_sinks(track.tubes, net._component[track.nodes], by_component(placement, net))
+    elif max_time == math.inf:
         outline, shares = starts.outline()
         shares *= problem.drained[node_beside(net, outline)]
         check_flow(track.tubes, track.enter(outline), shares, n)

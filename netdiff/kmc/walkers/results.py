@@ -97,7 +97,7 @@ class Collector:
             name: [sizes.get(dim, size) for dim, size in zip(dims, values.shape, strict=True)]
             for name, (dims, values, _) in sample.items()
         }
-        what = " at ".join(f"{size:,} {dim}s" for dim, size in sizes.items())
+        what = " at ".join(f"{size:,} {dim}" + "s" * (size != 1) for dim, size in sizes.items())
         fewer = " or ".join(f"{dim}s" for dim in sizes)
         require_memory(
             sum(

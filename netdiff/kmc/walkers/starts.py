@@ -148,7 +148,7 @@ def places_of_nodes(net: Network) -> NDArray[Any]:
     return result
 
 
-def _relaxation_bound(problem: Problem) -> Floats:
+def _relaxation_bound(problem: Problem) -> NDArray[Any]:
     """Volume times series resistance, per component: no mode decays more slowly."""
     net, n = problem.net, problem.net.n_components
     of_edge = net._component[net._ends[:, 0]]
