@@ -11,6 +11,8 @@ from netdiff.network.paths import offsets_of
 def components(n_nodes: int, ends: Ints) -> Ints:
     """The label of each node's component, counted from 0 in the order of their first nodes."""
     first = representatives(n_nodes, ends)
+    if not np.count_nonzero(first):
+        return first
     return np.cumsum(first == np.arange(n_nodes))[first] - 1
 
 

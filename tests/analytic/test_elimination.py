@@ -128,4 +128,4 @@ def test_cliques_that_outgrow_their_room():
     ends = np.random.default_rng(4).integers(n, size=(5 * n, 2))
     graph = graph_of(n, ends)
     cliques = find_cliques(graph)
-    assert len(cliques.members) > 16 * len(graph.links) + 2 * n and cliques.width.sum() == n
+    assert len(cliques.members) > 16 * len(graph.links) + 3 * n and cliques.width.sum() == n

@@ -63,11 +63,11 @@ def graph_of(n_nodes: int, ends: Ints) -> Graph:
 
 
 def find_cliques(graph: Graph, order: Ints | None = None) -> Cliques:
-    """Eliminate the nodes in the given order, or else greedily."""
+    """Eliminate the nodes in the given order, or else greedily. Plain tubes always go first."""
     n, room = len(graph.start) - 1, 4 * len(graph.links)
     order = np.empty(0, np.int64) if order is None else order
     while True:
-        room = 4 * room + 2 * n  # memory that is never touched costs nothing
+        room = 4 * room + 3 * n  # memory that is never touched costs nothing
         found = Cliques(np.empty(n, np.int64), np.zeros(n + 1, np.int64), np.empty(room, np.uint32))
         nodes, queue = np.empty(n, _NODE), np.full(n + 1, -1, np.int32)
         steps = _eliminate(graph.start, graph.links.copy(), order, nodes, queue, *found)
@@ -105,17 +105,20 @@ def _eliminate(
 ) -> int:
     """Fill the last three arrays. Returns the number of steps, or -1 if `members` is too short."""
     n = live = len(nodes)
-    for index in range(n - 1, -1, -1):
+    for index in range(n):
         node = nodes[index]
         node["start"], node["size"] = link_start[index], link_start[index + 1] - link_start[index]
         node["state"], node["seen"] = _LIVE, -1
         if node["size"] > 16 + 10 * math.sqrt(n):  # left to the end: its list is slow to update
             node["state"] = _HUB
             live -= 1
-        else:
-            _enter(nodes, queue, index, int64(node["size"]))
 
-    steps = lowest = turn = 0
+    steps = _prune(nodes, links, width, start, members)
+    for index in range(n - 1, -1, -1):
+        if nodes[index]["state"] == _LIVE:
+            _enter(nodes, queue, index, int64(nodes[index]["size"]))
+
+    live, lowest, turn = live - steps, 0, 0
     while live:
         if len(order):
             while nodes[order[turn]]["state"] != _LIVE:
@@ -164,6 +167,38 @@ def _eliminate(
         width[steps], start[steps + 1] = end - start[steps], end
         steps += 1
     return steps
+
+
+@inline
+def _prune(nodes: np.ndarray, links: Ints, width: Ints, start: Ints, members: Ints) -> int:
+    """Eliminate dead ends and nodes along tubes, which need no cliques. Returns their number."""
+    steps = 0
+    for first in range(len(nodes)):
+        pivot = first
+        while nodes[pivot]["state"] == _LIVE and 1 <= nodes[pivot]["size"] <= 2:
+            node, at = nodes[pivot], start[steps]
+            a, b = int64(links[node["start"]]), int64(links[node["start"] + node["size"] - 1])
+            members[at], members[at + 1], members[at + 2] = pivot, a, b
+            node["state"], width[steps], start[steps + 1] = _GONE, 1, at + 2 + int(a != b)
+            _bypass(nodes, links, a, pivot, b)
+            _bypass(nodes, links, b, pivot, a)
+            steps, pivot = steps + 1, a if a < b else b
+    return steps
+
+
+@inline
+def _bypass(nodes: np.ndarray, links: Ints, index: int, gone: int, beyond: int) -> None:
+    """Link a node to the one beyond its neighbour, once."""
+    node = nodes[index]
+    if node["state"] == _LIVE:
+        kept = node["start"]
+        for link in range(_at(node["start"]), _at(node["start"] + node["size"])):
+            links[kept] = links[link]
+            kept += int(links[link] != gone and links[link] != beyond)
+        if beyond != index:
+            links[kept] = beyond
+            kept += 1
+        node["size"] = kept - node["start"]
 
 
 @inline
