@@ -14,7 +14,7 @@ from workflow.machinery.merge import open_sweep
 
 LEAD = (
     "What Scott et al. (2021), doi:10.1140/epje/s10189-021-00083-0, leave open, and what simpler "
-    "models expect there, beside this run. Each row names the source of its expectation."
+    "models expect there, beside this run."
 )
 FEW_OUTLETS = "Half of the particles begin in the sheet, which only the sites near it drain."
 NOT_FLAT = "Tubes run in all directions, which halves D in the plane, and detours lower it further."

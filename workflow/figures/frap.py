@@ -20,10 +20,11 @@ def draw(
     """A network is slower than a flat membrane, by a factor that depends on the place. (Top) The
     exact level after the outlined spot is activated, relative to the level there at first. (Lower
     left) When each edge first has half of its highest level, against its straight distance from
-    the spot's centre; the curve is an endless flat membrane with the same D. (Lower right) D as
-    fitted to noisy recovery curves of random spots, over the true D: by the formula for a flat
-    membrane (Soumpasis), and on the network, with standard errors. The curves come from the same
-    network, so the second shows the effect of noise alone, and not that of tracing.
+    the spot's centre; the curve is a flat membrane with the same D, and without the closed border
+    that delays the peak far out. (Lower right) D as fitted to noisy recovery curves of random
+    spots, over the true D: by the formula for a flat membrane (Soumpasis), and on the network, with
+    standard errors. The curves come from the same network, so the second shows the effect of noise
+    alone, and not that of tracing.
     """
     figure = Figure(figsize=(12, 7.2))
     upper, lower = figure.add_gridspec(2, 1, height_ratios=[1, 1.2])

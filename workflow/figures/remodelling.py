@@ -82,4 +82,4 @@ def _spreading(ax: Axes, film: xr.Dataset) -> None:
         xscale="log", yscale="log", xlabel="lag (s)", ylabel="mean squared displacement (µm$^2$)"
     )
     ax.legend(loc="lower right", ncols=2)
-    ax.set_ylim(bottom=ax.get_ylim()[0] / 3)
+    ax.set_ylim(bottom=ax.get_ylim()[0] / 8)
