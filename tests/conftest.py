@@ -1,5 +1,7 @@
 import json
 import os
+import re
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -20,6 +22,11 @@ def pytest_collection_modifyitems(items):
     first = ["elimination", "encounters", "law", "particles", "samplers", "reactions"]
     rank = {f"test_{name}": k for k, name in enumerate([*first, "whole_study"])}
     items.sort(key=lambda item: rank.get(item.path.stem, len(rank)))
+
+
+def pytest_runtest_setup(item):
+    if re.search(r"matlab|\.mat\b|network_object", item.name) and not find_spec("matio"):
+        pytest.skip("needs mat-io, which has no wheel for some platforms")
 
 
 @pytest.fixture(scope="session")

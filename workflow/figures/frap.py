@@ -27,9 +27,9 @@ def draw(
     alone, and not that of tracing.
     """
     figure = Figure(figsize=(12, 7.2))
-    upper, lower = figure.add_gridspec(2, 1, height_ratios=[1, 1.2])
-    maps = upper.subgridspec(1, len(times)).subplots(squeeze=False)[0]
-    halves, estimates = lower.subgridspec(1, 2).subplots(squeeze=False)[0]
+    layout = figure.add_gridspec(2, 1, height_ratios=[1, 1.2])
+    maps = layout[0].subgridspec(1, len(times)).subplots(squeeze=False)[0]
+    halves, estimates = layout[1].subgridspec(1, 2).subplots(squeeze=False)[0]
     found = pulse.isel(network=0, replicate=0)
     specimen = networks[found["network"].item()]
     title(halves, len(times), "Arrival of the pulse", [specimen])

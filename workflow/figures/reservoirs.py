@@ -44,8 +44,9 @@ def draw(
     net, known = searchable(specimen.net), found["reactivity"].values
     for column, (ax, wanted) in enumerate(zip(maps, reactivities, strict=False)):
         row = int(abs(np.log(np.minimum(known, 1e30) / min(wanted, 1e30))).argmin())
-        coords = {"node": net.node_ids, "target": ids_named(net, found["sites"].values)}
-        chances = found["probability"].values[row, : net.n_nodes, : len(coords["target"])]
+        sites = ids_named(net, found["sites"].values)
+        chances = found["probability"].values[row, : net.n_nodes, : len(sites)]
+        coords = {"node": net.node_ids, "target": sites}
         result = xr.Dataset({"probability": (("node", "target"), chances)}, coords)
         nd.plot.catchment(net, result, ax=ax, colorbar=column == len(reactivities) - 1)
         if legend := ax.get_legend():

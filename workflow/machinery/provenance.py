@@ -49,7 +49,7 @@ def record_provenance(job: Any) -> None:
     write_page(
         job.output,
         "Provenance",
-        *([WARNED, Table(["network or sweep", "warning"], warnings)] if warnings else []),
+        *((WARNED, Table(["network or sweep", "warning"], warnings)) if warnings else ()),
         "The networks. Of one with several components, the study's own sweeps use the largest.",
         Table(["network", "kind", *columns], networks),
         f"The sweeps, computed with {'; and with '.join(sorted(versions))}.",

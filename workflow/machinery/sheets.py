@@ -140,7 +140,7 @@ def _network(cells: dict[str, str], folder: Path, *, download: bool) -> tuple[st
     elif not (path := (folder / file).resolve()).is_file():
         raise StudyError(f"there is no file {str(file)!r} in {folder.resolve()}")
 
-    options = {}
+    options: dict[str, Any] = {}
     for option in (option for option in PARSED if option in cells):
         parse, expected = PARSED[option]
         try:

@@ -28,7 +28,11 @@ def pulse(
     at that distance on an endless flat membrane with the same D. Both are NaN inside the disc.
     """
     net, times = searchable(network), np.geomspace(min(time_range), max(time_range), int(steps))
-    centre, level, distance = np.full(2, np.nan), np.full((times.size, 1), np.nan), [np.nan]
+    centre, level, distance = (
+        np.full(2, np.nan),
+        np.full((times.size, 1), np.nan),
+        np.full(1, np.nan),
+    )
     if net.positions is not None:
         centre, radius = net.positions[central_node(net), :2], _fitting(net, radius)
         spot = nd.disc(centre, radius)
@@ -70,7 +74,7 @@ def fits(
     A curve that `nd.fit_frap` refuses gives NaN, as the log then says.
     """
     net, rng = searchable(network), np.random.default_rng(seed)
-    found = dict.fromkeys(["on_network", "on_network_error", "flat"], np.nan)
+    found: dict[str, Any] = dict.fromkeys(["on_network", "on_network_error", "flat"], np.nan)
     length = np.nan
     if net.positions is not None:
         spot = nd.disc(rng.choice(net.positions)[:2], _fitting(net, radius))
