@@ -14,8 +14,8 @@ from netdiff.analytic.light import Experiment
 from netdiff.analytic.moments import relaxation_time
 from netdiff.analytic.sampling import working
 from netdiff.network.core import Network
-from netdiff.network.labelled import row_labels
 from netdiff.network.regions import Disc, Region, require_region
+from netdiff.network.table_rows import row_labels
 
 if TYPE_CHECKING:
     import xarray as xr

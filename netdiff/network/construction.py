@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netdiff._checks import Floats, floats, show
-from netdiff.network.ids import IdArray, IdIndex, as_ids
-from netdiff.network.labelled import arrange, labelled, row_labels, table_rows
+from netdiff.network.ids import IdArray, IdIndex, as_ids, as_text
+from netdiff.network.labelled import arrange, labelled
+from netdiff.network.table_rows import places_by_row, row_labels, table_rows
 
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:
@@ -33,10 +34,10 @@ def nodes_and_positions(
 ) -> tuple[IdIndex, Floats | None]:
     found = labelled("positions", "node", positions)
     nodes = None if node_ids is None else index_of("node", node_ids)
+    rows = None
     if nodes is not None and nodes is not node_ids:
-        nodes = nodes.from_table(
-            table_rows("node", nodes.ids, [node_ids], {"positions": positions})
-        )
+        rows = table_rows("node", nodes.ids, [node_ids], {"positions": positions})
+        nodes = nodes.from_table(rows)
         if nodes.ids.size == 0:
             raise ValueError("node_ids is empty; list every node, or leave it out")
     if positions is None:
@@ -50,11 +51,10 @@ def nodes_and_positions(
     if nodes is None:
         nodes = _nodes_of(pairs, positions, len(points))
     elif found is not None:
-        if nodes.table is None or not nodes.table.index.equals(found.labels):
-            own = nodes.knows(found.labels)  # there may be more places than nodes
-            labels = np.array(found.labels, dtype=object)[own].tolist()
-            found, points = found._replace(labels=labels), points[own]
-        points = arrange(nodes, "positions", found.labels, points)
+        if (places := places_by_row("positions", "node", found.labels, nodes.ids, rows)) is None:
+            own = np.flatnonzero(nodes.knows(found.labels))  # there may be more places than nodes
+            places = arrange(nodes, "positions", as_text(found.labels)[own], own)
+        points = points[places]
     if len(points) != nodes.ids.size:
         raise ValueError(f"positions has {len(points)} rows for {nodes.ids.size} node ids")
     for node in np.flatnonzero(~np.isfinite(points).all(axis=1))[:1]:
@@ -72,6 +72,6 @@ def _nodes_of(pairs: IdArray, positions: Any, count: int) -> IdIndex:
     if rows is None:
         return numbered
     used = np.unique(pairs)
-    if np.isin(used.astype(str), rows.astype(str)).all() or not numbered.knows(used).all():
+    if np.isin(as_text(used), as_text(rows)).all() or not numbered.knows(used).all():
         return index_of("node", rows)
     return numbered.from_table(rows)

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from netdiff._checks import Floats, Ints, show
 from netdiff.network.construction import frozen, index_of, nodes_and_positions, paths_in_order
 from netdiff.network.ids import Id, IdArray, IdIndex, as_ids
-from netdiff.network.labelled import amounts, spread, table_rows
+from netdiff.network.labelled import amounts, spread
 from netdiff.network.paths import Paths, pack
+from netdiff.network.table_rows import table_rows
 from netdiff.network.topology import components
 
 if TYPE_CHECKING:

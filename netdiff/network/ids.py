@@ -50,6 +50,14 @@ def as_ids(name: str, values: Any) -> IdArray:
     return np.array([str(item) for item in items]).reshape(ids.shape)
 
 
+def as_text(labels: Any) -> NDArray[np.str_]:
+    """Labels of any type, spelt as ids are, so that 7, 7.0 and "7" compare equal."""
+    if isinstance(getattr(labels, "dtype", None), np.dtype) and labels.dtype.kind in "iuU":
+        return np.asarray(labels).astype(str)
+    whole = (int(x) if isinstance(x, float | np.floating) and x % 1 == 0 else x for x in labels)
+    return np.array([str(label) for label in whole], dtype=str)
+
+
 class IdIndex:
     """The ids of a network's nodes, or of its edges. The id 7 may be asked for as "7".
 
@@ -99,7 +107,7 @@ class IdIndex:
 
     def knows(self, labels: Any) -> Bools:
         """Which of some labels, of any type, are ids."""
-        return np.isin([str(label) for label in labels], self.ids.astype(str))
+        return np.isin(as_text(labels), self.ids.astype(str))
 
     def from_table(self, rows: Any) -> "IdIndex":
         """These ids, as those of the table rows with the labels `rows`, a pandas Index or None."""

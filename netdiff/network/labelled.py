@@ -8,7 +8,8 @@ a column of the table that the ids     goes by that table's rows, however they a
 themselves came from
 =====================================  ==========================================================
 
-Whatever says that it is over nodes is refused for edges, and the other way round.
+Whatever says that it is over nodes is refused for edges, and the other way round. `table_rows.py`
+tells a table's row labels from ids.
 """
 
 from collections.abc import Mapping
@@ -16,8 +17,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netdiff._checks import Floats, Ints, floats, positive, show, warn
+from netdiff._checks import Floats, Ints, floats, positive, show
 from netdiff.network.ids import IdIndex, as_ids
+from netdiff.network.table_rows import ids_meant, row_labels
 
 _OTHER = {"node": "edge", "edge": "node"}
 _SINGULAR = {"lengths": "length", "radii": "radius", "rates": "rate", "volumes": "volume"}
@@ -51,15 +53,6 @@ def labelled(name: str, kind: str, given: Any, table: Any = None) -> Labelled | 
             f"{{{kind} id: value}}, or an array in the order of net.{kind}_ids"
         )
     return None if labels is None else Labelled(labels, given.to_numpy())
-
-
-def row_labels(given: Any) -> Any:
-    """The index of a Series, DataFrame or labelled DataArray, or else None."""
-    if hasattr(given, "iloc"):
-        return given.index
-    if dims := getattr(given, "dims", None):
-        return given.indexes.get(next(iter(dims)))
-    return None
 
 
 def spread(
@@ -132,19 +125,7 @@ def arrange(index: IdIndex, name: str, labels: Any, values: Any, missing: Any = 
 
 def locate(index: IdIndex, name: str, labels: Any) -> Ints:
     """The indices that labels stand for: as ids, or as rows of the table that the ids came from."""
-    table = index.table
-    if table is None or isinstance(labels, list | tuple) or labels.name == index.kind:
-        return index.find(labels, name)
-    whole = labels.equals(table.index)
-    if not (whole or (table.index.is_unique and labels.isin(table.index).all())):
-        return index.find(labels, name)
-    by_row = index.find(table.to_numpy() if whole else table.loc[labels].to_numpy(), name)
-    if (whole and not _counts_rows(labels)) or not index.knows(labels).all():
-        return by_row
-    by_id = index.find(labels, name)
-    if not np.array_equal(by_id, by_row):
-        _warn_of_doubt(name, index.kind, by_row=whole)
-    return by_row if whole else by_id
+    return index.find(ids_meant(index, name, labels), name)
 
 
 def select(index: IdIndex, name: str, given: Any) -> Ints:
@@ -167,44 +148,6 @@ def require_kind(name: str, kind: str, ids: Any) -> None:
     """Refuse ids that say that they are of the other kind, as a result's coordinates do."""
     if isinstance(said := getattr(ids, "name", None), str) and said == _OTHER[kind]:
         raise ValueError(f"{name} holds {said} ids, but needs {kind} ids")
-
-
-def table_rows(kind: str, ids: Any, sources: list[Any], columns: dict[str, Any]) -> Any:
-    """The row labels of the table that new `ids` came from, if any.
-
-    They are those of one of the `sources` of the ids. Failing that, they are those of one of the
-    `columns` given beside them, if its labels are not ids. `ids` is None where they count from 0.
-    """
-    for source in sources:
-        if (rows := row_labels(source)) is not None:
-            return rows
-    for name, column in columns.items():
-        rows = row_labels(column)
-        if rows is None or rows.name in _OTHER or (ids is not None and len(rows) != len(ids)):
-            continue
-        own = np.arange(len(rows)).astype(str) if ids is None else np.asarray(ids).astype(str)
-        theirs = rows.to_numpy().astype(str) if rows.nlevels == 1 else np.full(len(rows), "")
-        known = np.isin(theirs, own)
-        if not known.any() or (not known.all() and rows.dtype.kind in "iu"):
-            return rows
-        if known.all() and np.any(theirs != own) and (ids is None or _counts_rows(rows)):
-            if not _counts_rows(rows):  # otherwise `locate` warns
-                _warn_of_doubt(name, kind, by_row=True)
-            return rows
-    return None
-
-
-def _counts_rows(labels: Any) -> bool:
-    """Whether an index is the one that pandas makes up: 0, 1, 2, ..."""
-    return np.array_equal(labels, np.arange(len(labels)))
-
-
-def _warn_of_doubt(name: str, kind: str, *, by_row: bool) -> None:
-    warn(
-        f"the labels of {name} could be {kind} ids or the rows of a table, and the two differ; "
-        f"they were taken as {'rows' if by_row else 'ids'}. Pass a dict to go by id, or an array "
-        "to go by order"
-    )
 
 
 def _strings(values: Any) -> Any:

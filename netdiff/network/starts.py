@@ -8,16 +8,9 @@ import numpy as np
 
 from netdiff._checks import Floats, floats, positive, show
 from netdiff.network.core import Network
-from netdiff.network.ids import Id, IdIndex, as_ids
-from netdiff.network.labelled import (
-    Labelled,
-    arrange,
-    labelled,
-    locate,
-    require_kind,
-    select,
-    table_rows,
-)
+from netdiff.network.ids import Id, IdIndex, as_ids, as_text
+from netdiff.network.labelled import Labelled, labelled, locate, require_kind, select
+from netdiff.network.table_rows import places_by_row, table_rows
 
 
 class Start:
@@ -33,7 +26,8 @@ class Uniform(Start):
 class Shared(Start):
     ids: tuple[Id, ...] | None
     weights: tuple[float, ...] | None
-    from_index: bool = field(default=False, repr=False)  # the ids may be a table's row labels
+    # The name of the pandas Index that held the ids, if one did: they may be a table's rows.
+    index_name: tuple[Any, ...] = field(default=(), repr=False)
 
 
 class AtNodes(Shared):
@@ -156,7 +150,7 @@ def _require_start(start: Any) -> None:
 
 def _ids_and_weights(
     kind: str, ids: Any, weights: Any
-) -> tuple[tuple[Id, ...] | None, tuple[float, ...] | None, bool]:
+) -> tuple[tuple[Id, ...] | None, tuple[float, ...] | None, tuple[Any, ...]]:
     if isinstance(ids, dict):
         raise ValueError(f"ids must be a list, got {show(ids)}; pass it as weights=")
     require_kind("ids", kind, ids)
@@ -166,29 +160,28 @@ def _ids_and_weights(
     names = None if ids is None else tuple(as_ids("ids", ids).ravel().tolist())
     if names == ():
         raise ValueError("ids is empty; name at least one, or pass None for all")
-    from_index = hasattr(ids, "get_indexer") and ids.name != kind
+    index_name = (ids.name,) if hasattr(ids, "get_indexer") else ()
     if weights is None:
-        return names, None, from_index
+        return names, None, index_name
     shares = floats("weights", weights if found is None else found.values).ravel()
     for bad in np.flatnonzero(~(np.isfinite(shares) & (shares >= 0)))[:1]:
         positive(f"weights[{bad}]", shares[bad], zero=True)
     if found is not None and names is not None:
         rows = table_rows(kind, names, [ids], {"weights": weights})
-        if rows is None or not rows.equals(found.labels):
+        if (places := places_by_row("weights", kind, found.labels, names, rows)) is None:
             names, shares = _weights_of(kind, names, Labelled(found.labels, shares))
-        elif len(set(names)) == len(names):
-            index = IdIndex(kind, np.array(names)).from_table(rows)
-            shares = arrange(index, "weights", found.labels, shares)
+        elif shares.size == len(found.labels):
+            shares = shares[places]
     if not shares.any():
         raise ValueError(f"weights must not all be zero, got {show(shares)}")
     if names is not None and len(names) != shares.size:
         raise ValueError(f"weights has {shares.size} entries for {len(names)} ids")
-    return names, tuple(shares.tolist()), from_index
+    return names, tuple(shares.tolist()), index_name
 
 
 def _weights_of(kind: str, ids: tuple[Id, ...], weights: Labelled) -> tuple[tuple[Id, ...], Floats]:
     """Those of the labelled weights that belong to `ids`, with their labels."""
-    labels, wanted = as_ids("weights", weights.labels), np.array(ids).astype(str)
+    labels, wanted = as_ids("weights", weights.labels), as_text(ids)
     for lacking in np.flatnonzero(~np.isin(wanted, labels.astype(str)))[:1]:
         raise ValueError(
             f"weights has no value for {kind} {show(ids[lacking])}; label one for each of the ids, "
@@ -201,10 +194,10 @@ def _weights_of(kind: str, ids: tuple[Id, ...], weights: Labelled) -> tuple[tupl
 def _shares(start: Shared, index: IdIndex, default: Floats) -> Floats:
     if start.ids is None:
         chosen = np.arange(default.size)
-    elif start.from_index and index.table is not None:
+    elif start.index_name and index.table is not None:
         import pandas as pd
 
-        chosen = locate(index, "start", pd.Index(start.ids))
+        chosen = locate(index, "start", pd.Index(start.ids, name=start.index_name[0]))
     elif start.weights is None:
         chosen = select(index, "start", start.ids)
     else:

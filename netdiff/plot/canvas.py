@@ -69,7 +69,7 @@ class Canvas:
             self.dots(self.nodes[net.degrees == 0], color=self.color)
         self.stars(select(net._nodes, "targets", targets))
         if labels is not False and labels is not None:
-            self._label(net._nodes.find(net.node_ids if labels is True else labels, "labels"))
+            self._label(select(net._nodes, "labels", net.node_ids if labels is True else labels))
 
     def outline(self) -> None:
         """Draw every edge in the plain colour."""

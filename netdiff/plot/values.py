@@ -8,7 +8,8 @@ import numpy as np
 from netdiff._checks import Floats, floats, show
 from netdiff.network.core import Network
 from netdiff.network.ids import IdIndex
-from netdiff.network.labelled import row_labels, spread
+from netdiff.network.labelled import spread
+from netdiff.network.table_rows import row_labels
 
 
 class Values(NamedTuple):

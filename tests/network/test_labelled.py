@@ -66,6 +66,79 @@ def test_labels_that_fit_both_ids_and_rows_are_warned_of():
     assert state_problem(net, rates=named).rates.tolist() == [0, 0, 5]
 
 
+IDS = [[2, 0, 1], [2.0, 0.0, 1.0], [1, 2, 3], ["c", "a", "b"]]
+REORDERED = [
+    lambda df: df,
+    lambda df: df.sort_values("length").convert_dtypes(),
+    lambda df: df.sort_values("length", ignore_index=True),
+    lambda df: pd.concat([df[1:].reset_index(drop=True), df[:1]]),
+]
+
+
+@pytest.mark.parametrize("ids", IDS)
+@pytest.mark.parametrize("reorder", REORDERED)
+def test_a_column_of_ids_is_not_confused_with_the_rows(ids, reorder):
+    df = reorder(TABLE.assign(id=ids))
+    net, rate = nd.Network(df[["u", "v"]], df.length, edge_ids=df.id), df.set_index("id").rate
+    assert net.lengths.tolist() == df.length.tolist()
+    for rates in (df.rate, 1 * df.rate, rate.sort_index(), rate[rate > 0]):
+        assert state_problem(net, rates=rates).rates.tolist() == df.rate.tolist()
+    assert by_ends(net, place(nd.on_edges(rate.index[rate > 0]), net).edges)[2, 3] == 1
+
+
+@pytest.mark.parametrize("ids", IDS)
+@pytest.mark.parametrize("reorder", REORDERED)
+def test_a_table_of_nodes_goes_by_its_ids_or_by_its_rows(ids, reorder):
+    df, edges = reorder(TABLE.assign(id=ids)), [ids[:2], ids[1:]]
+    by_id = df.set_index("id").sort_index()
+    for positions, listed in [
+        (by_id[["length"]], None),
+        (by_id[["length"]], df.id.tolist()),
+        (by_id.length.to_dict(), df.id),
+        (by_id[["length"]], df.id),
+        (df[["length"]], df.id),
+    ]:
+        net = nd.Network(edges, positions=positions, node_ids=listed)
+        assert net.lengths.tolist() == [2, 1]
+    for weights in (df.rate, by_id.rate):
+        assert place(nd.at_nodes(df.id, weights), net).nodes.tolist() == (df.rate / 5).tolist()
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_table_may_call_its_rows_edges(first):
+    df = TABLE.set_axis(pd.RangeIndex(first, first + 3, name="edge")).sort_values("length")
+    net = nd.Network(df[["u", "v"]], df.length)
+    assert net.lengths.tolist() == [1, 2, 4]
+    assert state_problem(net, rates=df.rate).rates.tolist() == [5, 0, 0]
+
+
+def test_ids_from_a_part_of_a_table_take_their_rows_of_a_whole_column():
+    nodes = pd.DataFrame({"id": [9, 3, 1], "x": [5.0, 7, 3]})
+    start = nd.at_nodes(nodes.id[1:], nodes.x)
+    assert place(start, LINE).nodes.tolist() == [0, 0.3, 0, 0.7]
+    net = nd.Network([(1, 3)], positions=nodes[["x"]], node_ids=nodes.id[1:])
+    assert net.total_length == 4
+
+
+def test_tables_that_were_joined_repeat_their_labels():
+    df = TABLE.set_axis([0, 1, 0])
+    net = nd.Network(df[["u", "v"]].to_numpy(), df.length)
+    assert state_problem(net, rates=df.rate).rates.tolist() == [0, 0, 5]
+    with pytest.warns(UserWarning, match="labels of rates could be"):
+        state_problem(net, rates=df.rate[df.rate > 0])
+    net = nd.Network(df[["u", "v"]], df.length, edge_ids=list("abc"))
+    with pytest.raises(ValueError, match="several rows of the table share"):
+        state_problem(net, rates=df.rate[df.rate > 0])
+
+
+def test_sites_and_labels_of_plots_are_lists_of_ids():
+    rates = {"fission_rate": 1, "fusion_rate": 1, "duration": 1, "seed": 1}
+    with pytest.raises(ValueError, match="sites is a 0 or 1 for each node"):
+        nd.generate.fission_fusion(LINE, sites=[0, 1, 1, 0], **rates)
+    with pytest.raises(ValueError, match="labels is a 0 or 1 for each node"):
+        nd.plot.network(LINE, labels=[0, 1, 1, 0])
+
+
 def test_rows_that_cannot_be_ids_are_followed_in_any_order():
     df = TABLE.set_axis([70, 30, 90])
     net = nd.Network(df[["u", "v"]].to_numpy(), df.length)

@@ -6,6 +6,7 @@ import numpy as np
 
 from netdiff._checks import Bools, Floats, Ints, positive, require_memory, seed_or_new, show
 from netdiff.network.core import Network, require_network
+from netdiff.network.labelled import select
 from netdiff.network.rewiring import JOINED, Rewirings
 from netdiff.network.timeline import Timeline
 
@@ -73,7 +74,7 @@ def _find_sites(net: Network, sites: Any) -> Ints:
                 "it may break with sites="
             )
         return nodes
-    nodes = np.unique(net._nodes.find(sites, "sites"))
+    nodes = np.unique(select(net._nodes, "sites", sites))
     if nodes.size == 0:
         raise ValueError("sites is empty; name at least one node, or pass None for all junctions")
     for node in nodes[net.degrees[nodes] < 2][:1]:
