@@ -1,5 +1,6 @@
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import to_rgba
@@ -219,12 +220,23 @@ def test_a_reservoir_has_the_colour_of_its_value():
     net, node = TRIANGLE.replace(radii=0.1).with_reservoir(nd.disc((0, 0), 1), 0.5)
     place, viridis = net.positions[-1], plt.get_cmap("viridis")
     assert color_at(nd.plot.network(net, {node: 2, "b": 1, "c": 3}), place) == viridis(0.5)
+    ax = nd.plot.network(net, [1, 2, 3], on="edge", reservoirs={node: 5, "b": 9})
+    assert color_at(ax, place) == viridis(1.0) and colored(ax).norm.vmax == 5
     mixed = nd.concentration(net, [np.inf], start=nd.at_nodes(node))
     ax = nd.plot.concentration(net, mixed, vmax=2 * mixed["density"].max().item(), linewidth=6)
     assert color_at(ax, place) == viridis(0.5) and color_at(ax, (2, 0)) == viridis(0.5)
     held = nd.transport(net, [np.inf], held={"b": 3.0})
     ax = nd.plot.concentration(net, held, np.inf, vmax=12, linewidth=6)
     assert color_at(ax, place) == viridis(0.25) and color_at(ax, (2, 0)) == viridis(0.25)
+
+
+def test_results_are_drawn_on_a_network_from_a_table_of_nodes():
+    nodes = pd.DataFrame({"id": [2, 0, 1], "x": [7.0, 0, 3]})
+    net = nd.Network([(0, 1), (1, 2)], positions=nodes[["x"]], node_ids=nodes.id)
+    ax = nd.plot.catchment(net, nd.FirstPassage(net, [2, 0]).catchment())
+    assert drawn(ax, "target").get_offsets()[:, 0].tolist() == [7, 0]
+    dots = colored(nd.plot.network(net, nodes.x))
+    assert dots.get_array().tolist() == dots.get_offsets()[:, 0].tolist()
 
 
 def test_a_catchment_map_has_the_colours_of_the_likeliest_targets():

@@ -20,6 +20,7 @@ from netdiff.cli.parser import DEFAULT_SAMPLES
 
 if TYPE_CHECKING:
     import xarray
+    from matplotlib.figure import Figure
 
 OUTCOMES = {
     "at_a_target": "at_target",
@@ -95,13 +96,13 @@ def mfpt(net: nd.Network, arguments: Namespace) -> Report:
     if arguments.catchment:
         return _catchment(net, search, ends, summary, arguments, style)
     style |= {"targets": targets, "colorbar": "mean first-passage time"}
-    return Report(
-        summary,
-        lambda: _with_geometry(
-            search.by_node() if arguments.by == "node" else search.by_edge(), net
-        ),
-        lambda: draw_map(net, arguments, values=search.by_edge()["mfpt"], **style),
-    )
+
+    def picture() -> "Figure":
+        pooled = None if net.volumes is None else search.by_node()["mfpt"]
+        return draw_map(net, arguments, values=search.by_edge()["mfpt"], reservoirs=pooled, **style)
+
+    table = search.by_node if arguments.by == "node" else search.by_edge
+    return Report(summary, lambda: _with_geometry(table(), net), picture)
 
 
 def _catchment(

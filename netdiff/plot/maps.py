@@ -22,6 +22,7 @@ def network(
     *,
     ax: Axes | None = None,
     on: str | None = None,
+    reservoirs: Any = None,
     targets: Any = (),
     regions: Any = (),
     velocities: Any = None,
@@ -53,6 +54,8 @@ def network(
         By default a new figure, in 3D for a 3D network. A 2D Axes shows the view along z.
     on : "node" or "edge", optional
         Needed only where `values` would fit both.
+    reservoirs : values per node, optional
+        Beside `values` on the edges, these colour the reservoirs, on the same scale.
     targets : node ids
         Marked with stars.
     regions : a region or a list of them
@@ -77,6 +80,7 @@ def network(
     >>> ax = network(net, net.lengths, targets=[1], colorbar="length")
     """
     matched = None if values is None else match(require_network(net), values, on)
+    pooled = _in_reservoirs(net, matched, reservoirs)
     bare = matched is None and velocities is None
     canvas = Canvas(
         net,
@@ -97,8 +101,8 @@ def network(
     if matched is None:
         canvas.reservoirs()
     else:
-        scale = color_scale(matched.numbers, cmap, norm, vmin, vmax)
-        _paint(canvas, matched, scale)
+        scale = color_scale(np.append(matched.numbers, pooled), cmap, norm, vmin, vmax)
+        _paint(canvas, matched, pooled, scale)
         if colorbar:
             canvas.colorbar(scale, caption(values) if colorbar is True else colorbar)
     return canvas.ax
@@ -160,7 +164,22 @@ def concentration(
     return canvas.ax
 
 
-def _paint(canvas: Canvas, matched: Values, scale: dict[str, Any]) -> None:
+def _in_reservoirs(net: Network, matched: Values | None, given: Any) -> Floats:
+    """The value that colours each reservoir, and NaN at other nodes."""
+    on = matched and matched.on
+    if given is not None and on != "edge":
+        raise ValueError(
+            "reservoirs= goes with values on the edges; those on nodes colour them too"
+        )
+    values = np.full(require_network(net).n_nodes, np.nan)
+    if matched and on == "node":
+        values = matched.numbers
+    elif given is not None:
+        values = spread(net._nodes, "reservoirs", given, missing=np.nan)
+    return np.where(net._capacities > 0, values, np.nan)
+
+
+def _paint(canvas: Canvas, matched: Values, pooled: Floats, scale: dict[str, Any]) -> None:
     on, numbers = matched
 
     def draw(chosen: Any, values: Floats | None = None, **style: Any) -> None:
@@ -173,7 +192,7 @@ def _paint(canvas: Canvas, matched: Values, scale: dict[str, Any]) -> None:
         draw(np.isnan(numbers), color=canvas.color)
     draw(np.isinf(numbers), color=INFINITE_COLOR, label="infinite")
     draw(np.isfinite(numbers), numbers[np.isfinite(numbers)], **scale)
-    canvas.reservoirs(numbers if on == "node" else None, scale)
+    canvas.reservoirs(pooled, scale)
     if np.isinf(numbers).any():
         canvas.legend()
 
