@@ -20,6 +20,7 @@ from netdiff._checks import floats, show
 from netdiff.formats._atomic import replacing
 from netdiff.formats._build import Raw, build
 from netdiff.formats._detect import MODULES, format_of
+from netdiff.formats._doubts import warn_of_loose_ends
 from netdiff.formats._limits import existing_file
 from netdiff.formats.tables import Table, read_table, write_table
 from netdiff.network.core import Network, require_network
@@ -154,6 +155,8 @@ def write(net: Network, path: str | PathLike[str], *, renumber: bool = False) ->
         raise ValueError(f"cannot write {path}: its ending must be one of {endings}")
     if not isinstance(renumber, bool | np.bool_):
         raise ValueError(f"renumber must be True or False, got {show(renumber)}")
+    if ending != "nc":
+        warn_of_loose_ends(net, f"a .{ending} file")
     if renumber:
         nodes, edges = np.arange(net.n_nodes) + 1, np.arange(net.n_edges) + 1
         net = net._with(edges=nodes[net._ends], node_ids=nodes, edge_ids=edges)

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from netdiff._checks import Floats, Ints, show, warn
+from netdiff.network.core import Network
+from netdiff.network.edits import reservoirs
 from netdiff.network.ids import IdArray
 from netdiff.network.paths import Paths, ranges
 
@@ -32,7 +34,7 @@ def warn_if_doubled(
     twins = order[1:][(np.diff(pair[order]) == 0) & (np.diff(ordered) <= 1e-6 * ordered[1:])]
     if two_way.any() and (directed or (two_way.all() and len(np.unique(pair)) > 1)):
         doubled = np.flatnonzero(two_way & forwards)
-    elif len(twins) > 1 and 2 * len(twins) >= _TWINS * len(links):
+    elif len(np.unique(pair[twins])) > 1 and 2 * len(twins) >= _TWINS * len(links):
         doubled = twins
     else:
         return
@@ -42,6 +44,19 @@ def warn_if_doubled(
         f"{source} lists {len(doubled)} of its tubes {how}, starting with that from node {tail} to "
         f"{head}. That makes two parallel tubes of each; if one is meant, list it once"
     )
+
+
+def warn_of_loose_ends(net: Network, form: str) -> None:
+    """In all forms but .nc, only a volume tells that a path may end away from its node."""
+    if net._curves is None or net.positions is None:
+        return
+    loose = net._ends[~net._curves.meet(net.positions, net._ends)]
+    for node in net.node_ids[loose[~reservoirs(net)[loose]]][:1]:
+        warn(
+            f"tubes end at a rim around node {show(node)}, which has no volume. Read back from "
+            f"{form}, they keep their lengths but are drawn on to the node; write a .nc file to "
+            "keep the drawing"
+        )
 
 
 def warn_if_touching(source: object, paths: Paths, ends: Ints) -> None:

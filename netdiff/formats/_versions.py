@@ -4,6 +4,7 @@ Version 2 adds volumes and labels. A network without them is stored as version 1
 release can read it.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 from netdiff._checks import show
@@ -16,6 +17,11 @@ STAMP = "netdiff_format_version"  # the name of the attribute or the column that
 def version_of(net: Network) -> int:
     """The earliest version that can hold a network."""
     return 1 if net.volumes is None and net.labels is None else 2
+
+
+def has_node_values(attributes: Mapping[str, Any]) -> bool:
+    """Whether a graph's `volume` and `label` are netdiff's, and not added by another tool."""
+    return int(attributes.get(STAMP, 1)) >= 2
 
 
 def check_version(where: object, version: Any) -> None:

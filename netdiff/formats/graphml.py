@@ -18,7 +18,7 @@ from netdiff.formats._cells import Verbatim
 from netdiff.formats._headers import column_key
 from netdiff.formats._limits import check_size
 from netdiff.formats._text import Text, read_text
-from netdiff.formats._versions import STAMP, check_version, version_of
+from netdiff.formats._versions import STAMP, check_version, has_node_values, version_of
 from netdiff.formats.tables import Table
 from netdiff.formats.tables.edge_list import AXES, Roles, edges_of, listed_nodes, named_nodes
 from netdiff.network.core import Network
@@ -144,7 +144,7 @@ def read(
     if own:
         document.restore_order()
     nodes, edges = document.table("node", as_text), document.table("edge", as_text)
-    roles = roles.own(nodes.header) if own else roles
+    roles = roles.own(nodes.header) if has_node_values(graph) else roles
     if nodes.rows:
         found = listed_nodes(nodes, [edges.column(0), edges.column(1)], roles, None)
     else:

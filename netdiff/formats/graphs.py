@@ -7,11 +7,12 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
+from networkx.readwrite import graphml
 
 from netdiff._checks import Floats, Ints, floats, show, warn
 from netdiff.formats._build import Raw, Strings, build, drawn_lengths
-from netdiff.formats._doubts import likely_lengths
-from netdiff.formats._versions import STAMP, check_version, version_of
+from netdiff.formats._doubts import likely_lengths, warn_of_loose_ends
+from netdiff.formats._versions import STAMP, check_version, has_node_values, version_of
 from netdiff.network.core import Network
 from netdiff.network.ids import IdIndex, as_ids
 from netdiff.network.paths import Paths, pack
@@ -24,16 +25,17 @@ _SOURCE = "the graph"
 class _Attributes(dict[str, Any]):
     """A dict in which networkx's GraphML writer, and nothing else, finds coordinates as text.
 
-    Drawing needs `pos` as a tuple. That writer refuses all but numbers and text, by exact type.
+    That writer takes only numbers and text, by exact type, and has no hook for others. Drawing,
+    and networkx's other writers, which call `items` too, need `pos` as a tuple.
     """
 
     def items(self) -> Any:
-        if sys._getframe(1).f_globals.get("__name__") != "networkx.readwrite.graphml":
+        if sys._getframe(1).f_globals is not vars(graphml):
             return super().items()
         return [(k, _as_text(v) if k in ("pos", "path") else v) for k, v in super().items()]
 
 
-class _MultiGraph(nx.MultiGraph):
+class MultiGraph(nx.MultiGraph):
     node_attr_dict_factory = edge_attr_dict_factory = _Attributes
 
 
@@ -42,7 +44,8 @@ def _as_text(points: Any) -> str:
 
 
 def to_networkx(net: Network) -> nx.MultiGraph:
-    graph = _MultiGraph(**{STAMP: version_of(net)})
+    warn_of_loose_ends(net, "a graph")
+    graph = MultiGraph(**{STAMP: version_of(net)})
     graph.graph |= {"units": net.units} if net.units else {}
     for name, ids in (("node_ids", net.node_ids), ("edge_ids", net.edge_ids)):
         graph.graph |= {name: "text"} if ids.dtype.kind == "U" else {}
@@ -72,7 +75,7 @@ def _row(columns: dict[str, Any], row: int) -> dict[str, Any]:
 
 
 def from_networkx(
-    graph: nx.Graph, length: str, position: str, volume: str | None, label: str | None
+    graph: nx.Graph, length: str, position: str | None, volume: str | None, label: str | None
 ) -> Network:
     if not isinstance(graph, nx.Graph):
         raise ValueError(f"graph must be a networkx graph, got {show(graph)}")
@@ -85,14 +88,14 @@ def from_networkx(
     has_ids = len(set(named) - {None}) == len(edges)
     edge_ids = IdIndex("edge", as_ids("the edges' ids", named if has_ids else range(len(edges))))
     positions, radii = _positions(nodes, position), _numbers(edges, "radius", "edge")
-    own, present = STAMP in graph.graph, {name for _, data in nodes for name in data}
+    present = {name for _, data in nodes for name in data}
     for argument, name in (("volume", volume), ("label", label)):
         if name is not None and name not in present:
             raise ValueError(
                 f"the nodes have no attribute {show(name)} for {argument}= (they have "
                 f"{sorted(map(str, present))})"
             )
-    if own:
+    if has_node_values(graph.graph):
         volume, label = volume or "volume", label or "label"
     elif volume is None and radii is not None and "volume" in present:
         warn("the nodes' 'volume' was left out; pass volume='volume' if they are reservoirs")
@@ -108,7 +111,7 @@ def from_networkx(
         units=graph.graph.get("units"),
         volumes=volumes,
         labels=_labels(nodes, label),
-        as_meant=own,
+        as_meant=STAMP in graph.graph,
     )
     if raw.lengths is None:
         _check_drawing_is_meant(raw, edges, length)
@@ -185,7 +188,9 @@ def _coordinates(value: Any) -> Any:
     return re.findall(r"[^\s,;()\[\]!]+", value) if isinstance(value, str) else value
 
 
-def _positions(nodes: Items, name: str) -> Floats | None:
+def _positions(nodes: Items, name: str | None) -> Floats | None:
+    if name is None:
+        return None
     if (places := _column(nodes, name, "node")) is not None:
         points = floats(f"the nodes' {name!r}", list(map(_coordinates, places)))
         return points.reshape(len(nodes), -1)

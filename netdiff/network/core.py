@@ -127,7 +127,7 @@ class Network:
 
     def _with(self, **changes: Any) -> "Network":
         """A copy with some of the constructor's arguments changed."""
-        arguments = {
+        arguments: dict[str, Any] = {
             "edges": self.edges,
             "lengths": self.lengths,
             "positions": self.positions,
@@ -380,7 +380,7 @@ class Network:
         cls,
         graph: "networkx.Graph",
         length: str = "length",
-        position: str = "pos",
+        position: str | None = "pos",
         *,
         volume: str | None = None,
         label: str | None = None,

@@ -114,7 +114,7 @@ def require_law_of_contact(net: Network, velocities: Any) -> Network:
 
 def in_reservoirs(net: Network, given: Any) -> Floats:
     """A checked argument over edges, at the nodes: a single number acts in reservoirs too."""
-    return (net._capacities > 0) * (float(given) if is_single(given) else 0.0)
+    return np.where(net._capacities > 0, float(given) if is_single(given) else 0.0, 0.0)
 
 
 def stated(ids: IdArray, values: Floats) -> float | dict[Any, float]:

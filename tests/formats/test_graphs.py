@@ -74,6 +74,20 @@ def test_lengths_under_another_name_are_not_ignored_in_silence(name):
     assert from_networkx(bent(**{name: [3, 4]})).total_length == 7
 
 
+def test_what_other_tools_add_to_a_plain_graph_is_not_physics(tmp_path):
+    graph = nd.generate.line(1.0).to_networkx()
+    for name in ("label", "volume"):
+        nx.set_node_attributes(graph, 2, name)
+    nx.write_graphml(graph, tmp_path / "a.graphml")
+    for again in (from_networkx(graph), nd.read(tmp_path / "a.graphml")):
+        assert again.labels is None and again.volumes is None
+
+
+def test_three_like_tubes_between_two_nodes_and_no_positions_are_meant():
+    graph = nx.MultiGraph([(0, 1, {"length": 1})] * 3)
+    assert from_networkx(graph, position=None).total_length == 3
+
+
 def test_whole_floats_are_integer_ids():
     net = from_networkx(bent((1.0, np.float32(2), 3), id=[7.0, 8.0]))
     assert (net.node_ids.tolist(), net.edge_ids.tolist()) == ([1, 2, 3], [7, 8])

@@ -82,6 +82,25 @@ def test_netcdf_keeps_radii_the_pace_along_paths_and_retired_ids(tmp_path, asser
     assert xr.load_dataset(tmp_path / "a.nc")["length"].sel(edge=0) == 10
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_table_of_ours_may_join_all_nodes_both_ways(tmp_path):
+    nd.Network([(0, 1), (1, 0), (1, 2), (2, 1)], 1.0).write(tmp_path / "a.csv")
+    assert nd.read(tmp_path / "a.csv").total_length == 4
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_rim_without_a_volume_is_not_lost_in_silence(tmp_path, assert_same):
+    net, _ = nd.generate.line(4.0).replace(radii=1).with_reservoir(nd.disc((2, 0), 1), 0)
+    net.write(tmp_path / "a.nc")
+    assert_same(nd.read(tmp_path / "a.nc"), net)
+    for ending in ("net", "csv", "graphml"):
+        with pytest.warns(UserWarning, match="write a .nc file to keep the drawing"):
+            net.write(tmp_path / f"a.{ending}")
+        assert nd.read(tmp_path / f"a.{ending}", radii=True).lengths.tolist() == [1, 1]
+    with pytest.warns(UserWarning, match="which has no volume"):
+        net.to_networkx()
+
+
 def test_netcdf_needs_no_lock(tmp_path, knot):
     knot.write(tmp_path / "a.nc")
     with (tmp_path / "a.nc").open("rb") as file:

@@ -73,9 +73,10 @@ def read(
         rows = rows_of(found.ids, column, "a node of the network")
         found = described(found, notes, rows, Roles(None).own(notes.header), decimal)
     raw = edges_of(table, found, roles, radii, decimal)
-    if raw.radii is None and [name_and_unit(name)[0] for name in table.header[:5]] == _OWN_HEADER:
+    leading = [name_and_unit(name)[0] for name in table.header[:5]]
+    if raw.radii is None and leading == _OWN_HEADER:
         warn_of_unread_radii(path)
-    return raw
+    return replace(raw, as_meant=leading[:4] == _OWN_HEADER[:4])
 
 
 def _edge_table(file: TableFile, roles: Roles, sheet: str | None, names: Row | None) -> Table:
