@@ -94,7 +94,7 @@ def _draw(
     """The network with the spot; and the prediction, or the data, the fit and the residuals."""
     figure, fitted = new_figure(11, 5), "fitted" in result
     figure.set_layout_engine("constrained")
-    left, right = figure.subfigures(1, 2)
+    left, right = figure.subfigures(1, 2, squeeze=False)[0]
     draw_map(net, arguments, on=left, regions=[spot], targets=opened)
     left.axes[0].set_title("the spot" + ", and the open ends" * bool(opened))
     axes = right.subplots(

@@ -26,12 +26,15 @@ def paths_in_order(edges: IdIndex, paths: Any) -> Any:
     if (found := labelled("paths", "edge", paths)) is None:
         return paths
     rows = arrange(edges, "paths", found.labels, np.arange(len(found.labels)), missing=-1)
-    return [found.values[row] if row >= 0 else None for row in rows]
+    lines = [found.values[row] if row >= 0 else None for row in rows]
+    return [line if hasattr(line, "__len__") else None for line in lines]  # pandas has NaN for None
 
 
 def nodes_and_positions(
     pairs: IdArray, node_ids: Any, positions: Any
 ) -> tuple[IdIndex, Floats | None]:
+    if "node" in getattr(positions, "dims", ()):
+        positions = positions.transpose("node", ...)
     found = labelled("positions", "node", positions)
     nodes = None if node_ids is None else index_of("node", node_ids)
     rows = None
@@ -43,7 +46,7 @@ def nodes_and_positions(
     if positions is None:
         return nodes or index_of("node", np.unique(pairs)), None
 
-    points = floats("positions", positions if found is None else found.values)
+    points = floats("positions", positions if found is None else list(found.values))
     if points.ndim == 1:
         points = points[:, None]
     if points.ndim != 2 or points.size == 0:

@@ -125,7 +125,13 @@ def arrange(index: IdIndex, name: str, labels: Any, values: Any, missing: Any = 
 
 def locate(index: IdIndex, name: str, labels: Any) -> Ints:
     """The indices that labels stand for: as ids, or as rows of the table that the ids came from."""
-    return index.find(ids_meant(index, name, labels), name)
+    ids = ids_meant(index, name, labels)
+    if len(ids) and isinstance(ids[0], tuple):
+        raise ValueError(
+            f"{name} is labelled by tuples such as {show(ids[0])}, but needs the ids in "
+            f"net.{index.kind}_ids; net.edges has the two nodes of each edge"
+        )
+    return index.find(ids, name)
 
 
 def select(index: IdIndex, name: str, given: Any) -> Ints:

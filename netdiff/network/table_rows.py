@@ -18,8 +18,10 @@ def row_labels(given: Any) -> Any:
     """The index of a Series, DataFrame or labelled DataArray, or else None."""
     if hasattr(given, "iloc"):
         return given.index
-    if dims := getattr(given, "dims", None):
-        return given.indexes.get(next(iter(dims)))
+    for dim in list(getattr(given, "dims", ()))[:1]:
+        for name in (dim,) if dim in ("node", "edge") else (dim, "node", "edge"):
+            if name in getattr(given, "coords", ()) and given[name].dims == (dim,):
+                return (given if name in given.indexes else given.set_xindex(name)).indexes[name]
     return None
 
 

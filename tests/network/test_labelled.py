@@ -173,6 +173,16 @@ def test_positions_keep_their_labels(ids, listed):
         ]
 
 
+def test_other_shapes_of_labelled_arguments():
+    turned = xr.DataArray([[3, 0], [4, 0]], coords={"axis": ["x", "y"], "node": [1, 0]})
+    for positions in (turned, pd.Series({1: (3, 4), 0: (0, 0)})):
+        assert nd.Network([(0, 1)], positions=positions).positions.tolist() == [[3, 4], [0, 0]]
+    paths = pd.Series({1: [(5, 0)]}).reindex([0, 1])
+    assert nd.Network([(0, 1)] * 2, positions=turned, paths=paths).lengths[0] == 5
+    rates = xr.DataArray([1, 2, 3], dims="row", coords={"edge": ("row", [2, 1, 0])})
+    assert state_problem(LINE, rates=rates).rates.tolist() == [3, 2, 1]
+
+
 def test_positions_in_a_table_of_nodes():
     nodes = pd.DataFrame({"id": [3, 1, 2], "x": [7.0, 0, 3], "size": [9, 0, 0]}).sort_values("x")
     net = nd.Network(
@@ -214,6 +224,7 @@ OVER_NODES = xr.DataArray([1, 2, 3], coords={"node": [0, 1, 2]})
         ({"targets": [0.0, 0.0, 1.0, 1.0]}, "targets is a 0 or 1 for each node"),
         ({"targets": [False, False, True, False]}, "index the ids"),
         ({"rates": pd.Series([1, 2], index=[1, 1])}, "rates names edge 1 twice"),
+        ({"rates": {(0, 1): 1}}, r"rates is labelled by tuples such as \(0, 1\)"),
         ({"rates": {1: 1, "1": 2}}, "rates names edge 1 twice"),
         ({"rates": np.ma.array([1, 2, 3], mask=[0, 1, 0])}, "rate of edge 1 .* nan"),
         ({"D": {0: 1, 1: 1}}, "D has no value for edge 2"),

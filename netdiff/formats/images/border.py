@@ -38,7 +38,7 @@ def open_border(net: Network, path: str | PathLike[str], **options: Any) -> tupl
     size, last = spacing[:-3:-1], np.array(mask.shape[:-3:-1]) - 1
     rim = box(-np.inf * size, np.inf * size) - box(RIM * size, np.maximum(last - RIM, RIM) * size)
     in_rim = np.zeros(net.n_nodes, dtype=bool)
-    if rim._contains(np.vstack(net.paths)).any():
+    if rim._contains(net._geometry.points).any():
         net = net.cut(rim)
         in_rim = np.isin(net.node_ids, net.nodes_in(rim))
     is_open, missed = _at_openings(net, in_rim, mask, spacing)
