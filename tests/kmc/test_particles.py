@@ -205,14 +205,14 @@ def test_bad_arguments_are_named(knot, options, message):
     "call",
     [
         "nd.simulate_trajectories(net, [1e15], n=1, progress=True)",
-        "nd.simulate_reactions(net, {'A': nd.Species(1), 'B': nd.Species(0)}, "
-        "[nd.Reaction('A -> B', rate=1e-15), '2A -> 0'], [1e15], progress=True)",
+        "nd.simulate_reactions(net, {'A': nd.Species(1, start=nd.at_nodes(0)), "
+        "'B': nd.Species(1, start=nd.at_nodes(3))}, 'A + B -> 0', [1e15], progress=True)",
     ],
 )
 def test_an_endless_run_shows_progress_and_stops_on_ctrl_c(call):
     program = (
         "import signal, netdiff as nd; signal.signal(signal.SIGINT, signal.default_int_handler); "
-        f"net = nd.Network([(0, 1)], [1]); {call}"
+        f"net = nd.Network([(0, 1), (1, 2), (2, 3)], 1.0, radii=[1, 1e-7, 1]); {call}"
     )
     with subprocess.Popen([sys.executable, "-c", program], stderr=subprocess.PIPE) as process:
         try:
