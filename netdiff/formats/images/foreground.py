@@ -11,6 +11,7 @@ from netdiff.formats.images.pixels import Image
 
 def foreground(image: Image, name: str, threshold: float | None, invert: bool | None) -> Bools:
     """The tubes. The options are those of `from_mask`."""
+    image = _as_shown_if_meant(image, threshold)
     pixels = image.pixels
     low, high = float(pixels.min()), float(pixels.max())
     if np.isnan(low):
@@ -44,6 +45,17 @@ def foreground(image: Image, name: str, threshold: float | None, invert: bool | 
     return mask
 
 
+def _as_shown_if_meant(image: Image, threshold: float | None) -> Image:
+    """A threshold that no index of a palette exceeds is meant for its greys, or its two colours."""
+    if image.palette is None or threshold is None:
+        return image
+    colours = image.palette.take(used := np.unique(image.pixels), axis=0, mode="clip")
+    if number("threshold", threshold) < used[-1] or (used.size > 2 and np.ptp(colours, 1).any()):
+        return image
+    greys = image.palette.mean(axis=1).take(image.pixels, mode="clip")
+    return image._replace(pixels=greys, palette=None)
+
+
 def _beside_palette(
     mask: Bools,
     pixels: NDArray[Any],
@@ -59,7 +71,7 @@ def _beside_palette(
     used = np.unique(pixels)
     colours = palette.take(used, axis=0, mode="clip")
     shades = colours.mean(axis=1)
-    if threshold is None:
+    if threshold is None or (used.size == 2 and invert is not False):
         if shades[0] <= shades[-1] or not _looks_like_background(mask):
             return mask
         if invert is False:

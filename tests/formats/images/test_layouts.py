@@ -309,6 +309,9 @@ def test_a_palette_in_the_order_of_a_packer(tmp_path):
     for indices in (bar(30) > 0, bar(30) == 0):
         save_with_palette(path, indices, white_first)
         assert length(path, pixel_size=1) == length(path, pixel_size=1, invert=True) == 30
+        dark = True if indices.mean() < 0.5 else None
+        for threshold in (0, 128):
+            assert length(path, pixel_size=1, threshold=threshold, invert=dark) == 30
     greys = [(0, 0, 0), (200, 200, 200), (50, 50, 50)]
     save_with_palette(path, bar(10) // 255 + 2 * (bar(20, row=9) // 255), greys)
     with pytest.warns(UserWarning, match="compared with its indices"):
