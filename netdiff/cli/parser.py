@@ -325,16 +325,16 @@ def _with_volume(text: str) -> tuple[str, float]:
     raise ArgumentTypeError(f"expected a place, then = and its volume, got {text!r}")
 
 
-def _disc(text: str) -> tuple[list[float], float]:
+def _disc(text: str, ending: str = "") -> tuple[list[float], float]:
     *centre, radius = _numbers(text)
     if len(centre) not in (2, 3):
-        raise ArgumentTypeError(f"expected X,Y,R or X,Y,Z,R, got {text!r}")
+        raise ArgumentTypeError(f"expected X,Y,R{ending} or X,Y,Z,R{ending}, got {text!r}")
     return centre, radius
 
 
 def _disc_with_volume(text: str) -> tuple[list[float], float, float]:
     where, volume = _with_volume(text)
-    return *_disc(where), volume
+    return *_disc(where, "=VOLUME"), volume
 
 
 def _pixel_size(text: str) -> float | dict[str, float]:
