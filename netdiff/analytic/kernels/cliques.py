@@ -173,9 +173,9 @@ def _eliminate(
 def _prune(nodes: np.ndarray, links: Ints, width: Ints, start: Ints, members: Ints) -> int:
     """Eliminate dead ends and nodes along tubes, which need no cliques. Returns their number."""
     steps = 0
-    for first in range(len(nodes)):
-        pivot = first
-        while nodes[pivot]["state"] == _LIVE and 1 <= nodes[pivot]["size"] <= 2:
+    for turn in range(2 * len(nodes)):  # dead ends first, since they add no link
+        most, pivot = (1, turn) if turn < len(nodes) else (2, turn - len(nodes))
+        while nodes[pivot]["state"] == _LIVE and 1 <= nodes[pivot]["size"] <= most:
             node, at = nodes[pivot], start[steps]
             a, b = int64(links[node["start"]]), int64(links[node["start"] + node["size"] - 1])
             members[at], members[at + 1], members[at + 2] = pivot, a, b
