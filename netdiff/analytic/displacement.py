@@ -85,7 +85,7 @@ def msd(
             )
         with working("msd"):
             values[moving], free = invert(displacement.transform, mesh.tubes, t).T
-        if np.any(1e-15 * free > 1e-4 * values[moving]):
+        if np.any((1e-15 * free > 1e-4 * values[moving]) & (values[moving] != 0)):
             warn(
                 "the late values of this MSD may be wrong by over 0.01%, because some edges are "
                 "far shorter than their drawing, or far thinner than the rest; see "

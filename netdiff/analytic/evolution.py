@@ -13,6 +13,7 @@ from netdiff.analytic.inversion import invert
 from netdiff.analytic.kernels.elimination import Numbers
 from netdiff.analytic.lines import witnesses
 from netdiff.analytic.meshes import cut, even_points
+from netdiff.analytic.moments import relaxation_time
 from netdiff.analytic.sources import Load, Source
 from netdiff.analytic.system import System, tubes_of
 from netdiff.network.problem import Problem
@@ -82,6 +83,8 @@ class Evolution:
         state = State(*np.split(values, np.cumsum(sizes), axis=1))
         for positive_part in (state.level, state.mass, state.decayed):
             np.maximum(positive_part, 0, out=positive_part)
+        for flux in (state.outflow, state.removed):  # a target never feeds
+            np.maximum(flux, 0, out=flux, where=np.isin(self.exits, self.problem.targets))
         return state
 
     @cached_property
@@ -120,6 +123,13 @@ class Evolution:
         tubes, s = self.mesh.tubes, 1 / (_EVER * self.mesh.tubes.crossing_time)
         closed = self.mesh.at_nodes(~self.drained)
         closed[tubes.ends] = closed[self.problem.net._ends[self.mesh.parents, :1]]
+        # Where all drains away and nothing comes, it does not matter how long that takes.
+        settled = self.fixed | (~closed if self._supply is None else False)
+        if tubes.flows and s * relaxation_time(tubes, settled) > 1e-12:
+            raise ValueError(
+                "times includes inf, but the velocities trap particles for so long that the steady "
+                "state is beyond the range of a float; weaken them, or ask for finite times"
+            )
         system = System(tubes, s, self.fixed)
         nodes, edges = self.start.load_on(system)
         level, mass, outflow, decay = self._respond(system, Load(s * nodes * closed, 0 * edges), 1)

@@ -1,6 +1,7 @@
 """Experiments with light: a region is bleached or activated, and regions are watched."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from netdiff.network.regions import Region, require_region
 if TYPE_CHECKING:
     import xarray as xr
 
-_DIGITS = 23.0  # for an error below 1e-10
+_DIGITS = 23.0  # for an error of about 1e-10
 _BUNDLED = 50_000  # entries of a factor, up to which a contour's points are solved together
 
 
@@ -164,13 +165,18 @@ class Experiment:
         opening = np.where(self._fixed, lit, border).sum()
         return float(self._volumes @ self._lit / opening) if opening else np.inf
 
+    @cached_property
+    def relaxation_time(self) -> float:
+        """A bound on the slowest decay, which may be that of a reservoir through an open node."""
+        return relaxation_time(self.tubes, self._fixed)
+
     def levels(self, times: Floats, digits: float = _DIGITS) -> Floats:
         """The mean in each observed region, shape (times, regions)."""
         amounts = np.tile(self._sums(self._volumes * self._lit), (len(times), 1))
         if np.any(later := times > 0):
             t = times[later].clip(min=1e-40 * self.tubes.crossing_time)
             if t.max() > self.tubes.crossing_time:  # spares the contour the times of equilibrium
-                t = t.clip(max=40 * relaxation_time(self.tubes))
+                t = t.clip(max=40 * self.relaxation_time)
             amounts[later] = on_hyperbolas(self._transforms, t, 1e16, digits)
         return (amounts / self._sums(self._volumes)).clip(0, 1)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netdiff._checks import Floats
+from netdiff._checks import Bools, Floats
 from netdiff.analytic.kernels.edges import HEAD, TAIL, Response
 from netdiff.analytic.kernels.series import product, series
 from netdiff.analytic.sources import Source
@@ -81,13 +81,23 @@ class Moments:
         return load
 
 
-def relaxation_time(tubes: Tubes) -> float:
-    """An upper bound: the longest mean time to the fullest node of each component."""
-    fullness, fixed = tubes.node_volumes, np.zeros(tubes.n_nodes, dtype=bool)
+def relaxation_time(tubes: Tubes, fixed: Bools | None = None) -> float:
+    """A bound on the slowest decay time, with the level held at the `fixed` nodes.
+
+    It is the longest mean time until a particle is removed or, in a component where nothing does
+    that, reaches the fullest node.
+    """
+    fullness, labels = tubes.node_volumes, components(tubes.n_nodes, tubes.ends)
+    fixed = np.zeros(tubes.n_nodes, dtype=bool) if fixed is None else fixed.copy()
+    drained = labels[fixed | (tubes.losses + tubes.gather(tubes.rates, tubes.rates) > 0)]
     if tubes.flows:
         fullness *= System(tubes, 1e-100 / tubes.crossing_time, tubes.isolated).solve(fullness)
     order = np.argsort(-fullness)
-    labels = components(tubes.n_nodes, tubes.ends)[order]
-    fixed[order[np.unique(labels, return_index=True)[1]]] = True
-    times = Moments(System(tubes, 0.0, fixed)).at_nodes(1)
-    return float(times.max() + (tubes.lengths**2 / (8 * tubes.edges.D)).max())
+    fullest = order[np.unique(labels[order], return_index=True)[1]]
+    fixed[np.delete(fullest, drained)] = True
+    with np.errstate(all="ignore"):
+        times = Moments(System(tubes, 0.0, fixed)).at_nodes(1)
+    longest = times.max() if np.isfinite(times).all() else np.inf
+    longest += (tubes.lengths**2 / (8 * tubes.edges.D)).max()
+    # A pulse that circles soon reaches any node, but only diffusion spreads it round the ring.
+    return float(max(longest, tubes.flows * tubes.crossing_time / (2 * np.pi) ** 2))

@@ -11,7 +11,6 @@ from netdiff._checks import Floats, floats, show, warn
 from netdiff._provenance import attributes, units
 from netdiff.analytic.fitting import Fit, Shape
 from netdiff.analytic.light import Experiment
-from netdiff.analytic.moments import relaxation_time
 from netdiff.analytic.sampling import working
 from netdiff.network.core import Network
 from netdiff.network.regions import Disc, Region, require_region
@@ -140,7 +139,7 @@ def _on_network(experiment: Experiment) -> tuple[Shape, tuple[float, float]]:
             "region: no tube leads out of it, so nothing would recover whatever D is; check that "
             "the network is not in pieces there, or name open_nodes"
         )
-    last = 20 * relaxation_time(experiment.tubes)
+    last = 20 * experiment.relaxation_time
     first = 1e-6 * min(width**2, last)
     logs = np.linspace(math.log(first), math.log(last), math.ceil(8 * math.log(last / first)))
     spline = CubicSpline(logs, 1 - experiment.levels(np.exp(logs), digits=16.0)[:, 0])

@@ -102,6 +102,32 @@ def test_what_cannot_be_done_is_refused():
         nd.msd(nd.generate.line(2.0, 2), 1e30, velocities=[-100, 100])
 
 
+def test_a_steady_state_behind_a_barrier_is_right_or_refused():
+    line, apart = nd.generate.line(2.0, 2), np.array([-1.0, 1.0])
+    close(nd.concentration(line, np.inf, start=CLOSED_END, velocities=400 * apart).mass, 0.5, 1e-10)
+    filled = nd.transport(line, np.inf, held={0: 1.0}, velocities=200.0, spacing=1.0)
+    close(filled.amount.sum(), np.expm1(400) / 200, 1e-10)
+    assert not nd.concentration(line, np.inf, start=None, targets=0, velocities=500.0).mass.any()
+    for speed in (500.0, 1000.0):
+        with pytest.raises(ValueError, match="ask for finite times"):
+            nd.concentration(line, np.inf, start=CLOSED_END, velocities=speed * apart)
+        with pytest.raises(ValueError, match="ask for finite times"):
+            nd.transport(line, np.inf, held={0: 1.0}, velocities=speed / 2, spacing=1.0)
+
+
+def test_msd_settles_only_when_a_pulse_has_spread_round_its_ring():
+    angles, nodes = np.arange(24) * np.pi / 12, np.arange(24)
+    corners = np.column_stack([np.cos(angles), np.sin(angles)])
+    ring = nd.Network(np.column_stack([nodes, np.roll(nodes, -1)]), positions=corners)
+    variance = 1 - ring.lengths[0] ** 2 / 6
+    close(nd.msd(ring, [1e3, np.inf], velocities=20.0), 2 * variance, 1e-8)
+
+
+def test_msd_of_a_start_that_cannot_move():
+    net = nd.Network([(0, 1)], positions=[(0, 0), (2, 0), (5, 5)], node_ids=[0, 1, 2])
+    assert not nd.msd(net, [1, np.inf], start=nd.at_nodes(2)).any()
+
+
 def test_msd_round_a_ring():
     angles = np.linspace(0, 2 * np.pi, 301)
     circle = np.column_stack([np.cos(angles), np.sin(angles)])

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -53,6 +55,19 @@ def test_against_transport_on_a_network_cut_by_hand(continuous, bundled, tmp_pat
         close(found.sel(region=name), amount / (tubes[edges].sum() + pool * 0.05), 0, 1e-9)
     found.to_netcdf(tmp_path / "lit.nc")
     xr.testing.assert_identical(xr.load_dataarray(tmp_path / "lit.nc"), found)
+
+
+def test_a_large_reservoir_takes_its_time_to_empty():
+    net = nd.generate.line(10.0, 10).replace(radii=0.05, volumes={0: 42.0})
+    pool, per_length = nd.disc((0, 0), 0.01), 42 / (np.pi * 0.05**2)
+    t = np.array([1e3, 1e4, 1e5, np.inf])
+    flip = nd.frap(net, nd.disc((9, 0), 0.5), t, observed=pool, continuous=True)
+    close(flip, np.exp(-t / (8.5 * per_length)), 0, 1e-3)
+    close(nd.photoactivation(net, pool, t, open_nodes=10), np.exp(-t / (10 * per_length)), 0, 1e-3)
+    t = np.append(-1, np.linspace(0, 1e4, 50))
+    signal = np.where(t < 0, 1, -np.expm1(-20 * t / (10 * per_length)))
+    with warnings.catch_warnings(action="ignore"):  # this curve leaves out the tube's own volume
+        close(nd.fit_frap(net, pool, t, signal, open_nodes=10).D, 20, 1e-2)
 
 
 def test_a_piece_that_is_bleached_whole_never_recovers():
