@@ -25,7 +25,7 @@ from netdiff.network.regions import Region, require_region
 if TYPE_CHECKING:
     import xarray as xr
 
-_DIGITS = 23.0  # for an error of about 1e-10
+_DIGITS = 24.0  # for an error below 1e-10
 _BUNDLED = 50_000  # entries of a factor, up to which a contour's points are solved together
 
 
