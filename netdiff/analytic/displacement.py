@@ -121,7 +121,7 @@ class _Displacement:
     def transform(self, s: complex) -> Numbers:
         """The transforms of the MSD and of what it would be on straight tubes without end."""
         tubes, system = self.tubes, System(self.tubes, s, self.fixed)
-        response = series(tubes.edges, system.q, 2)
+        response = series(tubes.edges, system.q, 2) if tubes.flows else _with_slopes(system)
         now, later = response.terms(0), response.terms(1)
         ends, loose = tubes.ends.T, self.jumps.any()
 
@@ -157,6 +157,23 @@ class _Displacement:
             seen[0] = self.extent + 1e10 * self.rounding / (self.extent * s)
             both = np.append(both, seen)
         return both / s
+
+
+def _with_slopes(system: System) -> Response:
+    """Two terms of the series without flow, where the second follows cheaply from the first.
+
+    Only that of `dwell` loses digits at small s, and only flow would need it.
+    """
+    (lengths, D, _), q, (link, back, half, dwell) = system.tubes.edges, system.q, system.response
+    plain, bent = half * lengths / (2 * D), dwell / (2 * half)
+    short = np.abs(q) * lengths**2 < 4 * D  # each form cancels where the other does not
+    half_slope = half / 2 * np.where(short, plain - bent, (1 - link * lengths / D) / q)
+    link_slope = link / 2 * (plain + bent)
+    slopes = link_slope, half - q * half_slope - link_slope, half_slope
+    return Response(
+        *(np.stack(both, axis=1) for both in zip((link, back, half), slopes, strict=True)),
+        dwell=np.array([dwell, (dwell - 2 * half_slope[0]) / q]),
+    )
 
 
 def _flux(response: Response, values: Numbers) -> Numbers:
