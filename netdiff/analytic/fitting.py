@@ -5,6 +5,7 @@ For each D the offset and gain follow from a linear fit, so D is found by a scan
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,11 @@ Shape = Callable[[Floats], Floats]  # a recovery, as a function of D t
 
 _PER_DECADE = 5  # values of D in the scan
 _CHANCE = 1e-5  # what noise would do more rarely than this is not noise
+_CHANCE_OF_TREND = 1e-4  # more readily, since a faint trend can move D by many errors
 _EXACT = 1e-5  # of the gain: smaller residuals are those of the numerics
 _SMOOTH_TERMS = 5
+_FLOORS = (0.03, 0.1, 0.3, 1.0, 3.0)  # the dimmest signal over its rise, in the laws of noise tried
+_EVIDENCE = 6.6  # for such a law, which even noise gives once in a hundred curves
 
 
 class Trial(NamedTuple):
@@ -72,9 +76,10 @@ class Fit:
 
     def relative_error(self) -> float:
         """The standard error of log D, scaled so that 1.96 of them make the 95% interval."""
-        leverage = np.linalg.qr(self._jacobian(), mode="r")[-1, -1]
-        linear = self._quantile * math.sqrt(self._variance) / max(abs(leverage), 1e-300)
-        allowed = self._logs[self._scan <= self._squares + self._quantile**2 * self._variance]
+        basis, triangle = np.linalg.qr(self._jacobian())
+        variance = self._variance * (basis[:, -1] ** 2 @ self._noise)
+        linear = self._quantile * math.sqrt(variance) / max(abs(triangle[-1, -1]), 1e-300)
+        allowed = self._logs[self._scan <= self._squares + self._quantile**2 * variance]
         return max(linear, np.abs(allowed - math.log(self.D)).max(initial=0)) / 1.96
 
     def misfit(self) -> tuple[str, float] | None:
@@ -82,31 +87,64 @@ class Fit:
 
         The second is in units of the relative error, as if all the misfit had a twin along D.
         """
-        order = np.argsort(self._times, kind="stable")
-        times, residuals = self._times[order], (self._signal - self(self._times))[order]
-        count, freedom = len(times), self._freedom
+        order, freedom = np.argsort(self._times, kind="stable"), self._freedom
         if self._squares <= self._variance * freedom / 2 or freedom < 3:
             return None
-        terms = min(_SMOOTH_TERMS, freedom // 3)
-        ranks = np.sqrt(np.arange(count) / (count - 1))  # a recovery changes most at first
-        smooth = np.polynomial.legendre.legvander(2 * ranks - 1, terms)[:, 1:]
-        basis = np.linalg.qr(np.column_stack([self._jacobian()[order], smooth]))[0]
-        trend = ((residuals @ basis[:, 3:]) ** 2).sum()
-        noise = max(self._squares - trend, 1e-12 * self._squares) / (freedom - terms)
-        if fdtrc(terms, freedom - terms, trend / terms / noise) < _CHANCE:
-            return "follow a trend", math.sqrt(1 + trend / self._variance)
+        times, count, scale = self._times[order], len(order), np.sqrt(self._noise[order])
+        basis = np.linalg.qr(self._jacobian()[order] / scale[:, None])[0]
+        residuals = (self._signal - self(self._times))[order] / scale
+        residuals -= basis @ (residuals @ basis)
+        squares, trends = residuals @ residuals, []
+        for name, courses in self._suspects(times).items():
+            both = np.linalg.qr(np.column_stack([basis, courses / scale[:, None]]))[0]
+            trend, terms = ((residuals @ both[:, 3:]) ** 2).sum(), courses.shape[1]
+            noise = max(squares - trend, 1e-12 * squares) / (freedom - terms)
+            trends.append((fdtrc(terms, freedom - terms, trend / terms / noise), trend, name))
+        chance, trend, name = min(trends)
+        if chance < _CHANCE_OF_TREND:
+            return name, math.sqrt(1 + freedom * trend / squares)
 
-        alone = residuals**2 / (1 - (basis[:, :3] ** 2).sum(axis=1)).clip(min=1e-6)
+        alone = residuals**2 / (1 - (basis**2).sum(axis=1)).clip(min=1e-6)
         worst = alone.argmax()
-        others = max(self._squares - alone[worst], 1e-12 * self._squares) / (freedom - 1)
+        others = max(squares - alone[worst], 1e-12 * squares) / (freedom - 1)
         if 2 * count * stdtr(freedom - 1, -math.sqrt(alone[worst] / others)) < _CHANCE:
-            return f"have an outlier at time {times[worst]:g}", math.sqrt(
-                1 + alone[worst] / self._variance
-            )
-        memory = residuals[1:] @ residuals[:-1] / self._squares
+            widening = math.sqrt(1 + freedom * alone[worst] / squares)
+            return f"have an outlier at time {times[worst]:g}", widening
+        memory = residuals[1:] @ residuals[:-1] / squares
         if stdtr(freedom, -memory * math.sqrt(count)) < _CHANCE:
             return "are alike from frame to frame", math.sqrt((1 + memory) / (1 - memory))
         return None
+
+    def _suspects(self, times: Floats) -> dict[str, Floats]:
+        """What the residuals would follow at these ascending times, for each common fault."""
+        ranks = np.sqrt(np.linspace(0, 1, len(times)))  # a recovery changes most at first
+        terms, step = min(_SMOOTH_TERMS, self._freedom // 3), np.diff(np.unique(times))[0]
+        return {
+            "follow a trend": np.polynomial.legendre.legvander(2 * ranks - 1, terms)[:, 1:],
+            "follow a trend, like that of fading": (times * self(times))[:, None],
+            "follow a trend, like that of an earlier bleach": self(times + step)[:, None],
+        }
+
+    @cached_property
+    def _noise(self) -> Floats:
+        """Each frame's variance over their mean. It follows the signal, where the data say so.
+
+        That is so for shot noise. The fit stays unweighted, since it would else lean on the first
+        frames, which blur and a late bleach spoil most.
+        """
+        risen = self._shape(self.D * self._times)
+        risen = (risen - risen.min()) / (np.ptp(risen) or 1)
+        laws = np.array(
+            [(x + floor) ** k for x in (risen, 1 - risen) for floor in _FLOORS for k in (1, 2)]
+        )
+        laws = np.vstack([np.ones_like(risen), laws / laws.mean(axis=1, keepdims=True)])
+        # The likelihood of what a weighted fit would leave, as minus twice its logarithm.
+        table = np.column_stack([self._jacobian(), self._signal - self(self._times)])
+        triangles = np.linalg.qr(table / np.sqrt(laws)[:, :, None], mode="r")
+        logs = 2 * np.log(np.abs(triangles.diagonal(axis1=1, axis2=2)).clip(min=1e-300))
+        costs = np.log(laws).sum(axis=1) + logs @ [1, 1, 1, self._freedom]
+        costs[0] -= _EVIDENCE
+        return laws[costs.argmin()]
 
     @property
     def _quantile(self) -> float:

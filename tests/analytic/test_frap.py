@@ -94,11 +94,10 @@ def test_the_flat_estimate_is_right_on_a_flat_membrane():
         close(nd.fit_frap(NET, SPOT, TIMES[4:], i0e(x) + i1e(x)).D_flat, 0.7, 1e-5)
 
 
-def test_no_bias_and_honest_errors():
+@pytest.mark.parametrize("noise", [lambda y: 17, lambda y: 0.03 * y, lambda y: 0.03 * (900 - y)])
+def test_no_bias_honest_errors_and_no_false_alarms(noise):
     clean, rng = measured(), np.random.default_rng(3)
-    fits = [
-        nd.fit_frap(NET, SPOT, TIMES, clean + 17 * rng.normal(size=clean.size)) for _ in range(200)
-    ]
+    fits = [nd.fit_frap(NET, SPOT, TIMES, rng.normal(clean, noise(clean))) for _ in range(200)]
     D, error = np.array([(fit.D, fit.D_error) for fit in fits]).T
     assert abs(D.mean() - 1) < 0.02 and 0.90 <= np.mean(np.abs(D - 1) < 1.96 * error) <= 0.99
 
@@ -114,6 +113,7 @@ def test_no_bias_and_honest_errors():
         (TIMES, lambda y: y - measured(), "flat"),
         (TIMES, lambda y: 1000 - y, "falling"),
         (TIMES, lambda y: y * np.exp(-TIMES / 100), "residuals are not noise: they follow a trend"),
+        (TIMES, lambda y: y + measured(TIMES + 0.1) - measured(), "like that of an earlier bleach"),
         (TIMES, lambda y: y + 150 * np.isclose(TIMES, 10), "outlier at time 10"),
         (TIMES, lambda y: y + 15 * np.sin(np.arange(y.size) / 2), "alike from frame to frame"),
         (TIMES[3:], None, "no frame has a negative time"),
