@@ -121,20 +121,51 @@ class Evolution:
     def _steady(self) -> Floats:
         """The limit of s times the transform. The start counts only where nothing drains it."""
         tubes, s = self.mesh.tubes, 1 / (_EVER * self.mesh.tubes.crossing_time)
-        closed = self.mesh.at_nodes(~self.drained)
-        closed[tubes.ends] = closed[self.problem.net._ends[self.mesh.parents, :1]]
+        closed = np.isin(self._pieces, self.problem.net._component[~self.drained])
         # Where all drains away and nothing comes, it does not matter how long that takes.
-        settled = self.fixed | (~closed if self._supply is None else False)
-        if tubes.flows and s * relaxation_time(tubes, settled) > 1e-12:
+        empty = ~closed
+        if self._supply is not None:
+            fed = self._by_piece(self._supply.on_nodes + self._held, self._supply.on_edges) > 0
+            empty &= ~fed[self._pieces]
+        if tubes.flows and s * relaxation_time(tubes, self.fixed | empty) > 1e-12:
             raise ValueError(
                 "times includes inf, but the velocities trap particles for so long that the steady "
                 "state is beyond the range of a float; weaken them, or ask for finite times"
             )
-        system = System(tubes, s, self.fixed)
+        system = System(tubes, s, self.fixed | empty)
         nodes, edges = self.start.load_on(system)
         level, mass, outflow, decay = self._respond(system, Load(s * nodes * closed, 0 * edges), 1)
+        if tubes.flows and self._supply is not None:
+            self._balance_lone_feeders(self._supply, level, mass, outflow)
         sums = np.full(len(outflow) + len(decay), np.nan)
         return np.concatenate([level, np.add.reduceat(mass, self.first_cells), outflow, sums])
+
+    def _balance_lone_feeders(
+        self, made: Source, level: Numbers, mass: Numbers, outflow: Numbers
+    ) -> None:
+        """Set the steady flux of a node that alone feeds its piece to what the rest removes.
+
+        At that node, drift and diffusion may cancel to all their digits.
+        """
+        feeds, pieces = self._held[self.exits] > 0, self._pieces[self.exits]
+        lone = feeds & (np.bincount(pieces, feeds)[pieces] == 1)
+        stored = self.mesh.tubes.volumes * level
+        on_nodes = made.on_nodes - self.mesh.at_nodes(self.problem.node_rates) * stored
+        on_nodes[self.exits[~lone]] -= outflow[~lone]
+        surplus = self._by_piece(on_nodes, made.on_edges - self.mesh.tubes.rates * mass)
+        outflow[lone] = surplus[pieces[lone]]
+
+    @cached_property
+    def _pieces(self) -> Ints:
+        """The component of each node of the mesh."""
+        net, mesh = self.problem.net, self.mesh
+        pieces = mesh.at_nodes(net._component)
+        pieces[mesh.tubes.ends] = net._component[net._ends[mesh.parents, :1]]
+        return pieces
+
+    def _by_piece(self, on_nodes: Numbers, on_cells: Numbers) -> Floats:
+        """Sums over each component."""
+        return np.bincount(self._pieces, on_nodes + self.mesh.tubes.gather(on_cells, 0 * on_cells))
 
     def _respond(self, system: System, load: Load, lasting: complex) -> list[Numbers]:
         """Level, mass per cell, outflow and decay, for a load plus `lasting` times the feed."""

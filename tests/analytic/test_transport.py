@@ -72,6 +72,22 @@ def test_the_books_balance(knot, velocities, tmp_path):
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "t.nc"), found)
 
 
+@pytest.mark.parametrize("peclet", [-300, -40, 1e-9, 40])
+def test_the_steady_flux_against_a_flow_keeps_its_digits(peclet):
+    found = nd.transport(nd.generate.line(1.0), np.inf, held={0: 2}, targets=1, velocities=peclet)
+    flux = 2 * peclet / -np.expm1(-peclet)
+    close(found.outflow, [[-flux, flux]], 1e-10)
+
+
+def test_the_steady_state_with_flow_is_the_late_one(knot):
+    net = knot.replace(volumes={2: 40, 4: 10})
+    options = {"held": {2: 2.0}, "targets": 0, "reactivity": {4: 1.0}, "production": 0.3}
+    found = nd.transport(net, [100, np.inf], rates=0.5, velocities=1.0, spacing=9, **options)
+    close(found.outflow[1], found.outflow[0], 1e-9)
+    emptied = nd.transport(nd.generate.line(1.0), np.inf, initial=1, targets=0, velocities=1e3)
+    assert not (emptied.amount.any() or emptied.outflow.any())
+
+
 def test_each_piece_has_its_own_steady_state():
     net = nd.Network([(0, 1), (1, 2), (3, 4)], [1.0, 3.0, 1.0])
     found = nd.transport(net, np.inf, initial={0: 4.0, 2: 9.0}, production={2: 2.0}, targets=3)
