@@ -169,9 +169,10 @@ def _with_slopes(system: System) -> Response:
     short = np.abs(q) * lengths**2 < 4 * D  # each form cancels where the other does not
     half_slope = half / 2 * np.where(short, plain - bent, (1 - link * lengths / D) / q)
     link_slope = link / 2 * (plain + bent)
-    slopes = link_slope, half - q * half_slope - link_slope, half_slope
     return Response(
-        *(np.stack(both, axis=1) for both in zip((link, back, half), slopes, strict=True)),
+        link=np.stack([link, link_slope], axis=1),
+        back=np.stack([back, half - q * half_slope - link_slope], axis=1),
+        half=np.stack([half, half_slope], axis=1),
         dwell=np.array([dwell, (dwell - 2 * half_slope[0]) / q]),
     )
 
@@ -202,7 +203,7 @@ def _drawing(net: Network, mesh: Mesh) -> tuple[Floats, Floats]:
     )
     places = np.empty((len(at_ends), mesh.tubes.n_nodes))
     places[:, mesh.tubes.ends.T] = at_ends
-    places[:, : net.n_nodes] = np.transpose(net.positions)
+    places[:, : net.n_nodes] = np.asarray(net.positions).T
     jumps = at_ends - places[:, mesh.tubes.ends.T]
     jumps[np.abs(jumps) <= 1e-14 * np.abs(places).max()] = 0
     return per_fraction / net.lengths[edges], jumps

@@ -163,7 +163,7 @@ class Evolution:
         pieces[mesh.tubes.ends] = net._component[net._ends[mesh.parents, :1]]
         return pieces
 
-    def _by_piece(self, on_nodes: Numbers, on_cells: Numbers) -> Floats:
+    def _by_piece(self, on_nodes: Numbers, on_cells: Numbers) -> Numbers:
         """Sums over each component."""
         return np.bincount(self._pieces, on_nodes + self.mesh.tubes.gather(on_cells, 0 * on_cells))
 

@@ -46,7 +46,7 @@ class Fit:
             low, high, math.ceil((high - low) / math.log(10) * _PER_DECADE) + 1
         )
         self._scan = self._try(self._logs).squares
-        best = self._scan.argmin()
+        best = int(self._scan.argmin())
         bounds = self._logs[[max(best - 1, 0), min(best + 1, len(self._logs) - 1)]]
         found = minimize_scalar(
             lambda x: self._try(np.array([x])).squares[0], bounds=bounds, options={"xatol": 1e-6}
@@ -141,7 +141,7 @@ class Fit:
         # The likelihood of what a weighted fit would leave, as minus twice its logarithm.
         table = np.column_stack([self._jacobian(), self._signal - self(self._times)])
         triangles = np.linalg.qr(table / np.sqrt(laws)[:, :, None], mode="r")
-        logs = 2 * np.log(np.abs(triangles.diagonal(axis1=1, axis2=2)).clip(min=1e-300))
+        logs = 2 * np.log(np.abs(np.diagonal(triangles, axis1=1, axis2=2)).clip(min=1e-300))
         costs = np.log(laws).sum(axis=1) + logs @ [1, 1, 1, self._freedom]
         costs[0] -= _EVIDENCE
         return laws[costs.argmin()]
@@ -152,7 +152,7 @@ class Fit:
 
     def _jacobian(self) -> Floats:
         """The signal's slopes with respect to the offset, the gain and log D."""
-        below, at, above = self._shape(self.D * np.exp([[-1e-3], [0], [1e-3]]) * self._times)
+        below, at, above = self._shape(self.D * np.exp([[-1e-3], [0.0], [1e-3]]) * self._times)
         return np.column_stack([np.ones_like(at), at, self.gain * (above - below) / 2e-3])
 
     def _try(self, logs: Floats) -> Trial:

@@ -189,7 +189,7 @@ class Experiment:
             tubes.ends,
             tubes.edges,
             (tubes.areas, tubes.volumes),
-            1.0 * self._lit,
+            self._lit.astype(float),
             self._fixed,
             self._held,
             points,
