@@ -10,9 +10,7 @@ import scipy.linalg  # noqa: F401 (it has a BLAS of its own, which must be loade
 from threadpoolctl import ThreadpoolController
 
 _LOCK = threading.Lock()
-_limits: list[
-    Any
-] = []  # the setting belongs to the whole process, so the last to leave restores it
+_limits: list[Any] = []  # the setting is the whole process's, so the last to leave restores it
 _libraries = cache(ThreadpoolController)
 
 

@@ -260,7 +260,7 @@ class FirstPassage:
         return self._laws[start]
 
     def _finite(self, what: str, values: Any) -> Any:
-        if not np.isfinite(values).all():
+        if not (math.isfinite(values) if isinstance(values, float) else np.isfinite(values).all()):
             flow = "the velocities hold particles back all but for ever; weaken them, or "
             raise ValueError(
                 f"{what} overflows a float; {flow * self._tubes.flows}use a longer unit of time"

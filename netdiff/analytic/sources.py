@@ -69,10 +69,12 @@ class Source:
 
     def load(self, q: Numbers, response: Response) -> Load:
         """The load, for q = s + rate on each edge, to as many terms as their `response` has."""
-        at_tail, at_head, stay = self.leave(q, response)
-        nodes = np.array([self.tubes.gather(*both) for both in zip(at_tail, at_head, strict=True)])
+        left = self.leave(q, response)
+        nodes = np.empty((left.shape[1], self.tubes.n_nodes), left.dtype)
+        for k in range(len(nodes)):
+            nodes[k] = self.tubes.gather(left[0, k], left[1, k])
         nodes[0] += self.on_nodes
-        return Load(nodes, stay)
+        return Load(nodes, left[2])
 
     def load_on(self, system: System) -> Load:
         """The load's first term alone, over nodes and over edges."""

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from netdiff._checks import Bools, Floats, Ints
-from netdiff.analytic.kernels.assembly import assemble, gather
+from netdiff.analytic.kernels.assembly import assemble, exchange, gather
 from netdiff.analytic.kernels.edges import HEAD, TAIL, Edges, Response, respond
 from netdiff.analytic.kernels.elimination import Numbers, factorise, solve
 from netdiff.analytic.kernels.ordering import Pattern, find_pattern
@@ -125,9 +125,5 @@ class System:
 
     def exchange(self, response: Response, values: Numbers, *, backward: bool = False) -> Numbers:
         """The net flux into each node from edges with the given response."""
-        tubes, link = self.tubes, response.link[:: -1 if backward else 1]
-        first, second = tubes.areas * values.take(tubes.ends.T)
-        return tubes.gather(
-            response.back[TAIL] * first + link[HEAD] * second,
-            response.back[HEAD] * second + link[TAIL] * first,
-        )
+        link = response.link[::-1] if backward and self.tubes.flows else response.link
+        return exchange(self.tubes.ends, self.tubes.areas, link, response.back, values)

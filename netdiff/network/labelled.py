@@ -88,6 +88,8 @@ def amounts(
     inf: bool = False,
 ) -> Floats:
     """`spread`, for finite numbers. They may be zero if those that are `missing` are."""
+    if type(given) is float and 0 < given < np.inf:  # the usual case, in a sweep of many calls
+        return np.full(index.ids.size, given)
     values = spread(index, name, given, missing=missing)
     sizes, zero = np.abs(values) if signed else values, missing == 0
     sound = (sizes >= 0 if zero else sizes > 0) & (inf or sizes < np.inf)

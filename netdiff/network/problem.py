@@ -70,13 +70,13 @@ def state_problem(
     per_edge = speeds = np.zeros(net.n_edges)
     if velocities is not None:
         speeds = amounts(net._edges, "velocities", velocities, signed=True)
-    if rates is not None:
-        per_edge = amounts(net._edges, "rates", rates)
-        node_rates = in_reservoirs(net, rates)
 
     drained = np.zeros(net.n_components, dtype=bool)
-    drained[net._component[is_target | (uptake + node_rates > 0)]] = True
-    drained[net._component[net._ends[per_edge > 0, 0]]] = True
+    drained[net._component[is_target if reactivity is None else is_target | (uptake > 0)]] = True
+    if rates is not None:
+        per_edge, node_rates = amounts(net._edges, "rates", rates), in_reservoirs(net, rates)
+        drained[net._component[net._ends[per_edge > 0, 0]]] = True
+        drained[net._component[node_rates > 0]] = True
     if required and not drained.any():
         raise ValueError(
             f"nothing absorbs the particles: targets={show(targets)} and rates={show(rates)}; "
@@ -119,7 +119,7 @@ def in_reservoirs(net: Network, given: Any) -> Floats:
 
 def stated(ids: IdArray, values: Floats) -> float | dict[Any, float]:
     """One number if all values are alike, or else those that are not zero, by id."""
-    if np.all(values == values[0]):
+    if (values == values[0]).all():
         return float(values[0])
     return _by_id(ids, values, np.flatnonzero(values))
 

@@ -17,6 +17,18 @@ def gather(n_nodes: int, ends: Ints, at_tail: Numbers, at_head: Numbers) -> Numb
 
 
 @kernel
+def exchange(ends: Ints, areas: Floats, link: Numbers, back: Numbers, values: Numbers) -> Numbers:
+    """The net flux into each node, for those values at the nodes."""
+    total, last = np.zeros(len(values), values.dtype), len(link) - 1
+    for edge in range(len(ends)):
+        tail, head = ends[edge, 0], ends[edge, 1]
+        first, second = areas[edge] * values[tail], areas[edge] * values[head]
+        total[tail] += back[0, edge] * first + link[last, edge] * second
+        total[head] += back[last, edge] * second + link[0, edge] * first
+    return total
+
+
+@kernel
 def assemble(
     ends: Ints, areas: Floats, link: Numbers, loss: Numbers, own: Numbers, fixed: Bools
 ) -> tuple[Numbers, Numbers]:

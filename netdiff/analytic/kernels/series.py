@@ -25,7 +25,7 @@ def series(edges: Edges, q: Numbers, order: int) -> Response:
         return respond(edges, q).as_series()
     if edges.velocities is not None or q.all():
         return Response.of(_differences(*edges, q, q, order))
-    table = _at_zero(edges, order).astype(q.dtype, copy=False)
+    table = _at_zero(edges.lengths, edges.D, _maclaurin(order)).astype(q.dtype, copy=False)
     if (reactive := np.flatnonzero(q != 0)).size:
         table[..., reactive] = _differences(*edges.take(reactive), q[reactive], q[reactive], order)
     return Response.of(table)
@@ -57,16 +57,20 @@ def reciprocal(terms: Numbers) -> Numbers:
     return result
 
 
-def _at_zero(edges: Edges, order: int) -> Floats:
+@kernel
+def _at_zero(lengths: Floats, D: Floats, table: Floats) -> Floats:
     """The series about q = 0 without flow, where all edges are one edge in other units."""
-    time, scales = edges.lengths**2 / edges.D, np.empty((order + 2, len(edges.D)))
-    scales[0] = edges.D / edges.lengths
-    with np.errstate(over="ignore"):
-        for k in range(order + 1):
-            np.multiply(scales[k], time, out=scales[k + 1])
-    table = np.array([scales[:-2], scales[:-2], scales[1:-1], scales[2:]])
-    table *= _maclaurin(order)[:, :, None]
-    return table[:, None]
+    out = np.empty((4, 1, table.shape[1], len(D)))
+    for e in range(len(D)):
+        scale = D[e] / lengths[e]
+        time = lengths[e] / scale
+        for k in range(table.shape[1]):
+            out[_LINK, 0, k, e] = table[_LINK, k] * scale
+            out[_BACK, 0, k, e] = table[_BACK, k] * scale
+            scale *= time
+            out[_HALF, 0, k, e] = table[_HALF, k] * scale
+            out[_DWELL, 0, k, e] = table[_DWELL, k] * scale * time
+    return out
 
 
 @cache
