@@ -6,8 +6,8 @@ from threadpoolctl import threadpool_limits
 
 import netdiff as nd
 from netdiff.analytic import encounter
-from netdiff.analytic.meeting import meeting_time
 from netdiff.analytic.meshes import cut, even_points
+from netdiff.analytic.searches.meeting import meeting_time
 from netdiff.analytic.system import tubes_of
 from netdiff.network.problem import state_problem
 from tests.analytic.oracles import chain, close, load_case

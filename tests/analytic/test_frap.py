@@ -37,7 +37,7 @@ def test_reference_cases(outlook, data_dir):
 @pytest.mark.parametrize("continuous", [False, True])
 @pytest.mark.parametrize("bundled", [0, 10**9])
 def test_against_transport_on_a_network_cut_by_hand(continuous, bundled, tmp_path, monkeypatch):
-    monkeypatch.setattr("netdiff.analytic.light._BUNDLED", bundled)
+    monkeypatch.setattr("netdiff.analytic.light.experiment._BUNDLED", bundled)
     net = NET.replace(radii=np.linspace(0.03, 0.08, NET.n_edges))
     net = net.replace(volumes={net.nearest_node((3, 0)): 0.05})
     ring, opened = nd.disc((0, 0), 4.0) - nd.disc((0, 0), 1.0), net.node_ids[:2]

@@ -10,7 +10,7 @@ from scipy.special import erfc
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import netdiff as nd
-from netdiff.analytic.arrivals import Arrivals
+from netdiff.analytic.searches.arrivals import Arrivals
 from tests.analytic.oracles import STARTS, close, load_case, precise_survival, tangles
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

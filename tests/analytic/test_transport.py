@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 import netdiff as nd
-from netdiff.analytic import sampling
+from netdiff.analytic.inversion import sampling
 from tests.analytic.oracles import close, load_case, physics
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")

@@ -9,9 +9,9 @@ from scipy.special import i0e, i1e
 
 from netdiff._checks import Floats, floats, show, warn
 from netdiff._provenance import attributes, units
-from netdiff.analytic.fitting import Fit, Shape
-from netdiff.analytic.light import Experiment
-from netdiff.analytic.sampling import working
+from netdiff.analytic.inversion.sampling import working
+from netdiff.analytic.light.experiment import Experiment
+from netdiff.analytic.light.fitting import Fit, Shape
 from netdiff.network.core import Network
 from netdiff.network.regions import Disc, Region, require_region
 from netdiff.network.table_rows import row_labels

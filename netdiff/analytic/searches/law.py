@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from netdiff._checks import Floats, show
-from netdiff.analytic.arrivals import Arrivals
-from netdiff.analytic.courses import Flowing, Still
 from netdiff.analytic.kernels.elimination import Numbers
+from netdiff.analytic.searches.arrivals import Arrivals
+from netdiff.analytic.searches.courses import Flowing, Still
 
 _AGAINST_FLOW = (
     "the flow holds some particles back for longer than the distribution can be followed; "

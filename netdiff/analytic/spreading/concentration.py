@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from netdiff._checks import Floats, time_axis
 from netdiff._provenance import attributes, units
-from netdiff.analytic.evolution import Evolution
-from netdiff.analytic.sampling import working
+from netdiff.analytic.inversion.sampling import working
+from netdiff.analytic.spreading.evolution import Evolution
 from netdiff.network.core import Network
 from netdiff.network.problem import state_problem
 from netdiff.network.starts import Start, describe, place

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from netdiff._checks import Bools, Floats, show, time_axis
 from netdiff._provenance import attributes, units
-from netdiff.analytic.evolution import Evolution, Feed, State
-from netdiff.analytic.sampling import working
+from netdiff.analytic.inversion.sampling import working
+from netdiff.analytic.spreading.evolution import Evolution, Feed, State
 from netdiff.network.core import Network
 from netdiff.network.labelled import amounts, is_single, labelled, spread
 from netdiff.network.problem import Problem, in_reservoirs, state_problem, stated

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from netdiff._checks import Floats
-from netdiff.analytic.contours import DIGITS, SPAN, hyperbola
+from netdiff.analytic.inversion.contours import DIGITS, SPAN, hyperbola
+from netdiff.analytic.inversion.lines import Lines
+from netdiff.analytic.inversion.sampling import Transform, sample
 from netdiff.analytic.kernels.elimination import Numbers
-from netdiff.analytic.lines import Lines
-from netdiff.analytic.sampling import Transform, sample
 from netdiff.analytic.system import Tubes
 
 _GAP = 5.0  # a wider ratio between two times costs more than a contour of their own

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from netdiff._checks import Bools, Floats, floats, require_memory, show, whole
 from netdiff._provenance import attributes, units
-from netdiff.analytic.arrivals import Arrivals
-from netdiff.analytic.law import Law
+from netdiff.analytic.inversion.sampling import working
 from netdiff.analytic.moments import Moments
-from netdiff.analytic.sampling import working
+from netdiff.analytic.searches.arrivals import Arrivals
+from netdiff.analytic.searches.law import Law
 from netdiff.analytic.sources import Source, source_of
 from netdiff.analytic.system import System, Tubes, tubes_of
 from netdiff.network.core import Network

@@ -14,9 +14,9 @@ from functools import cache, lru_cache
 import numpy as np
 
 from netdiff._checks import Floats
-from netdiff.analytic.contours import Contour
+from netdiff.analytic.inversion.contours import Contour
+from netdiff.analytic.inversion.sampling import Transform, sample
 from netdiff.analytic.kernels.elimination import Numbers
-from netdiff.analytic.sampling import Transform, sample
 from netdiff.analytic.system import Tubes
 
 RESOLUTION = 1e-10  # of a result, relative to its size at earlier times

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from netdiff._checks import Bools, Floats, floats, show, time_axis
 from netdiff._provenance import attributes, units
-from netdiff.analytic.inversion import on_hyperbolas
+from netdiff.analytic.inversion.choice import on_hyperbolas
+from netdiff.analytic.inversion.sampling import sample, working
 from netdiff.analytic.kernels.bundles import spread
 from netdiff.analytic.kernels.elimination import Numbers
 from netdiff.analytic.meshes import cut, with_ends
 from netdiff.analytic.moments import relaxation_time
-from netdiff.analytic.sampling import sample, working
 from netdiff.analytic.system import System, tubes_of
 from netdiff.network.core import Network
 from netdiff.network.crossings import Survey, contains, survey

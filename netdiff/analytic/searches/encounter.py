@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from netdiff._checks import Floats, Ints, diffusivity_pair, positive
-from netdiff.analytic.every_target import search_times
-from netdiff.analytic.meeting import meeting_time
 from netdiff.analytic.meshes import cut, even_points
+from netdiff.analytic.searches.every_target import search_times
+from netdiff.analytic.searches.meeting import meeting_time
 from netdiff.analytic.system import tubes_of
 from netdiff.network.core import Network
 from netdiff.network.problem import require_law_of_contact, state_problem, warn_stranded

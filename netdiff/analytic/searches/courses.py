@@ -8,11 +8,11 @@ import math
 import numpy as np
 
 from netdiff._checks import Floats
-from netdiff.analytic.arrivals import Arrivals
-from netdiff.analytic.contours import Contour, open_hyperbola, parabola
+from netdiff.analytic.inversion.contours import Contour, open_hyperbola, parabola
+from netdiff.analytic.inversion.lines import RESOLUTION, Lines
+from netdiff.analytic.inversion.sampling import sample
 from netdiff.analytic.kernels.elimination import Numbers
-from netdiff.analytic.lines import RESOLUTION, Lines
-from netdiff.analytic.sampling import sample
+from netdiff.analytic.searches.arrivals import Arrivals
 
 RAREST = 1e-50  # early arrivals less likely than this count as none
 _RARE = 1e-6  # and those less likely than this are left to EarlyTail

@@ -8,10 +8,10 @@ import numpy as np
 
 from netdiff._checks import Bools, Floats, Ints, positive, require_memory
 from netdiff._provenance import units
-from netdiff.analytic.contours import DIGITS
-from netdiff.analytic.inversion import invert
+from netdiff.analytic.inversion.choice import invert
+from netdiff.analytic.inversion.contours import DIGITS
+from netdiff.analytic.inversion.lines import witnesses
 from netdiff.analytic.kernels.elimination import Numbers
-from netdiff.analytic.lines import witnesses
 from netdiff.analytic.meshes import cut, even_points
 from netdiff.analytic.moments import relaxation_time
 from netdiff.analytic.sources import Load, Source

@@ -7,14 +7,14 @@ from numpy.typing import ArrayLike
 
 from netdiff._checks import Floats, Ints, time_axis, warn
 from netdiff._provenance import attributes, units
-from netdiff.analytic.inversion import invert
+from netdiff.analytic.inversion.choice import invert
+from netdiff.analytic.inversion.lines import witnesses
+from netdiff.analytic.inversion.sampling import working
 from netdiff.analytic.kernels.edges import HEAD, TAIL, Response
 from netdiff.analytic.kernels.elimination import Numbers
 from netdiff.analytic.kernels.series import series
-from netdiff.analytic.lines import witnesses
 from netdiff.analytic.meshes import Mesh, cut, with_ends
 from netdiff.analytic.moments import relaxation_time
-from netdiff.analytic.sampling import working
 from netdiff.analytic.sources import Source
 from netdiff.analytic.system import System, tubes_of
 from netdiff.network.core import Network

@@ -1,0 +1,1 @@
+"""From Laplace transforms back to time: the contours, and the transforms at their points."""

@@ -1,0 +1,1 @@
+"""Where particles are over time: concentrations, supply and displacement."""
