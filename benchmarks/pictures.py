@@ -12,7 +12,7 @@ from scipy.ndimage import gaussian_filter
 
 import netdiff as nd
 from benchmarks.harness import Row, er_network
-from netdiff._checks import Floats
+from netdiff._checks import Bools, Floats
 
 D, RADIUS, SPOTS = 1.5, 1.5, 12
 PIXEL, BLUR, PHOTONS = 0.05, 0.1, 2000.0  # um; the Gaussian's sigma in um; per um of tube and frame
@@ -34,7 +34,7 @@ class Camera:
         counts = np.bincount(y * self.shape[1] + x, minlength=np.prod(self.shape))
         return PHOTONS * length * counts.reshape(self.shape)
 
-    def within(self, centre: Floats, radius: float) -> Floats:
+    def within(self, centre: Floats, radius: float) -> Bools:
         y, x = np.indices(self.shape) * PIXEL
         return np.hypot(x + self.origin[0] - centre[0], y + self.origin[1] - centre[1]) <= radius
 
@@ -43,7 +43,7 @@ def curves(net: nd.Network, camera: Camera, lit: Floats, centre: Floats, seed: i
     """The signal in the spot, sharp and blurred. Only the bleached particles need to move."""
     assert net.positions is not None
     reach = np.linalg.norm(net.positions[net._ends] - centre, axis=2).min(axis=1)
-    near, n = reach < RADIUS + net.lengths, 200_000
+    near, n = reach < RADIUS + net.lengths, 100_000
     start, length = nd.on_edges(net.edge_ids[near]), net.lengths[near].sum() / n
     paths = nd.simulate_trajectories(net, TIMES, n=n, start=start, D=D, seed=seed).position.values
     bleached = paths[np.linalg.norm(paths[:, 0] - centre, axis=1) <= RADIUS]
@@ -52,7 +52,8 @@ def curves(net: nd.Network, camera: Camera, lit: Floats, centre: Floats, seed: i
     dark = [camera.expose(bleached[:, k], length)[window] for k in range(len(TIMES))]
     frames = lit[window] - 0.8 * np.array([0 * dark[0]] * len(BEFORE) + dark)
     both = np.array([frames, gaussian_filter(frames, BLUR / PIXEL, axes=(1, 2))])
-    return np.random.default_rng(seed).poisson(both[..., spot[window]].sum(axis=-1))
+    photons = both[..., spot[window]].sum(axis=-1)
+    return np.random.default_rng(seed).poisson(photons, photons.shape).astype(float)
 
 
 def frap_from_pictures() -> Iterator[Row]:

@@ -18,6 +18,7 @@ from netdiff import _memory
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Compact = NDArray[np.integer[Any]]  # indices in 32 bits, where memory sets the pace
 
 _ONE_D = "D per edge is not supported for particles that meet"
 

@@ -5,8 +5,8 @@ from scipy.sparse.linalg import spsolve
 from threadpoolctl import threadpool_limits
 
 import netdiff as nd
-from netdiff.analytic import encounter
 from netdiff.analytic.meshes import cut, even_points
+from netdiff.analytic.searches import encounter
 from netdiff.analytic.searches.meeting import meeting_time
 from netdiff.analytic.system import tubes_of
 from netdiff.network.problem import state_problem

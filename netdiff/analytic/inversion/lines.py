@@ -96,6 +96,7 @@ class Lines:
     def _least_band(self, window: int) -> int:
         """The band that holds all that can have lasted until this window."""
         (lengths, D, v), first = self._tubes.edges, _SPAN**window
+        assert v is not None
         # Diffusion damps the frequency w of a pulse by exp(-D w^2 t / v^2).
         bands = np.ceil(np.abs(v) * np.sqrt(25 * first / D) * _PERIOD / (2 * np.pi))
         if bands.max() <= _CHEAP_BAND:

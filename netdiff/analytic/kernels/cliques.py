@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netdiff._checks import Ints
+from netdiff._checks import Compact, Ints
 from netdiff._jit import inline, int64, kernel
 
 
@@ -98,7 +98,7 @@ def _eliminate(
     links: Ints,
     order: Ints,
     nodes: np.ndarray,
-    queue: Ints,
+    queue: Compact,
     width: Ints,
     start: Ints,
     members: Ints,

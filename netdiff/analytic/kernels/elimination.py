@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netdiff._checks import Floats, Ints, require_memory
+from netdiff._checks import Compact, Floats, Ints, require_memory
 from netdiff._jit import helper, inline, kernel
 from netdiff.analytic.kernels.ordering import WIDEST, Pattern, locate
 from netdiff.analytic.kernels.tiles import (
@@ -37,8 +37,8 @@ class Factor(NamedTuple):
 
 
 class _Work(NamedTuple):
-    place: Ints  # of each row in the group at hand, counted from its end
-    places: Ints  # the same, for the rows of a group that hands links on
+    place: Compact  # of each row in the group at hand, counted from its end
+    places: Compact  # the same, for the rows of a group that hands links on
     weights: Numbers
     tile: Numbers
 
@@ -86,7 +86,7 @@ def _lay_out(pattern: Pattern, links: Numbers, leaks: Numbers, values: Numbers) 
 
 @kernel
 def _eliminate(
-    pattern: Pattern, factor: Factor, sides: int, work: _Work, lists: Ints, mode: Ints
+    pattern: Pattern, factor: Factor, sides: int, work: _Work, lists: Ints, mode: Compact
 ) -> None:
     """Turn links into shares, group by group. Each first collects what earlier ones hand on."""
     _, group, first, row_start, rows = pattern[:5]
@@ -150,7 +150,7 @@ def _hand_on(
 
 @helper
 def _hand_on_tiles(
-    rows: Ints,
+    rows: Compact,
     starts: Ints,
     out: Numbers,
     back: Numbers,
@@ -218,7 +218,7 @@ def _substitute(
     load: Numbers,
     x: Numbers,
     solution: Numbers,
-    mode: Ints,
+    mode: Compact,
 ) -> None:
     rank, group, _, row_start, rows, starts = pattern[:6]
     n = len(rank)

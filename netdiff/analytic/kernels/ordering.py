@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netdiff._checks import Bools, Ints
+from netdiff._checks import Bools, Compact, Ints
 from netdiff._jit import inline, kernel
 from netdiff.analytic.kernels.cliques import Cliques, find_cliques, graph_of
 from netdiff.analytic.kernels.dissection import dissect
@@ -31,7 +31,7 @@ class Pattern(NamedTuple):
     group: Ints  # the group of each column
     first: Ints
     row_start: Ints
-    rows: Ints
+    rows: Compact
     column_start: Ints  # where the entries of each column begin
     slots: Ints  # the entry of each edge; -1 for a self-loop
     turned: Bools  # whether the edge's head is eliminated before its tail
@@ -185,7 +185,7 @@ def _find_slots(pattern: Pattern, ends: Ints) -> None:
 
 
 @inline
-def locate(rows: Ints, row: int, low: int, high: int) -> int:
+def locate(rows: Compact, row: int, low: int, high: int) -> int:
     """The place of `row` in the ascending run rows[low:high], which is known to hold it."""
     while rows[low] != row:
         middle = (low + high) // 2

@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils, codegen
 from numpy.typing import NDArray
 
-from netdiff._checks import Ints
+from netdiff._checks import Compact, Ints
 from netdiff._jit import compiled_as
 
 Numbers = NDArray[Any]  # real or complex
@@ -104,7 +104,7 @@ def _flush_to_zero(context: Any, builder: Any, kinds: Any, arguments: Any) -> No
 
 
 @compiled_as(_flush_to_zero)
-def flush_to_zero(saved: NDArray[np.uint32]) -> None:
+def flush_to_zero(saved: Compact) -> None:
     """Let this thread round results below 1e-308 to zero, which spares it a slow path."""
 
 
@@ -114,7 +114,7 @@ def _restore_rounding(context: Any, builder: Any, kinds: Any, arguments: Any) ->
 
 
 @compiled_as(_restore_rounding)
-def restore_rounding(saved: NDArray[np.uint32]) -> None:
+def restore_rounding(saved: Compact) -> None:
     """Undo `flush_to_zero`."""
 
 

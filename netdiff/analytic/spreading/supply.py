@@ -161,12 +161,12 @@ def _set_first_outflow(
 ) -> None:
     """At time zero, a node whose level differs from that of its tubes has an infinite flux."""
     problem, net, exits = evolution.problem, evolution.problem.net, evolution.exits
-    ends, level = net._ends, feed.held[net._ends]
+    level = feed.held[net._ends]
 
     def at_exits(at_ends: Floats) -> Floats:
-        return np.bincount(ends.ravel(), (net._areas[:, None] * at_ends).ravel(), net.n_nodes)[
-            exits
-        ]
+        total = np.zeros(net.n_nodes)
+        np.add.at(total, net._ends, net._areas[:, None] * at_ends)
+        return total[exits]
 
     step = at_exits(np.sqrt(problem.D)[:, None] * (first[:, None] - level))
     carried = at_exits(problem.velocities[:, None] * [-1, 1] * (first[:, None] + level) / 2)
