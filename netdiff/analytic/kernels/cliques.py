@@ -254,7 +254,7 @@ def _drop_covered(nodes: np.ndarray, links: Ints, index: int, pivot: int) -> int
 
 
 @inline
-def _enter(nodes: np.ndarray, queue: Ints, index: int, count: int) -> None:
+def _enter(nodes: np.ndarray, queue: Compact, index: int, count: int) -> None:
     node = nodes[index]
     node["count"] = count if count < len(nodes) else len(nodes)
     node["after"], node["before"] = queue[node["count"]], -1
@@ -264,7 +264,7 @@ def _enter(nodes: np.ndarray, queue: Ints, index: int, count: int) -> None:
 
 
 @inline
-def _leave(nodes: np.ndarray, queue: Ints, index: int) -> None:
+def _leave(nodes: np.ndarray, queue: Compact, index: int) -> None:
     node = nodes[index]
     if node["after"] >= 0:
         nodes[node["after"]]["before"] = node["before"]
