@@ -110,7 +110,7 @@ class Timeline:
             _check_ids(self._networks)
 
     def _as_velocities(self, given: Any) -> tuple[Floats, ...]:
-        rows = [row for _, row in given.iterrows()] if hasattr(given, "iterrows") else given
+        rows = _by_network(given)
         try:
             entries = None if isinstance(rows, Mapping | str) else list(rows)
         except TypeError:
@@ -185,6 +185,16 @@ def _as_times(given: Any, n_networks: int) -> Floats:
             f"networks[0] must begin at time 0, got {show(times[0])}; subtract that from all times"
         )
     return times
+
+
+def _by_network(given: Any) -> Any:
+    """The rows of a table of velocities, or its columns if its rows say that they are edges."""
+    axes = getattr(given, "dims", None) or [axis.name for axis in getattr(given, "axes", ())]
+    if axes and axes[0] == "edge":
+        if len(axes) == 1:
+            return None
+        given = given.T
+    return [row for _, row in given.iterrows()] if hasattr(given, "iterrows") else given
 
 
 def _velocities_on(net: Network, k: int, entry: Any) -> Floats:

@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import stats
 
 import netdiff as nd
@@ -27,6 +28,7 @@ POOL = nd.Network([(0, 1)], 1.0, radii=0.1, volumes={1: 2.0})
         ([DRAWN, DRAWN.replace(units="nm")], [0, 1], {}, r"networks\[1\] has the unit 'nm'"),
         ([JOINED], [0], {"carry": "near"}, "carry must be"),
         ([JOINED] * 2, [0, 1], {"velocities": {"a": 1, "b": 2}}, "one entry for each"),
+        ([JOINED] * 2, [0, 1], {"velocities": xr.DataArray([1, 2], dims="edge")}, "never changes"),
         ([JOINED] * 2, [0, 1], {"velocities": [0, {"c": 1}]}, r"networks\[1\]: .* no edge 'c'"),
     ],
 )
@@ -49,6 +51,8 @@ def test_velocities_go_by_each_network_s_own_edges():
     for timeline in (
         pickle.loads(pickle.dumps(listed)),
         nd.Timeline(networks, times, velocities=table),
+        nd.Timeline(networks, times, velocities=table.T.rename_axis("edge")),
+        nd.Timeline(networks, times, velocities=xr.DataArray(table.T, dims=["edge", "time"])),
     ):
         assert np.array_equal(timeline.velocities, [[3, 0], [0, 3], [-2, -2], [0, 0]])
         assert not (timeline.times.flags.writeable or timeline.velocities[0].flags.writeable)
