@@ -114,7 +114,9 @@ def test_a_fast_race_after_a_long_wait(rate):
 def test_a_slow_trap_neither_stalls_nor_disturbs_everyone(D):
     species = {"A": nd.Species(20_000), "T": nd.Species(1, D, nd.at_point(0, 0.5))}
     run = nd.simulate_reactions(nd.generate.line(1.0), species, "A + T -> T", [1.0], seed=1)
-    assert run.sizes["event"] > 19_990
+    widest = np.array([run.reaction_distance.max(), 1 - run.reaction_distance.min()])  # each side
+    survivors = 20_000 * 8 / np.pi**2 * widest @ np.exp(-((np.pi / (2 * widest)) ** 2))  # at most
+    assert 20_000 - run.sizes["event"] <= stats.poisson.isf(1e-4, survivors)
     assert run.domain_events < 30 * 20_000
 
 
