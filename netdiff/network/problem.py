@@ -8,6 +8,7 @@ from netdiff._checks import Bools, Floats, Ints, show, warn
 from netdiff.network.core import Network, require_network
 from netdiff.network.ids import IdArray
 from netdiff.network.labelled import amounts, is_single, labelled, locate, select
+from netdiff.network.regions import Region
 
 
 class Problem(NamedTuple):
@@ -57,6 +58,11 @@ def state_problem(
 ) -> Problem:
     """Check the user's arguments. With `required`, something must absorb."""
     require_network(net)
+    if isinstance(targets, Region):
+        raise ValueError(
+            f"targets is the region {show(targets)}, which only a Timeline takes; write "
+            "net = net.cut(region), and targets=net.nodes_in(region)"
+        )
     found = select(net._nodes, "targets", targets)
     is_target = np.zeros(net.n_nodes, dtype=bool)
     is_target[found] = True

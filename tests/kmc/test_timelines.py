@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -232,6 +234,32 @@ def test_a_last_flow_that_would_never_let_go_is_refused():
     timeline = nd.Timeline([ladder] * 2, [0, 1e-3], velocities=[0, [-80, -80, -80, -80]])
     with pytest.raises(ValueError, match=r"networks\[1\]: .*max_time"):
         nd.simulate_first_passage(timeline, tip, n=100, seed=1)
+
+
+@pytest.mark.parametrize("changing", [False, True])
+def test_a_walk_without_end_is_refused_and_one_with_a_far_end_is_warned_of(changing):
+    def held(net):
+        return nd.Timeline([net] * 2, [0, 1]) if changing else net
+
+    neck = held(nd.Network([(0, 1), (1, 2), (2, 3)], 1.0, radii=[1, 1e-7, 1]))
+    for net, physics in ((neck, {"targets": 3}), (held(JOINED), {"rates": 1e-30})):
+        with pytest.raises(ValueError, match="never end.*max_time"):
+            nd.simulate_first_passage(net, n=20, seed=1, **physics)
+    metres = held(JOINED.replace(lengths=1e-6))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        nd.simulate_first_passage(neck, 3, n=20, start=nd.on_edges(2), seed=1)
+        nd.simulate_trajectories(metres, [1], n=20, targets=0, seed=1)
+        nd.simulate_trajectories(JOINED, [1e15], n=20, velocities=[100, -100], seed=1)
+        with pytest.raises(UserWarning, match="same units"):
+            nd.simulate_trajectories(metres, [1], n=1, seed=1)
+        with pytest.raises(UserWarning, match="very long"):
+            nd.simulate_first_passage(neck, 3, n=20, max_time=1e20, seed=1)
+
+
+def test_a_region_on_a_plain_network_is_told_the_way():
+    with pytest.raises(ValueError, match=r"net.nodes_in\(region\)"):
+        nd.simulate_first_passage(tubes((0, 0, 4, 0)), nd.disc((0, 0), 1), n=1)
 
 
 def test_tracks_are_drawn_where_the_particles_were():

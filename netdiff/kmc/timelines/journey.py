@@ -58,7 +58,7 @@ class Journey:
                     before, stage = stage, stages[k]
                     self._carry(k, before, stage)
                 if search and k == len(begins) - 1:
-                    self._prepare_last_search(k, stage, times[-1])
+                    self._give_up_stranded(k, stage, times[-1])
                 # All but the last network have one more snapshot, at the next change.
                 stops = np.append(times[rows[k] : rows[k + 1]], begins[k + 1 : min(k + 2, count)])
                 self._walk(k, stage, stops - begins[k], range(rows[k], rows[k + 1]), record)
@@ -72,6 +72,8 @@ class Journey:
     def _walk(self, k: int, stage: Stage, stops: Floats, rows: range, record: Recorder) -> None:
         key, begin = make_key(self._seed, Purpose.MOTION, k), self._timeline.times[k]
         who, here = self._who, self._here
+        with naming(k):
+            stage.check_walk(here, float(stops[-1]))
 
         def work(job: Job) -> None:
             for block in job.blocks(math.ceil(BLOCK / len(stops))):
@@ -105,7 +107,7 @@ class Journey:
         with naming(k):
             Quiet(self._workers.threads, cost).run(work, len(who), "carrying")
 
-    def _prepare_last_search(self, k: int, stage: Stage, max_time: float) -> None:
+    def _give_up_stranded(self, k: int, stage: Stage, max_time: float) -> None:
         stranded, begin = stage.stranded(self._here), self._timeline.times[k]
         if stranded.any() and max_time > 2 * begin:  # else the run merely ends in this network
             warn(
@@ -114,9 +116,6 @@ class Journey:
                 "Let the timeline go on for longer, or set a max_time within it."
             )
         self._keep(~stranded)
-        if max_time == math.inf:
-            with naming(k):
-                stage.check_flow(self._here)
 
     def _keep(self, kept: NDArray[Any]) -> None:
         if not kept.all():

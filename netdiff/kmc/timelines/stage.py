@@ -13,7 +13,7 @@ from netdiff.kmc.timelines import pace
 from netdiff.kmc.timelines.nearest import Strokes
 from netdiff.kmc.timelines.physics import Physics
 from netdiff.kmc.timelines.target_region import Cut
-from netdiff.kmc.walkers.guards import check_flow, has_strong_flow
+from netdiff.kmc.walkers.guards import check_length, may_be_long
 from netdiff.kmc.walkers.launch import follow
 from netdiff.kmc.walkers.starts import node_beside
 from netdiff.kmc.walkers.tables import Tables
@@ -73,11 +73,12 @@ class Stage:
         """Which places have nothing in their component that would ever end a particle."""
         return ~self._walked.drained[node_beside(self._walked.net, self._enter(on_network))]
 
-    def check_flow(self, on_network: NDArray[Any]) -> None:
-        """Refuse, or warn of, a search from these places that the flow would draw out."""
-        if len(on_network) and has_strong_flow(self._track.tubes):
-            n, on_tubes = len(on_network), self._track.enter(self._enter(on_network))
-            check_flow(self._track.tubes, on_tubes, np.full(n, 1 / n), n)
+    def check_walk(self, on_network: NDArray[Any], duration: float) -> None:
+        """Refuse, or warn of, a walk from these places that would take too long."""
+        track, n = self._track, len(on_network)
+        if n and may_be_long(track.tubes, track.D * duration):
+            on_tubes = track.enter(self._enter(on_network))
+            check_length(track.tubes, on_tubes, np.full(n, 1 / n), n, track.D * duration)
 
     def _enter(self, on_network: NDArray[Any]) -> NDArray[Any]:
         return self._cut.enter(on_network) if self._cut else on_network

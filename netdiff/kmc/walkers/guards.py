@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netdiff._checks import Floats, Ints, show, warn
+from netdiff._checks import Floats, show, warn
 from netdiff.kmc.samplers.tubes import Tubes
 from netdiff.kmc.walkers.layout import terms_of_trips
 from netdiff.network.core import Network
@@ -13,7 +13,9 @@ from netdiff.network.problem import Problem
 from netdiff.network.topology import Chains
 
 MAX_BOUNCES = 2e6  # how often a particle may cross one edge before it moves on
-MAX_HOPS = 1e9  # per particle, which take some seconds
+MAX_HOPS = 1e9  # per particle, which take some seconds; the limit where a flow is the cause
+SLOW_HOPS = 1e10  # minutes
+ENDLESS_HOPS = 1e12  # hours
 MAX_RATE = 1e100  # over D; its square must still be a float
 MAX_PECLET = 1e12  # of an edge; beyond it, a particle's spread is lost in rounding
 GIVE_UP = "give up on particles at a max_time, or use nd.FirstPassage, which is exact"
@@ -67,63 +69,69 @@ def refuse_bouncing(
         )
 
 
-def refuse_faint_sinks(tubes: Tubes, component: Ints, shares: Floats) -> None:
-    """Where no target absorbs on contact, the share of hops that end a particle is known.
+def may_be_long(tubes: Tubes, duration: float) -> bool:
+    """A quick test of whether `check_length` could object to a walk."""
+    nodes, arms = tubes.nodes, tubes.arms
+    if duration < np.inf:
+        return bool(duration / SLOW_HOPS > nodes["mean_hop"].min())
+    if 2 * abs(tubes.edges["drift"] * tubes.edges["length"]).sum() > 10:
+        return True  # the flow could delay a particle by more than a factor of exp(10)
+    own = np.repeat(np.arange(len(nodes)), nodes["degree"])
+    lost = nodes["uptake"] + nodes["decay"] + np.bincount(own, arms["fatal"], len(nodes))
+    conductance = arms["area"] / arms["length"]
+    narrowest = lost.min(where=lost > 0, initial=conductance.min())
+    return bool(conductance.sum() > ENDLESS_HOPS / 10 * narrowest)
 
-    `component` is that of each node, and `shares` is the start's in each component.
+
+def check_length(
+    tubes: Tubes, starts: NDArray[Any], shares: Floats, n: int, duration: float
+) -> None:
+    """Refuse a walk that would never end, and warn of one that the user has made very long.
+
+    `starts` are places on the tubes, which have these `shares` of the n particles.
     """
-    nodes, arms, n = tubes.nodes, tubes.arms, len(shares)
-    of_arm = component[arms["far"]]
-    lost = np.bincount(component, nodes["uptake"] + nodes["decay"], n)
-    lost += np.bincount(of_arm, arms["fatal"], n)
-    lost[component[nodes["absorbs"]]] = np.inf
-    moves = np.bincount(of_arm, arms["area"] / arms["length"], n)
-    _refuse_too_many(float((shares * moves)[lost > 0] @ (1 / lost[lost > 0])))
-
-
-def _refuse_too_many(hops: float) -> None:
-    if hops > 1000 * MAX_HOPS:
-        raise ValueError(
-            f"so little absorbs the particles that each needs {hops:.0e} hops or more, and this "
-            f"would never end; {GIVE_UP}"
-        )
-
-
-def has_strong_flow(tubes: Tubes) -> bool:
-    """Whether the flow could delay a particle by more than a factor of exp(10)."""
-    return bool(2 * abs(tubes.edges["drift"] * tubes.edges["length"]).sum() > 10)
-
-
-def check_flow(tubes: Tubes, starts: NDArray[Any], shares: Floats, n: int) -> None:
-    """Refuse, or warn of, a search that a flow draws out. `starts` are places on the tubes."""
-    edges = tubes.edges[starts["edge"]]
-    along = starts["x"] / np.maximum(edges["length"], 1e-300)
-    peclet = 2 * edges["drift"] * edges["length"]
-    size, behind = np.maximum(abs(peclet), 1e-9), np.where(peclet > 0, along, 1 - along)
-    downstream = np.expm1(-size * behind) / np.expm1(-size)
-    to_head = np.where(peclet > 0, downstream, 1 - downstream)
-    first_node = np.bincount(edges["head"], shares * to_head, len(tubes.nodes))
-    first_node += np.bincount(edges["tail"], shares * (1 - to_head), len(tubes.nodes))
-
-    hops, delay = first_node @ _expected_hops(tubes, tubes.arms["drift"])
-    drawn_out = hops > MAX_HOPS or n * hops > 10 * MAX_HOPS
+    first_node = _first_nodes(tubes, starts, shares)
+    hops, delay = first_node @ _expected_hops(tubes, tubes.arms["drift"], duration)
+    if duration < np.inf:
+        if hops > SLOW_HOPS:
+            warn(
+                f"each particle needs {hops:.0e} hops or more, and this will take very long; check "
+                "that D, the lengths and the times are in the same units, or end the run earlier"
+            )
+        return
+    drawn_out = tubes.arms["drift"].any() and (hops > MAX_HOPS or n * hops > SLOW_HOPS)
     if drawn_out and hops > 100 * first_node @ _expected_hops(tubes, 0 * tubes.arms["drift"])[:, 0]:
         cause = f"the flow carries particles away from what absorbs them, so each needs {hops:.0e}"
         if hops > MAX_HOPS:
             raise ValueError(f"{cause} hops or more, and this would never end; {GIVE_UP}")
         warn(f"{cause} hops or so, and this will take long; {GIVE_UP}")
-        return
-    _refuse_too_many(hops)
-    if delay > 1e6 * hops:
+    elif hops > ENDLESS_HOPS:
+        raise ValueError(
+            "so little absorbs the particles, or so narrow is the way there, that each needs "
+            f"{hops:.0e} hops or more, and this would never end; {GIVE_UP}"
+        )
+    elif delay > 1e6 * hops:
         warn(
             "the flow traps particles far from what absorbs them, so their times are very long, or "
             "inf; check the signs of velocities, or give up on such particles at a max_time"
         )
 
 
-def _expected_hops(tubes: Tubes, drift: Floats) -> Floats:
+def _first_nodes(tubes: Tubes, starts: NDArray[Any], shares: Floats) -> Floats:
+    """The share of the particles that reaches each node before any other."""
+    edges = tubes.edges[starts["edge"]]
+    along = starts["x"] / np.maximum(edges["length"], 1e-300)
+    peclet = 2 * edges["drift"] * edges["length"]
+    size, behind = np.maximum(abs(peclet), 1e-9), np.where(peclet > 0, along, 1 - along)
+    downstream = np.expm1(-size * behind) / np.expm1(-size)
+    to_head = np.where(peclet > 0, downstream, 1 - downstream)
+    at_heads = np.bincount(edges["head"], shares * to_head, len(tubes.nodes))
+    return at_heads + np.bincount(edges["tail"], shares * (1 - to_head), len(tubes.nodes))
+
+
+def _expected_hops(tubes: Tubes, drift: Floats, duration: float = np.inf) -> Floats:
     """From each node to the end: the number of hops, up to 1e13, and the same sum with each hop
-    weighted by how much the flow prolongs it."""
+    weighted by how much the flow prolongs it. The `duration` acts as a mean lifetime."""
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
@@ -133,7 +141,8 @@ def _expected_hops(tubes: Tubes, drift: Floats) -> Floats:
     at_zero = nodes["uptake"] + nodes["decay"] + np.bincount(own, crossing + fatal, n) + 1e-120
     free = ~nodes["absorbs"]
     moves = sparse.csc_array((free[own] * crossing / at_zero[own], (own, arms["far"])), (n, n))
-    system = sparse.csc_array(sparse.identity(n) * (1 + 1e-13) - moves)
+    expires = np.minimum(nodes["mean_hop"], duration) / duration if duration < np.inf else 0.0
+    system = sparse.csc_array(sparse.diags(np.full(n, 1 + 1e-13) + expires) - moves)
     prolonged = np.minimum(np.bincount(own, arms["area"] / arms["length"], n) / at_zero, 1e30)
     factors = splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
     return factors.solve(np.column_stack([free, free * prolonged]))

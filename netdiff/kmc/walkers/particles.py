@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from netdiff._checks import positive, seed_or_new, time_axis, whole
+from netdiff._checks import Bools, positive, seed_or_new, time_axis, whole
 from netdiff._provenance import attributes, units
 from netdiff.kmc.jobs import Job, Workers
 from netdiff.kmc.samplers.streams import Purpose, make_key
-from netdiff.kmc.walkers.guards import check_flow, has_strong_flow, refuse_faint_sinks
+from netdiff.kmc.walkers.guards import check_length, may_be_long
 from netdiff.kmc.walkers.launch import follow
 from netdiff.kmc.walkers.results import Collector, Variables, ending_variables, place_variables
 from netdiff.kmc.walkers.starts import BLOCK, Starts, node_beside
@@ -101,12 +101,7 @@ def simulate_first_passage(
 
     if share := by_component(placement, net)[np.unique(net._component[~problem.drained])].sum():
         warn_stranded(share)  # even if no particle falls there, since the true mean is infinite
-    if max_time == math.inf and not has_strong_flow(track.tubes):
-        refuse_faint_sinks(track.tubes, net._component[track.nodes], by_component(placement, net))
-    elif max_time == math.inf:
-        outline, shares = starts.outline()
-        shares *= problem.drained[node_beside(net, outline)]
-        check_flow(track.tubes, track.enter(outline), shares, n)
+    _check_walk(track, starts, n, max_time, problem.drained)
 
     def work(job: Job) -> None:
         for block in job.blocks(BLOCK):
@@ -185,6 +180,7 @@ def simulate_trajectories(
     result = Collector(sample, particle=n, time=len(axis))
     track = Track(net, workers, problem, duration=axis.max())
     starts, key = Starts(problem, placement, workers, seed), make_key(seed, Purpose.MOTION)
+    _check_walk(track, starts, n, float(axis.max()), np.ones(net.n_nodes, bool))
     ascending, column = np.unique(axis, return_inverse=True)
 
     def work(job: Job) -> None:
@@ -202,3 +198,11 @@ def simulate_trajectories(
         coords={"time": ("time", axis, duration)},
         attrs=attributes(seed=seed, n=n, start=describe(start), **problem.parameters()),
     )
+
+
+def _check_walk(track: Track, starts: Starts, n: int, duration: float, walks: Bools) -> None:
+    """Only the particles that start beside a node marked in `walks` are followed."""
+    if may_be_long(track.tubes, track.D * duration):
+        outline, shares = starts.outline()
+        shares *= walks[node_beside(track.net, outline)]
+        check_length(track.tubes, track.enter(outline), shares, n, track.D * duration)
