@@ -14,6 +14,17 @@ settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_cmdline_main(config):
+    """The whole suite runs on two workers, unless -n says otherwise."""
+    whole = not (config.option.file_or_dir or hasattr(config, "workerinput"))
+    if whole and getattr(config.option, "numprocesses", 0) is None and not config.option.usepdb:
+        config.option.numprocesses, config.option.dist = 2, "loadfile"
+        config.option.loadscopereorder = False
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the cores are busy with other tests
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # the tests start many processes
+
+
 def pytest_collection_modifyitems(items):
     """An order in which two workers compile different kernels, and finish together.
 
