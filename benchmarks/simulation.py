@@ -24,10 +24,9 @@ def hops() -> Iterator[Row]:
     graph = adjacency(net, targets)
     clockless = partial(count_hops, alias_table(graph), graph.is_target)
     search = partial(nd.simulate_first_passage, net, targets, start=start, seed=1)
-    plain, one, two, set_up, pairs = race(
+    plain, one, set_up, pairs = race(
         lambda: clockless(n, seed=1),
         lambda: search(n=n, threads=1),
-        lambda: search(n=n, threads=2),
         lambda: search(n=1, threads=1, max_time=0),
         lambda: nd.simulate_encounters(net, n=n, seed=1, threads=1),
         rounds=12,
@@ -47,6 +46,8 @@ def hops() -> Iterator[Row]:
         at_most=1.7,
         detail=f"{per_hop * 1e9:.1f} and {plain_hop * 1e9:.1f} ns",
     )
+    # A longer run, since a system may take a good part of a second to wake its other core.
+    one, two = race(*(partial(search, n=6 * n, threads=k) for k in (1, 2)), rounds=3)
     detail = f"{two:.2f} and {one:.2f} s"
     yield Row("the same, two threads", "one thread", one / two, "x faster", 1.7, detail=detail)
     yield Row(

@@ -125,8 +125,10 @@ def _first_nodes(tubes: Tubes, starts: NDArray[Any], shares: Floats) -> Floats:
     size, behind = np.maximum(abs(peclet), 1e-9), np.where(peclet > 0, along, 1 - along)
     downstream = np.expm1(-size * behind) / np.expm1(-size)
     to_head = np.where(peclet > 0, downstream, 1 - downstream)
-    at_heads = np.bincount(edges["head"], shares * to_head, len(tubes.nodes))
-    return at_heads + np.bincount(edges["tail"], shares * (1 - to_head), len(tubes.nodes))
+    reached = np.zeros(len(tubes.nodes))
+    np.add.at(reached, edges["head"], shares * to_head)
+    np.add.at(reached, edges["tail"], shares * (1 - to_head))
+    return reached
 
 
 def _expected_hops(tubes: Tubes, drift: Floats, duration: float = np.inf) -> Floats:
