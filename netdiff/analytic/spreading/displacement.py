@@ -91,7 +91,7 @@ def msd(
                 "far shorter than their drawing, or far thinner than the rest; see "
                 "net.merge_short_edges"
             )
-    used = {name: problem.parameters()[name] for name in ("D", "velocities")}
+    used = {name: x for name, x in problem.parameters().items() if name in ("D", "velocities")}
     return xr.DataArray(
         values.clip(min=0),
         coords={"time": ("time", times, units(None, time=1))},

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netdiff._checks import Floats, show, warn
+from netdiff._checks import Floats, Ints, show, warn
 from netdiff.kmc.samplers.tubes import Tubes
 from netdiff.kmc.walkers.layout import terms_of_trips
 from netdiff.network.core import Network
@@ -49,8 +49,7 @@ def refuse_bouncing(
         return
     order = np.argsort(per_length)
     median = per_length[order[np.searchsorted(np.cumsum(lengths[order]), 0.499 * lengths.sum())]]
-    own, far = np.repeat(np.arange(len(nodes)), nodes["degree"]), arms["far"]
-    lost = nodes["uptake"] + nodes["decay"] + np.bincount(own, arms["fatal"], len(nodes))
+    own, far, lost = _owners(nodes), arms["far"], _exits(nodes, arms["fatal"])
     lost[nodes["absorbs"]] = np.inf
     bounces = conductance / (median / typical_length + lost[own] + lost[far])
     if duration < np.inf:
@@ -76,9 +75,7 @@ def may_be_long(tubes: Tubes, duration: float) -> bool:
         return bool(duration / SLOW_HOPS > nodes["mean_hop"].min())
     if 2 * abs(tubes.edges["drift"] * tubes.edges["length"]).sum() > 10:
         return True  # the flow could delay a particle by more than a factor of exp(10)
-    own = np.repeat(np.arange(len(nodes)), nodes["degree"])
-    lost = nodes["uptake"] + nodes["decay"] + np.bincount(own, arms["fatal"], len(nodes))
-    conductance = arms["area"] / arms["length"]
+    lost, conductance = _exits(nodes, arms["fatal"]), arms["area"] / arms["length"]
     narrowest = lost.min(where=lost > 0, initial=conductance.min())
     return bool(conductance.sum() > ENDLESS_HOPS / 10 * narrowest)
 
@@ -117,6 +114,16 @@ def check_length(
         )
 
 
+def _owners(nodes: NDArray[Any]) -> Ints:
+    """The node of each arm."""
+    return np.repeat(np.arange(len(nodes)), nodes["degree"])
+
+
+def _exits(nodes: NDArray[Any], by_arm: Floats) -> Floats:
+    """What each node takes itself, plus the given terms of its arms."""
+    return nodes["uptake"] + nodes["decay"] + np.bincount(_owners(nodes), by_arm, len(nodes))
+
+
 def _first_nodes(tubes: Tubes, starts: NDArray[Any], shares: Floats) -> Floats:
     """The share of the particles that reaches each node before any other."""
     edges = tubes.edges[starts["edge"]]
@@ -138,9 +145,9 @@ def _expected_hops(tubes: Tubes, drift: Floats, duration: float = np.inf) -> Flo
     from scipy.sparse.linalg import splu
 
     nodes, arms, n = tubes.nodes, tubes.arms, len(tubes.nodes)
-    own = np.repeat(np.arange(n), nodes["degree"])
+    own = _owners(nodes)
     crossing, fatal = terms_of_trips(arms["length"], arms["area"], arms["rate"], drift)
-    at_zero = nodes["uptake"] + nodes["decay"] + np.bincount(own, crossing + fatal, n) + 1e-120
+    at_zero = _exits(nodes, crossing + fatal) + 1e-120
     free = ~nodes["absorbs"]
     moves = sparse.csc_array((free[own] * crossing / at_zero[own], (own, arms["far"])), (n, n))
     expires = np.minimum(nodes["mean_hop"], duration) / duration if duration < np.inf else 0.0
