@@ -8,7 +8,7 @@ import sys
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,7 @@ Bools = NDArray[np.bool_]
 Compact = NDArray[np.integer[Any]]  # indices in 32 bits, where memory sets the pace
 
 _ONE_D = "D per edge is not supported for particles that meet"
+Seed: TypeAlias = "int | np.random.Generator | np.random.SeedSequence | None"
 
 
 def show(value: Any) -> str:

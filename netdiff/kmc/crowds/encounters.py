@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from netdiff._checks import diffusivity_pair, positive, require_memory, seed_or_new, show, whole
+from netdiff._checks import (
+    Seed,
+    diffusivity_pair,
+    positive,
+    require_memory,
+    seed_or_new,
+    show,
+    whole,
+)
 from netdiff._provenance import attributes, units
 from netdiff.kmc.crowds.pair import meet
 from netdiff.kmc.jobs import Workers
@@ -28,7 +36,7 @@ def simulate_encounters(
     D: float | tuple[float, float] = 1.0,
     velocities: None = None,
     max_time: float = math.inf,
-    seed: int | None = None,
+    seed: Seed = None,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:

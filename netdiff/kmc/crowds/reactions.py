@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from netdiff._checks import Floats, Ints, require_memory, seed_or_new, time_axis, whole
+from netdiff._checks import Floats, Ints, Seed, require_memory, seed_or_new, time_axis, whole
 from netdiff._provenance import attributes, units
 from netdiff.kmc.crowds.chemistry import (
     Chemistry,
@@ -41,7 +41,7 @@ def simulate_reactions(
     *,
     runs: int = 1,
     velocities: None = None,
-    seed: int | None = None,
+    seed: Seed = None,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:

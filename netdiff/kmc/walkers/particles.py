@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from netdiff._checks import Bools, positive, seed_or_new, time_axis, whole
+from netdiff._checks import Bools, Seed, positive, seed_or_new, time_axis, whole
 from netdiff._provenance import attributes, units
 from netdiff.kmc.jobs import Job, Workers
 from netdiff.kmc.samplers.streams import Purpose, make_key
@@ -34,7 +34,7 @@ def simulate_first_passage(
     reactivity: Any = None,
     velocities: Any = None,
     max_time: float = math.inf,
-    seed: int | None = None,
+    seed: Seed = None,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
@@ -59,7 +59,7 @@ def simulate_first_passage(
         The flow along each edge, positive from its first node to its second.
     max_time : float
         Particles that last longer are given up. A search against a strong flow needs it.
-    seed : int, optional
+    seed : int, numpy Generator or SeedSequence, optional
         Gives the same numbers at any thread count. By default one is drawn; it is in `attrs`.
     threads : int, optional
         By default NUMBA_NUM_THREADS, or else every core that the process may use.
@@ -130,7 +130,7 @@ def simulate_trajectories(
     D: Any = 1.0,
     reactivity: Any = None,
     velocities: Any = None,
-    seed: int | None = None,
+    seed: Seed = None,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from netdiff._checks import Ints, positive, seed_or_new, show
+from netdiff._checks import Ints, Seed, positive, seed_or_new, show
 from netdiff.network.core import Network, require_network
 from netdiff.network.edits import subnetwork
 
 
-def jitter(net: Network, amount: float, *, seed: int) -> Network:
+def jitter(net: Network, amount: float, *, seed: Seed) -> Network:
     """Move each node in a random direction, by a distance uniform between 0 and `amount`.
 
     `amount` is a length, in the network's unit. Curved paths follow their nodes, and each edge's
@@ -38,7 +38,7 @@ def jitter(net: Network, amount: float, *, seed: int) -> Network:
     )
 
 
-def decimate(net: Network, fraction: float, *, seed: int) -> Network:
+def decimate(net: Network, fraction: float, *, seed: Seed) -> Network:
     """Remove a `fraction` of all edges at random, never cutting the network in two.
 
     Each removal opens one loop, so ``fraction = net.n_loops / net.n_edges`` leaves a tree and is

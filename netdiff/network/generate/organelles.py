@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from netdiff._checks import Floats, Ints, positive, seed_or_new, whole
+from netdiff._checks import Floats, Ints, Seed, positive, seed_or_new, whole
 from netdiff.network.core import Network
 from netdiff.network.generate.disorder import removable
 from netdiff.network.paths import Paths
@@ -22,7 +22,7 @@ MITO_RESOLUTION = 0.08  # shortest wall, in cell radii
 STUB = (0.25, 0.75)  # the share of a broken wall that remains
 
 
-def er_like(*, seed: int, n_nodes: int = 680, mean_length: float = 0.88) -> Network:
+def er_like(*, seed: Seed, n_nodes: int = 680, mean_length: float = 0.88) -> Network:
     """A connected planar network in a disc, like the peripheral endoplasmic reticulum.
 
     Parameters
@@ -65,7 +65,7 @@ def er_like(*, seed: int, n_nodes: int = 680, mean_length: float = 0.88) -> Netw
     return _redrawn(net, mean_length / net.lengths.mean())
 
 
-def mito_like(*, seed: int, n_nodes: int | None = None) -> Network:
+def mito_like(*, seed: Seed, n_nodes: int | None = None) -> Network:
     """A connected network of curved tubes in 3D, like the mitochondria of a budding yeast cell.
 
     Parameters

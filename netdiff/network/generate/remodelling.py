@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from netdiff._checks import Bools, Floats, Ints, positive, require_memory, seed_or_new, show
+from netdiff._checks import Bools, Floats, Ints, Seed, positive, require_memory, seed_or_new, show
 from netdiff.network.core import Network, require_network
 from netdiff.network.labelled import select
 from netdiff.network.rewiring import JOINED, Rewirings
@@ -19,7 +19,7 @@ def fission_fusion(
     fission_rate: float,
     fusion_rate: float,
     duration: float,
-    seed: int,
+    seed: Seed,
     sites: Any = None,
 ) -> Timeline:
     """Break tubes off at junctions and join them again, at random.
