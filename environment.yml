@@ -35,5 +35,9 @@ dependencies:
   - pytest-xdist>=3.6
   - pip
   - pip:
+      - czifile>=2019.7.2
+      - liffile>=2025.12.12
+      - nd2>=0.10
+      - roifile>=2025.2.20
       - mat-io>=0.5
       - --editable .

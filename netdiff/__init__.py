@@ -14,7 +14,6 @@ if TYPE_CHECKING:
         FirstPassage,
         concentration,
         encounter_time,
-        fit_frap,
         frap,
         global_mfpt,
         msd,
@@ -23,6 +22,7 @@ if TYPE_CHECKING:
     )
     from netdiff.formats import from_mask, read, read_timeline
     from netdiff.formats.images.region import mask_region
+    from netdiff.inference.curves.recovery import fit_frap
     from netdiff.kmc import (
         Reaction,
         Species,
@@ -94,13 +94,13 @@ _MEMBERS = {
         "FirstPassage",
         "concentration",
         "encounter_time",
-        "fit_frap",
         "frap",
         "global_mfpt",
         "msd",
         "photoactivation",
         "transport",
     ),
+    "netdiff.inference.curves.recovery": ("fit_frap",),
     "netdiff.kmc": (
         "Reaction",
         "Species",

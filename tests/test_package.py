@@ -17,7 +17,10 @@ import netdiff as nd
 ROOT = Path(__file__).resolve().parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 DECLARED = PROJECT["dependencies"] + sum(PROJECT["optional-dependencies"].values(), [])  # noqa: RUF017
-NOT_FOR_CONDA = {"editables", "hatchling", "mypy", "ruff", "cvxopt", "smoldyn"}  # developers only
+NOT_FOR_CONDA = {  # developers only
+    *("editables", "hatchling", "mypy", "ruff", "cvxopt", "smoldyn"),
+    *("mkdocs", "mkdocs-material", "mkdocstrings-python"),
+}
 
 
 def bounds(requirements):

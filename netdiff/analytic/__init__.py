@@ -1,7 +1,6 @@
 """Exact results: edge formulas -> one sparse system -> moments, distributions, encounter times."""
 
 from netdiff.analytic.light.experiment import frap, photoactivation
-from netdiff.analytic.light.recovery import fit_frap
 from netdiff.analytic.searches.encounter import encounter_time
 from netdiff.analytic.searches.every_target import global_mfpt
 from netdiff.analytic.searches.first_passage import FirstPassage
@@ -13,7 +12,6 @@ __all__ = [
     "FirstPassage",
     "concentration",
     "encounter_time",
-    "fit_frap",
     "frap",
     "global_mfpt",
     "msd",

@@ -6,8 +6,11 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
+from importlib import import_module
 
-from netdiff.cli.parser import READ_OPTIONS, make_parser
+from netdiff._spelling import in_terminal
+from netdiff.cli.flags.shared import READ_OPTIONS
+from netdiff.cli.parser import make_parser
 
 __all__ = ["main"]
 
@@ -45,7 +48,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             from netdiff.study import run
 
             return run(arguments.directory, arguments.snakemake)
-        _analyse(arguments)
+        with in_terminal():
+            _analyse(arguments)
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
@@ -62,15 +66,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _analyse(arguments: Namespace) -> None:
-    from netdiff.cli import commands, inputs, outputs
+    from netdiff.cli import outputs
 
     outputs.check_destinations(arguments)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        net = inputs.read_network(arguments)
-        with commands.quickest_way(net, arguments):
-            report = getattr(commands, arguments.command)(net, arguments)
-            written = outputs.save(report, arguments)
+        module, function = arguments.run.split(":")
+        report = getattr(import_module(f"netdiff.cli.{module}"), function)(arguments)
+        written = outputs.save(report, arguments)
 
     # Each of several results may warn of the same pieces; the first speaks for all.
     notes: dict[str, str] = {}

@@ -9,9 +9,9 @@ import numpy as np
 
 import netdiff as nd
 from netdiff._checks import positive, warn
-from netdiff.cli.inputs import named_nodes, read_options, reservoirs_of
+from netdiff.cli.flags.curves import CURVE_OPTIONS
+from netdiff.cli.inputs import named_nodes, read_network, read_options, reservoirs_of
 from netdiff.cli.outputs import Report, draw_map, is_image, new_figure
-from netdiff.cli.parser import CURVE_OPTIONS
 from netdiff.formats.images.border import open_border
 from netdiff.formats.tables.recovery import read_curve
 
@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 _MEASURED, _MODEL = "0.35", "#d55e00"
 
 
-def frap(net: nd.Network, arguments: Namespace) -> Report:
+def frap(arguments: Namespace) -> Report:
+    net = read_network(arguments)
     options = {name: getattr(arguments, name) for name in CURVE_OPTIONS}
     if arguments.curve is None:
         for name in (name for name, value in options.items() if value is not None):

@@ -8,7 +8,7 @@ import numpy as np
 
 import netdiff as nd
 from netdiff._checks import positive, warn
-from netdiff.cli.parser import READ_OPTIONS
+from netdiff.cli.flags.shared import READ_OPTIONS
 from netdiff.network import Region
 
 FAR = 0.2  # of the network's extent: a position this far from every node is probably a mistake

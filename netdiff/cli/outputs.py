@@ -11,6 +11,7 @@ import numpy as np
 
 import netdiff as nd
 from netdiff._checks import Floats
+from netdiff._provenance import units
 from netdiff.cli.inputs import discs_of
 from netdiff.formats import replacing, write_table
 from netdiff.formats._detect import MODULES, format_of
@@ -55,8 +56,8 @@ def check_destinations(arguments: Namespace) -> None:
     """Refuse a file that cannot be written, or that is an input, before the work begins."""
     if arguments.plot == "" or (arguments.labels and arguments.plot is None):
         arguments.plot = f"{Path(arguments.file).stem}_{arguments.command}.png"
-    inputs = (arguments.file, arguments.nodes, getattr(arguments, "curve", None))
-    sources = [Path(name).expanduser() for name in inputs if name]
+    named = (x for name, x in vars(arguments).items() if name not in ("output", "plot", "out"))
+    sources = [Path(name).expanduser() for name in named if isinstance(name, str)]
     for name, endings in (
         (arguments.output, TABLE_ENDINGS),
         (arguments.plot, PICTURE_ENDINGS),
@@ -69,7 +70,7 @@ def check_destinations(arguments: Namespace) -> None:
             raise ValueError(f"cannot write {name}: its ending must be one of {', '.join(endings)}")
         if not path.parent.is_dir():
             raise ValueError(f"cannot write {name}: create the folder {path.parent} first")
-        if path.exists() and any(source.exists() and path.samefile(source) for source in sources):
+        if path.exists() and any(each.is_file() and path.samefile(each) for each in sources):
             raise ValueError(f"{name} is the input, and would be overwritten; choose another name")
 
 
@@ -87,6 +88,21 @@ def save(report: Report, arguments: Namespace) -> list[str]:
         with replacing(arguments.plot) as partial:
             report.picture().savefig(partial, dpi=200, bbox_inches="tight")
     return [name for name in (arguments.out, arguments.output, arguments.plot) if name]
+
+
+def with_geometry(table: "xarray.Dataset", net: nd.Network) -> "xarray.Dataset":
+    """Say where each row is, since the ids of a traced image mean nothing by themselves."""
+    length = units(net.units, length=1)
+    if "edge" in table.dims:
+        first, second = net.edges.T
+        return table.assign(
+            first_node=("edge", first),
+            second_node=("edge", second),
+            length=("edge", net.lengths, length),
+        )
+    if net.positions is None:
+        return table
+    return table.assign(position=(("node", "axis"), net.positions, length))
 
 
 def _columns(table: "xarray.Dataset") -> dict[str, list[Any]]:

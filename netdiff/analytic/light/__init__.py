@@ -1,1 +1,1 @@
-"""Bleaching and activation: their prediction, and the fit of D to a recovery."""
+"""The prediction of bleaching and photoactivation experiments."""

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from netdiff._checks import Bools, Floats, Ints, floats, warn
 from netdiff.formats.images.files import load_image
 from netdiff.formats.images.foreground import foreground
-from netdiff.formats.images.thinning import walls_of
+from netdiff.imaging.skeletons.thinning import walls_of
 from netdiff.network.core import Network
 from netdiff.network.ids import IdArray
 from netdiff.network.regions import box

@@ -101,7 +101,7 @@ def network_of(
 ) -> Network:
     """The network in an image that messages call `name`."""
     require("skimage", "images")
-    from netdiff.formats.images.tracing import trace
+    from netdiff.imaging.skeletons.tracing import trace
 
     prune = positive("prune", prune, zero=True)
     for option, value in {"radii": radii, "invert": invert}.items():

@@ -11,7 +11,7 @@ from netdiff._checks import Floats, floats, show, warn
 from netdiff._provenance import attributes, units
 from netdiff.analytic.inversion.sampling import working
 from netdiff.analytic.light.experiment import Experiment
-from netdiff.analytic.light.fitting import Fit, Shape
+from netdiff.inference.curves.fitting import Fit, Shape
 from netdiff.network.core import Network
 from netdiff.network.regions import Disc, Region, require_region
 from netdiff.network.table_rows import row_labels

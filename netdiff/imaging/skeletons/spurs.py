@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from netdiff._checks import Bools, Floats, Ints
-from netdiff.formats.images.links import chains_of, pixels_along
+from netdiff.imaging.skeletons.links import chains_of, pixels_along
 from netdiff.network.topology import Chains
 
 BULGE = 0.5  # of a tube's radius: a bump lower than this and one pixel is not a branch

@@ -1,22 +1,18 @@
-"""One function per command, from a network and the flags to a Report."""
+"""The commands that time a search or an encounter."""
 
 import functools
 import math
 import secrets
 from argparse import Namespace
-from collections import Counter
-from contextlib import AbstractContextManager, nullcontext
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import netdiff as nd
 from netdiff._checks import warn
-from netdiff._provenance import attributes, units
-from netdiff.cli.inputs import reservoirs_of, search_of
-from netdiff.cli.outputs import Report, draw_histogram, draw_map
-from netdiff.cli.parser import DEFAULT_SAMPLES
+from netdiff.cli.flags.searches import DEFAULT_SAMPLES
+from netdiff.cli.inputs import read_network, search_of
+from netdiff.cli.outputs import Report, draw_histogram, draw_map, with_geometry
 
 if TYPE_CHECKING:
     import xarray
@@ -28,63 +24,10 @@ OUTCOMES = {
     "in_a_reservoir": "in_reservoir",
     "never": "stranded",
 }
-_FEW_EDGES = 5000  # Python finds a mean on so many in about a second
 
 
-def quickest_way(net: nd.Network, arguments: Namespace) -> AbstractContextManager[None]:
-    """A mean on a small network takes less time than compiling, or even loading, the kernels."""
-    if arguments.command != "mfpt" or net.n_edges > _FEW_EDGES:
-        return nullcontext()
-    from netdiff._jit import interpreted
-
-    return interpreted(import_module("netdiff.analytic").__name__)
-
-
-def info(net: nd.Network, arguments: Namespace) -> Report:
-    def spread(values: Any) -> dict[str, float] | None:
-        return (
-            None
-            if values is None
-            else {"min": values.min(), "mean": values.mean(), "max": values.max()}
-        )
-
-    def table() -> "xarray.Dataset":
-        import xarray
-
-        degrees = xarray.Dataset(
-            {"degree": ("node", net.degrees)}, {"node": net.node_ids}, attributes()
-        )
-        if net.volumes is not None:
-            degrees["volume"] = ("node", net.volumes, units(net.units, length=3))
-        if net.labels is not None:
-            degrees["label"] = ("node", net.labels)
-        return _with_geometry(degrees, net)
-
-    summary = {
-        "nodes": net.n_nodes,
-        "edges": net.n_edges,
-        "components": net.n_components,
-        "loops": net.n_loops,
-        "dead_ends": np.count_nonzero(net.degrees == 1),
-        "units": net.units,
-        "total_length": net.total_length,
-        "edge_length": spread(net.lengths),
-        "radius": spread(net.radii),
-        "dimension": None if net.positions is None else net.positions.shape[1],
-        **reservoirs_of(net),
-    }
-    if net.labels is not None:
-        counts = Counter(filter(None, net.labels.tolist()))
-        summary["labels"] = [{"label": name, "nodes": n} for name, n in counts.most_common()]
-    return Report(summary, table, lambda: draw_map(net, arguments))
-
-
-def convert(net: nd.Network, arguments: Namespace) -> Report:
-    net.write(arguments.out, renumber=arguments.renumber)
-    return info(net, arguments)
-
-
-def mfpt(net: nd.Network, arguments: Namespace) -> Report:
+def mfpt(arguments: Namespace) -> Report:
+    net = read_network(arguments)
     targets, physics, start, summary = search_of(net, arguments)
     search = nd.FirstPassage(net, **physics)
     summary |= {"mean": search.mean(start), "std": search.std(start)}
@@ -102,7 +45,7 @@ def mfpt(net: nd.Network, arguments: Namespace) -> Report:
         return draw_map(net, arguments, values=search.by_edge()["mfpt"], reservoirs=pooled, **style)
 
     table = search.by_node if arguments.by == "node" else search.by_edge
-    return Report(summary, lambda: _with_geometry(table(), net), picture)
+    return Report(summary, lambda: with_geometry(table(), net), picture)
 
 
 def _catchment(
@@ -126,24 +69,20 @@ def _catchment(
     table = functools.cache(search.catchment)
     return Report(
         summary | {"catchment": caught},
-        lambda: _with_geometry(table(), net),
+        lambda: with_geometry(table(), net),
         lambda: draw_map(net, arguments, nd.plot.catchment, result=table(), **style),
     )
 
 
-def simulate(net: nd.Network, arguments: Namespace) -> Report:
+def simulate(arguments: Namespace) -> Report:
+    net = read_network(arguments)
     _, physics, start, summary = search_of(net, arguments)
     run = nd.simulate_first_passage(net, start=start, **physics, **_sampling(arguments))
     return _sampled(run, summary, arguments, "first-passage time")
 
 
-def frap(net: nd.Network, arguments: Namespace) -> Report:
-    from netdiff.cli import bleaching  # which loads the readers of images and curves
-
-    return bleaching.frap(net, arguments)
-
-
-def encounter(net: nd.Network, arguments: Namespace) -> Report:
+def encounter(arguments: Namespace) -> Report:
+    net = read_network(arguments)
     D = arguments.D[0] if len(arguments.D) == 1 else arguments.D
     summary = {"units": net.units, "D": D}
     if not arguments.exact:
@@ -193,18 +132,3 @@ def _sampled(
         "median": median if math.isfinite(median) else mean,
     }
     return Report(summary, lambda: run, lambda: draw_histogram(times, quantity))
-
-
-def _with_geometry(table: "xarray.Dataset", net: nd.Network) -> "xarray.Dataset":
-    """Say where each row is, since the ids of a traced image mean nothing by themselves."""
-    length = units(net.units, length=1)
-    if "edge" in table.dims:
-        first, second = net.edges.T
-        return table.assign(
-            first_node=("edge", first),
-            second_node=("edge", second),
-            length=("edge", net.lengths, length),
-        )
-    if net.positions is None:
-        return table
-    return table.assign(position=(("node", "axis"), net.positions, length))

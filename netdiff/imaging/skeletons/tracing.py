@@ -5,11 +5,16 @@ from itertools import product
 import numpy as np
 
 from netdiff._checks import Bools, Floats, Ints, warn
-from netdiff.formats.images.curves import extended, smooth_paths
-from netdiff.formats.images.links import chains_of, link_pixels, merge_junctions, pixels_along
-from netdiff.formats.images.radii import mean_radii
-from netdiff.formats.images.spurs import Balls, side_branches, without_buried_ends, without_chains
-from netdiff.formats.images.thinning import thin, walls_of
+from netdiff.imaging.skeletons.curves import extended, smooth_paths
+from netdiff.imaging.skeletons.links import chains_of, link_pixels, merge_junctions, pixels_along
+from netdiff.imaging.skeletons.radii import mean_radii
+from netdiff.imaging.skeletons.spurs import (
+    Balls,
+    side_branches,
+    without_buried_ends,
+    without_chains,
+)
+from netdiff.imaging.skeletons.thinning import thin, walls_of
 from netdiff.network.core import Network
 from netdiff.network.paths import Paths, offsets_of
 from netdiff.network.topology import Chains, components

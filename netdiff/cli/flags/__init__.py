@@ -1,0 +1,1 @@
+"""The flags of each family of commands. These modules import the standard library only."""

@@ -1,0 +1,33 @@
+"""The flags of `info` and `convert`."""
+
+from typing import Any
+
+from netdiff.cli.flags.shared import add_command, add_files
+
+
+def add_commands(commands: Any) -> None:
+    info = add_command(
+        commands,
+        "info",
+        "networks:info",
+        "describe a network",
+        "FILE [options]",
+        "cell.net --plot ids.pdf --labels",
+    )
+    add_files(info, table="each node's degree and position", picture="the network")
+
+    convert = add_command(
+        commands,
+        "convert",
+        "networks:convert",
+        "save a network in another format",
+        "FILE OUT [options]",
+        "mask.tif cell.nc --pixel-size 0.1 --largest-component",
+    )
+    add_files(convert, table=None, picture="the network")
+    convert.add_argument("out", metavar="OUT", help="a .nc (lossless), .net, .graphml or .csv file")
+    convert.add_argument(
+        "--renumber",
+        action="store_true",
+        help="count nodes and edges from 1, as the Koslover lab's programs need in a .net file",
+    )

@@ -1,0 +1,167 @@
+"""The flags that several commands share, and the types of their values."""
+
+import math
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction
+from typing import Any
+
+# The flags that go to nd.read as they are, under these names.
+READ_OPTIONS = (
+    *("format", "scale", "units", "radii"),
+    *("pixel_size", "frame", "channel", "threshold", "invert", "prune"),
+    *("nodes", "sheet", "encoding", "decimal", "dimension", "variable"),
+)
+
+
+def add_command(
+    commands: Any, name: str, run: str, purpose: str, usage: str, example: str
+) -> ArgumentParser:
+    """Add a command. `run` is "module:function" in netdiff.cli, from the flags to a Report."""
+    parser: ArgumentParser = commands.add_parser(
+        name,
+        prog=f"netdiff {name}",
+        help=purpose,
+        description=f"{purpose[0].upper()}{purpose[1:]}.",
+        usage=f"%(prog)s {usage}",
+        epilog=f"example:\n  netdiff {name} {example}",
+    )
+    parser.set_defaults(run=run, json=False, output=None, plot=None, out=None, labels=False)
+    return parser
+
+
+def add_outputs(parser: ArgumentParser, *, table: str | None, picture: str) -> Any:
+    """Add --json, -o and --plot, and return their group."""
+    group = parser.add_argument_group("output")
+    add = group.add_argument
+    add("--json", action="store_true", help="print the summary as JSON, with null for infinite")
+    if table:
+        add("-o", "--output", metavar="OUT", help=f"save {table}, as .nc or .csv")
+    add(
+        "--plot",
+        nargs="?",
+        const="",
+        metavar="PICTURE",
+        help=f"draw {picture}, as .png, .pdf or .svg (default: a PNG named after FILE)",
+    )
+    return group
+
+
+def _add_edits(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("editing the network, in this order").add_argument
+    add("--radius", type=float, metavar="R", help="give every tube this radius")
+    add("--merge-short-edges", type=float, metavar="LENGTH", help="remove edges below LENGTH")
+    repeated: dict[str, Any] = {"action": "append", "default": []}
+    add(
+        "--reservoir",
+        type=_with_volume,
+        metavar="ID[,ID...]=VOLUME",
+        help="make one well-mixed node of these, given by id or label; repeatable",
+        **repeated,
+    )
+    add(
+        "--reservoir-disc",
+        type=_disc_with_volume,
+        metavar="X,Y[,Z],R=VOLUME",
+        help="the same for all that is within R of a position; repeatable",
+        **repeated,
+    )
+    add("--access", type=float, metavar="LENGTH", help="added to each tube that enters these")
+    add("--largest-component", action="store_true", help="keep only the longest connected piece")
+
+
+def add_files(parser: ArgumentParser, *, table: str | None, picture: str) -> None:
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="a mask (TIFF, PNG, PGM), a table (CSV, TSV, xlsx), or a .nc, .net, .mat, .gnet, "
+        ".vtk, .swc or .graphml file",
+    )
+    add = add_outputs(parser, table=table, picture=picture).add_argument
+    if "histogram" not in picture:
+        add("--labels", action="store_true", help="write the node ids on the plot")
+
+    add = parser.add_argument_group("reading any file").add_argument
+    add("--format", metavar="ENDING", help="such as swc (default: by the ending or the content)")
+    add("--scale", type=_scale, metavar="S|X,Y,Z", help="multiply coordinates and lengths")
+    add("--units", metavar="NAME", help="the name of the length unit; converts nothing")
+    add("--radii", action="store_true", help="weigh tubes by the radii in the file or mask")
+    _add_edits(parser)
+
+    add = parser.add_argument_group("reading images").add_argument
+    add(
+        "--pixel-size",
+        type=_pixel_size,
+        metavar="SIZE",
+        help="one number, or x=0.1,y=0.1,z=0.3, which also marks a stack as a volume (default: "
+        "from the file, else lengths are in pixels)",
+    )
+    add("--frame", type=int, metavar="N", help="the frame of a stack; the first is 0")
+    add("--channel", type=int, metavar="N", help="the channel; the first is 0")
+    add("--threshold", type=float, metavar="VALUE", help="in a grey image, tubes are above VALUE")
+    add("--invert", action=BooleanOptionalAction, help="the tubes are dark, or are not")
+    add("--prune", type=float, metavar="LENGTH", help="remove blind side branches below LENGTH")
+
+    add = parser.add_argument_group("reading tables and other files").add_argument
+    add("--nodes", metavar="TABLE", help="the file or sheet with the nodes' coordinates")
+    add("--sheet", metavar="NAME", help="the sheet with the edges")
+    add("--column", type=_pair, action="append", metavar="ROLE=NAME", help="such as length=weight")
+    add("--radius-column", dest="radii", metavar="NAME", help="--radii, from this column")
+    add("--encoding", metavar="NAME", help="a code page, such as cp1252")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")
+    add("--dimension", type=int, choices=(2, 3), help="of the coordinates in a .net file")
+    add("--variable", metavar="NAME", help="the network's name in a .mat file")
+
+
+def numbers(text: str) -> list[float]:
+    try:
+        values = [float(part) for part in text.replace(",", " ").split()]
+    except ValueError:
+        values = []
+    if not values or not all(map(math.isfinite, values)):
+        raise ArgumentTypeError(f"expected numbers such as 1.5,2, got {text!r}")
+    return values
+
+
+def _scale(text: str) -> float | list[float]:
+    values = numbers(text)
+    return values if len(values) > 1 else values[0]
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise ArgumentTypeError(f"expected two words joined by =, got {text!r}")
+    return name.strip(), value
+
+
+def _with_volume(text: str) -> tuple[str, float]:
+    where, _, volume = text.rpartition("=")
+    try:
+        if where:
+            return where, float(volume)
+    except ValueError:
+        pass
+    raise ArgumentTypeError(f"expected a place, then = and its volume, got {text!r}")
+
+
+def disc(text: str, ending: str = "") -> tuple[list[float], float]:
+    *centre, radius = numbers(text)
+    if len(centre) not in (2, 3):
+        raise ArgumentTypeError(f"expected X,Y,R{ending} or X,Y,Z,R{ending}, got {text!r}")
+    return centre, radius
+
+
+def _disc_with_volume(text: str) -> tuple[list[float], float, float]:
+    where, volume = _with_volume(text)
+    return *disc(where, "=VOLUME"), volume
+
+
+def _pixel_size(text: str) -> float | dict[str, float]:
+    """Several sizes must name their axes, since Fiji lists x first and numpy lists it last."""
+    try:
+        if "=" not in text:
+            return float(text)
+        return {axis.lower(): float(size) for axis, size in map(_pair, text.split(","))}
+    except (ValueError, ArgumentTypeError):
+        raise ArgumentTypeError(
+            f"expected a number such as 0.1, or named axes such as x=0.1,y=0.1,z=0.3, got {text!r}"
+        ) from None

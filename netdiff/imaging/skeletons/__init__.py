@@ -1,0 +1,1 @@
+"""From a mask to smooth edges: thinning, the graph of the skeleton, and radii."""

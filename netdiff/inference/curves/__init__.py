@@ -1,0 +1,1 @@
+"""The fit of D to a recovery curve."""
