@@ -1,4 +1,4 @@
-"""The netdiff study: networks -> sweeps -> figures and claims. See docs/workflow.md."""
+"""The netdiff study: networks -> sweeps -> figures and claims. See docs/how-to/workflow.md."""
 
 import os
 

@@ -1,4 +1,4 @@
-# The simulators against the exact laws: snakemake verify. See docs/verification.md.
+# The simulators against the exact laws: snakemake verify. See docs/method/verification.md.
 
 verify:
   # The greatest probability that a right simulator fails the gate, over all the tests together.

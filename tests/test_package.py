@@ -58,7 +58,7 @@ def test_importing_loads_nothing_heavy():
 
 
 def test_every_public_name_exists_and_is_in_the_reference():
-    reference = (ROOT / "docs" / "interface.md").read_text()
+    reference = (ROOT / "docs/reference/interface.md").read_text()
     for name in nd.__all__:
         assert getattr(nd, name) is not None
         assert f"nd.{name}" in reference

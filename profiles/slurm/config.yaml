@@ -1,4 +1,4 @@
-# snakemake --workflow-profile profiles/slurm; docs/cluster.md says what to change for your site.
+# snakemake --workflow-profile profiles/slurm; docs/how-to/cluster.md says what to change for your site.
 executor: slurm
 jobs: 100
 local-cores: 2
