@@ -2,9 +2,11 @@
 
 import argparse
 import math
+import pkgutil
 import sys
+from importlib import import_module
 
-from benchmarks import edits, exact, experiments, pictures, rivals, simulation, timelines
+import benchmarks
 from benchmarks.harness import Row, er_network
 
 
@@ -15,11 +17,9 @@ def goal(row: Row) -> str:
 
 
 def main() -> int:
-    known = {
-        f.__name__: f
-        for module in (simulation, timelines, rivals, exact, experiments, pictures, edits)
-        for f in module.BENCHMARKS
-    }
+    found = pkgutil.iter_modules(benchmarks.__path__, "benchmarks.")
+    modules = [import_module(each.name) for each in found if not each.name.endswith("__")]
+    known = {f.__name__: f for module in modules for f in getattr(module, "BENCHMARKS", ())}
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"all by default: {', '.join(known)}")
     names = parser.parse_args().names or list(known)

@@ -6,7 +6,9 @@ import numbers
 import secrets
 import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -20,6 +22,7 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Compact = NDArray[np.integer[Any]]  # indices in 32 bits, where memory sets the pace
 
+_RECORDS: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
 _ONE_D = "D per edge is not supported for particles that meet"
 Seed: TypeAlias = "int | np.random.Generator | np.random.SeedSequence | None"
 
@@ -145,8 +148,21 @@ def require_memory(n_bytes: float, what: str, remedy: str) -> None:
 
 def warn(message: str) -> None:
     """Warn, pointing at the first caller outside this package."""
+    for messages in _RECORDS.get():
+        messages.append(message)
     package = Path(__file__).parent
     frame, level = sys._getframe(), 1
     while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)
+
+
+@contextmanager
+def recorded() -> Iterator[list[str]]:
+    """A list that receives a copy of each message of `warn`, so that a result can keep them."""
+    messages: list[str] = []
+    token = _RECORDS.set((*_RECORDS.get(), messages))
+    try:
+        yield messages
+    finally:
+        _RECORDS.reset(token)

@@ -44,3 +44,8 @@ def option(name: str, value: Any = ..., *, flag: str | None = None) -> str:
     if isinstance(value, bool):
         return spelled(f"{name}={value}", flag if value else "--no-" + flag.removeprefix("--"))
     return spelled(f"{name}={value!r}", f"{flag} {value!r}")
+
+
+def python(code: str) -> str:
+    """Python syntax, in a message that no command can give."""
+    return code
