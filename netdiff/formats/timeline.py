@@ -18,8 +18,9 @@ from netdiff.formats._build import build
 from netdiff.formats._detect import MODULES, format_of
 from netdiff.formats._series import files_in_order
 from netdiff.formats.images.files import load_movie
-from netdiff.formats.images.masks import network_of, read_image
+from netdiff.formats.images.networks import read_image
 from netdiff.formats.images.tiff import files_of_set
+from netdiff.imaging.masks import network_of
 from netdiff.network.core import Network
 from netdiff.network.timeline import Timeline
 

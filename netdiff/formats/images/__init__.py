@@ -5,7 +5,8 @@ packages of the `images` extra are imported on first use.
 """
 
 from netdiff.formats.images.files import load_image
-from netdiff.formats.images.masks import from_mask, read_image
-from netdiff.formats.images.pixels import as_image
+from netdiff.formats.images.networks import read_image
+from netdiff.imaging.masks import from_mask
+from netdiff.imaging.pixels import as_image
 
 __all__ = ["as_image", "from_mask", "load_image", "read_image"]

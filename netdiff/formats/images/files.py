@@ -10,9 +10,9 @@ from netdiff._checks import warn
 from netdiff.formats._limits import existing_file
 from netdiff.formats.images.channels import one_channel
 from netdiff.formats.images.pictures import read_picture
-from netdiff.formats.images.pixels import Image, count_axes, spacing_of
 from netdiff.formats.images.stacks import Stack, chosen
 from netdiff.formats.images.tiff import is_tiff, read_tiff
+from netdiff.imaging.pixels import Image, count_axes, spacing_of
 
 AS_VOLUME = "give all three sizes of a voxel with pixel_size={'x': ..., 'y': ..., 'z': ...}"
 

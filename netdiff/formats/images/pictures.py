@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from netdiff.formats._extras import require
+from netdiff._extras import require
 from netdiff.formats._limits import check_size
 from netdiff.formats.images.stacks import Stack, decoding
 

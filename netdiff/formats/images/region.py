@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from netdiff.formats.images.files import load_image
-from netdiff.formats.images.pixels import as_image
+from netdiff.imaging.pixels import as_image
 from netdiff.network.regions import Pixels, Region
 
 

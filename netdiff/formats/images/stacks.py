@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netdiff._checks import whole
-from netdiff.formats._extras import MissingExtraError
+from netdiff._extras import MissingExtraError
 from netdiff.formats.images.calibration import Calibration
 
 

@@ -11,7 +11,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from netdiff._checks import warn
-from netdiff.formats._extras import require
+from netdiff._extras import require
 from netdiff.formats._limits import check_size
 from netdiff.formats.images.calibration import Calibration, from_ome, from_tags
 from netdiff.formats.images.stacks import Stack, decoding

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from netdiff._checks import Floats, positive, show, warn
-from netdiff.formats.images.channels import ends_in_samples, grey_of
+from netdiff.imaging.colours import ends_in_samples, grey_of
 
 
 class Image(NamedTuple):

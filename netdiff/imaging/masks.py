@@ -1,16 +1,14 @@
-"""From an image to a network: the two public functions."""
+"""From a mask to a network."""
 
-from os import PathLike
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from netdiff._checks import Bools, positive, show, warn
-from netdiff.formats._extras import require
-from netdiff.formats.images.files import load_image
-from netdiff.formats.images.foreground import foreground
-from netdiff.formats.images.pixels import Image, as_image
+from netdiff._extras import require
+from netdiff.imaging.foreground import foreground
+from netdiff.imaging.pixels import Image, as_image
 from netdiff.network.core import Network
 
 
@@ -62,33 +60,6 @@ def from_mask(
     """
     image = as_image(array, pixel_size)._replace(units=units)
     return network_of(image, "the image", radii, threshold, invert, prune)
-
-
-def read_image(
-    path: str | PathLike[str],
-    *,
-    pixel_size: Any = None,
-    radii: bool = False,
-    frame: int | None = None,
-    channel: int | None = None,
-    threshold: float | None = None,
-    invert: bool | None = None,
-    prune: float = 0.0,
-) -> Network:
-    """Trace the mask in a TIFF, PNG or PGM file.
-
-    Parameters
-    ----------
-    pixel_size : optional
-        By default that of a calibrated TIFF, converted to um. A stack is read as a volume only if
-        this, or else the file, gives a size along each of z, y and x.
-    frame, channel : int, optional
-        Which one to take, counted from 0. Fiji's slice 1 is frame 0.
-    radii, threshold, invert, prune
-        As in `from_mask`.
-    """
-    image = load_image(path, pixel_size=pixel_size, frame=frame, channel=channel)
-    return network_of(image, str(path), radii, threshold, invert, prune)
 
 
 def network_of(
