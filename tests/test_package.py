@@ -19,7 +19,7 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 DECLARED = PROJECT["dependencies"] + sum(PROJECT["optional-dependencies"].values(), [])  # noqa: RUF017
 NOT_FOR_CONDA = {  # developers only
     *("editables", "hatchling", "mypy", "ruff", "cvxopt", "smoldyn"),
-    *("mkdocs", "mkdocs-material", "mkdocstrings-python"),
+    *("mkdocs", "mkdocstrings-python"),
 }
 
 
