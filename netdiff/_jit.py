@@ -7,7 +7,7 @@ inline   a helper that is pasted into its callers, for hot loops
 Helpers do no reference counting, which would cost more than their arithmetic and make threads
 contend. So they can neither allocate an array nor return one.
 
-A call that has to compile says so, if someone is watching. `interpreted` spares small work that.
+A call that has to compile says so, in a terminal or a notebook.
 """
 
 import ast
@@ -15,17 +15,17 @@ import hashlib
 import math
 import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-import llvmlite.binding
 import numba
 import numba.core.event
 import numba.extending
 import numpy as np
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 from netdiff._progress import is_watched
 
@@ -50,55 +50,39 @@ def inline(function: Function) -> Function:
     return _njit(forceinline=True, **_HELPER)(function)
 
 
-def compiled_as(emit: Callable[..., None]) -> Callable[[Function], Function]:
-    """For a function without a result, which compiled code replaces by the LLVM of `emit`."""
-
-    def decorate(function: Function) -> Function:
-        def typed(_: Any, *kinds: Any) -> Any:
-            def lower(context: Any, builder: Any, _: Any, packed: Any) -> Any:
-                emit(context, builder, kinds, numba.core.cgutils.unpack_tuple(builder, packed[0]))
-                return context.get_dummy_value()
-
-            return numba.types.void(numba.types.StarArgTuple.from_types(kinds)), lower
-
-        compiled = intrinsic(typed)
-        compiled.py_func = function
-        return compiled
-
-    return decorate
-
-
 def kernel(function: Function) -> Function:
-    # numba names the cache files after the function, and watches only the file that defines it.
-    function.__qualname__ += "_" + _fingerprint(function.__module__)
     _KERNELS.add(function)
-    try:
-        return _njit(nogil=True, cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no folder is writable, so every process compiles for itself
-        return _njit(nogil=True, **_OPTIONS)(function)
+    compiled = _njit(nogil=True, **_OPTIONS)(function)
+    with suppress(RuntimeError):  # no folder is writable, so every process compiles for itself
+        saved = FunctionCache(function)
+        saved._cache_file = _CacheFiles(saved.cache_path, function)  # type: ignore[attr-defined]
+        compiled._cache = saved
+    return compiled
 
 
-@contextmanager
-def interpreted(package: str) -> Iterator[None]:
-    """Run the compiled functions of an imported package as plain Python, in every thread.
+class _CacheFiles:
+    """A kernel's files on disk, named by a hash of all that the machine code depends on.
 
-    That is a hundred times slower, and rounds differently in the last digits.
+    numba itself numbers a function's signatures in the order in which they are compiled, with no
+    lock, so two jobs can each write their own signature to number 1. It also misses edits to a
+    helper in another file. Here every signature has an index of its own. Jobs that write the same
+    file then write equivalent code, and numba replaces files atomically, so no lock is needed.
     """
-    compiled = [
-        (module, name, value)
-        for path, module in list(sys.modules.items())
-        if path.startswith(package + ".")
-        for name, value in vars(module).items()
-        if type(value).__module__.startswith("numba.") and hasattr(value, "py_func")
-    ]
-    try:
-        for module, name, value in compiled:
-            setattr(module, name, value.py_func)
-        with np.errstate(all="ignore"):  # as in compiled code
-            yield
-    finally:
-        for module, name, value in compiled:
-            setattr(module, name, value)
+
+    def __init__(self, folder: str, function: Callable[..., Any]) -> None:
+        self._folder, self._name = folder, function.__name__
+        self._version = f"{function.__module__} {_fingerprint(function.__module__)}"
+
+    def load(self, key: Any) -> Any:
+        return self._files(key).load(key)
+
+    def save(self, key: Any, code: Any) -> None:
+        self._files(key).save(key, code)
+
+    def _files(self, key: Any) -> Any:
+        """numba's key holds the types of the arguments, and the processor with its features."""
+        digest = hashlib.sha256(f"{self._version} {key}".encode()).hexdigest()
+        return IndexDataCacheFile(self._folder, f"{self._name}-{digest[:20]}", digest)
 
 
 class _Notice(numba.core.event.Listener):
@@ -127,17 +111,11 @@ numba.core.event.register("numba:compile", _Notice())  # loading from the cache 
 
 @cache
 def _fingerprint(module: str) -> str:
-    """A name for the sources that `module` uses, as compiled for this kind of processor.
-
-    Processes that share a cache file then write the same bytes, and numba replaces files
-    atomically, so jobs that start together on unlike cluster nodes cannot corrupt it.
-    """
-    digest = hashlib.sha256(numba.__version__.encode())
-    digest.update(llvmlite.binding.get_host_cpu_name().encode())
-    digest.update(str(numba.core.codegen.get_host_cpu_features()).encode())
-    for source in [Path(__file__), *_sources(module)]:
+    """A hash of the sources that `module` uses, and of the versions of Python and numba."""
+    digest = hashlib.sha256(f"{sys.version} {numba.__version__}".encode())
+    for source in [Path(__file__), Path(__file__).with_name("_llvm.py"), *_sources(module)]:
         digest.update(source.read_bytes())
-    return digest.hexdigest()[:12]
+    return digest.hexdigest()
 
 
 def _sources(module: str) -> list[Path]:

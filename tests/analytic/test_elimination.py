@@ -2,9 +2,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-import netdiff as nd
-from netdiff._jit import interpreted
-from netdiff.analytic.kernels import elimination, ordering, tiles
+from netdiff.analytic.kernels import ordering
 from netdiff.analytic.kernels.cliques import find_cliques, graph_of
 from netdiff.analytic.kernels.dissection import dissect
 from netdiff.analytic.kernels.elimination import factorise, selected_inverse, solve
@@ -82,7 +80,7 @@ def test_a_chain_with_a_strong_drift_keeps_its_digits(bias):
     assert found == pytest.approx(np.cumsum(steps), rel=1e-14)
 
 
-def test_a_weak_leak_keeps_its_digits_in_wide_groups():
+def test_a_weak_leak_keeps_its_digits_in_wide_supernodes():
     """With the leaks as the load, the solution is one everywhere, whatever the links."""
     graph, rng = nx.grid_graph((14, 14, 14)), np.random.default_rng(2)
     n, ends = len(graph), np.array(nx.convert_node_labels_to_integers(graph).edges)
@@ -96,23 +94,6 @@ def test_tiny_numbers_are_back_after_a_factorisation():
     pattern = find_pattern(2, np.array([[0, 1]]))
     solve(pattern, factorise(pattern, np.ones(1), np.ones(2)), np.ones(2))
     assert np.float64(1e-300) * 1e-20 > 0
-
-
-def test_plain_python_agrees_with_the_compiled_kernels(knot):
-    ends = np.array(nx.convert_node_labels_to_integers(GRAPHS["cube"]).edges)
-    links, load = np.random.default_rng(3).random((2, len(ends))) + 1j, np.arange(216) + 1j
-
-    def results():
-        pattern = find_pattern(216, ends)
-        search = nd.FirstPassage(knot.replace(), 3, rates={1: 1e8, 2: 0.3})
-        x = solve(pattern, factorise(pattern, links, np.full(216, 0.1j)), load)
-        return [*x, search.mean(), search.std(), *search.outcomes().on_edge.values]
-
-    with interpreted("netdiff.analytic"):
-        assert elimination.multiply is tiles.multiply and "numba" not in str(type(tiles.multiply))
-        plain = results()
-    assert "numba" in str(type(elimination.multiply))
-    assert plain == pytest.approx(results(), rel=1e-12, abs=0)
 
 
 def test_a_heavy_lattice_is_dissected():

@@ -1,4 +1,4 @@
-"""From values on the edges to values on the nodes."""
+"""Assembly: sums of values on the edges at the nodes where they end."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ def gather(n_nodes: int, ends: Ints, at_tail: Numbers, at_head: Numbers) -> Numb
 
 @kernel
 def exchange(ends: Ints, areas: Floats, link: Numbers, back: Numbers, values: Numbers) -> Numbers:
-    """The net flux into each node, for those values at the nodes."""
+    """The net flux into each node, given the concentrations `values` at the nodes."""
     total, last = np.zeros(len(values), values.dtype), len(link) - 1
     for edge in range(len(ends)):
         tail, head = ends[edge, 0], ends[edge, 1]

@@ -1,4 +1,4 @@
-"""Which node to eliminate next, so that few new links arise.
+"""A minimum-fill ordering: which node to eliminate next, so that few new links arise.
 
 Eliminating a node links all its neighbours to each other: they become a *clique*. The graph is
 kept as a list of these, with the bounds on degrees of Amestoy, Davis and Duff (1996). The node
@@ -52,7 +52,7 @@ _NODE = np.dtype(
     ]
 )
 _LIVE, _HUB, _CLIQUE, _GONE = range(4)
-_at = np.uint64  # an index that is known not to be negative needs no test
+_at = np.uint64  # an index that is known not to be negative needs no check for wrap-around
 
 
 def graph_of(n_nodes: int, ends: Ints) -> Graph:
@@ -63,7 +63,7 @@ def graph_of(n_nodes: int, ends: Ints) -> Graph:
 
 
 def find_cliques(graph: Graph, order: Ints | None = None) -> Cliques:
-    """Eliminate the nodes in the given order, or else greedily. Plain tubes always go first."""
+    """Eliminate the nodes in the given order, or else greedily. Degrees 1 and 2 always go first."""
     n, room = len(graph.start) - 1, 4 * len(graph.links)
     order = np.empty(0, np.int64) if order is None else order
     while True:
@@ -142,7 +142,7 @@ def _eliminate(
             if node["state"] == _LIVE:
                 _leave(nodes, queue, index)
                 node["count"] = _drop_covered(nodes, links, index, pivot)
-                if node["count"] == 0:  # it has the pivot's neighbours, and goes with it
+                if node["count"] == 0:  # it has the pivot's neighbours, so is eliminated too
                     node["state"] = _GONE
                     members[place], members[rest] = members[rest], index
                     rest += 1
@@ -150,7 +150,7 @@ def _eliminate(
             index = int64(members[place])
             if nodes[index]["state"] == _LIVE:
                 beyond = float(nodes[index]["count"])
-                new_links = beyond * (beyond + 2 * (end - rest - 1))  # twice over
+                new_links = beyond * (beyond + 2 * (end - rest - 1))  # counted twice
                 _enter(nodes, queue, index, int(math.sqrt(new_links)))
                 if nodes[index]["count"] < lowest:
                     lowest = nodes[index]["count"]
@@ -203,7 +203,7 @@ def _bypass(nodes: np.ndarray, links: Ints, index: int, gone: int, beyond: int) 
 
 @inline
 def _form_clique(nodes: np.ndarray, links: Ints, members: Ints, pivot: int, end: int) -> int:
-    """List the pivot and its neighbours from `end` on. They swallow the cliques that it was in."""
+    """List the pivot and its neighbours from `end` on. The new clique absorbs the pivot's."""
     node = nodes[pivot]
     members[end], node["seen"], node["state"] = pivot, pivot, _CLIQUE
     end += 1
@@ -226,7 +226,7 @@ def _form_clique(nodes: np.ndarray, links: Ints, members: Ints, pivot: int, end:
 def _count_outside(
     nodes: np.ndarray, links: Ints, members: Ints, pivot: int, begin: int, end: int
 ) -> None:
-    """How many nodes does each older clique have outside the new one?"""
+    """Count the nodes that each older clique has outside the new one."""
     for place in range(begin, end):
         node = nodes[members[place]]
         if node["state"] == _LIVE:

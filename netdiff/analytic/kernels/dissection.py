@@ -1,7 +1,8 @@
 """Nested dissection by level sets, after George and Liu (1978).
 
-The nodes at one distance from a far corner cut a network in two. They are eliminated last, and
-each part is cut in turn. On a lattice in three dimensions, that saves most of the work.
+The nodes at one distance from a peripheral node form a separator, which cuts the network in two.
+They are eliminated last, and each part is cut in turn. On a lattice in three dimensions, that saves
+most of the work.
 """
 
 import numpy as np
@@ -10,8 +11,8 @@ from netdiff._checks import Ints
 from netdiff._jit import helper, kernel
 from netdiff.analytic.kernels.cliques import Graph
 
-_SMALLEST = 16  # nodes in a piece that is worth cutting
-_CUT = 1 << 62  # the mark of a node that no search may enter
+_SMALLEST = 16  # a piece with fewer nodes is not cut
+_CUT = 1 << 62  # marks the nodes of separators, which no search may enter
 
 
 def dissect(graph: Graph) -> Ints:
@@ -56,7 +57,7 @@ def _dissect(
 def _search(
     graph: Graph, root: int, mark: int, seen: Ints, depth: Ints, order: Ints, place: int
 ) -> int:
-    """List the nodes round `root` by distance, from order[place] on, and return where they end."""
+    """Breadth-first search from `root`, listed from order[place] on. Returns the list's end."""
     order[place], seen[root], depth[root], end = root, mark, 0, place + 1
     while place < end:
         node = order[place]
@@ -71,7 +72,7 @@ def _search(
 
 @helper
 def _cut(graph: Graph, seen: Ints, depth: Ints, order: Ints, low: int, high: int) -> None:
-    """Cut at the level that is smallest for the pairs of nodes that it parts."""
+    """Cut at the level that separates the most pairs of nodes for its size."""
     begin, best, first, last = low, 0.0, low, high
     for end in range(low + 1, high):
         if depth[order[end]] > depth[order[begin]]:
@@ -80,7 +81,7 @@ def _cut(graph: Graph, seen: Ints, depth: Ints, order: Ints, low: int, high: int
                 best, first, last = worth, begin, end
             begin = end
     for place in range(first, last):
-        node, needed = order[place], best == 0  # a piece without a waist goes whole
+        node, needed = order[place], best == 0  # with no separator, take the whole piece
         for link in range(graph.start[node], graph.start[node + 1]):
             other = graph.links[link]
             needed |= seen[other] != _CUT and depth[other] > depth[node]

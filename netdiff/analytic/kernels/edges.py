@@ -9,8 +9,8 @@ back    -(D / l) (a / tanh(a) + b)   the flux out of that same end
 half    -(link + back) / q           the mass on the edge
 ======  ===========================  ==========================================================
 
-From the second node, b turns round. A unit source all along the edge sends to each end the `half`
-of the other end, and keeps the mass `dwell` = (l - both halves) / q.
+Seen from the second node, b changes sign. A unit source all along the edge sends to each end a flux
+equal to the `half` of the other end, and leaves the mass `dwell` = (l - both halves) / q on it.
 """
 
 from typing import NamedTuple
@@ -26,7 +26,7 @@ Four = tuple[complex, complex, complex, complex]  # link, back, half and dwell
 
 
 class Edges(NamedTuple):
-    """What the response depends on, but for q."""
+    """The properties of the edges that the response depends on, apart from q."""
 
     lengths: Floats
     D: Floats
@@ -119,15 +119,15 @@ def _flowing(length: float, D: float, v: float, q: complex) -> Four:
     time, b = length * length / D, v * length / (2 * D)
     a2 = b * b + q * time
     if abs(b) <= 2 and abs(a2.real) + abs(a2.imag) <= 4:
-        link, half, dwell = _gentle(a2, b)
+        link, half, dwell = _by_series(a2, b)
     else:
-        link, half, dwell = _steep(q * time, b)
+        link, half, dwell = _by_exponentials(q * time, b)
     link, half = link * (D / length), half * length
     return link, -link - q * half, half, dwell * (length * time)
 
 
 @helper
-def _gentle(a2: complex, b: float) -> tuple[complex, complex, complex]:
+def _by_series(a2: complex, b: float) -> tuple[complex, complex, complex]:
     """Link, half and dwell for l = D = 1, from power series that do not cancel.
 
     Take C = cosh(a) and S = sinh(a) / a as functions of a^2. In divided differences,
@@ -143,7 +143,7 @@ def _gentle(a2: complex, b: float) -> tuple[complex, complex, complex]:
 
 
 @helper
-def _steep(q: complex, b: float) -> tuple[complex, complex, complex]:
+def _by_exponentials(q: complex, b: float) -> tuple[complex, complex, complex]:
     """The same from the two decay rates, a - |b| with the flow and a + |b| against it."""
     a = np.sqrt(b * b + q)
     against = a + abs(b)
@@ -161,7 +161,7 @@ def _steep(q: complex, b: float) -> tuple[complex, complex, complex]:
 
 @helper
 def _decay(x: complex) -> tuple[complex, complex, complex]:
-    """exp(-x), then twice (the last one's value at 0, less its value at x) / x."""
+    """f = exp(-x), g = (1 - f) / x and (1 - g) / x, without cancellation at small x."""
     if abs(x.real) + abs(x.imag) <= 1:
         second = 1 + 0 * x
         for k in range(19, 2, -1):

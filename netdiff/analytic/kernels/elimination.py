@@ -12,8 +12,7 @@ import numpy as np
 
 from netdiff._checks import Compact, Floats, Ints, require_memory
 from netdiff._jit import helper, inline, kernel
-from netdiff.analytic.kernels.ordering import WIDEST, Pattern, locate
-from netdiff.analytic.kernels.tiles import (
+from netdiff._llvm import (
     ROWS,
     Numbers,
     add_column,
@@ -22,10 +21,11 @@ from netdiff.analytic.kernels.tiles import (
     new_tile,
     restore_rounding,
 )
+from netdiff.analytic.kernels.ordering import WIDEST, Pattern, locate
 
-_FEW = 40  # products that are not worth a tile
+_FEW = 40  # up to this many products, a plain loop is faster than tiles
 _BLOCK = 4  # columns that are finished without tiles
-_at = np.uint64  # an index that is known not to be negative needs no test
+_at = np.uint64  # an index that is known not to be negative needs no check for wrap-around
 
 
 class Factor(NamedTuple):
@@ -33,12 +33,12 @@ class Factor(NamedTuple):
 
     shares: Numbers  # the chance that a particle leaving a column's node goes to a row's node
     pivots: Numbers
-    returns: Numbers  # the links back, over the same pivots; `shares` itself, if symmetric
+    returns: Numbers  # the reverse links divided by the pivots; `shares` itself if symmetric
 
 
 class _Work(NamedTuple):
-    place: Compact  # of each row in the group at hand, counted from its end
-    places: Compact  # the same, for the rows of a group that hands links on
+    place: Compact  # the position of each row in the current supernode, counted from its end
+    places: Compact  # the same, for the rows of the earlier supernode that updates it
     weights: Numbers
     tile: Numbers
 
@@ -88,9 +88,10 @@ def _lay_out(pattern: Pattern, links: Numbers, leaks: Numbers, values: Numbers) 
 def _eliminate(
     pattern: Pattern, factor: Factor, sides: int, work: _Work, lists: Ints, mode: Compact
 ) -> None:
-    """Turn links into shares, group by group. Each first collects what earlier ones hand on."""
-    _, group, first, row_start, rows = pattern[:5]
-    waiting, after, cursor = 0, 1, 2  # each group waits at the group of its first row not yet met
+    """Left-looking supernodal factorisation: each supernode is first updated by earlier ones."""
+    _, supernode, first, row_start, rows = pattern[:5]
+    # Linked lists: a finished supernode is listed under the next supernode that it must update.
+    waiting, after, cursor = 0, 1, 2
     flush_to_zero(mode)
     for g in range(len(first) - 1):
         end = row_start[g + 1]
@@ -102,8 +103,8 @@ def _eliminate(
             while rows[stop] < first[g + 1]:
                 stop += 1
             low, high = first[source], first[source + 1]
-            _hand_on(pattern, factor, sides, work, low, high, top, stop, row_start[source + 1])
-            following, to = lists[after, source], group[rows[stop]]
+            _update(pattern, factor, sides, work, low, high, top, stop, row_start[source + 1])
+            following, to = lists[after, source], supernode[rows[stop]]
             lists[cursor, source], lists[after, source] = stop, lists[waiting, to]
             lists[waiting, to], source = source, following
 
@@ -112,16 +113,16 @@ def _eliminate(
             high = low + _BLOCK if low + _BLOCK < first[g + 1] else first[g + 1]
             top, stop = stop, stop + high - low
             if low > first[g]:
-                _hand_on(pattern, factor, sides, work, first[g], low, top, stop, end)
+                _update(pattern, factor, sides, work, first[g], low, top, stop, end)
             _finish(pattern.column_start, factor, sides, low, high)
-        to = group[rows[stop]]
+        to = supernode[rows[stop]]
         lists[cursor, g], lists[after, g] = stop, lists[waiting, to]
         lists[waiting, to] = g
     restore_rounding(mode)
 
 
 @inline
-def _hand_on(
+def _update(
     pattern: Pattern,
     factor: Factor,
     sides: int,
@@ -137,7 +138,7 @@ def _hand_on(
     for side in range(sides):
         out, back = (factor.returns, factor.shares) if side else (factor.shares, factor.returns)
         if (high - low) * (stop - top) * (end - top) > _FEW:
-            _hand_on_tiles(rows, starts, out, back, factor.pivots, work, low, high, top, stop, end)
+            _update_tiles(rows, starts, out, back, factor.pivots, work, low, high, top, stop, end)
             continue
         for j in range(top, stop):
             to = starts[rows[j] + 1]
@@ -149,7 +150,7 @@ def _hand_on(
 
 
 @helper
-def _hand_on_tiles(
+def _update_tiles(
     rows: Compact,
     starts: Ints,
     out: Numbers,
@@ -188,7 +189,7 @@ def _hand_on_tiles(
 
 @inline
 def _finish(starts: Ints, factor: Factor, sides: int, low: int, high: int) -> None:
-    """Eliminate a few nodes of one group, which lack only the links by way of each other."""
+    """Eliminate a few columns of a supernode, which have had all updates but from each other."""
     shares, pivots, returns = factor
     for j in range(low, high):
         begin, end = starts[j], starts[j + 1]
@@ -220,17 +221,17 @@ def _substitute(
     solution: Numbers,
     mode: Compact,
 ) -> None:
-    rank, group, _, row_start, rows, starts = pattern[:6]
+    rank, supernode, _, row_start, rows, starts = pattern[:6]
     n = len(rank)
     flush_to_zero(mode)
     for node in range(n):
         x[rank[node]] = load[node]
     for j in range(n):
-        shift, value = row_start[group[j] + 1] - starts[j + 1], x[j]
+        shift, value = row_start[supernode[j] + 1] - starts[j + 1], x[j]
         for entry in range(starts[j], starts[j + 1] - 1):
             x[rows[_at(entry + shift)]] += down[_at(entry)] * value
     for j in range(n - 1, -1, -1):
-        shift, value = row_start[group[j] + 1] - starts[j + 1], np.divide(x[j], pivots[j])
+        shift, value = row_start[supernode[j] + 1] - starts[j + 1], np.divide(x[j], pivots[j])
         for entry in range(starts[j + 1] - 2, starts[j] - 1, -1):
             value += up[_at(entry)] * x[rows[_at(entry + shift)]]
         x[j] = value
@@ -244,19 +245,19 @@ def solve_columns(
     pattern: Pattern, factor: Factor, weights: Floats, loads: Floats, x: Floats
 ) -> None:
     """Fill x with the solution for each column of diag(weights) loads, in elimination order."""
-    _, group, _, row_start, rows, starts = pattern[:6]
+    _, supernode, _, row_start, rows, starts = pattern[:6]
     n, width = x.shape
     for j in range(n):
         for c in range(width):
             x[j, c] = weights[j] * loads[j, c]
     for j in range(n):
-        shift = row_start[group[j] + 1] - starts[j + 1]
+        shift = row_start[supernode[j] + 1] - starts[j + 1]
         for entry in range(starts[j], starts[j + 1] - 1):
             row, share = rows[entry + shift], factor.returns[entry]
             for c in range(width):
                 x[row, c] += share * x[j, c]
     for j in range(n - 1, -1, -1):
-        shift, inverse = row_start[group[j] + 1] - starts[j + 1], 1 / factor.pivots[j]
+        shift, inverse = row_start[supernode[j] + 1] - starts[j + 1], 1 / factor.pivots[j]
         for c in range(width):
             x[_at(j), c] *= inverse
         for entry in range(starts[j], starts[j + 1] - 1):
@@ -268,15 +269,15 @@ def solve_columns(
 @kernel
 def selected_inverse(pattern: Pattern, factor: Factor) -> tuple[Floats, Floats]:
     """A symmetric inverse's diagonal, by node, and entries on the pattern (after Takahashi)."""
-    rank, group, first, row_start, rows, column_start = pattern[:6]
+    rank, supernode, first, row_start, rows, column_start = pattern[:6]
     diagonal, entries = np.empty(len(rank)), np.zeros(len(factor.shares))
     for g in range(len(first) - 2, -1, -1):
         own = rows[row_start[g] : row_start[g + 1] - 1]
         size, width = len(own), first[g + 1] - first[g]
-        block = np.zeros((size, size))  # the inverse on this group's rows
+        block = np.zeros((size, size))  # the inverse on this supernode's rows
         for a in range(width, size):
             block[a, a] = diagonal[own[a]]
-            stop = row_start[group[own[a]] + 1]
+            stop = row_start[supernode[own[a]] + 1]
             place = stop - (column_start[own[a] + 1] - column_start[own[a]])
             for b in range(a + 1, size):
                 place = locate(rows, own[b], place, stop)

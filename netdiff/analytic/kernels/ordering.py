@@ -1,8 +1,8 @@
-"""The order in which nodes are eliminated, and the links that eliminating them creates.
+"""Symbolic factorisation: the order in which nodes are eliminated, and the fill that this creates.
 
-Nodes that have come to share their neighbours, or nearly so, go together as one *group*, whose
-columns form a dense block. Each group follows those that hand links on to it, so that the
-factorisation finds them in the processor's cache.
+Nodes that have the same neighbours when they are eliminated, or nearly so, form a *supernode*,
+whose columns are a dense block. Supernodes are numbered in a postorder of the elimination tree, so
+that those which update a supernode are still in the processor's cache.
 """
 
 from typing import NamedTuple
@@ -14,21 +14,22 @@ from netdiff._jit import inline, kernel
 from netdiff.analytic.kernels.cliques import Cliques, find_cliques, graph_of
 from netdiff.analytic.kernels.dissection import dissect
 
-WIDEST = 64  # columns in a group
-_MANY, _HEAVY = 5000, 20_000  # nodes, and multiplications per edge, that merit a second try
+WIDEST = 64  # columns in a supernode
+# Above this many nodes, and multiplications per edge, nested dissection is tried as well.
+_MANY, _HEAVY = 5000, 20_000
 
 
 class Pattern(NamedTuple):
     """Where the triangular factor has entries. Rows and columns count in elimination order.
 
-    Group g has the columns first[g]:first[g + 1] and the ascending rows
+    Supernode g has the columns first[g]:first[g + 1] and the ascending rows
     rows[row_start[g]:row_start[g + 1]]. These begin with those columns themselves, and end with
-    the row n_nodes, which stands for the outside. Each column stores the rows of its group that
-    lie below the diagonal.
+    the row n_nodes, which stands for the outside. Each column stores the rows of its supernode
+    that lie below the diagonal.
     """
 
     rank: Ints  # the column of each node
-    group: Ints  # the group of each column
+    supernode: Ints  # the supernode of each column
     first: Ints
     row_start: Ints
     rows: Compact
@@ -48,38 +49,38 @@ def find_pattern(n_nodes: int, ends: Ints) -> Pattern:
 
 
 def _pattern_of(cliques: Cliques, n: int, ends: Ints) -> Pattern:
-    rank, group = np.empty(n, np.int64), np.empty(n + 1, np.int64)
+    rank, supernode = np.empty(n, np.int64), np.empty(n + 1, np.int64)
     first, row_start, column_start, leaders = np.zeros((4, n + 1), np.int64)
     steps = np.zeros(len(cliques.width), _STEP)
     _merge(*cliques, steps, rank)
-    groups = _number(*cliques, steps, rank, group, first, row_start, column_start, leaders)
-    first, row_start = first[: groups + 1], row_start[: groups + 1]
+    supernodes = _number(*cliques, steps, rank, supernode, first, row_start, column_start, leaders)
+    first, row_start = first[: supernodes + 1], row_start[: supernodes + 1]
     keys = np.empty(row_start[-1], np.int64)
     _list_rows(*cliques, rank, first, row_start, leaders, keys)
     keys.sort()
     slots, turned = np.empty(len(ends), np.int64), np.empty(len(ends), bool)
     rows = keys.astype(np.uint32)
-    pattern = Pattern(rank, group, first, row_start, rows, column_start, slots, turned)
+    pattern = Pattern(rank, supernode, first, row_start, rows, column_start, slots, turned)
     _find_slots(pattern, ends)
     return pattern
 
 
-# The steps of an elimination form a tree: each hands its clique to the first step that it meets.
+# The elimination tree: a step's parent is the first later step that eliminates part of its clique.
 _STEP = np.dtype(
     [
         ("parent", np.int32),  # -1 for a root
-        ("leader", np.int32),  # the last step of its group
+        ("leader", np.int32),  # the last step of its supernode
         ("width", np.int32),  # its columns, with those of the steps merged into it
         ("below", np.int32),  # the other columns in its subtree
-        ("own_end", np.int32),  # for a leader, where the columns of each kind not yet given out end
-        ("below_end", np.int32),
+        ("own_end", np.int32),  # for a leader: the end of its own columns not yet numbered
+        ("below_end", np.int32),  # and the same for the columns of its subtree
     ]
 )
 
 
 @kernel
 def _merge(width: Ints, start: Ints, members: Ints, steps: np.ndarray, step_of: Ints) -> None:
-    """Join a step to its parent where the zeros that this stores cost less than a hand-over."""
+    """Merge a step into its parent if the zeros that this stores cost less than an update."""
     for g in range(len(steps)):
         steps[g]["width"] = width[g]
         for place in range(start[g], start[g] + width[g]):
@@ -109,13 +110,13 @@ def _number(
     members: Ints,
     steps: np.ndarray,
     rank: Ints,
-    group: Ints,
+    supernode: Ints,
     first: Ints,
     row_start: Ints,
     column_start: Ints,
     leaders: Ints,
 ) -> int:
-    """Give each subtree a run of columns, and cut wide groups up. Returns how many there are."""
+    """Number the columns in postorder and split wide supernodes. Returns their number."""
     n = end = len(rank)
     for g in range(len(steps) - 1, -1, -1):
         step = steps[g]
@@ -132,20 +133,20 @@ def _number(
         leader = steps[step["leader"]]
         for place in range(start[g], start[g] + width[g]):
             leader["own_end"] -= 1
-            rank[members[place]], group[leader["own_end"]] = leader["own_end"], step["leader"]
+            rank[members[place]], supernode[leader["own_end"]] = leader["own_end"], step["leader"]
 
-    groups = 0
+    supernodes = 0
     for column in range(n):
-        g = group[column]
+        g = supernode[column]
         done = column - steps[g]["own_end"]
         size = steps[g]["width"] - done + start[g + 1] - start[g] - width[g] + 1
         if done % WIDEST == 0:
-            leaders[groups], row_start[groups + 1] = g, row_start[groups] + size
-            groups += 1
-        group[column], first[groups] = groups - 1, column + 1
+            leaders[supernodes], row_start[supernodes + 1] = g, row_start[supernodes] + size
+            supernodes += 1
+        supernode[column], first[supernodes] = supernodes - 1, column + 1
         column_start[column + 1] = column_start[column] + size - 1
-    group[n] = groups
-    return groups
+    supernode[n] = supernodes
+    return supernodes
 
 
 @kernel
@@ -159,7 +160,7 @@ def _list_rows(
     leaders: Ints,
     keys: Ints,
 ) -> None:
-    """The rows of each group, with the group in the upper bits, so that one sort orders all."""
+    """The rows of each supernode, with its number in the upper bits, so one sort orders all."""
     for g in range(len(first) - 1):
         step, place = leaders[g], row_start[g + 1] - 1
         keys[place] = (g << 32) + len(rank)
@@ -172,15 +173,15 @@ def _list_rows(
 
 @kernel
 def _find_slots(pattern: Pattern, ends: Ints) -> None:
-    rank, group, _, row_start, rows, column_start, slots, turned = pattern
+    rank, supernode, _, row_start, rows, column_start, slots, turned = pattern
     for edge in range(len(ends)):
         column, row = rank[ends[edge, 0]], rank[ends[edge, 1]]
         slots[edge], turned[edge] = -1, row < column
         if row < column:
             column, row = row, column
         if row != column:
-            stop = row_start[group[column] + 1]
-            place = locate(rows, row, row_start[group[column]], stop)
+            stop = row_start[supernode[column] + 1]
+            place = locate(rows, row, row_start[supernode[column]], stop)
             slots[edge] = column_start[column + 1] - (stop - place)
 
 

@@ -34,7 +34,7 @@ def series(edges: Edges, q: Numbers, order: int) -> Response:
 def overlaps(edges: Edges, p: float, q: Numbers, order: int) -> Response:
     """Series in q of (f(q) - f(p)) / (p - q), for each function f; exact also where p = q.
 
-    Each is what the edge makes, at q, of a source shaped like its own profile at p: the profile
+    Each is the edge's response at q to a source shaped like its own profile at p: the profile
     from one end for `link`, `back` and `half`, and that of a uniform source for `dwell`.
     """
     return Response.of(_differences(*edges, np.full_like(q, p), q, order + 1)[:, :, 1:])
@@ -49,7 +49,7 @@ def product(first: Numbers, second: Numbers) -> Numbers:
 
 
 def reciprocal(terms: Numbers) -> Numbers:
-    """One over a series of single numbers."""
+    """The reciprocal of a series whose terms are scalars."""
     result = np.empty_like(terms)
     result[0] = 1 / terms[0]
     for k in range(1, len(terms)):
@@ -59,7 +59,7 @@ def reciprocal(terms: Numbers) -> Numbers:
 
 @kernel
 def _at_zero(lengths: Floats, D: Floats, table: Floats) -> Floats:
-    """The series about q = 0 without flow, where all edges are one edge in other units."""
+    """The series about q = 0 without flow, where every edge is a rescaled unit edge."""
     out = np.empty((4, 1, table.shape[1], len(D)))
     for e in range(len(D)):
         scale = D[e] / lengths[e]
@@ -98,7 +98,7 @@ def _differences(
         length, largest = lengths[e], max(abs(p[e]), abs(q[e]))
         v = 0.0 if velocities is None else velocities[e]
         slow = D[e] / length**2 + abs(v) / length
-        apart = size == 2 and abs(p[e] - q[e]) > max(largest, slow) / 2  # enough to subtract
+        apart = size == 2 and abs(p[e] - q[e]) > max(largest, slow) / 2  # safe to subtract
         doublings = 0
         if not apart:
             while largest * length**2 + abs(v) * length > D[e]:
@@ -128,7 +128,7 @@ def _differences(
 def _on_short_piece(
     length: float, D: float, v: float, p: complex, q: complex, ends: int, stack: Numbers
 ) -> None:
-    """The power series of `edges._gentle`, for the matrix."""
+    """The power series of `edges._by_series`, for the matrix."""
     size, time, b = stack.shape[1], length**2 / D, v * length / (2 * D)
     C, C1, C2, S, S1 = _SPARE, _SPARE + 1, _SPARE + 2, _SPARE + 3, _SPARE + 4
     for i in range(size):

@@ -1,7 +1,7 @@
 """Experiments with light: a region is bleached or activated, and regions are watched."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +11,6 @@ from netdiff._checks import Bools, Floats, floats, show, time_axis
 from netdiff._provenance import attributes, units
 from netdiff.analytic.inversion.choice import on_hyperbolas
 from netdiff.analytic.inversion.sampling import sample, working
-from netdiff.analytic.kernels.bundles import spread
 from netdiff.analytic.kernels.elimination import Numbers
 from netdiff.analytic.meshes import cut, with_ends
 from netdiff.analytic.moments import relaxation_time
@@ -26,7 +25,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _DIGITS = 24.0  # for an error below 1e-10
-_BUNDLED = 50_000  # entries of a factor, up to which a contour's points are solved together
 
 
 def frap(
@@ -177,25 +175,9 @@ class Experiment:
             t = times[later].clip(min=1e-40 * self.tubes.crossing_time)
             if t.max() > self.tubes.crossing_time:  # spares the contour the times of equilibrium
                 t = t.clip(max=40 * self.relaxation_time)
-            amounts[later] = on_hyperbolas(self._transforms, t, 1e16, digits)
+            transforms = partial(sample, self._transform, self.tubes)
+            amounts[later] = on_hyperbolas(transforms, t, 1e16, digits)
         return (amounts / self._sums(self._volumes)).clip(0, 1)
-
-    def _transforms(self, points: Numbers) -> Numbers:
-        tubes = self.tubes
-        if tubes.pattern.column_start[-1] > _BUNDLED:
-            return sample(self._transform, tubes, points)
-        masses = spread(
-            tubes.pattern,
-            tubes.ends,
-            tubes.edges,
-            (tubes.areas, tubes.volumes),
-            self._lit.astype(float),
-            self._fixed,
-            self._held,
-            points,
-        )
-        sums = np.concatenate([self._sums(bundle) for bundle in masses], axis=2)
-        return (sums[:, 0] + 1j * sums[:, 1]).T[: len(points)]
 
     def _transform(self, s: complex) -> Numbers:
         tubes, system = self.tubes, System(self.tubes, s, self._fixed)
