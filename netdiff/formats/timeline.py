@@ -17,7 +17,7 @@ from netdiff.formats import _check_options, _trace, read
 from netdiff.formats._build import build
 from netdiff.formats._detect import MODULES, format_of
 from netdiff.formats._series import files_in_order
-from netdiff.formats.images.files import load_movie
+from netdiff.formats.images.files import load_frames
 from netdiff.formats.images.networks import read_image
 from netdiff.formats.images.tiff import files_of_set
 from netdiff.imaging.masks import network_of
@@ -92,7 +92,8 @@ def _traced(
     scale, units = tracing.pop("scale", None), tracing.pop("units", None)
     _check_options(file, kind, read_image, tracing)
     loading = {name: tracing.pop(name, None) for name in ("pixel_size", "channel")}
-    images, stated = load_movie(file, alone=alone, **loading)
+    images, parts = load_frames(file, alone=alone, series=None, **loading)
+    stated = parts[0][0].interval if len(images) > 1 else None
     if stated and not math.isclose(interval, stated, rel_tol=ROUNDING):
         warn(
             f"{file} states {stated:g} s between frames, but interval={interval:g} is used; check "

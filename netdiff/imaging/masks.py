@@ -72,7 +72,7 @@ def network_of(
 ) -> Network:
     """The network in an image that messages call `name`."""
     require("skimage", "images")
-    from netdiff.imaging.skeletons.tracing import trace
+    from netdiff.imaging.skeletons.tracing import network_from_mask
 
     prune = positive("prune", prune, zero=True)
     for option, value in {"radii": radii, "invert": invert}.items():
@@ -83,8 +83,10 @@ def network_of(
         mask = _without_cavities(mask, name)
     if image.spacing is None:
         warn(f"{name} has no pixel size, so lengths are in pixels; pass pixel_size= for real units")
-        return trace(mask, np.ones(mask.ndim), name, radii=radii, prune=prune, units="pixel")
-    return trace(mask, image.spacing, name, radii=radii, prune=prune, units=image.units)
+        return network_from_mask(
+            mask, np.ones(mask.ndim), name, radii=radii, prune=prune, units="pixel"
+        )
+    return network_from_mask(mask, image.spacing, name, radii=radii, prune=prune, units=image.units)
 
 
 def _without_cavities(mask: Bools, name: str) -> Bools:

@@ -5,14 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from netdiff.formats.images.stacks import Stack, chosen
+from netdiff._spelling import spelled
+from netdiff.formats.images.stacks import Stack
+from netdiff.imaging.axes import chosen
 from netdiff.imaging.colours import count_colours, ends_in_samples, grey_of
 
 
 def one_channel(
     file: Path, stacks: list[Stack], channel: Any, *, deep: bool, timed: bool
 ) -> list[Stack]:
-    """The stacks without their axes C and S. If `deep` or `timed`, z or time needs another axis."""
+    """The stacks without their axes C and S.
+
+    `deep` says that the caller expects a z axis, and `timed` a time axis. An unnamed axis that is
+    needed for one of those is not taken for channels.
+    """
     n_needed = deep + (timed and len(stacks) == 1)
     stacks = [_named(stack, channel, n_needed).tidied() for stack in stacks]
     if not all(_may_be_colour(stack, channel, n_needed) for stack in stacks):
@@ -21,8 +27,11 @@ def one_channel(
     for stack in stacks:
         if not stack.axes.endswith("YX") or len(stack.axes) > 4:
             raise ValueError(
-                f"{file} has the axes {stack.axes} with shape {stack.pixels.shape}; load one plane "
-                "or volume of it yourself and pass that to nd.from_mask"
+                f"{file} has the axes {stack.axes} with shape {stack.pixels.shape}; "
+                + spelled(
+                    "load one plane or volume of it yourself and pass that to nd.from_mask",
+                    "save one plane or volume of it as a file of its own",
+                )
             )
     return stacks
 
@@ -49,9 +58,10 @@ def _named(stack: Stack, channel: Any, n_needed: int) -> Stack:
 
 
 def _may_be_colour(stack: Stack, channel: Any, n_needed: int) -> bool:
-    """tifffile saves three or four planes just as it saves planar colours.
+    """Whether three or four planes are colours; tifffile saves both in the same way.
 
-    They are colours only if the options leave that axis over, and no picture is lost by it.
+    They are colours only if the axis is not needed for z or time, and either a channel was chosen
+    or all the planes show the same picture.
     """
     if not stack.bare or "S" not in stack.axes or len(stack.axes) - 3 < n_needed:
         return False

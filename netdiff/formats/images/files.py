@@ -2,114 +2,157 @@
 
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from netdiff._checks import warn
+from netdiff._spelling import option
 from netdiff.formats._limits import existing_file
 from netdiff.formats.images.channels import one_channel
 from netdiff.formats.images.pictures import read_picture
-from netdiff.formats.images.stacks import Stack, chosen
+from netdiff.formats.images.stacks import Stack, chosen_series
 from netdiff.formats.images.tiff import is_tiff, read_tiff
-from netdiff.imaging.pixels import Image, count_axes, spacing_of
-
-AS_VOLUME = "give all three sizes of a voxel with pixel_size={'x': ..., 'y': ..., 'z': ...}"
-
-
-class Movie(NamedTuple):
-    """All frames of a file."""
-
-    frames: list[Image]
-    interval: float | None  # in seconds, if the file states it
+from netdiff.formats.images.times import Part
+from netdiff.imaging.axes import chosen
+from netdiff.imaging.pixels import Image, as_image, count_axes, spacing_of, three_sizes
 
 
 def load_image(
-    path: str | PathLike[str],
+    source: Any,
     *,
     pixel_size: Any = None,
     frame: int | None = None,
     channel: int | None = None,
+    series: int | str | None = None,
 ) -> Image:
-    """One plane or volume of a file. The options are those of `read_image`."""
-    file, deep = existing_file(path), count_axes(pixel_size) == 3
-    stacks = one_channel(file, _read(file), channel, deep=deep, timed=frame is not None)
+    """One plane or volume of a file, an array or a DataArray. The options are those of `read`."""
+    if not isinstance(source, str | PathLike):
+        if series is not None:
+            raise ValueError(f"{option('series')} chooses from a file, and not from an array")
+        return as_image(source, pixel_size, frame=frame, channel=channel)
+    file, deep = existing_file(source), count_axes(pixel_size) == 3
+    stacks = one_channel(
+        file, read_stacks(file, series), channel, deep=deep, timed=frame is not None
+    )
     if frame is None:
-        return _image(file, _whole(file, stacks, pixel_size), pixel_size)
-    frames = _frames(file, stacks, deep)
+        as_movie = f"choose one with {option('frame')}, from 0 (the first) to {{last}}"
+        return _image(file, _whole(file, stacks, pixel_size, as_movie), pixel_size)
+    frames = _frames(file, stacks, deep, series)
     return _image(file, frames[chosen(file, "frame", frame, len(frames))], pixel_size)
 
 
-def load_movie(file: Path, *, pixel_size: Any, channel: int | None, alone: bool) -> Movie:
-    """Every frame of a file.
+def load_frames(
+    file: Path, *, pixel_size: Any, channel: int | None, series: Any, alone: bool
+) -> tuple[list[Image], list[Part]]:
+    """Every frame of a file, and what the file says of their times.
 
-    A file that is not `alone`, but one of a series, is one frame unless it names an axis of time.
+    A file that is not `alone`, but one of several, is one frame if it is a plane or a volume.
     """
-    stacks, deep = _read(file), count_axes(pixel_size) == 3
+    stacks, deep = read_stacks(file, series), count_axes(pixel_size) == 3
     is_movie = alone or any("T" in stack.tidied().axes for stack in stacks)
-    stacks = one_channel(file, stacks, channel, deep=deep, timed=is_movie)
+    stacks = without_previews(file, one_channel(file, stacks, channel, deep=deep, timed=is_movie))
+    first = stacks[0]
     if is_movie:
-        stacks = _without_previews(file, stacks)
         _require_time(file, stacks, pixel_size)
-    frames = _frames(file, stacks, deep) if is_movie else [_whole(file, stacks, pixel_size)]
-    images = [_image(file, frame, pixel_size) for frame in frames]
-    return Movie(images, stacks[0].calibration.interval if len(frames) > 1 else None)
+    elif not deep and (len(stacks) > 1 or len(first.axes) > 2):
+        may_be_default = pixel_size is not None and first.calibration.default_depth
+        is_movie = may_be_default or not _states_depth(first)
+        if is_movie and "Z" in first.axes:
+            warn(f"{file} calls its planes z, but they are read as frames; if z, {three_sizes()}")
+    if is_movie:
+        groups = [_frames_of(stack, deep, len(stacks) == 1) for stack in stacks]
+        _warn_of_several_movies(file, stacks, deep, series)
+    else:
+        as_movie = f"give {option('pixel_size')} as one number"
+        stacks = [_whole(file, stacks, pixel_size, as_movie)]
+        groups = [stacks]
+    parts = [
+        (stack.calibration._replace(is_timed="T" in stack.axes or len(group) == 1), len(group))
+        for stack, group in zip(stacks, groups, strict=True)
+    ]
+    return [_image(file, frame, pixel_size) for group in groups for frame in group], parts
 
 
-def _read(file: Path) -> list[Stack]:
-    return read_tiff(file) if is_tiff(file) else read_picture(file)
+def read_stacks(file: Path, series: Any) -> list[Stack]:
+    """The arrays in an image file of any format, or those of the chosen series."""
+    if is_tiff(file):
+        return read_tiff(file, series)
+    if series is not None:
+        chosen_series(file, series, [""])
+    return read_picture(file)
 
 
-def _frames(file: Path, stacks: list[Stack], deep: bool) -> list[Stack]:
+def without_previews(file: Path, stacks: list[Stack]) -> list[Stack]:
+    """Some programs add a thumbnail without marking it as one."""
+    size = np.array(stacks[0].tidied().pixels.shape[-2:])
+    kept = [s for s in stacks if np.any(s.tidied().pixels.shape[-2:] > np.ceil(size / 2))]
+    if kept and len(kept) < len(stacks):
+        warn(
+            f"{file} also holds {len(stacks) - len(kept)} much smaller images, which are taken for "
+            f"thumbnails; to read one of them, choose it with {option('series')}"
+        )
+    return kept or stacks
+
+
+def can_be_joined(stacks: list[Stack]) -> bool:
+    """Whether they are planes that were appended to the file, and not volumes of their own."""
+    return all(
+        len(stack.axes) <= 3
+        and not set("ZC") & set(stack.axes)
+        and stack.pixels.shape[-2:] == stacks[0].pixels.shape[-2:]
+        for stack in stacks
+    )
+
+
+def joined(stacks: list[Stack]) -> Stack:
+    """The planes of all these stacks as one stack."""
+    if len(stacks) == 1:
+        return stacks[0]
+    blocks = [stack.pixels.reshape(-1, *stack.pixels.shape[-2:]) for stack in stacks]
+    is_timed = any("T" in stack.axes for stack in stacks)
+    return stacks[0]._replace(pixels=np.concatenate(blocks), axes="TYX" if is_timed else "QYX")
+
+
+def _frames(file: Path, stacks: list[Stack], deep: bool, series: Any) -> list[Stack]:
     """The planes or volumes that `frame` counts, through all stacks in turn."""
-    frames = []
-    for stack in stacks:
-        is_volume = len(stacks) > 1 and (stack.axes == "ZYX" or deep) and stack.axes != "TYX"
-        if len(stack.axes) == 2 or (len(stack.axes) == 3 and is_volume):
-            frames.append(stack)
-        else:
-            axis = stack.axes.index("T") if "T" in stack.axes else int(stack.axes[0] == "Z")
-            axis = min(axis, len(stack.axes) - 3)
-            frames += [stack.at(axis, index) for index in range(stack.pixels.shape[axis])]
-    if not deep:
-        _warn_of_equal_blocks(file, stacks)
-    return frames
+    _warn_of_several_movies(file, stacks, deep, series)
+    return [frame for stack in stacks for frame in _frames_of(stack, deep, len(stacks) == 1)]
 
 
-def _whole(file: Path, stacks: list[Stack], pixel_size: Any) -> Stack:
-    """All that a file holds, as one plane or volume."""
+def _frames_of(stack: Stack, deep: bool, alone: bool) -> list[Stack]:
+    is_volume = not alone and (stack.axes == "ZYX" or deep) and stack.axes != "TYX"
+    if len(stack.axes) == 2 or (len(stack.axes) == 3 and is_volume):
+        return [stack]
+    axis = stack.axes.index("T") if "T" in stack.axes else int(stack.axes[0] == "Z")
+    axis = min(axis, len(stack.axes) - 3)
+    return [stack.at(axis, index) for index in range(stack.pixels.shape[axis])]
+
+
+def _whole(file: Path, stacks: list[Stack], pixel_size: Any, as_movie: str) -> Stack:
+    """All that a file holds, as one plane or volume. `as_movie` is the advice if it is a movie."""
     deep, every = count_axes(pixel_size) == 3, stacks
-    first, *others = stacks = _without_previews(file, stacks)
-    if others and all(_continues(first, stack) for stack in stacks):
-        blocks = [stack.pixels.reshape(-1, *stack.pixels.shape[-2:]) for stack in stacks]
-        is_timed = any("T" in stack.axes for stack in stacks)
-        first = first._replace(pixels=np.concatenate(blocks), axes="TYX" if is_timed else "QYX")
+    first, *others = stacks = without_previews(file, stacks)
+    if others and can_be_joined(stacks):
+        first = joined(stacks)
     elif others or len(first.axes) == 4:
-        chosen(file, "frame", None, len(_frames(file, every, deep)))
+        chosen(file, "frame", None, sum(len(_frames_of(s, deep, len(every) == 1)) for s in every))
     if len(first.axes) == 3:
-        _require_depth(file, first, pixel_size)
+        _require_depth(file, first, pixel_size, as_movie.format(last=len(first.pixels) - 1))
         _warn_of_equal_blocks(file, stacks)
         if any(stack.calibration.sizes != first.calibration.sizes for stack in others):
             warn(f"{file} is read as one volume, but its planes state different pixel sizes")
     return first
 
 
-def _continues(first: Stack, stack: Stack) -> bool:
-    """Whether it is planes that were added to the file, and not a volume of its own."""
-    is_planes = len(stack.axes) <= 3 and "Z" not in stack.axes
-    return is_planes and stack.pixels.shape[-2:] == first.pixels.shape[-2:]
-
-
-def _without_previews(file: Path, stacks: list[Stack]) -> list[Stack]:
-    """Some programs add a thumbnail without marking it as one."""
-    size = np.array(stacks[0].pixels.shape[-2:])
-    kept = [stack for stack in stacks if np.any(stack.pixels.shape[-2:] > np.ceil(size / 2))]
-    if kept and len(kept) < len(stacks):
+def _warn_of_several_movies(file: Path, stacks: list[Stack], deep: bool, series: Any) -> None:
+    if series is None and sum(bool(stack.name) and "T" in stack.axes for stack in stacks) > 1:
         warn(
-            f"{file} also holds {len(stacks) - len(kept)} much smaller images, which are taken for "
-            "thumbnails; to read one of them, choose it with frame="
+            f"{file} holds {len(stacks)} series, and its frames are counted through all of them; "
+            f"choose one with {option('series')}"
         )
-    return kept or stacks
+    if not deep:
+        _warn_of_equal_blocks(file, stacks)
 
 
 def _warn_of_equal_blocks(file: Path, stacks: list[Stack]) -> None:
@@ -117,7 +160,7 @@ def _warn_of_equal_blocks(file: Path, stacks: list[Stack]) -> None:
     if len(stacks) > 1 and not others and axes == "QYX":
         warn(
             f"{file} holds {len(stacks)} stacks of {shape[0]} images, which are read as one. If "
-            f"each is a volume, choose one with frame= and {AS_VOLUME}"
+            f"each is a volume, choose one with {option('frame')} and {three_sizes()}"
         )
 
 
@@ -125,38 +168,37 @@ def _states_depth(stack: Stack) -> bool:
     return stack.axes[0] != "T" and set("xyz") <= set(stack.calibration.sizes)
 
 
-def _require_depth(file: Path, stack: Stack, pixel_size: Any) -> None:
+def _require_depth(file: Path, stack: Stack, pixel_size: Any, as_movie: str) -> None:
     """Movies are often saved as z slices, so only a size along z makes a stack a volume."""
     count = len(stack.pixels)
-    as_movie = f"choose one with frame=, from 0 (the first) to {count - 1}"
     if count_axes(pixel_size) == 3:
         if stack.axes[0] == "T":
             warn(
-                f"{file} says that it is a movie, but three sizes in pixel_size= make a volume of "
-                f"it. If its {count} images are frames, give one size and {as_movie}"
+                f"{file} says that it is a movie, but three sizes in {option('pixel_size')} make a "
+                f"volume of it. If its {count} images are frames, give one size and {as_movie}"
             )
     elif pixel_size is not None or not _states_depth(stack):
         raise ValueError(
             f"{file} is a stack of {count} images, which may be time or z. If time, {as_movie}; if "
-            f"z, {AS_VOLUME}"
+            f"z, {three_sizes()}"
         )
     elif stack.calibration.default_depth:
         warn(
             f"{file} is read as a volume with a z step of {stack.calibration.sizes['z']:g} um, but "
             f"ImageJ marks a movie in the same way. If it is a movie, {as_movie}; to confirm a "
-            f"volume, {AS_VOLUME}"
+            f"volume, {three_sizes()}"
         )
 
 
 def _require_time(file: Path, stacks: list[Stack], pixel_size: Any) -> None:
-    """A stack that was asked for as a movie may be one volume."""
+    """Refuse to read a stack as a movie if it is one volume."""
     stack = stacks[0]
     deep = count_axes(pixel_size) == 3
     if deep and all(len(each.axes) == 2 for each in stacks) and len(stacks) > 1:
         stack = stack._replace(axes="QYX")
     elif len(stacks) > 1 or len(stack.axes) != 3:
         return
-    as_movie = "if its planes are frames, give pixel_size= as one number"
+    as_movie = f"if its planes are frames, give {option('pixel_size')} as one number"
     if deep:
         raise ValueError(f"three sizes make {file} one volume, and not a movie; {as_movie}")
     if _states_depth(stack):
@@ -169,15 +211,18 @@ def _require_time(file: Path, stacks: list[Stack], pixel_size: Any) -> None:
 
 def _image(file: Path, stack: Stack, pixel_size: Any) -> Image:
     """A plane or volume with the user's pixel size, or else its own."""
-    pixels, (sizes, _, _, doubt) = stack.pixels, stack.calibration
+    pixels, sizes, doubt = stack.pixels, stack.calibration.sizes, stack.calibration.doubt
     has_depth = _states_depth(stack) if pixel_size is None else count_axes(pixel_size) == 3
     if pixels.ndim == 3 and not has_depth:
-        raise ValueError(f"each frame of {file} is a volume, so {AS_VOLUME}")
+        raise ValueError(f"each frame of {file} is a volume, so {three_sizes()}")
     if pixel_size is not None:
         return Image(pixels, spacing_of(pixel_size, pixels.ndim), palette=stack.palette)
     axes = "zyx"[-pixels.ndim :]
     if not set(axes) <= set(sizes):
         return Image(pixels, None, palette=stack.palette)
     if doubt:
-        warn(f"{file} is read with pixels of {sizes['x']:g} um, but {doubt}; pass pixel_size=")
+        warn(
+            f"{file} is read with pixels of {sizes['x']:g} um, but {doubt}; pass "
+            + option("pixel_size")
+        )
     return Image(pixels, np.array([sizes[axis] for axis in axes]), "um")

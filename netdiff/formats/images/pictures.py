@@ -9,6 +9,7 @@ import numpy as np
 from netdiff._extras import require
 from netdiff.formats._limits import check_size
 from netdiff.formats.images.stacks import Stack, decoding
+from netdiff.imaging.pixels import palette_of
 
 
 def read_picture(file: Path) -> list[Stack]:
@@ -21,5 +22,6 @@ def read_picture(file: Path) -> list[Stack]:
 
 def _plane(page: Any) -> Stack:
     pixels = np.array(page.copy())  # the copy raises if the file breaks off; numpy would not
-    palette = np.reshape(page.getpalette(), (-1, 3)) if page.mode == "P" else None
-    return Stack(pixels, "YXS"[: pixels.ndim], alpha="A" in page.getbands(), palette=palette)
+    return Stack(
+        pixels, "YXS"[: pixels.ndim], alpha="A" in page.getbands(), palette=palette_of(page)
+    )

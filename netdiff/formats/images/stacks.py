@@ -8,9 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from netdiff._checks import whole
+from netdiff._checks import show, whole
 from netdiff._extras import MissingExtraError
+from netdiff._spelling import option
 from netdiff.formats.images.calibration import Calibration
+
+LISTED = 30  # names of series in a message
 
 
 class Stack(NamedTuple):
@@ -26,6 +29,7 @@ class Stack(NamedTuple):
     alpha: bool = False  # whether the last sample is an opacity
     bare: bool = False  # whether the writer only guessed the axes from the array's shape
     palette: NDArray[Any] | None = None  # the red, green and blue of each value
+    name: str = ""  # given only if the file says that this is a series of its own
 
     def at(self, axis: int, index: int) -> "Stack":
         return self.reduced(axis, np.moveaxis(self.pixels, axis, 0)[index])
@@ -34,25 +38,42 @@ class Stack(NamedTuple):
         """The same with `pixels` that lack one axis."""
         return self._replace(pixels=pixels, axes=self.axes[:axis] + self.axes[axis + 1 :])
 
-    def tidied(self) -> "Stack":
-        """The same without axes of length one, and with Y and X last."""
+    def squeezed(self) -> "Stack":
+        """The same without axes of length one, other than Y and X."""
         stack = self
         for axis in reversed(range(len(self.axes))):
             if self.pixels.shape[axis] == 1 and self.axes[axis] not in "YX":
                 stack = stack.at(axis, 0)
+        return stack
+
+    def tidied(self) -> "Stack":
+        """The same without axes of length one, and with Y and X last."""
+        stack = self.squeezed()
         order = np.argsort(["YX".find(letter) for letter in stack.axes], kind="stable")
         axes = "".join(stack.axes[axis] for axis in order)
         return stack._replace(pixels=stack.pixels.transpose(order), axes=axes)
 
 
-def chosen(file: Path, name: str, index: Any, count: int) -> int:
-    """The user's choice among `count` frames or channels."""
-    if index is None or whole(name, index, minimum=0) >= count:
-        raise ValueError(
-            f"{file} has {count} {name}{'s' * (count > 1)}; choose with {name}=, from 0 (the "
-            f"first) to {count - 1}" + ("" if index is None else f", not {index}")
-        )
-    return int(index)
+def chosen_series(file: Path, series: Any, names: list[str]) -> list[int]:
+    """The indices of the series that the user chose by number or name, singly or as a list."""
+    if series is None and len(names) == 1:
+        return [0]
+    indices = []
+    for each in series if isinstance(series, list | tuple | range) and series else [series]:
+        if isinstance(each, str) and names.count(each) == 1:
+            indices.append(names.index(each))
+        elif (
+            each is None or isinstance(each, str) or whole("series", each, minimum=0) >= len(names)
+        ):
+            listed = ", ".join(f"{k} {name}".strip() for k, name in enumerate(names[:LISTED]))
+            raise ValueError(
+                f"{file}: it has {len(names)} series ({listed}{', ...' * (len(names) > LISTED)}); "
+                f"choose with {option('series')}, by number or name"
+                + ("" if each is None else f", not {show(each)}")
+            )
+        else:
+            indices.append(int(each))
+    return indices
 
 
 @contextmanager
@@ -62,7 +83,7 @@ def decoding(file: Path) -> Iterator[None]:
         yield
     except Exception as error:  # the decoders raise nearly every type on a damaged file
         is_clear = isinstance(error, PermissionError | MissingExtraError)
-        if is_clear or str(error).startswith(f"{file}: "):
+        if is_clear or str(error).startswith((f"{file}: ", "series must be")):
             raise
         raise ValueError(
             f"{file} cannot be read as an image ({error or type(error).__name__}); if it is not "

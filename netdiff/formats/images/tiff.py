@@ -14,7 +14,7 @@ from netdiff._checks import warn
 from netdiff._extras import require
 from netdiff.formats._limits import check_size
 from netdiff.formats.images.calibration import Calibration, from_ome, from_tags
-from netdiff.formats.images.stacks import Stack, decoding
+from netdiff.formats.images.stacks import Stack, chosen_series, decoding
 
 OPACITIES = (1, 2)  # the values of the tag ExtraSamples that mean alpha; 0 is any other channel
 DAMAGE = ("offset", "cannot handle", "failed to reshape")  # in what tifffile logs as mere warnings
@@ -26,7 +26,7 @@ def is_tiff(file: Path) -> bool:
         return stream.read(2) in (b"II", b"MM")
 
 
-def read_tiff(file: Path) -> list[Stack]:
+def read_tiff(file: Path, series: Any = None) -> list[Stack]:
     """The samples as they are stored, in the file's order, without thumbnails and pyramids."""
     with _opened(file) as tiff:
         described = _described_series(tiff)
@@ -40,11 +40,11 @@ def read_tiff(file: Path) -> list[Stack]:
         lacking = _check_set(file, ome, described)
         parts = [*described, *others]
         parts = [part for part in parts if not _is_preview(part)] or parts
-        check_size(file, sum(part.nbytes for part in parts), "bytes")
-        stacks = [
-            _stack(tiff, part, attributes)
-            for part, attributes in zip(parts, _ome_pixels(file, ome, len(parts)), strict=True)
-        ]
+        elements = _ome_pixels(file, ome, len(parts))
+        names = [str(getattr(part, "name", "")) for part in parts]
+        wanted = range(len(parts)) if series is None else chosen_series(file, series, names)
+        check_size(file, sum(parts[k].nbytes for k in wanted), "bytes")
+        stacks = [_stack(tiff, parts[k], elements[k]) for k in wanted]
     if lacking:
         warn(f"{file} is part of a set, and is read without {lacking}; check that it is whole")
     return stacks
@@ -124,7 +124,7 @@ def _require_whole(part: Any) -> None:
             raise ValueError("its pixels break off")
 
 
-def _stack(tiff: Any, part: Any, ome_pixels: dict[str, str]) -> Stack:
+def _stack(tiff: Any, part: Any, ome_pixels: ElementTree.Element) -> Stack:
     """One series or page."""
     _require_whole(part)
     page = part.keyframe
@@ -137,6 +137,7 @@ def _stack(tiff: Any, part: Any, ome_pixels: dict[str, str]) -> Stack:
         from_ome(ome_pixels, from_tags(page, tiff.imagej_metadata or {})),
         alpha=bool(page.extrasamples) and page.extrasamples[-1] in OPACITIES,
         bare=is_shaped and '"axes"' not in page.shaped_description,
+        name=(part.name or "unnamed") if getattr(part, "kind", None) == "ome" else "",
     )
 
 
@@ -164,8 +165,8 @@ def _check_set(file: Path, ome: ElementTree.Element, described: list[Any]) -> st
     return missing if described else ""
 
 
-def _ome_pixels(file: Path, ome: ElementTree.Element, count: int) -> list[dict[str, str]]:
-    """The attributes of each of `count` images, where it is certain which are whose."""
+def _ome_pixels(file: Path, ome: ElementTree.Element, count: int) -> list[ElementTree.Element]:
+    """The Pixels element of each of `count` images, or an empty one if that is not certain."""
 
     def has_planes(element: ElementTree.Element) -> bool:
         return any(
@@ -174,9 +175,9 @@ def _ome_pixels(file: Path, ome: ElementTree.Element, count: int) -> list[dict[s
         )
 
     elements = ome.findall("{*}Image/{*}Pixels")
-    stored = [element.attrib for element in elements if has_planes(element)]
+    stored = [element for element in elements if has_planes(element)]
     if len(stored) == count:
         return stored
-    stated = [from_ome(element.attrib, Calibration()) for element in elements]
+    stated = [from_ome(element, Calibration())._replace(stamps=()) for element in elements]
     agree = bool(stated) and all(each == stated[0] for each in stated)
-    return [elements[0].attrib if agree else {}] * count
+    return [ElementTree.Element("Pixels", elements[0].attrib if agree else {})] * count

@@ -1,0 +1,84 @@
+"""The time of each frame of a movie, from its files or from the user's interval."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from netdiff._checks import Floats, warn
+from netdiff._spelling import option
+from netdiff.formats.images.calibration import Calibration
+from netdiff.imaging.pixels import ROUNDING
+
+JITTER = 0.25  # of the usual step; stamps whose steps differ by more are uneven
+
+# What one file or series of a movie states, and its number of frames.
+Part = tuple[Calibration, int]
+
+
+def frame_times(name: object, parts: Sequence[Part], interval: float | None) -> Floats:
+    """Times in seconds from the first frame. An `interval` wins, with a warning if it differs."""
+    count, stamps = sum(n for _, n in parts), stamps_of(parts)
+    own = [_own_times(*part) for part in parts]
+    if interval is not None:
+        stated = [times for times in (own if stamps is None else [stamps]) if times is not None]
+        _warn_of_other_steps(name, stated, interval)
+        return interval * np.arange(count)
+    if stamps is not None:
+        return stamps - stamps[0]
+    if count == 1:
+        return np.zeros(1)
+    ask = f"give the time from one frame to the next with {option('interval')}"
+    known = [times for times in own if times is not None]
+    if len(known) < len(parts) or not all(calibration.is_timed for calibration, _ in parts):
+        raise ValueError(f"{name} does not state when its frames were taken; {ask}")
+    steps = np.concatenate([np.diff(times) for times in known])
+    if len(parts) > 1 and (is_uneven(steps) or np.ptp([*map(_step, known)]) > ROUNDING * steps[0]):
+        raise ValueError(
+            f"the parts of {name} have steps from {steps.min():g} to {steps.max():g} s, and do not "
+            "state the time between one part and the next; read them one by one"
+        )
+    if len(parts) > 1 and count > len(parts):
+        warn(f"the parts of {name} do not state when each began, so no pause is put between them")
+    return steps.mean() * np.arange(count)
+
+
+def stamps_of(parts: Sequence[Part]) -> Floats | None:
+    """The time stamps of all frames, if each frame has one and they increase throughout."""
+    stamps = np.array([stamp for calibration, _ in parts for stamp in calibration.stamps], float)
+    is_complete = all(len(calibration.stamps) == count for calibration, count in parts)
+    is_usable = is_complete and np.isfinite(stamps).all() and np.all(np.diff(stamps) > 0)
+    return stamps if is_usable else None
+
+
+def is_uneven(steps: Floats) -> bool:
+    """Whether the steps between frames differ by more than a camera's jitter."""
+    return bool(steps.size and np.abs(steps / np.median(steps) - 1).max() > JITTER)
+
+
+def _own_times(calibration: Calibration, count: int) -> Floats | None:
+    """At least two times that show the steps of one part: its stamps, or else its interval."""
+    if count > 1 and (stamps := stamps_of([(calibration, count)])) is not None:
+        return stamps
+    return calibration.interval * np.arange(2) if calibration.interval else None
+
+
+def _step(times: Floats) -> float:
+    return float(np.diff(times).mean())
+
+
+def _warn_of_other_steps(name: object, stated: list[Floats], interval: float) -> None:
+    for times in (times for times in stated if times.size > 1):
+        steps = np.diff(times)
+        if is_uneven(steps):
+            warn(
+                f"{name} has uneven time stamps, from {steps.min():g} to {steps.max():g} s apart, "
+                f"but {option('interval', interval)} is used; leave it out to use the stamps"
+            )
+            return
+        if abs(_step(times) / interval - 1) > ROUNDING:
+            warn(
+                f"{name} states {_step(times):g} s between frames, but "
+                f"{option('interval', interval)} is used; check it, unless your unit of time is "
+                "not the second"
+            )
+            return
