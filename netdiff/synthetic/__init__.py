@@ -1,0 +1,5 @@
+"""Simulated data with known answers, for testing the fits and for trying the commands.
+
+Molecules are moved by the particle simulator. Nothing here uses `analytic`, `imaging` or
+`inference`, so a fit that recovers the true values has been checked independently.
+"""
