@@ -41,11 +41,15 @@ def thin(mask: Bools, walls: KDTree, spacing: Floats) -> Bools:
 
     Every tip that appears is kept, so it errs on the side of too many and too long branches.
     """
-    volume = np.ascontiguousarray(np.pad(mask.reshape(-1, *mask.shape[-2:]), 1))
     depth = np.zeros(mask.shape, dtype=np.float32)
     depth[mask] = walls.query(np.argwhere(mask) * spacing)[0]
     ridge = gaussian_filter(depth, spacing.min() / spacing)[mask]  # breaks ties towards the middle
-    layer = np.floor(ridge / (LAYER * spacing.min()))
+    return thin_in_layers(mask, np.floor(ridge / (LAYER * spacing.min())))
+
+
+def thin_in_layers(mask: Bools, layer: Floats) -> Bools:
+    """The skeleton that is left when the mask's pixels are removed in order of their `layer`."""
+    volume = np.ascontiguousarray(np.pad(mask.reshape(-1, *mask.shape[-2:]), 1))
     order = np.argsort(layer, kind="stable")
     layers = np.split(np.flatnonzero(volume)[order], np.flatnonzero(np.diff(layer[order])) + 1)
     left = np.zeros(0, dtype=np.int64)

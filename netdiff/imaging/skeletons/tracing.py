@@ -20,7 +20,7 @@ from netdiff.network.paths import Paths, offsets_of
 from netdiff.network.topology import Chains, components
 
 
-def trace(
+def network_from_mask(
     mask: Bools, spacing: Floats, name: str, *, radii: bool, prune: float, units: str | None
 ) -> Network:
     """The network of a mask whose pixels measure `spacing` along its axes."""
@@ -66,6 +66,7 @@ def trace(
         paths=paths._replace(points=unit * np.ascontiguousarray(paths.points[:, ::-1])),
         radii=unit * mean_radii(paths, mask, spacing) if radii else None,
         units=units,
+        y_down=True,
     )
 
 
@@ -80,3 +81,6 @@ def _edges(points: Floats, links: Ints, spacing: Floats) -> tuple[Chains, Paths]
     chains = chains_of(links)
     rows, offsets = pixels_along(links, chains)
     return chains, smooth_paths(points[rows] * spacing, offsets, spacing)
+
+
+trace = network_from_mask  # until formats/images/masks.py uses the new name

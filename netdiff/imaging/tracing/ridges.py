@@ -1,0 +1,139 @@
+"""The first sketch of the network: the width of the tubes, and the skeleton of their ridges."""
+
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from netdiff._checks import Bools, Floats
+from netdiff.imaging.skeletons.links import link_pixels
+from netdiff.imaging.skeletons.thinning import thin_in_layers
+from netdiff.imaging.tracing.camera import Exposure, calibrated, sample
+from netdiff.imaging.tracing.polylines import Polylines
+from netdiff.imaging.tracing.smoothing import smoothed, typical
+from netdiff.imaging.tracing.spots import Grey
+
+NARROWEST = 0.55  # pixels; the pixel itself blurs by 0.3
+SCALE = 1.0  # of the blur: the sigma of the ridge filter
+WEAK, STRONG = 2.5, 4.5  # standard deviations of the noise, along a ridge and at its best point
+FAINT = 0.12  # of the strength of the ridges nearby
+
+
+def estimate_blur(picture: NDArray[Any]) -> float:
+    """The sigma in pixels of the tubes in a plane, to about 20%, or up to 40% high if it is noisy."""
+    return float(guess_blur(calibrated(picture), np.ones(2))[-1])
+
+
+def guess_blur(exposure: Exposure, spacing: Floats) -> Floats:
+    """The sigma of the tubes' profile along each axis, in pixels, to about 20%."""
+    grey = exposure.grey
+    lateral = _width(
+        grey,
+        smoothed(exposure.variance, np.ones(grey.ndim)),
+        spacing[-1] / spacing * (np.arange(grey.ndim) >= grey.ndim - 2),
+    )
+    sigmas = np.maximum(lateral * spacing[-1] / spacing, NARROWEST)
+    if grey.ndim == 3:
+        across = np.array([0, *sigmas[1:]])
+        fine = smoothed(grey, across)
+        sigmas[0] = max(
+            sigmas[0], _width(fine - smoothed(grey, 2 * across), 0 * grey, np.eye(3)[0])
+        )
+    return sigmas
+
+
+def _width(grey: Grey, variance: Grey, axes: Floats) -> float:
+    """The first scale at which the picture is most like bright lines (after Lindeberg 1998).
+
+    For lines of width w, the mean cube of a difference of Gaussians at scale s goes as
+    s^6 / (w^2 + s^2)^4. Divided by s^2, it peaks at s = w. Values that noise explains
+    are first shrunk to zero.
+    """
+    ratio, scale = 2 ** (1 / 2), 0.7
+    fine, scores = ndimage.gaussian_filter(grey, scale * axes), []
+    while len(scores) < 3 or scale < np.array(grey.shape)[axes > 0].min() / 8:
+        coarse = ndimage.gaussian_filter(fine, scale * np.sqrt(ratio**2 - 1) * axes)
+        band = sample(fine - coarse).astype(float)
+        noise = sample(variance) / (24 * np.pi * scale**2 * axes[-2:].prod().clip(1e-9))
+        clear = np.clip(np.mean(band**2) / (noise.mean() + 1e-30) - 1, 0, 1)
+        band *= (1 - 6 * noise / (band**2 + 1e-30)).clip(0)
+        scores.append(clear * np.mean(band * band * band) / scale**2)
+        if len(scores) > max(np.argmax(scores) + 2, 5):
+            break
+        fine, scale = coarse, scale * ratio
+    best = peak = int(np.argmax(scores))
+    if 0 < best < len(scores) - 1:
+        before, top, after = scores[best - 1 : best + 2]
+        peak += 0.5 * (before - after) / (before - 2 * top + after)
+    return 0.7 * ratio ** (peak + 0.5)
+
+
+def sketch(exposure: Exposure, sigmas: Floats, spacing: Floats, sensitivity: float) -> Polylines:
+    """Lines along the ridges that stand out from the noise and from the ridges around them."""
+    grey = exposure.grey
+    if exposure.saturated.any():  # a flat top has no ridge, so give it a roof
+        grey = grey + 0.3 * ndimage.distance_transform_edt(exposure.saturated, 1 / sigmas)
+    scales = np.maximum(SCALE * sigmas, 0.6)
+    soft = ndimage.gaussian_filter(grey, scales, mode="nearest", output=np.float32)
+    noise = (
+        np.sqrt(smoothed(exposure.variance, 3 * sigmas)) * _noise_gain(sigmas, scales) / sensitivity
+    )
+    strength = ridge_strength(soft, sigmas, WEAK * noise)
+    sure = np.where(strength > STRONG * noise, strength, 0)
+    if not sure.any():
+        return Polylines.of(np.zeros((0, grey.ndim)), np.zeros((0, 2), dtype=np.int64))
+    floor = FAINT / sensitivity * typical(sure, 8 * sigmas)
+    mask = _hysteresis(strength > np.maximum(WEAK * noise, floor), sure > 2 * floor)
+    if grey.ndim == 3:
+        mask = _without_cavities(mask)
+    layers = np.floor(6 * np.log(np.maximum(strength[mask], floor[mask])))
+    pixels, links = link_pixels(thin_in_layers(mask, layers))
+    return Polylines.of(pixels * spacing, links)
+
+
+def ridge_strength(soft: Grey, sigmas: Floats, least: Grey) -> Grey:
+    """The downward curvature across a ridge, per blur squared; zero where it is far below `least`.
+
+    In a volume it is the geometric mean of the two curvatures across a tube.
+    """
+    padded, steps = np.pad(soft, 1, mode="edge"), np.eye(soft.ndim, dtype=int)
+
+    def at(step: Floats) -> Grey:
+        return padded[tuple(slice(1 + s, 1 + s + n) for s, n in zip(step, soft.shape, strict=True))]
+
+    def curvature(i: int, j: int) -> Grey:
+        a, b = steps[i], steps[j]
+        if i == j:
+            return (2 * soft - at(a) - at(-a)) * float(sigmas[i] ** 2)
+        return (at(a - b) + at(b - a) - at(a + b) - at(-a - b)) * float(sigmas[i] * sigmas[j] / 4)
+
+    if soft.ndim == 2:
+        yy, xx = curvature(0, 0), curvature(1, 1)
+        return (yy + xx) / 2 + np.hypot((yy - xx) / 2, curvature(0, 1))
+    likely = sum(curvature(i, i) for i in range(3)) > least
+    hessians = np.empty((likely.sum(), 3, 3), dtype=np.float32)
+    for i, j in combinations_with_replacement(range(3), 2):
+        hessians[:, i, j] = hessians[:, j, i] = curvature(i, j)[likely]
+    strength = np.zeros_like(soft)
+    strength[likely] = np.sqrt(np.linalg.eigvalsh(hessians)[:, 1:].clip(0).prod(axis=1))
+    return strength
+
+
+def _noise_gain(sigmas: Floats, scales: Floats) -> float:
+    """The standard deviation of the filter's curvature along an axis, for white noise of one."""
+    impulse = np.pad(np.ones([1] * len(scales)), [(int(4 * s) + 2,) * 2 for s in scales])
+    response = ndimage.gaussian_filter(impulse, scales)
+    gains = [s**2 * np.linalg.norm(np.diff(response, 2, axis)) for axis, s in enumerate(sigmas)]
+    return float(np.mean(gains))
+
+
+def _hysteresis(weak: Bools, strong: Bools) -> Bools:
+    pieces, count = ndimage.label(weak, np.ones([3] * weak.ndim))
+    return (np.bincount(pieces[strong & weak], minlength=count + 1) > 0)[pieces]
+
+
+def _without_cavities(mask: Bools) -> Bools:
+    gaps = ndimage.label(np.pad(~mask, 1, constant_values=True))[0]
+    return gaps[1:-1, 1:-1, 1:-1] != gaps[0, 0, 0]
