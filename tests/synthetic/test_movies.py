@@ -1,6 +1,7 @@
 """The simulated movies, against finite volumes, closed forms and a real movie."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -45,7 +46,7 @@ def test_a_slow_bleach_agrees_with_finite_volumes(pulses, binding):
     )
     level, stuck, exact = np.repeat([off, on], r.size) / (on + off), np.ones(r.size), []
     moments = np.unique([*times, *pulses, *np.add(pulses, duration)])
-    for begin, end in zip(moments[:-1], moments[1:], strict=True):
+    for begin, end in pairwise(moments):
         rate = dose / duration * any(0 < (begin + end) / 2 - pulse < duration for pulse in pulses)
         level = expm_multiply((dark - sparse.diags_array(np.tile(rate, 2))) * (end - begin), level)
         stuck *= np.exp(-rate * (end - begin))
