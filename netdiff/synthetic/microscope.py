@@ -121,6 +121,7 @@ def write_ome_tiff(path: str | PathLike[str], image: xr.DataArray) -> None:
     metadata: dict[str, Any] = {
         "axes": "".join(str(dim)[0] for dim in image.dims).upper(),
         "Name": "simulated by netdiff",
+        "UUID": "urn:uuid:00000000-0000-4000-8000-000000000000",  # the same file at each run
         "PhysicalSizeX": pixel_size,
         "PhysicalSizeY": pixel_size,
     }
