@@ -7,6 +7,7 @@ import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
+from typing import Any
 
 from netdiff._spelling import in_terminal
 from netdiff.cli.flags.shared import READ_OPTIONS
@@ -49,7 +50,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
             return run(arguments.directory, arguments.snakemake)
         with in_terminal():
-            _analyse(arguments)
+            return _analyse(arguments)
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
@@ -62,32 +63,68 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         _tell("interrupted")
         return 130
-    return 0
 
 
-def _analyse(arguments: Namespace) -> None:
+def _analyse(arguments: Namespace) -> int:
+    """Run the command on each of its files. Among several, one that fails only marks its row."""
+    from netdiff._progress import progress_bar
+    from netdiff.cli import batches, outputs
+
+    runs = batches.one_per_file(arguments)
+    if len(runs) == 1:
+        summaries = [summary := _summary(runs[0])]
+        for note in summary["warnings"]:
+            _tell(f"warning: {note}")
+        text = (
+            outputs.as_json(summary)
+            if arguments.json
+            else outputs.as_text(summary | {"warnings": None})
+        )
+    else:
+        summaries = []
+        with progress_bar(len(runs), "files") as bar:
+            for run in runs:
+                try:
+                    summaries.append(_summary(run))
+                except Exception as error:  # whatever went wrong, the other files are still read
+                    summaries.append(
+                        {"file": run.file, "error": _in_flags(str(error) or repr(error))}
+                    )
+                bar.update()
+        for summary in summaries:
+            for note in summary.get("warnings", []):
+                _tell(f"warning: {_about(summary['file'], note)}")
+            if "error" in summary:
+                _tell(f"error: {_about(summary['file'], summary['error'])}")
+        text = outputs.as_json(summaries) if arguments.json else batches.as_rows(summaries)
+    if "files" in arguments and arguments.summary:
+        batches.save_rows(arguments.summary, summaries)
+    print(text, flush=True)
+    return int(any("error" in summary for summary in summaries))
+
+
+def _summary(arguments: Namespace) -> dict[str, Any]:
+    """Run the command on one file, and write what the flags ask for."""
     from netdiff.cli import outputs
 
-    outputs.check_destinations(arguments)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         module, function = arguments.run.split(":")
         report = getattr(import_module(f"netdiff.cli.{module}"), function)(arguments)
         written = outputs.save(report, arguments)
 
-    # Each of several results may warn of the same pieces; the first speaks for all.
+    # Several results may warn of the same thing with other numbers; the first warning is enough.
     notes: dict[str, str] = {}
     for message in (str(each.message) for each in caught if each.category is UserWarning):
         notes.setdefault(
             "pieces" if "several components" in message else message, _in_flags(message)
         )
-    for note in notes.values():
-        _tell(f"warning: {note}")
-    summary = {"file": arguments.file, **report.summary, "written": written}
-    if arguments.json:
-        print(outputs.as_json(summary | {"warnings": list(notes.values())}), flush=True)
-    else:
-        print(outputs.as_text(summary), flush=True)
+    source = {"file": arguments.file} if "file" in arguments else {}
+    return {**source, **report.summary, "written": written, "warnings": list(notes.values())}
+
+
+def _about(file: str, message: str) -> str:
+    return message if file in message else f"{file}: {message}"
 
 
 def _in_flags(message: str) -> str:

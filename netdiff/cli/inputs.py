@@ -1,38 +1,58 @@
-"""From parsed flags to the library's arguments: the network, and the search on it."""
+"""From parsed flags to the picture or network that a command works on."""
 
 from argparse import Namespace
-from itertools import chain
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import TYPE_CHECKING, Any
 
 import netdiff as nd
-from netdiff._checks import positive, warn
+from netdiff._checks import positive
+from netdiff._spelling import in_terminal
 from netdiff.cli.flags.shared import READ_OPTIONS
 from netdiff.network import Region
 
-FAR = 0.2  # of the network's extent: a position this far from every node is probably a mistake
-
-
-class Search(NamedTuple):
-    """The arguments that the exact and the simulated search share, and a summary of them."""
-
-    targets: list[Any]  # perfect and imperfect
-    physics: dict[str, Any]  # keywords of both engines
-    start: Any
-    summary: dict[str, Any]
+if TYPE_CHECKING:
+    from netdiff.imaging.pixels import Image
 
 
 def read_options(arguments: Namespace) -> dict[str, Any]:
     """The keywords of `nd.read`."""
     options = {name: getattr(arguments, name) for name in READ_OPTIONS}
-    return options | {"columns": dict(arguments.column) if arguments.column else None}
+    columns = dict(arguments.column) if arguments.column else None
+    return options | {"columns": columns, "radius": arguments.median_radius}
 
 
-def read_network(arguments: Namespace) -> nd.Network:
-    net = nd.read(arguments.file, **read_options(arguments))
+def tracing_options(arguments: Namespace) -> dict[str, Any]:
+    """The keywords of `nd.trace` that were given and that do not choose the picture."""
+    options = read_options(arguments)
+    return {
+        key: options[key] for key in ("blur", "radius", "sensitivity") if options[key] is not None
+    }
+
+
+def read_image(arguments: Namespace) -> "Image":
+    """The plane or volume that the flags choose from the file."""
+    from netdiff.formats.images import load_image
+
+    names = ("pixel_size", "frame", "channel", "series")
+    return load_image(arguments.file, **{name: getattr(arguments, name) for name in names})
+
+
+def network_arguments(arguments: Namespace, file: str) -> Namespace:
+    """The flags as if the network's `file` were the command's own. See `add_reading`."""
+    own = {name: getattr(arguments, other) for name, other in arguments.renamed_values.items()}
+    return Namespace(**vars(arguments) | own | {"file": file})
+
+
+def read_network(arguments: Namespace, file: str | None = None) -> nd.Network:
+    """The network in the command's file, or in `file`, as the flags read and edit it."""
+    arguments = network_arguments(arguments, file or arguments.file)
+    with in_terminal():
+        return edited(nd.read(arguments.file, **read_options(arguments)), arguments)
+
+
+def edited(net: nd.Network, arguments: Namespace) -> nd.Network:
+    """The network after the flags that edit it."""
     if arguments.radius is not None:
-        if arguments.radii:
+        if arguments.radii or arguments.median_radius is not None:
             raise ValueError("--radius would replace the radii that were read; give one of the two")
         net = net.replace(radii=positive("--radius", arguments.radius))
     if arguments.merge_short_edges is not None:
@@ -47,7 +67,7 @@ def discs_of(arguments: Namespace) -> list[Region]:
 
 
 def reservoirs_of(net: nd.Network) -> dict[str, Any]:
-    """Their lines in a summary."""
+    """The entries of a summary that describe the reservoirs."""
     if net.volumes is None:
         return {}
     ids = net.node_ids[net.volumes > 0].tolist()
@@ -67,50 +87,6 @@ def _with_reservoirs(net: nd.Network, arguments: Namespace) -> nd.Network:
     return net
 
 
-def search_of(net: nd.Network, arguments: Namespace) -> Search:
-    if not (arguments.target or arguments.target_at or arguments.rate or arguments.reactivity):
-        raise ValueError(
-            "nothing absorbs the particles; give --target ID, --target-at X,Y or --rate. "
-            "'netdiff info FILE --plot --labels' shows the ids"
-        )
-    targets, near_targets = _nodes(net, arguments.target, arguments.target_at, "--target")
-    starts, near_starts = _nodes(net, arguments.start, arguments.start_at, "--start")
-    reactivity = _reactivity(net, arguments.reactivity, targets)
-    physics = {
-        "targets": [node for node in targets if node not in reactivity],
-        "reactivity": reactivity or None,
-        "rates": _per_edge(net, arguments.rate, "--rate", "RATE"),
-        "velocities": _per_edge(net, arguments.velocity, "--velocity", "V"),
-        "D": arguments.D,
-    }
-    if net.volumes is not None and len({"=" in text for text in arguments.rate}) == 2:
-        warn("beside EDGE=RATE, the --rate for all edges does not act inside the reservoirs")
-    targets = list(dict.fromkeys([*targets, *reactivity]))
-    summary = {
-        "units": net.units,
-        "D": arguments.D,
-        "radii": "not used" if net.radii is None else "used",
-        **reservoirs_of(net),
-        "targets": targets,
-        "reactivity": arguments.reactivity,
-        "rates": arguments.rate,
-        "velocities": arguments.velocity,
-        "start": starts or "uniform",
-        "nearest_nodes": near_targets + near_starts,
-    }
-    start = nd.at_nodes(starts) if starts else None
-    return Search(targets, physics, start, summary)
-
-
-def _nodes(
-    net: nd.Network, ids: list[str], places: list[list[list[float]]], flag: str
-) -> tuple[list[Any], list[dict[str, Any]]]:
-    """The nodes that were named or pointed at, without repeats, and which one each place gave."""
-    nearest = [_nearest(net, list(chain(*place)), f"{flag}-at") for place in places]
-    named = named_nodes(net, ids, flag)
-    return list(dict.fromkeys(named + [found["node"] for found in nearest])), nearest
-
-
 def named_nodes(net: nd.Network, names: list[str], flag: str) -> list[Any]:
     """The ids of nodes that are given by id or, where there is no such id, by label."""
     found = []
@@ -120,66 +96,3 @@ def named_nodes(net: nd.Network, names: list[str], flag: str) -> list[Any]:
         else:
             found.append(net.node_ids[net._nodes.find_one(name, flag)].item())
     return found
-
-
-def _nearest(net: nd.Network, point: list[float], flag: str) -> dict[str, Any]:
-    if net.positions is None:
-        raise ValueError(f"{flag} needs coordinates, and this network has none; name a node id")
-    typed, dimension = ",".join(f"{x:g}" for x in point), net.positions.shape[1]
-    if len(point) != dimension:
-        raise ValueError(
-            f"{flag} {typed} has {len(point)} coordinates but the network has {dimension}; give "
-            f"{flag} once for each position"
-        )
-    node = net._nodes.find_one(net.nearest_node(point), flag)
-    distance = float(np.linalg.norm(net.positions[node] - point))
-    if distance > FAR * np.linalg.norm(np.ptp(net._geometry.points, axis=0)):
-        warn(
-            f"{flag} {typed} is {distance:.4g} from the nearest node; give x first, and in "
-            "the network's unit of length"
-        )
-    return {
-        "asked": point,
-        "node": net.node_ids[node].item(),
-        "position": net.positions[node].tolist(),
-        "distance": distance,
-    }
-
-
-def _per_edge(net: nd.Network, given: list[str], flag: str, value: str) -> Any:
-    """One number, or one for each edge. One that names its edge wins over one for all edges."""
-    overall, named = _values(given, flag, f"EDGE={value}")
-    if not named:
-        return overall
-    values = np.full(net.n_edges, overall or 0.0)
-    values[net._edges.find(list(named), flag)] = list(named.values())
-    return values
-
-
-def _reactivity(net: nd.Network, given: list[str], targets: list[Any]) -> dict[Any, float]:
-    """Kappa by node id. One that names its node wins over one for all targets."""
-    overall, named = _values(given, "--reactivity", "ID=KAPPA")
-    if overall is not None and not targets:
-        raise ValueError("--reactivity KAPPA needs --target or --target-at; or write ID=KAPPA")
-    reactivity = {} if overall is None else dict.fromkeys(targets, overall)
-    for name, kappa in named.items():
-        reactivity |= dict.fromkeys(named_nodes(net, [name], "--reactivity"), kappa)
-    return reactivity
-
-
-def _values(given: list[str], flag: str, form: str) -> tuple[float | None, dict[str, float]]:
-    """Of the words after a flag, the bare number, and the numbers that follow a name and =."""
-    overall, named = None, {}
-    for text in given:
-        name, equals, value = text.rpartition("=")
-        try:
-            number = float(value)
-        except ValueError:
-            raise ValueError(f"{flag} must be a number or {form}, got {text!r}") from None
-        if equals:
-            named[name] = number
-        elif overall is None:
-            overall = number
-        else:
-            raise ValueError(f"{flag} {' '.join(given)} has several values for all; write {form}")
-    return overall, named

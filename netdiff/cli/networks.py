@@ -16,17 +16,19 @@ if TYPE_CHECKING:
 
 
 def info(arguments: Namespace) -> Report:
-    return _described(read_network(arguments), arguments)
+    return described(read_network(arguments), arguments)
 
 
 def convert(arguments: Namespace) -> Report:
     net = read_network(arguments)
     net.write(arguments.out, renumber=arguments.renumber)
-    return _described(net, arguments)
+    return described(net, arguments)
 
 
-def _described(net: nd.Network, arguments: Namespace) -> Report:
-    def spread(values: Any) -> dict[str, float] | None:
+def described(net: nd.Network, arguments: Namespace) -> Report:
+    """The size of a network, a table of its nodes, and its picture."""
+
+    def statistics(values: Any) -> dict[str, float] | None:
         return (
             None
             if values is None
@@ -53,8 +55,8 @@ def _described(net: nd.Network, arguments: Namespace) -> Report:
         "dead_ends": np.count_nonzero(net.degrees == 1),
         "units": net.units,
         "total_length": net.total_length,
-        "edge_length": spread(net.lengths),
-        "radius": spread(net.radii),
+        "edge_length": statistics(net.lengths),
+        "radius": statistics(net.radii),
         "dimension": None if net.positions is None else net.positions.shape[1],
         **reservoirs_of(net),
     }

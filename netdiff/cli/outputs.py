@@ -1,4 +1,4 @@
-"""What a command leaves behind: a summary as text or JSON, a table, and a picture."""
+"""What a command gives: a summary as text or JSON, a table, and a picture."""
 
 import json
 import math
@@ -12,10 +12,9 @@ import numpy as np
 import netdiff as nd
 from netdiff._checks import Floats
 from netdiff._provenance import units
-from netdiff.cli.inputs import discs_of
+from netdiff.cli.inputs import discs_of, read_image
 from netdiff.formats import replacing, write_table
 from netdiff.formats._detect import MODULES, format_of
-from netdiff.formats.images import load_image
 
 if TYPE_CHECKING:
     import xarray
@@ -56,12 +55,15 @@ def check_destinations(arguments: Namespace) -> None:
     """Refuse a file that cannot be written, or that is an input, before the work begins."""
     if arguments.plot == "" or (arguments.labels and arguments.plot is None):
         arguments.plot = f"{Path(arguments.file).stem}_{arguments.command}.png"
-    named = (x for name, x in vars(arguments).items() if name not in ("output", "plot", "out"))
+    written = ("output", "plot", "out", "summary")
+    named = [x for name, x in vars(arguments).items() if name not in written]
+    named += getattr(arguments, "files", [])
     sources = [Path(name).expanduser() for name in named if isinstance(name, str)]
     for name, endings in (
         (arguments.output, TABLE_ENDINGS),
         (arguments.plot, PICTURE_ENDINGS),
         (arguments.out, None),
+        (getattr(arguments, "summary", None), (".csv",)),
     ):
         if name is None:
             continue
@@ -91,7 +93,7 @@ def save(report: Report, arguments: Namespace) -> list[str]:
 
 
 def with_geometry(table: "xarray.Dataset", net: nd.Network) -> "xarray.Dataset":
-    """Say where each row is, since the ids of a traced image mean nothing by themselves."""
+    """Add the place of each row, since the ids of a traced image mean nothing by themselves."""
     length = units(net.units, length=1)
     if "edge" in table.dims:
         first, second = net.edges.T
@@ -129,13 +131,12 @@ def is_image(arguments: Namespace) -> bool:
 def draw_map(
     net: nd.Network, arguments: Namespace, draw: Any = None, on: Any = None, **style: Any
 ) -> "Figure":
-    """The network by `draw`, or else by `nd.plot.network`, over its image if it came from one.
+    """Draw the network with `draw`, by default `nd.plot.network`, over its image if it has one.
 
-    It goes `on` a part of a figure, or else on a new one.
+    `on` is a figure or subfigure to draw on; by default a new figure is made.
     """
     if is_image(arguments):
-        options = {name: getattr(arguments, name) for name in ("pixel_size", "frame", "channel")}
-        pixels, spacing, *_ = load_image(arguments.file, **options)
+        pixels, spacing, *_ = read_image(arguments)
         spacing = np.ones(pixels.ndim) if spacing is None else spacing
         sizes = dict(zip("xyz", spacing[::-1] * (arguments.scale or 1), strict=False))
         style |= {"image": pixels, "pixel_size": sizes}
@@ -162,7 +163,7 @@ def new_figure(width: float, height: float) -> "Figure":
     return Figure((width, height))
 
 
-def as_json(summary: dict[str, Any]) -> str:
+def as_json(summary: dict[str, Any] | list[dict[str, Any]]) -> str:
     """Strict JSON, which has no inf or NaN: both become null."""
     loose = json.dumps(summary, default=lambda number: number.item())
     return json.dumps(json.loads(loose, parse_constant=lambda _: None), indent=2, allow_nan=False)
@@ -174,23 +175,24 @@ def as_text(summary: dict[str, Any]) -> str:
         caption = CAPTIONS.get(name, name.replace("_", " "))
         if template := LINES.get(name):
             rows += [
-                (caption, template.format(**{k: _words(v) for k, v in found.items()}))
+                (caption, template.format(**{k: words(v) for k, v in found.items()}))
                 for found in value
             ]
         elif name == "labels":
-            rows.append((caption, _words([f"{x['label']} ({x['nodes']})" for x in value])))
-        elif value is not None and (text := _words(value)):
+            rows.append((caption, words([f"{x['label']} ({x['nodes']})" for x in value])))
+        elif value is not None and (text := words(value)):
             rows.append((caption, text))
     width = max(len(caption) for caption, _ in rows)
     return "\n".join(f"{caption:{width}}  {text}" for caption, text in rows)
 
 
-def _words(value: Any) -> str:
+def words(value: Any) -> str:
+    """A value of a summary as readable text."""
     if isinstance(value, dict):
-        return ", ".join(f"{name.replace('_', ' ')} {_words(item)}" for name, item in value.items())
+        return ", ".join(f"{name.replace('_', ' ')} {words(item)}" for name, item in value.items())
     if isinstance(value, list):
         more = f", ... ({len(value)} in all)" if len(value) > LISTED else ""
-        return ", ".join(map(_words, value[:LISTED])) + more
+        return ", ".join(map(words, value[:LISTED])) + more
     if isinstance(value, float):
         return "unknown" if math.isnan(value) else f"{value:.7g}"
     return str(value)

@@ -17,9 +17,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from netdiff._checks import floats, show
+from netdiff._spelling import option, spelled
 from netdiff.formats._atomic import replacing
 from netdiff.formats._build import Raw, build
-from netdiff.formats._detect import MODULES, format_of
+from netdiff.formats._detect import FLAGS, MODULES, format_of
 from netdiff.formats._doubts import warn_of_loose_ends
 from netdiff.formats._limits import existing_file
 from netdiff.formats.tables import Table, read_table, write_table
@@ -61,8 +62,8 @@ def read(
     ----------
     path : file name
     format : str, optional
-        One of nc, net, mat, gnet, vtk, swc, graphml, csv, tsv, xlsx, tif, png, pgm. By default
-        the file's ending, or else what its content shows.
+        One of nc, net, mat, gnet, vtk, swc, graphml, csv, tsv, xlsx, tif, png, pgm, czi, lif, nd2.
+        By default the file's ending, or else what its content shows.
     scale : a number, or one per axis with x first, optional
         Multiplies coordinates, lengths and radii, and its cube volumes. Unequal factors are refused
         where their effect cannot be known: on radii, and on a stated length that is not that of
@@ -80,7 +81,9 @@ def read(
         - tables: `nodes` (a file or sheet of node coordinates), `sheet`, and `columns` (such as
           ``{"length": "weight"}``, also for GraphML; or a list, for a table with no header)
         - .mat: `variable`
-        - images: `pixel_size`, `frame`, `channel`, `threshold`, `invert` and `prune`
+        - images: `pixel_size`, `frame`, `channel` and `series`
+        - masks: `threshold`, `invert` and `prune`, as in `from_mask`
+        - raw pictures: ``trace=True``, with `blur`, `radius` and `sensitivity` as in `trace`
 
     Examples
     --------
@@ -96,7 +99,7 @@ def read(
         raise ValueError(f"radii must be True, False or a column's name, got {show(radii)}")
     if not isinstance(units, str | None):
         raise ValueError(f"units must be a name such as 'um', got {show(units)}")
-    options = {name: value for name, value in options.items() if value is not None}
+    options = _given(options)
     if radii:
         options["radii"] = radii
     kind = format_of(file, format, options.get("encoding"))
@@ -106,22 +109,32 @@ def read(
     with np.errstate(over="ignore", invalid="ignore"):  # what overflows is refused as not finite
         if MODULES[kind] != "images":
             return build(reader(file, **options), file, scale=scale, units=units)
-        raw = _trace(partial(reader, file, **options), file, scale)
+        raw = _unscaled(partial(reader, file, **options), file, scale)
         return build(raw, file, scale=scale, units=units)
 
 
-def _trace(trace: Callable[[], Network], file: Path, scale: Any) -> Raw:
+def _given(options: dict[str, Any]) -> dict[str, Any]:
+    """The options without those that are None. `trace` may also be False for any format."""
+    return {
+        name: value
+        for name, value in options.items()
+        if value is not None and not (name == "trace" and value is False)
+    }
+
+
+def _unscaled(find: Callable[[], Network], file: Path, scale: Any) -> Raw:
     """The network in an image, before it is scaled."""
     if scale is None:
-        return Raw.of(trace())
+        return Raw.of(find())
     if np.unique(floats("scale", scale)).size > 1:
         raise ValueError(
-            f"scale={show(scale)} cannot stretch {file}, since the shape of a pixel decides where "
-            "the centre lines run; pass pixel_size={'x': ..., 'y': ...} instead"
+            f"{option('scale', scale)} cannot stretch {file}, since the shape of a pixel decides "
+            "where the centre lines run; instead pass "
+            + spelled("pixel_size={'x': ..., 'y': ...}", "--pixel-size x=X,y=Y")
         )
     with warnings.catch_warnings():  # the scale stands in for a missing pixel size
         warnings.filterwarnings("ignore", ".*lengths are in pixels")
-        return Raw.of(trace())
+        return Raw.of(find())
 
 
 def _check_options(file: Path, kind: str, reader: Any, options: dict[str, Any]) -> None:
@@ -129,15 +142,19 @@ def _check_options(file: Path, kind: str, reader: Any, options: dict[str, Any]) 
     own = [name for name, given in parameters.items() if given.kind is given.KEYWORD_ONLY]
     for name, value in options.items():
         if name not in own:
-            hint = "; to convert its lengths use scale=" if name == "pixel_size" else ""
+            hint = f"; to convert its lengths use {option('scale')}" if name == "pixel_size" else ""
+            valid = [
+                spelled(each, option(each, flag=FLAGS.get(each)))
+                for each in ("scale", "units", *own)
+            ]
             raise ValueError(
-                f"{name}={show(value)} does not apply to {file}, which is read as {kind}; its "
-                f"options are {', '.join(['scale', 'units', *own])}{hint}"
+                f"{option(name, value, flag=FLAGS.get(name))} does not apply to {file}, which is "
+                f"read as {kind}; its options are {', '.join(valid)}{hint}"
             )
     if isinstance(options.get("radii"), str) and "str" not in str(parameters["radii"].annotation):
         raise ValueError(
-            f"radii={show(options['radii'])} names a column, but {file} is read as {kind}, which "
-            "has no named columns; pass radii=True"
+            f"{option('radii', options['radii'], flag='--radius-column')} names a column, but "
+            f"{file} is read as {kind}, which has no named columns; pass {option('radii', True)}"
         )
 
 
@@ -157,6 +174,8 @@ def write(net: Network, path: str | PathLike[str], *, renumber: bool = False) ->
         raise ValueError(f"renumber must be True or False, got {show(renumber)}")
     if ending != "nc":
         warn_of_loose_ends(net, f"a .{ending} file")
+    if renumber and ending == "net":
+        import_module(f"{__name__}.net.writing").warn_if_unfit_for_fvm(net)
     if renumber:
         nodes, edges = np.arange(net.n_nodes) + 1, np.arange(net.n_edges) + 1
         net = net._with(edges=nodes[net._ends], node_ids=nodes, edge_ids=edges)

@@ -7,7 +7,9 @@ from netdiff._checks import show
 from netdiff.formats._cells import fills_a_number
 from netdiff.formats._text import decode, split_fields
 
-# Each ending, which is also a name for format=, and the module that reads it.
+# The formats of microscopes, and their modules in images/.
+MICROSCOPES = {"czi": "zeiss", "lif": "leica", "nd2": "nikon"}
+# Each ending, which is also a value of `format`, and the module that reads it.
 MODULES = {
     "nc": "netcdf",
     "net": "net",
@@ -17,8 +19,12 @@ MODULES = {
     "swc": "swc",
     "graphml": "graphml",
     **dict.fromkeys(("csv", "tsv", "xlsx"), "tables.edge_table"),
-    **dict.fromkeys(("tif", "tiff", "png", "pgm", "pbm", "ppm", "pnm", "bmp"), "images"),
+    **dict.fromkeys(
+        ("tif", "tiff", "png", "pgm", "pbm", "ppm", "pnm", "bmp", *MICROSCOPES), "images"
+    ),
 }
+# The options of readers whose flag has another name.
+FLAGS = {"columns": "--column", "radius": "--median-radius"}
 _ALIASES = {"netcdf": "nc", "matlab": "mat", "table": "csv", "image": "tif"}
 _MAGIC = {
     "nc": rb"\x89HDF|CDF[\x01\x02\x05]",
@@ -27,6 +33,9 @@ _MAGIC = {
     "tif": rb"II[*+]\0|MM\0[*+]",
     "png": rb"\x89PNG",
     "pgm": rb"P[1-6]\s+[#\d]",
+    "czi": rb"ZISRAWFILE",
+    "lif": rb"(?s)p\0\0\0....\*",
+    "nd2": rb"\xda\xce\xbe\x0a|\0\0\0\x0cjP  ",
 }
 _SIGNS = {
     "vtk": r"\A\s*# vtk DataFile",
@@ -48,12 +57,18 @@ def format_of(path: Path, stated: str | None, encoding: str | None) -> str:
     return ending if ending in MODULES else _by_content(path, encoding)
 
 
+def by_magic(path: Path) -> str | None:
+    """The format that the file's first bytes show, if any."""
+    with path.open("rb") as file:
+        head = file.read(256)
+    return next((name for name, magic in _MAGIC.items() if re.match(magic, head)), None)
+
+
 def _by_content(path: Path, encoding: str | None) -> str:
+    if kind := by_magic(path):
+        return kind
     with path.open("rb") as file:
         head = file.read(2**16)
-    for name, magic in _MAGIC.items():
-        if re.match(magic, head):
-            return name
     content = decode(path, head, encoding, partial=True).content
     for name, sign in _SIGNS.items():
         if re.search(sign, content, re.IGNORECASE | re.MULTILINE):
@@ -65,7 +80,7 @@ def _by_content(path: Path, encoding: str | None) -> str:
         )
     rows = [fields for line in content.split("\n") if (fields := split_fields(line))]
     numeric = [fields for fields in rows if all(map(fills_a_number, fields))]
-    # A table has a line of names as wide as its rows; these two formats have at most a title.
+    # A table starts with a name for each column, whereas .gnet and .swc have at most a title.
     if [len(fields) for fields in numeric[:2]] == [1, 3]:
         return "gnet"
     if numeric and len(numeric[0]) == 7:

@@ -11,6 +11,7 @@ LIMITS = {
     "path points": 10**8,
     "bytes": 4 * 10**9,
 }
+IN_SERIES = (".czi", ".lif", ".nd2")  # of these, only the series that is read must be in the limit
 
 
 def check_size(where: object, count: int, what: str) -> None:
@@ -23,7 +24,7 @@ def check_size(where: object, count: int, what: str) -> None:
 
 
 def existing_file(path: str | PathLike[str]) -> Path:
-    """The path of a file that is there, with something in it but not too much."""
+    """The path of a file that exists, and is neither empty nor too large."""
     if not isinstance(path, str | PathLike):
         raise ValueError(f"path must be a file name, got {show(path)}")
     file = Path(path).expanduser()
@@ -33,5 +34,6 @@ def existing_file(path: str | PathLike[str]) -> Path:
         raise ValueError(f"{path} is a folder or a stream; give the name of a file")
     if file.stat().st_size == 0:
         raise ValueError(f"{path} is empty; save or copy it again")
-    check_size(path, file.stat().st_size, "bytes")
+    if file.suffix.lower() not in IN_SERIES:
+        check_size(path, file.stat().st_size, "bytes")
     return file

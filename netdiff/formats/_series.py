@@ -13,7 +13,7 @@ from netdiff._checks import show, warn
 from netdiff.formats._detect import MODULES
 from netdiff.formats._limits import existing_file
 
-# The dot in "t_0.25" is a decimal point, and that in "cell1.10" is none.
+# The dot in "t_0.25" is a decimal point, but the one in "cell1.10" is not.
 _NUMBERS = (r"(\d+)", r"(\d+(?:\.\d+)?)")
 
 
@@ -29,6 +29,11 @@ def files_in_order(given: Any) -> list[Path]:
         )
     is_series = len(set(files)) == len(files) and any(_alike(files, form) for form in _NUMBERS)
     return _sorted(files) if is_series or isinstance(given, Set) else files
+
+
+def name_of(files: list[Path]) -> str:
+    """How messages name the files of one movie."""
+    return str(files[0]) + (f" to {files[-1].name}" if len(files) > 1 else "")
 
 
 def _found(path: Path) -> list[Path]:
@@ -64,7 +69,7 @@ def _alike(files: list[Path], form: str) -> bool:
 
 
 def _sorted(files: list[Path]) -> list[Path]:
-    """By the way of reading their numbers that counts in equal steps, if there is one."""
+    """Sorted by their numbers, read as whole or decimal, whichever gives equal steps."""
     orders = [sorted(files, key=lambda file: _key(file, form)) for form in _NUMBERS]
     doubts = [_doubt(order, form) for order, form in zip(orders, _NUMBERS, strict=True)]
     if all(doubts):

@@ -1,6 +1,5 @@
 """A changing network, from a movie of masks or a series of files."""
 
-import math
 import re
 import warnings
 from collections import Counter
@@ -8,28 +7,34 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from netdiff._checks import Ints, positive, warn
-from netdiff.formats import _check_options, _trace, read
+from netdiff._progress import progress_bar
+from netdiff._spelling import option, python
+from netdiff.formats import _check_options, _given, _unscaled, read
 from netdiff.formats._build import build
 from netdiff.formats._detect import MODULES, format_of
-from netdiff.formats._series import files_in_order
+from netdiff.formats._series import files_in_order, name_of
+from netdiff.formats.images.calibration import Calibration
 from netdiff.formats.images.files import load_frames
-from netdiff.formats.images.networks import read_image
+from netdiff.formats.images.networks import network_in, read_image
 from netdiff.formats.images.tiff import files_of_set
-from netdiff.imaging.masks import network_of
+from netdiff.formats.images.times import Part, frame_times
 from netdiff.network.core import Network
 from netdiff.network.timeline import Timeline
 
-ROUNDING = 0.02  # by which an interval may differ from the file's
+
+class _Frame(NamedTuple):
+    name: str
+    net: Network
 
 
 def read_timeline(
     path_or_paths: str | PathLike[str] | Iterable[str | PathLike[str]],
-    interval: float,
+    interval: float | None = None,
     **options: Any,
 ) -> Timeline:
     """Read the frames of a movie as a network that changes.
@@ -37,78 +42,84 @@ def read_timeline(
     Parameters
     ----------
     path_or_paths : a file, a folder, a pattern such as "cell1/*.net", or a list of files
-        A mask with several frames, or one file per frame in any format that has coordinates.
+        A movie in one or several files, or one file per frame in any format that has coordinates.
         Files are taken in natural order, so that frame_10 follows frame_9. A list keeps its own
         order unless its names differ only in their numbers.
-    interval : float
-        The time from one frame to the next. A warning says so if the file states another.
+    interval : float, optional
+        The time from one frame to the next. A warning says so if the file states other times.
+        By default the file's time stamps are used, in seconds.
     **options
-        Those of `read`, for every frame.
+        Those of `read`, for every frame. With ``trace=True`` the frames are raw pictures.
 
     Returns
     -------
     Timeline
-        Frame k holds from k times `interval`, and particles are carried to the nearest point. In
-        masks, a node or edge has the id of an earlier one only if it lies in the very same place,
-        so give targets as a region.
+        The first frame starts at time 0, and particles are carried to the nearest point. In
+        images, a node or edge keeps its id from one frame to the next only if it lies in exactly
+        the same place, so give targets as a region.
     """
-    interval = positive("interval", interval)
-    options = {name: value for name, value in options.items() if value is not None}
+    interval = None if interval is None else positive("interval", interval)
+    frames: list[_Frame] = []
+    parts: list[Part] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        frames = list(_frames(files_in_order(path_or_paths), interval, options))
+        files = files_in_order(path_or_paths)
+        for more_frames, more_parts in _contents(files, _given(options)):
+            frames += more_frames
+            parts += more_parts
     _warn_of_each_kind(caught)
     _check_frames(frames)
-    networks = [net for _, net in frames]
-    return Timeline(networks, interval * np.arange(len(networks)), carry="nearest")
+    times = frame_times(name_of(files), parts, interval)
+    duration = times[-1] + np.median(np.diff(times)) if len(times) > 1 else np.inf
+    return Timeline([net for _, net in frames], times, carry="nearest", duration=duration)
 
 
-def _frames(
-    files: list[Path], interval: float, options: dict[str, Any]
-) -> Iterator[tuple[str, Network]]:
-    """The name and network of each frame. An OME set is read once, through its first file."""
+def _contents(
+    files: list[Path], options: dict[str, Any]
+) -> Iterator[tuple[list[_Frame], list[Part]]]:
+    """The frames of each file, and their times. An OME set is read once, through its first file."""
     places, done = _Places(), set[Path]()
     for file in files:
         kind = format_of(file, options.get("format"), options.get("encoding"))
         if MODULES[kind] != "images":
-            yield str(file), read(file, **options)
+            yield [_Frame(str(file), read(file, **options))], [(Calibration(), 1)]
         elif file.resolve() not in done:
             done |= (others := files_of_set(file))
             alone = sum(each == file or each.resolve() not in others for each in files) == 1
-            for name, net in _traced(file, kind, interval, options, alone):
-                yield name, places.naming(net)
+            frames, parts = _in_images(file, kind, options, alone)
+            yield [_Frame(name, places.naming(net)) for name, net in frames], parts
 
 
-def _traced(
-    file: Path, kind: str, interval: float, options: dict[str, Any], alone: bool
-) -> Iterator[tuple[str, Network]]:
-    """The name and network of each frame in an image file, which is read once."""
+def _in_images(
+    file: Path, kind: str, options: dict[str, Any], alone: bool
+) -> tuple[list[_Frame], list[Part]]:
+    """The frames of an image file, which is read once, and their times."""
     if "frame" in options:
         if alone:
-            raise ValueError(f"frame= would leave one frame of {file}; use nd.read for that")
-        yield str(file), read(file, **options)
-        return
-    tracing = {name: value for name, value in options.items() if name != "format"}
-    scale, units = tracing.pop("scale", None), tracing.pop("units", None)
-    _check_options(file, kind, read_image, tracing)
-    loading = {name: tracing.pop(name, None) for name in ("pixel_size", "channel")}
-    images, parts = load_frames(file, alone=alone, series=None, **loading)
-    stated = parts[0][0].interval if len(images) > 1 else None
-    if stated and not math.isclose(interval, stated, rel_tol=ROUNDING):
-        warn(
-            f"{file} states {stated:g} s between frames, but interval={interval:g} is used; check "
-            "it, unless your unit of time is not the second"
-        )
-    for k, image in enumerate(images):
-        name = f"frame {k} of {file}" if len(images) > 1 else str(file)
-        raw = _trace(partial(network_of, image, name, **tracing), file, scale)
-        yield name, build(raw, name, scale=scale, units=units)
+            raise ValueError(
+                f"{option('frame')} would leave one frame of {file}; use {python('nd.read')} for "
+                "that"
+            )
+        return [_Frame(str(file), read(file, **options))], [(Calibration(), 1)]
+    finding = {name: value for name, value in options.items() if name != "format"}
+    scale, units = finding.pop("scale", None), finding.pop("units", None)
+    _check_options(file, kind, read_image, finding)
+    loading = {name: finding.pop(name, None) for name in ("pixel_size", "channel", "series")}
+    images, parts = load_frames(file, alone=alone, **loading)
+    frames = []
+    with progress_bar(len(images), "frames") as bar:
+        for k, image in enumerate(images):
+            name = f"frame {k} of {file}" if len(images) > 1 else str(file)
+            raw = _unscaled(partial(network_in, image, name, **finding), file, scale)
+            frames.append(_Frame(name, build(raw, name, scale=scale, units=units)))
+            bar.update()
+    return frames, parts
 
 
 class _Places:
     """Ids for the nodes and edges of traced frames, each of which counts its own from 0.
 
-    Left so, a target's id would be valid in every frame and mean another place in each.
+    Without new ids, a target's id would be valid in every frame and mean another place in each.
     """
 
     def __init__(self) -> None:
@@ -132,26 +143,27 @@ def _numbered(rows: Any, known: dict[Any, int]) -> Ints:
     return np.array(numbers)
 
 
-def _check_frames(frames: list[tuple[str, Network]]) -> None:
-    """What `Timeline` would refuse too, but by the file's name."""
+def _check_frames(frames: list[_Frame]) -> None:
+    """Refuse what `Timeline` would refuse too, with a message that names the file."""
     first_name, first = frames[0]
     for name, net in frames:
         if net.positions is None:
             raise ValueError(
                 f"{name} has no coordinates, which carrying particles to the nearest point needs; "
-                "if edges keep their ids from file to file, use nd.Timeline(..., carry='id')"
+                "if edges keep their ids from file to file, use "
+                + python("nd.Timeline(..., carry='id')")
             )
         if net.units and first.units and net.units != first.units:
             raise ValueError(
                 f"{name} is in {net.units}, but {first_name} is in {first.units}; save them with "
-                "one unit, or give images their pixel_size="
+                f"one unit, or give images their {option('pixel_size')}"
             )
     if len(frames) == 1:
         warn(f"{first_name} is the only frame, so the network never changes")
 
 
 def _warn_of_each_kind(caught: list[warnings.WarningMessage]) -> None:
-    """Let the first of those that differ only in names and numbers stand for the rest."""
+    """Of warnings that differ only in their numbers, give the first and count the rest."""
     alike: dict[str, list[warnings.WarningMessage]] = {}
     for each in caught:
         alike.setdefault(re.sub(r"\d+", "", str(each.message)), []).append(each)

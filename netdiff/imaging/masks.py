@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from netdiff._checks import Bools, positive, show, warn
 from netdiff._extras import require
+from netdiff._spelling import option
 from netdiff.imaging.foreground import foreground
 from netdiff.imaging.pixels import Image, as_image
 from netdiff.network.core import Network
@@ -21,6 +22,8 @@ def from_mask(
     invert: bool | None = None,
     prune: float = 0.0,
     units: str | None = None,
+    frame: int | None = None,
+    channel: int | None = None,
 ) -> Network:
     """Trace the centre lines of a mask, or of a skeleton that is one pixel wide already.
 
@@ -28,9 +31,11 @@ def from_mask(
     ----------
     array : (y, x) or (z, y, x)
         Two values, of which the higher marks the tubes. A picture of (y, x, RGB or RGBA) that
-        shows two colours serves too.
+        shows two colours serves too. The dimensions of a DataArray count by their names, such as
+        time, channel, z, y and x, in any order.
     pixel_size : a number, one per axis of `array`, or {"x": ..., "y": ..., "z": ...}
-        Without it lengths are in pixels, and a warning says so.
+        By default that of a DataArray's coordinates. Without either, lengths are in pixels, and a
+        warning says so.
     radii : bool
         Give each edge the mean distance from its centre line to the background.
     threshold : float, optional
@@ -39,10 +44,12 @@ def from_mask(
         True if the tubes are the dark pixels, False if the bright ones. By default they are the
         bright ones, unless these look like the background, which is an error.
     prune : float
-        Remove side branches that end blindly and are shorter than this, in the unit of
+        Remove dead-end branches that are shorter than this, in the unit of
         `pixel_size`. No loop or component is lost.
     units : str, optional
         The name of the unit of `pixel_size`.
+    frame, channel : int, optional
+        Which one to take from a DataArray that has several, counted from 0.
 
     Returns
     -------
@@ -58,8 +65,10 @@ def from_mask(
     >>> from_mask(mask, 0.1, units="um")
     Network(nodes=4, edges=3, components=1, loops=0, total_length=5 um)
     """
-    image = as_image(array, pixel_size)._replace(units=units)
-    return network_of(image, "the image", radii, threshold, invert, prune)
+    image = as_image(array, pixel_size, frame=frame, channel=channel)
+    return network_of(
+        image._replace(units=units or image.units), "the image", radii, threshold, invert, prune
+    )
 
 
 def network_of(
@@ -75,14 +84,17 @@ def network_of(
     from netdiff.imaging.skeletons.tracing import network_from_mask
 
     prune = positive("prune", prune, zero=True)
-    for option, value in {"radii": radii, "invert": invert}.items():
+    for key, value in {"radii": radii, "invert": invert}.items():
         if value not in (None, False, True):
-            raise ValueError(f"{option} must be True or False, got {show(value)}")
+            raise ValueError(f"{key} must be True or False, got {show(value)}")
     mask = foreground(image, name, threshold, invert)
     if mask.ndim == 3:
         mask = _without_cavities(mask, name)
     if image.spacing is None:
-        warn(f"{name} has no pixel size, so lengths are in pixels; pass pixel_size= for real units")
+        warn(
+            f"{name} has no pixel size, so lengths are in pixels; pass {option('pixel_size')} for "
+            "real units"
+        )
         return network_from_mask(
             mask, np.ones(mask.ndim), name, radii=radii, prune=prune, units="pixel"
         )

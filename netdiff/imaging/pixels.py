@@ -171,7 +171,7 @@ def spacing_of(pixel_size: Any, ndim: int) -> Floats:
     spacing = np.array([positive(f"pixel_size along {axis}", sizes[axis]) for axis in axes])
     if not named and ndim == 3 and spacing[0] == spacing[1] < spacing[2]:
         warn(
-            f"{option('pixel_size')}{show(pixel_size)} is read as (z, y, x), which makes x the coarse axis; "
-            f"to be sure, name the axes: {three_sizes()}"
+            f"{option('pixel_size')}{show(pixel_size)} is read as (z, y, x), which makes x the "
+            f"coarse axis; to be sure, name the axes: {three_sizes()}"
         )
     return spacing

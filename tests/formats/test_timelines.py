@@ -103,8 +103,8 @@ def test_movies_of_volumes(tmp_path, path):
         tifffile.imwrite(tmp_path / f"t{k}.tif", volume)
     for source in (path, tmp_path / "t*.tif"):
         assert lengths(source, 1, pixel_size=VOXEL) == [10, 15]
-        with pytest.raises(ValueError, match="all three sizes"):
-            nd.read_timeline(source, 1, pixel_size=1)
+    with pytest.raises(ValueError, match="all three sizes"):
+        nd.read_timeline(path, 1, pixel_size=1)
     assert lengths(tmp_path / "t*.tif", 1, pixel_size=1, frame=2) == [10, 15]
 
 

@@ -1,4 +1,4 @@
-"""The jobs that download, read and generate networks. Each leaves lengths in micrometres."""
+"""The jobs that download, read and generate networks. All lengths come out in micrometres."""
 
 import inspect
 import time
@@ -13,7 +13,7 @@ from workflow.machinery.notices import noted
 
 MICROMETRES = {"um", "µm", "μm", "micron", "microns", "micrometer", "micrometre"}
 PAUSES = (1, 4, 15)  # seconds before each further try of a download
-WORTH_RETRYING = (408, 425, 429)  # of the statuses that blame the request
+WORTH_RETRYING = (408, 425, 429)  # the HTTP client errors that may pass
 
 
 def download_file(job: Any) -> None:
@@ -36,7 +36,7 @@ def download_file(job: Any) -> None:
 
 
 def _is_refusal(error: Exception) -> bool:
-    """Whether the server has said no for good, as it does for a file that it lacks."""
+    """Whether the server has refused permanently, as it does for a missing file."""
     status = getattr(getattr(error, "response", None), "status_code", 0)
     return 400 <= status < 500 and status not in WORTH_RETRYING
 

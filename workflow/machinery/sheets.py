@@ -20,7 +20,7 @@ KINDS = {"endoplasmic reticulum": "er", "mitochondria": "mito", "mitochondrion":
 
 
 def _named(cell: str) -> dict[str, str]:
-    """The pairs in `a=1 b=2`, or in `{'a': 1, 'b': 2}` as warnings write them; else nothing."""
+    """The pairs in `a=1 b=2`, or in `{'a': 1, 'b': 2}` as warnings write them. Else empty."""
     if cell.startswith("{"):
         return dict(yaml.load(cell, yaml.BaseLoader))
     before, *parts = re.split(r"(?:^|[,;\s]+)(\w+)\s*[=:]\s*", cell)
@@ -72,6 +72,11 @@ OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {  # keywords of nd.read
     "columns": (_columns, "roles and names as in length=weight, or every column's role in turn"),
     "frame": (_count, "a whole number"),
     "channel": (_count, "a whole number"),
+    "series": (lambda cell: _count(cell) if re.fullmatch(r"\d+([.,]0*)?", cell) else cell, "text"),
+    "trace": (lambda cell: TRUTH[cell.lower()], "yes or no"),
+    "blur": (_positive, "a positive length"),
+    "median_radius": (_positive, "a positive length"),
+    "sensitivity": (_positive, "a positive number"),
     "dimension": (_count, "2 or 3"),
     "prune": (_number, "a length"),
     "threshold": (_number, "a number"),
@@ -81,7 +86,15 @@ OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {  # keywords of nd.read
 }
 PARSED = OPTIONS | {"frame_interval": (_positive, "a positive number of seconds")}
 COLUMNS = ("name", "kind", "file", "url", "sha256", "credit", *PARSED)
-OWN_COLUMNS = ("notes", "column")  # likely names that only resemble ours
+OWN_COLUMNS = (
+    "notes",
+    "column",
+    "traced",
+    "tracer",
+    "tracks",
+    "track",
+    "blue",
+)  # not misspellings of ours
 
 
 def read_sheet(path: Path, data_dir: Path | None) -> dict[str, dict[str, Any]]:
@@ -147,6 +160,8 @@ def _network(cells: dict[str, str], folder: Path, *, download: bool) -> tuple[st
             options[option] = parse(cells[option])
         except (ValueError, KeyError, yaml.YAMLError):
             raise StudyError(f"{option} must be {expected}, got {cells[option]!r}") from None
+    if "median_radius" in options:
+        options["radius"] = options.pop("median_radius")
     if "nodes" in options and (folder / options["nodes"]).is_file():
         options["nodes"] = str((folder / options["nodes"]).resolve())
     movie = {"frame_interval": options.pop("frame_interval")} if "frame_interval" in options else {}

@@ -11,21 +11,26 @@ def add_commands(commands: Any) -> None:
         "info",
         "networks:info",
         "describe a network",
-        "FILE [options]",
+        "FILE... [options]",
         "cell.net --plot ids.pdf --labels",
     )
-    add_files(info, table="each node's degree and position", picture="the network")
+    add_files(info, table="each node's degree and position", picture="the network", many=True)
 
     convert = add_command(
         commands,
         "convert",
         "networks:convert",
         "save a network in another format",
-        "FILE OUT [options]",
+        "FILE... OUT [options]",
         "mask.tif cell.nc --pixel-size 0.1 --largest-component",
     )
-    add_files(convert, table=None, picture="the network")
-    convert.add_argument("out", metavar="OUT", help="a .nc (lossless), .net, .graphml or .csv file")
+    add_files(convert, table=None, picture="the network", many=True)
+    convert.add_argument(
+        "out",
+        metavar="OUT",
+        help="a .nc (lossless), .net, .graphml or .csv file; for several files, a name such as "
+        "nets/{name}.nc",
+    )
     convert.add_argument(
         "--renumber",
         action="store_true",

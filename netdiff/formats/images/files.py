@@ -1,5 +1,6 @@
 """Image files: which planes make up a frame, and which frame to take."""
 
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from netdiff._checks import warn
 from netdiff._spelling import option
+from netdiff.formats._detect import MICROSCOPES, by_magic
 from netdiff.formats._limits import existing_file
 from netdiff.formats.images.channels import one_channel
 from netdiff.formats.images.pictures import read_picture
@@ -58,8 +60,8 @@ def load_frames(
     elif not deep and (len(stacks) > 1 or len(first.axes) > 2):
         may_be_default = pixel_size is not None and first.calibration.default_depth
         is_movie = may_be_default or not _states_depth(first)
-        if is_movie and "Z" in first.axes:
-            warn(f"{file} calls its planes z, but they are read as frames; if z, {three_sizes()}")
+        if is_movie:
+            warn(f"the planes of {file} are read as frames; if it is a volume, {three_sizes()}")
     if is_movie:
         groups = [_frames_of(stack, deep, len(stacks) == 1) for stack in stacks]
         _warn_of_several_movies(file, stacks, deep, series)
@@ -78,6 +80,8 @@ def read_stacks(file: Path, series: Any) -> list[Stack]:
     """The arrays in an image file of any format, or those of the chosen series."""
     if is_tiff(file):
         return read_tiff(file, series)
+    if maker := MICROSCOPES.get(by_magic(file) or ""):
+        return import_module(f"{__package__}.{maker}").read(file, series)
     if series is not None:
         chosen_series(file, series, [""])
     return read_picture(file)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from netdiff._checks import positive, show, warn
 from netdiff._spelling import option
 from netdiff.formats._limits import check_size
-from netdiff.formats._series import files_in_order
+from netdiff.formats._series import files_in_order, name_of
 from netdiff.formats.images.files import can_be_joined, joined, read_stacks, without_previews
 from netdiff.formats.images.stacks import Stack, chosen_series
 from netdiff.formats.images.tiff import files_of_set
@@ -74,7 +74,7 @@ def read_movie(
     """
     interval = None if interval is None else positive("interval", interval)
     files = files_in_order(path_or_paths)
-    name = str(files[0]) + (f" to {files[-1].name}" if len(files) > 1 else "")
+    name = name_of(files)
     stacks = _parts(files, series, name)
     along, is_deep = "T", count_axes(pixel_size) == 3
     if axes is not None:
@@ -201,7 +201,8 @@ def _meaning_of_planes(
         )
     if has_interval:
         warn(
-            f"{name} calls its {count} planes z, but they are read as frames, {option('interval')} apart"
+            f"{name} calls its {count} planes z, but they are read as frames, since "
+            f"{option('interval')} is given"
         )
         return str.maketrans("Z", "T")
     if step and calibration.default_depth:

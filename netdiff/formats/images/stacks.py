@@ -1,6 +1,6 @@
 """An array as a file holds it, with a name for each axis."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -52,6 +52,11 @@ class Stack(NamedTuple):
         order = np.argsort(["YX".find(letter) for letter in stack.axes], kind="stable")
         axes = "".join(stack.axes[axis] for axis in order)
         return stack._replace(pixels=stack.pixels.transpose(order), axes=axes)
+
+
+def letters_of(dims: Iterable[str]) -> str:
+    """The axes of a Stack, from a library's names for them."""
+    return "".join(dim if dim in tuple("TCZYXS") else "Q" for dim in dims)
 
 
 def chosen_series(file: Path, series: Any, names: list[str]) -> list[int]:

@@ -24,7 +24,7 @@ def frame_times(name: object, parts: Sequence[Part], interval: float | None) -> 
         _warn_of_other_steps(name, stated, interval)
         return interval * np.arange(count)
     if stamps is not None:
-        return stamps - stamps[0]
+        return np.round(stamps - stamps[0], 6)  # finer digits are rounding errors of a date
     if count == 1:
         return np.zeros(1)
     ask = f"give the time from one frame to the next with {option('interval')}"
