@@ -1,0 +1,107 @@
+"""A movie as the fit takes it: checked, in um and s, with its channels chosen."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netdiff._checks import Floats, floats, show
+from netdiff._spelling import option, python
+from netdiff.imaging.axes import chosen, is_labelled, spacing_in, standardised
+from netdiff.imaging.registration import Pixels
+
+FEWEST_AFTER = 5  # frames after the light
+
+
+class Recording(NamedTuple):
+    """The frames keep the file's type, and are not copied."""
+
+    name: str
+    frames: Pixels  # (frame, y, x), of the channel that is bleached or activated
+    structure: Pixels  # of the channel that shows every tube; `frames` if there is no other
+    times: Floats
+    spacing: Floats  # (y, x)
+    origin: Floats  # (x, y) of the first pixel
+    metadata: dict[str, Any]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.frames.shape[1:]
+
+    @property
+    def points(self) -> Floats:
+        """The position (x, y) of each pixel relative to the first, shape (pixel, 2)."""
+        return (np.indices(self.shape).reshape(2, -1).T * self.spacing)[:, ::-1]
+
+    def pixels_at(self, points: Floats) -> Floats:
+        """The fractional indices (2, point) of positions relative to the first pixel."""
+        return (points[:, ::-1] / self.spacing).T
+
+
+def recording_of(movie: Any, channel: Any, structure: Any) -> Recording:
+    """Check a DataArray, and choose its channels."""
+    if not is_labelled(movie):
+        raise ValueError(
+            f"movie must be a path or a DataArray as {python('nd.read_movie')} gives, with "
+            f"coordinates time in s and y and x in um, got a {type(movie).__name__}"
+        )
+    movie, name = standardised(movie), str(movie.attrs.get("source", "the movie"))
+    movie = movie.squeeze([dim for dim in movie.dims if movie.sizes[dim] == 1])
+    if "z" in movie.dims:
+        raise ValueError(
+            f"{name} is a volume of {movie.sizes['z']} planes, and only movies of one plane can be "
+            f"fitted; if those planes are really frames, state {option('interval')}"
+        )
+    if set(movie.dims) - {"channel"} != {"time", "y", "x"}:
+        raise ValueError(
+            f"{name} must have the dimensions time, y and x, and perhaps channel, but has "
+            + show(movie.dims)
+        )
+    spacing = spacing_in(movie)
+    if len(spacing) < 2:
+        raise ValueError(f"{name} has no coordinates in um; state {option('pixel_size')}")
+    if not _has_seconds(movie):
+        raise ValueError(f"{name} has no time stamps in s; state {option('interval')}")
+    for axis in "yx":
+        if movie[axis][0] > movie[axis][-1]:
+            movie = movie.isel({axis: slice(None, None, -1)})
+    if (np.diff(floats("time", movie["time"])) < 0).any():
+        movie = movie.sortby("time")
+    times = floats("time", movie["time"])
+    if not (np.diff(times) > 0).all():
+        raise ValueError(
+            f"the time stamps of {name} must be finite and differ, but are {show(times)}; if the "
+            f"frames are evenly spaced, state {option('interval')}"
+        )
+    if len(times) <= FEWEST_AFTER or min(movie.shape[-2:]) < 24:
+        raise ValueError(
+            f"{name} is too small to fit: it needs at least {FEWEST_AFTER + 1} frames of 24 x 24 "
+            f"pixels, and has the shape {movie.shape}"
+        )
+    frames, tubes = _channels(movie, name, channel, structure)
+    for pixels in (frames, tubes):
+        if pixels.dtype.kind not in "uif" or not np.isfinite([pixels.min(), pixels.max()]).all():
+            raise ValueError(f"{name} must hold a finite grey level in every pixel; crop it")
+    origin = np.array([movie["x"][0], movie["y"][0]], dtype=float)
+    sizes = np.array([spacing["y"], spacing["x"]])
+    return Recording(name, frames, tubes, times, sizes, origin, dict(movie.attrs))
+
+
+def _has_seconds(movie: Any) -> bool:
+    """Whole numbers without a unit may only count the frames."""
+    unit = movie["time"].attrs.get("units")
+    return unit == "s" or (not unit and movie["time"].dtype.kind == "f")
+
+
+def _channels(movie: Any, name: str, channel: Any, structure: Any) -> tuple[Pixels, Pixels]:
+    pixels = movie.to_numpy() if "channel" in movie.dims else movie.to_numpy()[:, None]
+    labels = movie["channel"].to_numpy().tolist() if "channel" in movie.dims else [0]
+
+    def index(what: str, given: Any) -> int:
+        return labels.index(given) if given in labels else chosen(name, what, given, len(labels))
+
+    other = None if structure is None else index("structure", structure)
+    if channel is None and len(labels) - (other is not None) <= 1:
+        channel = labels[0 if other != 0 else -1]
+    lit = index("channel", channel)
+    frames = pixels[:, lit]
+    return frames, frames if other in (None, lit) else pixels[:, other]

@@ -1,0 +1,200 @@
+"""The Dataset that a fit returns. It holds all that is needed to draw the fit."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from netdiff._checks import Floats
+from netdiff.inference.movies import model as m
+from netdiff.inference.movies.events import Event, signed_distance
+from netdiff.inference.movies.patches import pooling
+from netdiff.inference.movies.problem import Outline, Setup
+from netdiff.inference.movies.recording import Recording
+from netdiff.inference.movies.regression import Solution
+from netdiff.inference.movies.scene import Scene, View
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Fit(NamedTuple):
+    """What each step found."""
+
+    movie: Recording
+    event: Event
+    view: View
+    scene: Scene
+    outline: Outline
+    setup: Setup
+    solution: Solution
+    errors: Floats  # of the parameters
+
+    @property
+    def p(self) -> Floats:
+        """The parameters of the model."""
+        return self.solution.values[: m.LEVEL + self.setup.model.diffusion.functions.shape[1]]
+
+    def profile(self) -> Floats:
+        """The light's intensity in each pixel, from 0 to 1."""
+        near = np.flatnonzero(self.outline.distances < self.outline.radius)
+        level = self.outline.functions(self.movie, self.movie.points[near]) @ self.p[m.LEVEL :]
+        top = expit(self.setup.model.diffusion.functions @ self.p[m.LEVEL :]).max()
+        profile = np.zeros(self.movie.shape)
+        profile.flat[near] = (expit(level) / top).clip(0, 1)
+        return profile
+
+    def recovery(self, ages: Floats) -> Floats:
+        """How far the mobile molecules in the spot have come towards equilibrium, from 0 to 1."""
+        diffusion = self.setup.model.diffusion
+        amplitudes = diffusion.after_light(self.p)[0][:, 0]
+        watched = (diffusion.volumes * diffusion.dose(self.p)) @ diffusion.lit * amplitudes
+        rates = np.exp(self.p[m.LOG_D]) * diffusion.rates
+        moving = diffusion.rates > 1e-6 / self.outline.radius**2
+        return 1 - np.exp(-np.outer(ages, rates[moving])) @ watched[moving] / watched[moving].sum()
+
+    def half_time(self) -> float:
+        ages = np.geomspace(1e-3, 1e3, 200) * self.outline.radius**2 / np.exp(self.p[m.LOG_D])
+        return float(np.interp(0.5, np.maximum.accumulate(self.recovery(ages)), ages))
+
+    def wander(self) -> float:
+        """How far the tubes move along one axis in a second, if they move as a random walk."""
+        motion, times, first = self.view.motion, self.movie.times, self.event.first_after
+        starts = np.arange(first, len(times) - 3)[:20]
+        near, far = (np.mean([motion.wander(k, k + n) ** 2 for k in starts]) for n in (1, 3))
+        rate = max(far - near, 0) / np.mean(times[starts + 3] - times[starts + 1])
+        return float(np.sqrt(rate) * self.movie.spacing.mean())
+
+
+def dataset_of(fit: Fit, snapshots: int) -> "xr.Dataset":
+    """The numbers, the pictures and the curves."""
+    import xarray as xr
+
+    movie, p, profile = fit.movie, fit.p, fit.profile()
+    inside = profile >= min(0.5, profile.max())
+    x, y = movie.points[inside.ravel()].mean(axis=0) + movie.origin
+    D, drift = np.exp(p[m.LOG_D]), fit.view.motion.drift * movie.spacing
+    numbers = {
+        "D": (D, "um^2 s^-1", "diffusivity along the tubes"),
+        "D_error": (D * fit.errors[m.LOG_D], "um^2 s^-1", "standard error of D"),
+        "mobile_fraction": (np.clip(p[m.MOBILE], 0, 1), "1", "share of the molecules that move"),
+        "mobile_fraction_error": (fit.errors[m.MOBILE], "1", "its standard error"),
+        "fading": (-np.expm1(-p[m.FADING]), "1", "acquisition photobleaching in each frame"),
+        "first_frame": (fit.event.first_after, "1", "first frame after the light, from 0"),
+        "duration": (np.exp(p[m.DURATION]), "s", "time for which the light was on"),
+        "blur": (fit.scene.blur.mean(), "um", "standard deviation of a tube's image"),
+        "background": (fit.view.background, "1", "grey level away from the tubes"),
+        "spot_x": (x, "um", "centre of the spot"),
+        "spot_y": (y, "um", "centre of the spot"),
+        "spot_radius": (
+            np.sqrt(inside.sum() * movie.spacing.prod() / np.pi),
+            "um",
+            "radius of a disc as large as the spot",
+        ),
+        "half_time": (fit.half_time(), "s", "half-time of the recovery"),
+        "drift": (np.hypot(*drift.T).max(), "um", "largest shift of the whole picture"),
+        "wander": (fit.wander(), "um", "rms motion of the tubes along one axis in 1 s"),
+    }
+    variables: dict[str, Any] = {
+        name: ((), value, {"units": unit, "long_name": meaning})
+        for name, (value, unit, meaning) in numbers.items()
+    }
+    cells = fit.setup.cells
+    ends = cells.positions[cells.links] + movie.origin
+    weights = cells.conductances * np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)
+    variables |= {
+        "picture": (("y", "x"), (fit.view.picture + fit.view.offset).astype(np.float32)),
+        "spot": (("y", "x"), profile.astype(np.float32)),
+        "tube_x": (("segment", "end"), ends[..., 0], {"units": "um"}),
+        "tube_y": (("segment", "end"), ends[..., 1], {"units": "um"}),
+        "tube_weight": ("segment", weights / np.median(weights)),
+    }
+    clock = fit.setup.model.clock
+    times = clock.times + np.exp(p[m.LAG])
+    shown = _spaced(fit.event, len(times), snapshots)
+    distances = signed_distance(inside, movie.spacing)
+    data, model = _snapshots(fit, shown)
+    edges, ring_data, ring_model = _rings(fit, distances, numbers["spot_radius"][0])
+    variables |= {
+        "data": (("snapshot", "y", "x"), data),
+        "model": (("snapshot", "y", "x"), model),
+        "ring_data": (("ring", "time"), ring_data),
+        "ring_model": (("ring", "time"), ring_model),
+    }
+    coords = {
+        "y": ("y", movie.origin[1] + movie.spacing[0] * np.arange(movie.shape[0]), {"units": "um"}),
+        "x": ("x", movie.origin[0] + movie.spacing[1] * np.arange(movie.shape[1]), {"units": "um"}),
+        "time": ("time", times, {"units": "s", "long_name": "time since the light ended"}),
+        "snapshot_frame": ("snapshot", shown),
+        "snapshot_time": ("snapshot", times[shown], {"units": "s"}),
+        "ring_inner": ("ring", edges[0], {"units": "um"}),
+        "ring_outer": ("ring", edges[1], {"units": "um"}),
+    }
+    return xr.Dataset(variables, coords)
+
+
+def _spaced(event: Event, n_frames: int, count: int) -> list[int]:
+    """The last frame before the light, and frames after it at growing intervals."""
+    n_after = n_frames - event.first_after
+    count = min(count - 1, n_after)
+    steps = np.arange(count) + np.geomspace(1, n_after - count + 1, count).round().astype(int) - 1
+    return [event.last_before, *(event.first_after + steps).tolist()]
+
+
+def _converted(fit: Fit, watch: Any, frames: Any) -> Floats:
+    """The converted share in some frames, as the matrix `watch` over cells sums it."""
+    p, model = fit.p, fit.setup.model
+    amplitudes, immobile = model.diffusion.after_light(p)
+    mobile = watch @ (fit.setup.modes @ (amplitudes * model.decays(p)[frames].T))
+    share = p[m.MOBILE] * mobile + (1 - p[m.MOBILE]) * (watch[:, fit.setup.lit] @ immobile)
+    return p[m.CONTRAST] * share * (model.clock.numbers[frames] > 0)
+
+
+def _registered(fit: Fit, frame: int) -> Floats:
+    return fit.view.motion.registered(fit.movie.frames, frame, fit.view.background).ravel()
+
+
+def _snapshots(fit: Fit, frames: list[int]) -> tuple[Floats, Floats]:
+    """Registered frames, and the traced tubes drawn with the fitted concentration."""
+    setup, model = fit.setup, fit.setup.model
+    tubes = setup.drawing.sum(axis=1)
+    drawn = setup.pool @ tubes
+    before, response = (values.sum() / drawn.sum() for values in (model.before, model.response))
+    if fit.event.sign < 0 and fit.movie.structure is fit.movie.frames:
+        unlit = fit.view.picture.ravel()  # which has the haze between the tubes too
+        effect = -unlit / (tubes + 1e-6 * tubes.max())
+    else:
+        unlit, effect = before * tubes, np.full(len(tubes), response)
+    light = unlit + effect * _converted(fit, setup.drawing, frames).T
+    light *= np.exp(-fit.p[m.FADING] * model.clock.numbers[frames])[:, None]
+    data = np.array([_registered(fit, frame) for frame in frames])
+    data, light = (
+        (values + fit.view.background).reshape(-1, *fit.movie.shape).astype(np.float32)
+        for values in (data, light)
+    )
+    return data, light
+
+
+def _rings(fit: Fit, distances: Floats, radius: float) -> tuple[Floats, Floats, Floats]:
+    """The limits of the rings, and the measured and fitted light of the patches in each."""
+    setup, p, model = fit.setup, fit.p, fit.setup.model
+    limits = np.array(
+        [distances.min(), distances.min() / 3, 0, radius / 2, 1.25 * radius, 2.5 * radius]
+    )
+    at = fit.outline._replace(distances=distances).distance(fit.movie, setup.centres)
+    ring = np.searchsorted(limits[1:], at)
+    members = np.flatnonzero(ring < len(limits) - 1)
+    used, groups = np.unique(ring[members], return_inverse=True)
+    pool = pooling(groups, members, len(used), len(ring))
+    every = model.clock._replace(bins=np.eye(len(model.clock.times)))
+    light, closed = (each._replace(clock=every).light(p) for each in (model, setup.closed))
+    light += fit.solution.values[len(p)] * (closed - light)
+    data, light = pool @ setup.light, pool @ light
+    if fit.event.sign < 0:
+        unit = (pool @ model.before)[:, None]
+    else:
+        unit = (pool @ model.response)[:, None]
+        unit = unit * (light / unit).max()
+    fitted = model.clock.bins.any(axis=0)
+    data, light = (np.where(fitted, values / unit, np.nan) for values in (data, light))
+    return np.array([limits[used], limits[used + 1]]), data, light

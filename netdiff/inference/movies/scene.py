@@ -1,0 +1,107 @@
+"""What the movie shows of the cell: its motion, one sharp picture of it, and its network."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.optimize import minimize_scalar
+from scipy.sparse.linalg import spsolve
+
+from netdiff._checks import Bools, Floats, Ints
+from netdiff.imaging.registration import Motion, Pixels, align, pixel_noise, register, smoothed
+from netdiff.imaging.tracing import render, spot_matrix, trace_picture
+from netdiff.imaging.tracing.camera import calibrated
+from netdiff.imaging.tracing.ridges import guess_blur
+from netdiff.inference.movies.events import Event
+from netdiff.inference.movies.modes import cut_into_cells
+from netdiff.inference.movies.recording import Recording
+from netdiff.network.core import Network
+
+_AVERAGED = 40  # frames at most, in the picture that is traced
+
+
+class View(NamedTuple):
+    """The movie with its motion taken out."""
+
+    motion: Motion
+    reference: int  # the frame whose geometry all others are moved into
+    picture: Pixels  # the structure's light above its background
+    offset: float  # that background
+    background: float  # of the channel that is fitted
+    inside: Bools  # the pixels that never leave the picture
+    shows_volume: bool  # false if the tubes only show where activated molecules have gone
+
+
+class Scene(NamedTuple):
+    """The network, with positions relative to the first pixel."""
+
+    net: Network
+    areas: Floats  # relative cross-sections
+    brightness: Floats  # per length of each edge
+    blur: Floats  # (y, x)
+    exits: Ints  # the nodes at which tubes leave the picture
+    sheets: Bools  # by pixel
+
+
+def steady_view(
+    movie: Recording, event: Event, blur: float | None, background: float | None
+) -> View:
+    """Register the frames, and average those that agree well with the reference frame."""
+    frames, last = movie.structure, event.last_before
+    after, before = list(range(event.first_after, len(frames))), list(range(last, -1, -1))
+    shows_volume = frames is not movie.frames or shows_tubes(frames[max(last - 9, 0) : last + 1])
+    runs = [before, [last, *after]] if shows_volume else [after]
+    early = frames[runs[0][:4]].mean(axis=0)
+    if blur is None:
+        width = float(guess_blur(calibrated(early), movie.spacing / movie.spacing[1]).mean())
+    else:
+        width = blur / movie.spacing.mean()
+    width = float(np.clip(width, 0.8, min(movie.shape) / 16))
+    motion = register(frames, movie.times, runs, width)
+
+    dark = ndimage.gaussian_filter(early, 1.5 * width)
+    dark = dark <= np.quantile(dark, 0.15)
+    others = (runs[0][4:8] + after)[:4]  # the frames that chose these pixels would be too dark
+    offset, found = (float(f[others][:, dark].mean()) for f in (frames, movie.frames))
+    if background is not None:
+        found, offset = background, background if frames is movie.frames else offset
+
+    first, limit = runs[0][: _AVERAGED // 2], _AVERAGED - min(len(runs[0]), _AVERAGED // 2)
+    numbers = first + [k for k in after if k not in first][:limit]
+    anchor, total = np.zeros((2, *movie.shape))
+    share = 0.0
+    for k in numbers:
+        # A frame counts less the further its tubes have moved, since the warp distorts their blur.
+        weight = 1 / (1 + (motion.wander(runs[0][0], k) / (0.6 * width)) ** 4)
+        frame = weight * motion.registered(frames, k, offset, order=3)
+        total += frame
+        if k in first:
+            anchor, share = anchor + frame, share + weight
+    # Take the fine detail from all frames, and the brightness from those before the light.
+    guide = ndimage.gaussian_filter(total, width).clip(0)
+    top, bottom = (ndimage.gaussian_filter(p * guide, 3 * width) for p in (anchor, total))
+    slack = 0.01 * np.abs(bottom).mean() + 1e-30
+    ratio = (top + slack * top.sum() / bottom.sum()) / (bottom.clip(0) + slack)
+    inside = np.ones(movie.shape, bool)
+    for k in range(0, len(frames), len(frames) // 50 + 1):
+        inside &= motion.grid.inside(motion.shifts[k])
+    return View(motion, runs[0][0], total * ratio / share, offset, found, inside, shows_volume)
+
+
+def shows_tubes(frames: Pixels) -> bool:
+    """Whether the mean of some frames varies on a small scale by much more than its noise."""
+    mean = frames.mean(axis=0)
+    detail = ndimage.gaussian_filter(mean, 1.5) - ndimage.gaussian_filter(mean, 6.0)
+    return bool(detail.var() > 3 * pixel_noise(mean) / (4 * np.pi * 1.5**2))
+
+
+def traced_scene(movie: Recording, view: View, blur: float | None) -> Scene:
+    """Trace the registered picture."""
+    tracing = trace_picture(view.picture, movie.spacing, movie.name, blur=blur, progress=False)
+    net = tracing.net
+    exits = np.flatnonzero(np.asarray(net.labels) == "border")
+    return Scene(net, tracing.weights, tracing.brightness, tracing.blur, exits, tracing.sheet_mask)
+
+
+def given_scene(movie: Recording, view: View, net: Network, blur: float | None) -> Scene:
+    raise NotImplementedError

@@ -1,0 +1,115 @@
+"""The public `fit_movie`, which opens a file and hands its pixels to `inference.movies`."""
+
+from typing import TYPE_CHECKING, Any
+
+from netdiff._spelling import option
+from netdiff.formats.images.movies import read_movie
+from netdiff.imaging.axes import is_labelled
+from netdiff.inference.movies import fit
+from netdiff.network.core import Network
+from netdiff.network.regions import Region
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def fit_movie(
+    movie: Any,
+    *,
+    channel: Any = None,
+    structure: Any = None,
+    net: Network | None = None,
+    region: Region | None = None,
+    first_frame: int | None = None,
+    duration: float | None = None,
+    blur: float | None = None,
+    background: float | None = None,
+    snapshots: int = 6,
+    series: Any = None,
+    pixel_size: Any = None,
+    interval: float | None = None,
+    axes: str | None = None,
+) -> "xr.Dataset":
+    """Fit D and the mobile fraction to a FRAP or photoactivation movie of a network of tubes.
+
+    The fit finds when and where the light fell, follows the stage's drift and the tubes' own
+    motion, traces the network, and fits diffusion along it to the light all over the picture.
+    Whatever is left as None is taken from the file's record of the bleach, or else found from the
+    frames. Read the warnings, and look at `nd.plot.fit(result)`, before you trust the numbers.
+
+    Parameters
+    ----------
+    movie : a path, or a DataArray as `read_movie` gives
+        One plane, with at least one frame before the light. Time may have any origin.
+    channel : int, optional
+        The channel that is bleached or activated, from 0. It is needed if there is a choice.
+    structure : int, optional
+        A channel that shows every tube, for tracing and for following the motion. Photoactivation
+        needs this or `net`, unless the tubes show before the light.
+    net : Network, optional
+        The network as it lies just before the light, in um and in the movie's coordinates. If it
+        has no radii, its tubes are weighed by their brightness.
+    region : from `disc`, `box`, `mask_region` or `read_roi`, optional
+        Where the light was aimed. The softness of its edge is still fitted, and so is any
+        departure from it that the frames clearly show.
+    first_frame : int, optional
+        The first frame after the light, counted from 0.
+    duration : float, optional
+        For how many seconds the light was on.
+    blur : float, optional
+        The standard deviation of a tube's image, in um.
+    background : float, optional
+        The grey level of `channel` where there is no tube.
+    snapshots : int
+        How many frames of the data and of the model the result keeps, for drawing.
+    series, pixel_size, interval, axes : optional
+        For a path: as in `read_movie`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `D` in um^2/s and `mobile_fraction`, with the standard errors `D_error` and
+        `mobile_fraction_error`, which include the errors of tracing and motion.
+
+        What was found: `first_frame`, `duration`, `fading` (the share of the light that acquisition
+        photobleaching takes in each frame), `blur`, `background`, `spot_x`, `spot_y`,
+        `spot_radius`, `half_time`, `drift` and `wander`.
+
+        For drawing, with the tubes where they were just before the light: the traced `picture`;
+        the light's profile `spot`; the network as `tube_x`, `tube_y` and `tube_weight`; frames of
+        `data` and `model`; and the light in rings about the spot, `ring_data` and `ring_model`.
+
+        `attrs["warnings"]` has one line for each warning.
+
+    Raises
+    ------
+    ValueError
+        If the movie is a volume, or shows no bleach, two bleaches or no network.
+
+    Warns
+    -----
+    UserWarning
+        For a sheet in or near the spot, saturation, lost focus, motion too fast to follow, a
+        recovery too fast or too slow for the frames, and residuals that diffusion does not explain.
+    """
+    reading = {"series": series, "pixel_size": pixel_size, "interval": interval, "axes": axes}
+    reading = {name: value for name, value in reading.items() if value is not None}
+    if not hasattr(movie, "shape"):
+        movie = read_movie(movie, **reading)
+    elif reading and is_labelled(movie):
+        raise ValueError(
+            f"{option(next(iter(reading)))} is for reading a file; a DataArray is described by its "
+            "own dimensions and coordinates, in s and um"
+        )
+    return fit(
+        movie,
+        channel=channel,
+        structure=structure,
+        net=net,
+        region=region,
+        first_frame=first_frame,
+        duration=duration,
+        blur=blur,
+        background=background,
+        snapshots=snapshots,
+    )
