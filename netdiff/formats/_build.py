@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netdiff._checks import Floats, Ints, floats, positive, show, warn
+from netdiff._spelling import option, spelled
 from netdiff.formats._doubts import warn_if_doubled
 from netdiff.formats._headers import METRES, unit_name
 from netdiff.formats._limits import check_size
+from netdiff.network.access import restore_access
 from netdiff.network.core import Network
 from netdiff.network.ids import IdArray, IdIndex
 from netdiff.network.paths import Paths
@@ -18,7 +20,7 @@ from netdiff.network.topology import representatives
 
 Strings = NDArray[np.str_]
 
-_ROUNDING = 1e-3  # a stated length this close to that of the drawing is the drawing's, rounded
+_ROUNDING = 1e-3  # a stated length within this share of the path's length is taken to equal it
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,9 @@ class Raw:
     units: str | None = None
     volumes: Floats | None = None
     labels: Strings | None = None
+    y_down: bool = False  # whether the coordinates are those of an image
     flat: bool = False  # whether the file has a z of zero throughout, which `positions` leaves out
-    as_meant: bool = False  # whether netdiff made these edges, so that none is there by mistake
+    as_meant: bool = False  # whether netdiff wrote these edges, so that duplicates are intended
     directed: bool = False  # whether the file says that its edges have directions
     where: Callable[[int], str] | None = None  # the file and line of an edge, for messages
 
@@ -44,9 +47,8 @@ class Raw:
     def of(cls, net: Network) -> "Raw":
         """The arrays of a finished network."""
         arrays = (net._ends, net.lengths, net.positions, net.radii, net._curves)
-        return cls(
-            *arrays, net._nodes, net._edges, net.units, net.volumes, net.labels, as_meant=True
-        )
+        others = (net._nodes, net._edges, net.units, net.volumes, net.labels, net.y_down)
+        return cls(*arrays, *others, as_meant=True)
 
 
 def build(raw: Raw, source: object, *, scale: Any = None, units: str | None = None) -> Network:
@@ -69,37 +71,59 @@ def build(raw: Raw, source: object, *, scale: Any = None, units: str | None = No
     if units and raw.units:
         _check_conversion(source, unit_name(raw.units), unit_name(units), scale, bool(scaled.units))
     assert scaled.lengths is not None
-    for edge in np.flatnonzero(~(np.isfinite(scaled.lengths) & (scaled.lengths >= 0)))[:1]:
+    if not (valid := np.isfinite(scaled.lengths) & (scaled.lengths >= 0)).all():
+        edge = int(valid.argmin())
         positive(f"{name(edge)} has a length that", scaled.lengths[edge], zero=True)
-    if raw.radii is not None:
-        for edge in np.flatnonzero(~(raw.radii > 0) & (scaled.lengths > 0))[:1]:
-            raise ValueError(
-                f"{name(edge)} has radius {raw.radii[edge]:g}; make it positive, or read the "
-                "file without radii"
-            )
-    if raw.volumes is not None:
-        for node in np.flatnonzero(~(raw.volumes >= 0))[:1]:
-            where = f"{source}: the volume of node {show(nodes.ids[node])}"
-            positive(where, raw.volumes[node], zero=True)
+    if raw.radii is not None and (thin := ~(raw.radii > 0) & (scaled.lengths > 0)).any():
+        edge = int(thin.argmax())
+        raise ValueError(
+            f"{name(edge)} has radius {raw.radii[edge]:g}; make it positive, or read the file "
+            "without radii"
+        )
+    if raw.volumes is not None and not (raw.volumes >= 0).all():
+        node = (raw.volumes >= 0).argmin()
+        where = f"{source}: the volume of node {show(nodes.ids[node])}"
+        positive(where, raw.volumes[node], zero=True)
+    if raw.as_meant and raw.volumes is not None and scaled.paths and _is_even(scaled.paths):
+        scaled = replace(scaled, paths=restore_access(scaled.paths, scaled.lengths))
     if not raw.as_meant:
         warn_if_doubled(source, raw.ends, scaled.lengths, nodes.ids, directed=raw.directed)
     return _contracted(replace(scaled, units=units or scaled.units), nodes, edges, source)
 
 
+def _scale(value: Any) -> str:
+    """The option `scale` with this value, as the user would type it."""
+    factors = [f"{x:g}" for x in np.ravel(value).astype(float)]
+    typed = factors[0] if len(factors) == 1 else show(value)
+    return spelled(f"scale={typed}", f"--scale {','.join(factors)}")
+
+
+def _is_even(paths: Paths) -> bool:
+    """Whether the points are spread along their edges by arc length, as those from text are."""
+    return np.allclose(paths.fractions, Paths.through(*paths[:2]).fractions, rtol=0, atol=1e-9)
+
+
 def _check_conversion(source: object, old: str, new: str, scale: Any, unscaled: bool) -> None:
-    """`units` only names a unit, so `scale` must be what turns the file's unit into it."""
+    """Check that `scale` converts the file's unit to the new one, since `units` only names it."""
     factor = METRES[old] / METRES[new] if old in METRES and new in METRES else None
     if unscaled and old != new:
-        remedy = f"give scale={factor:g} too" if factor else "give the factor with scale= too"
+        remedy = f"give the factor with {option('scale')} too"
+        if factor:
+            remedy = f"give {_scale(factor)} too"
         if old == "pixel":
-            remedy = "give an image its pixel_size=, or another file the factor with scale= too"
-        raise ValueError(f"{source} is in {old}, and units={show(new)} converts nothing; {remedy}")
+            remedy = (
+                f"give an image its {option('pixel_size')}, or another file the factor with "
+                f"{option('scale')} too"
+            )
+        raise ValueError(
+            f"{source} is in {old}, and {option('units', new)} converts nothing; {remedy}"
+        )
     if factor and old != new and not np.allclose(scale, factor, rtol=1e-6, atol=0):
-        warn(f"{source} is in {old}, which scale={factor:g} turns into {new}, not {show(scale)}")
+        warn(f"{source} is in {old}, which {_scale(factor)} turns into {new}, not {show(scale)}")
 
 
 def warn_of_lone_nodes(raw: Raw, source: object) -> None:
-    """Nodes without an edge are the only sign of a list of edges that lost its last lines."""
+    """Warn of nodes without an edge, which are the only sign of a truncated list of edges."""
     assert isinstance(raw.node_ids, np.ndarray)
     lone = raw.node_ids[np.bincount(raw.ends.ravel(), minlength=len(raw.node_ids)) == 0]
     if lone.size and raw.ends.size:
@@ -110,8 +134,8 @@ def warn_of_lone_nodes(raw: Raw, source: object) -> None:
 
 
 def warn_of_unread_radii(source: object) -> None:
-    """A network that netdiff saved with radii has other physics without them."""
-    warn(f"{source} holds radii, which were left out; pass radii=True to use them")
+    """Warn that radii which netdiff saved are being left out, which changes the physics."""
+    warn(f"{source} holds radii, which were left out; pass {option('radii', True)} to use them")
 
 
 def _index(source: object, kind: str, ids: IdArray | IdIndex | None, count: int) -> IdIndex:
@@ -138,7 +162,7 @@ def mean_along(paths: Paths, values: Floats) -> Floats:
 
 
 def _measured(raw: Raw, name: Callable[[int], str]) -> Raw:
-    """The same with a length for every edge."""
+    """A copy with a length for every edge, measured along its path where none is stated."""
     lengths = np.full(len(raw.ends), np.nan) if raw.lengths is None else raw.lengths
     unstated = np.isnan(lengths)
     if not unstated.any():
@@ -159,14 +183,14 @@ def _factors(scale: Any, raw: Raw, source: object) -> Floats:
     if raw.positions is None:
         if np.unique(factors).size != 1:
             raise ValueError(
-                f"{source} has no coordinates, so what scale={show(scale)} does to its lengths "
+                f"{source} has no coordinates, so what {_scale(scale)} does to its lengths "
                 "cannot be known; give one number"
             )
         return factors[:1]
     dimension = raw.positions.shape[1]
     if len(factors) not in (dimension, dimension + raw.flat):
         raise ValueError(
-            f"scale={show(scale)} does not fit the {dimension} axes of {source}; give one number, "
+            f"{_scale(scale)} does not fit the {dimension} axes of {source}; give one number, "
             "or one per axis with x first"
         )
     factors = factors[:dimension]
@@ -191,14 +215,15 @@ def _scaled(raw: Raw, factors: Floats, name: Callable[[int], str]) -> Raw:
     if raw.radii is not None:
         without = "read the file without radii, " if raw.volumes is None else ""
         raise ValueError(
-            f"{name(0)} has a radius, and scale={show(factors)} does not say along which axis it "
+            f"{name(0)} has a radius, and {_scale(factors)} does not say along which axis it "
             f"was measured; {without}{remedy}"
         )
     before = drawn_lengths(raw)
-    for edge in np.flatnonzero(np.abs(raw.lengths - before) > _ROUNDING * raw.lengths)[:1]:
+    if (differs := np.abs(raw.lengths - before) > _ROUNDING * raw.lengths).any():
+        edge = int(differs.argmax())
         raise ValueError(
             f"{name(edge)} has length {raw.lengths[edge]:g} but is drawn {before[edge]:g} long, so "
-            f"its course is unknown, and so is its length after scale={show(factors)}; {remedy}"
+            f"its course is unknown, and so is its length after {_scale(factors)}; {remedy}"
         )
     if moved.paths is not None:
         moved = replace(moved, paths=Paths.through(moved.paths.points, moved.paths.offsets))
@@ -212,7 +237,8 @@ def _merged_labels(labels: Strings, row: Ints, nodes: IdIndex, source: object) -
     groups, first = np.unique(row[labelled], return_index=True)
     merged = np.zeros(row.max() + 1, dtype=labels.dtype)
     merged[groups] = labels[labelled[first]]
-    for node in labelled[merged[row[labelled]] != labels[labelled]][:1]:
+    if (lost := labelled[merged[row[labelled]] != labels[labelled]]).size:
+        node = lost[0]
         warn(
             f"{source}: node {show(nodes.ids[node])} lost its label {show(labels[node])}, since a "
             f"zero-length edge joins it to a node labelled {show(merged[row[node]])}"
@@ -261,6 +287,7 @@ def _contracted(raw: Raw, nodes: IdIndex, edges: IdIndex, source: object) -> Net
             node_ids=nodes,
             edge_ids=edges,
             units=raw.units,
+            y_down=raw.y_down,
         )
     except ValueError as error:
         raise ValueError(f"{source}: {error}") from None

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netdiff._checks import Floats, Ints, show, warn
+from netdiff._spelling import option
 from netdiff.network.ids import IdArray
 
 SPREADSHEET_DIGITS = 11  # a spreadsheet rounds longer integers
@@ -23,7 +24,7 @@ _MISSING = re.compile(
 )
 _PLAIN = str.maketrans({"D": "e", "d": "e", "E": "e", "\N{MINUS SIGN}": "-"})
 _OTHER = {".": ",", ",": "."}
-# For each decimal mark, a number whose thousands are set apart as they then would be.
+# For each decimal mark, the pattern of a number with thousands separators.
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}'\u2019\s]\d{{3}})+([{mark}]\d*)?")
     for mark, other in _OTHER.items()
@@ -43,7 +44,7 @@ class Column(NamedTuple):
     gaps: bool = False  # whether an empty cell is NaN, and no error
 
     def with_gaps(self) -> "Column":
-        """The same, in which a cell such as "NA" stands for a missing number."""
+        """A copy in which a cell such as "NA" stands for a missing number."""
         return self._replace(cells=["" if is_missing(x) else x for x in self.cells], gaps=True)
 
     def error(self, row: int, demand: str) -> ValueError:
@@ -67,15 +68,15 @@ def numbers(
 
 
 def has_decimal_comma(cell: str) -> bool:
-    """Whether a cell is a number whose comma cannot be one that sets thousands apart."""
+    """Whether a cell is a number whose comma cannot be a thousands separator."""
     return "," in cell and not _GROUPED["."].fullmatch(cell) and not np.isnan(_float(cell, ","))
 
 
 def _decimal_mark(columns: Sequence[Column], likely: str, witness: str) -> str:
     if not (witness or any("," in "".join(column.cells) for column in columns)):
         return "."
-    proof: dict[str, str] = {}  # for each mark, a cell in which it cannot set thousands apart
-    doubt: dict[str, str] = {}  # and one in which it can
+    proof: dict[str, str] = {}  # for each mark, a cell in which it must be the decimal mark
+    doubt: dict[str, str] = {}  # and one in which it may be a thousands separator
     for column in columns:
         for row, cell in enumerate(column.cells):
             for mark, other in _OTHER.items():
@@ -92,15 +93,16 @@ def _decimal_mark(columns: Sequence[Column], likely: str, witness: str) -> str:
         )
     if likely and not proof and list(doubt) == [likely]:
         return likely
-    # "1,250" beside "0.5" is 1250 or a slip of the hand, unless some cell reads like "1,250.5".
+    # "1,250" beside "0.5" is 1250 or a typing error, unless some cell reads like "1,250.5".
     for mark in proof:
         cells = (cell for column in columns for cell in column.cells)
         if _OTHER[mark] not in doubt or any("." in cell and "," in cell for cell in cells):
             return mark
     unclear = doubt["." if "," in proof else ","]
     raise ValueError(
-        f"{unclear}, which is ambiguous: the mark may be a decimal one or may set thousands "
-        "apart; pass decimal=',' or decimal='.', whichever is the decimal mark"
+        f"{unclear}, which is ambiguous: the mark may be a decimal mark or a thousands "
+        "separator; pass "
+        f"{option('decimal', ',')} or {option('decimal', '.')}, whichever is the decimal mark"
     )
 
 
@@ -112,9 +114,8 @@ def _floats(column: Column, mark: str) -> Floats:
         values = np.fromiter(map(float, cells), np.float64, len(cells))
     except ValueError:
         values = np.array([_float(cell, mark) for cell in cells], dtype=np.float64)
-    for row in np.flatnonzero(~np.isfinite(values)).tolist():
-        if cells[row] or not column.gaps:
-            raise column.error(row, "a finite number")
+    if bad := [k for k in np.flatnonzero(~np.isfinite(values)) if cells[k] or not column.gaps]:
+        raise column.error(bad[0], "a finite number")
     return values
 
 
@@ -156,22 +157,23 @@ def integers(column: Column) -> Ints:
     except (ValueError, OverflowError):
         pass
     values = np.array([_float(cell.replace(",", "."), ".") for cell in column.cells])
-    for row in np.flatnonzero(~((values == np.round(values)) & (np.abs(values) < 2**53)))[:1]:
-        raise column.error(row, "a whole number")
+    if not (is_whole := (values == np.round(values)) & (np.abs(values) < 2**53)).all():
+        raise column.error(int(is_whole.argmin()), "a whole number")
     return values.astype(np.int64)
 
 
 def ids(*columns: Column) -> list[IdArray]:
     """Ids of one type for all the columns: integers if all are, else the text as it stands."""
     for column in columns:
-        for row, cell in enumerate(column.cells if "" in column.cells else ()):
-            if not cell and not isinstance(cell, Verbatim):
-                raise column.error(row, "an id")
+        if "" in column.cells:
+            blank = [not (cell or isinstance(cell, Verbatim)) for cell in column.cells]
+            if any(blank):
+                raise column.error(blank.index(True), "an id")
     try:
         return [np.fromiter(map(_integer_id, c.cells), np.int64, len(c.cells)) for c in columns]
     except (ValueError, OverflowError):
         pass
-    for column in columns:  # an array of text gives every id the room of the longest
+    for column in columns:  # numpy stores every id at the width of the longest
         if max(map(len, column.cells), default=0) > 1000:
             row = max(range(len(column.cells)), key=lambda row: len(column.cells[row]))
             raise column.error(row, "an id of at most 1000 characters")
@@ -205,7 +207,7 @@ def _integer_id(cell: str) -> int:
 
 
 def check_unique(values: IdArray, column: Column) -> None:
-    """Refuse an id that stands twice in the column."""
+    """Refuse an id that appears twice in the column."""
     order = np.argsort(values, kind="stable")
     repeats = np.flatnonzero(values[order[1:]] == values[order[:-1]])
     if repeats.size:
@@ -223,8 +225,8 @@ def look_up(known: IdArray, wanted: IdArray, column: Column, demand: str) -> Int
         raise column.error(0, demand)
     order = np.argsort(known)
     rows = order[np.minimum(np.searchsorted(known[order], wanted), known.size - 1)]
-    for row in np.flatnonzero(known[rows] != wanted)[:1]:
-        raise column.error(row, demand)
+    if (unknown := known[rows] != wanted).any():
+        raise column.error(int(unknown.argmax()), demand)
     return rows
 
 

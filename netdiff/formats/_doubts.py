@@ -1,4 +1,4 @@
-"""Signs that a file or a graph does not mean what it says. Each gives a warning."""
+"""Warnings that a file or a graph may be read in another way than its author meant."""
 
 import re
 from collections.abc import Iterable
@@ -6,12 +6,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from netdiff._checks import Floats, Ints, show, warn
+from netdiff.network.access import mouths, restore_access
 from netdiff.network.core import Network
 from netdiff.network.edits import reservoirs
 from netdiff.network.ids import IdArray
 from netdiff.network.paths import Paths, ranges
 
-_TWINS = 0.2  # the share of edges with a twin that is beyond chance, even on a grid of pixels
+_TWINS = 0.2  # this share of duplicate edges does not arise by chance, even on a grid of pixels
 _TOUCH = 1e-3  # of the usual step along a path
 _NEIGHBOURS = 8
 
@@ -24,7 +25,7 @@ def likely_lengths(names: Iterable[str]) -> list[str]:
 def warn_if_doubled(
     source: object, ends: Ints, lengths: Floats, node_ids: IdArray, *, directed: bool
 ) -> None:
-    """An adjacency list or a directed graph names a tube from both ends; a table may repeat it."""
+    """Warn of tubes that seem to be listed twice: from both ends, or in a repeated row."""
     links = np.flatnonzero((ends[:, 0] != ends[:, 1]) & (lengths > 0))
     pair = ends[links].min(axis=1) * len(node_ids) + ends[links].max(axis=1)
     forwards = ends[links, 0] < ends[links, 1]
@@ -47,20 +48,29 @@ def warn_if_doubled(
 
 
 def warn_of_loose_ends(net: Network, form: str) -> None:
-    """In all forms but .nc, only a volume tells that a path may end away from its node."""
-    if net._curves is None or net.positions is None:
+    """Warn of what only a .nc file keeps about the ends of tubes at a reservoir."""
+    if (paths := net._curves) is None or net.positions is None:
         return
-    loose = net._ends[~net._curves.meet(net.positions, net._ends)]
-    for node in net.node_ids[loose[~reservoirs(net)[loose]]][:1]:
+    loose = net._ends[~paths.meet(net.positions, net._ends) & ~reservoirs(net)[net._ends]]
+    if loose.size:
         warn(
-            f"tubes end at a rim around node {show(node)}, which has no volume. Read back from "
-            f"{form}, they keep their lengths but are drawn on to the node; write a .nc file to "
-            "keep the drawing"
+            f"tubes end at a rim around node {show(net.node_ids[loose[0]])}, which has no volume. "
+            f"Read back from {form}, they keep their lengths but are drawn on to the node; write "
+            "a .nc file to keep the drawing"
         )
+    if net.volumes is not None:
+        moved = np.abs(restore_access(paths, net.lengths).fractions - paths.fractions) > 1e-3
+        lost = mouths(paths).any(axis=1) & np.logical_or.reduceat(moved, paths.offsets[:-1])
+        if lost.any():
+            warn(
+                f"{form} cannot say how much of edge {show(net.edge_ids[lost][0])} is the access "
+                "length of a reservoir. Read back, the edge keeps its length, but a region would "
+                "cut it elsewhere; write a .nc file to keep the access length"
+            )
 
 
 def warn_if_touching(source: object, paths: Paths, ends: Ints) -> None:
-    """A point of one path that lies on another, away from any node that the two have in common."""
+    """Warn if a point of one path lies on another path, away from any node that they share."""
     from scipy.spatial import KDTree
 
     points, edge = paths.points, np.repeat(np.arange(len(ends)), paths.counts)

@@ -242,8 +242,8 @@ def _read_cells(cursor: _Cursor, words: list[str], n_points: int) -> tuple[Ints,
     cursor.mark = heading
     if not (whole and np.all(np.diff(offsets) > 0)):
         raise cursor.error(f"the cells do not add up to {show(' '.join(words))}")
-    for bad in connectivity[(connectivity < 0) | (connectivity >= n_points)][:1]:
-        raise cursor.error(f"a cell of this block names point {bad}, but there are {n_points}")
+    if (bad := connectivity[(connectivity < 0) | (connectivity >= n_points)]).size:
+        raise cursor.error(f"a cell of this block names point {bad[0]}, but there are {n_points}")
     # A line of one point becomes one of length zero.
     counts = np.diff(offsets)
     copies = np.repeat(np.where(counts == 1, 2, 1), counts)
@@ -274,5 +274,5 @@ def _read_arrays(cursor: _Cursor, words: list[str], count: int) -> list[tuple[st
     elif keyword == "LOOKUP_TABLE":
         cursor.block(cursor.count(words, 2), colour, 4)
     else:
-        raise cursor.error(f"{show(words[0])} is not a keyword that can stand here")
+        raise cursor.error(f"{show(words[0])} is not a valid keyword here")
     return []

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from netdiff._checks import show, warn
+from netdiff._spelling import option
 from netdiff.formats._cells import Column, fills_a_number
 from netdiff.formats._limits import LIMITS, check_size
 
@@ -47,13 +48,12 @@ class Text(NamedTuple):
 
     def check_spelling(self, names: Iterable[object]) -> None:
         """Warn if one of the names depends on a code page that was guessed."""
-        for name in names if self.guessed else ():
-            if not str(name).isascii():
-                warn(
-                    f"{self.path} is not Unicode and was read as Windows-1252, which gives "
-                    f"{show(name)}; if that is misspelt, pass encoding= or save the file as UTF-8"
-                )
-                return
+        if self.guessed and (doubtful := [name for name in names if not str(name).isascii()]):
+            warn(
+                f"{self.path} is not Unicode and was read as Windows-1252, which gives "
+                f"{show(doubtful[0])}; if that is misspelt, pass {option('encoding')} or save the "
+                "file as UTF-8"
+            )
 
     def records(self) -> Iterator[tuple[int, list[str]]]:
         """The number and the fields of each line that has more than a comment."""
@@ -125,7 +125,7 @@ def cut_short(where: str) -> ValueError:
 
 
 def split_fields(line: str) -> list[str]:
-    """The fields before any "#", set apart by blanks, or by a spreadsheet's separators."""
+    """The fields before any "#", separated by blanks, semicolons or commas."""
     line = line.partition("#")[0]
     if ";" in line:
         fields = line.split(";")
@@ -161,7 +161,8 @@ def decode(path: Path, data: bytes, encoding: str | None, *, partial: bool = Fal
         content = data.decode(stated or "utf-8", "replace" if partial else "strict")
     except (LookupError, TypeError):
         raise ValueError(
-            f"{path}: {show(stated)} is not an encoding; pass one such as encoding='cp1250'"
+            f"{path}: {show(stated)} is not an encoding; pass one such as "
+            f"{option('encoding', 'cp1250')}"
         ) from None
     except UnicodeDecodeError as error:
         if stated:
@@ -179,7 +180,7 @@ def decode(path: Path, data: bytes, encoding: str | None, *, partial: bool = Fal
 
 
 def _evident_encoding(head: bytes) -> str | None:
-    """UTF-16 without a mark shows by its zero bytes, and XML may name its own code page."""
+    """Recognise UTF-16 without a byte-order mark by its zero bytes, and XML by its header."""
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
         return "utf-16-be" if even > odd else "utf-16-le"

@@ -1,7 +1,8 @@
 """The versions of the files in which netdiff stores a network.
 
 Version 2 adds volumes and labels. A network without them is stored as version 1, so that every
-release can read it.
+release can read it. The mark `y_axis=down` needs no version: it only affects plots, and earlier
+releases ignore it.
 """
 
 from collections.abc import Mapping
@@ -25,7 +26,7 @@ def has_node_values(attributes: Mapping[str, Any]) -> bool:
 
 
 def check_version(where: object, version: Any) -> None:
-    """Refuse a file in a later form of one of netdiff's own formats."""
+    """Refuse a file whose format version is newer than this release reads."""
     if not str(version).isdecimal():
         raise ValueError(f"{where}: the format version must be a whole number, got {show(version)}")
     if int(version) > LATEST:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from netdiff._checks import Floats
+from netdiff._spelling import option
 from netdiff.formats import _cells, vtk
 from netdiff.formats._build import Raw, drawn_lengths, mean_along, warn_of_lone_nodes
 from netdiff.formats._cells import Column, looks_numeric
@@ -30,7 +31,8 @@ def read(
     ends = []
     for column in (edges.column("the first node", 0), edges.column("the second node", 1)):
         ends.append(_cells.integers(column))
-        for row in np.flatnonzero((ends[-1] < 0) | (ends[-1] >= n_nodes))[:1]:
+        if (unknown := (ends[-1] < 0) | (ends[-1] >= n_nodes)).any():
+            row = int(unknown.argmax())
             raise column.error(row, f"from 0 to {n_nodes - 1}, as line {first_line} says")
     (lengths,) = _cells.numbers(
         [edges.column("the length", 2)], decimal, likely=text.likely_decimal
@@ -88,7 +90,7 @@ def _radii(path: Path, lengths: Floats, encoding: str | None, decimal: str | Non
     else:
         raise ValueError(
             f"{path} has no radii; put {path.stem}_skeleton.vtk or {path.stem}.txt beside it, or "
-            "leave out radii=True"
+            f"leave out {option('radii', True)}"
         )
     if arcs.shape != lengths.shape or not np.allclose(arcs, lengths, rtol=1e-2, atol=1e-3):
         raise ValueError(

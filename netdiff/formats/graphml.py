@@ -13,6 +13,7 @@ from xml.parsers import expat
 from xml.sax.saxutils import escape, quoteattr
 
 from netdiff._checks import show
+from netdiff._spelling import spelled
 from netdiff.formats._build import Raw, warn_of_unread_radii
 from netdiff.formats._cells import Verbatim
 from netdiff.formats._headers import column_key
@@ -110,7 +111,7 @@ class _Document:
         own = list(_OWN[kind].values())
         names = list(dict.fromkeys([*own, *(name for item in items for name in item), *defaults]))
         names = [name for name in names if name in own or f" {column_key(name)}" not in own]
-        # networkx numbers the edges between each two nodes from 0, which makes no ids.
+        # networkx numbers the edges between each two nodes from 0, so those are not ids.
         if kind == "edge" and len({item.get(" edge") for item in items} - {None}) < len(items):
             names.remove(" edge")
         for item in items if as_text else ():
@@ -129,8 +130,9 @@ def read(
 ) -> Raw:
     """The network in a file. Directions only tell which node of an edge is its first."""
     roles, text = Roles(columns), read_text(path, encoding)
-    for role in {"source", "target", "node"}.intersection(roles.chosen):
-        raise ValueError(f"columns[{role!r}] does not apply to GraphML, which names its own nodes")
+    if needless := {"source", "target", "node"}.intersection(roles.chosen):
+        named = spelled(f"columns[{min(needless)!r}]", f"--column {min(needless)}")
+        raise ValueError(f"{named} does not apply to GraphML, which names its own nodes")
     check_size(path, text.content.count("<edge "), "edges")
     check_size(path, text.content.count("<node "), "nodes")
     document = _Document(text)
@@ -153,7 +155,8 @@ def read(
     if own and "radius" in edges.header and raw.radii is None:
         warn_of_unread_radii(path)
     units = graph.get("units") or raw.units
-    return replace(raw, units=units, as_meant=own, directed=document.directed)
+    y_down = graph.get("y_axis") == "down"
+    return replace(raw, units=units, y_down=y_down, as_meant=own, directed=document.directed)
 
 
 def encode(net: Network) -> bytes:
@@ -167,7 +170,7 @@ def encode(net: Network) -> bytes:
 
 
 def _lines(net: Network) -> Iterator[str]:
-    graph = {STAMP: version_of(net), "units": net.units}
+    graph = {STAMP: version_of(net), "units": net.units, "y_axis": "down" if net.y_down else None}
     for name, ids in (("node_ids", net.node_ids), ("edge_ids", net.edge_ids)):
         graph[name] = "text" if ids.dtype.kind == "U" else None
     graph = {name: value for name, value in graph.items() if value is not None}

@@ -10,6 +10,7 @@ import numpy as np
 from networkx.readwrite import graphml
 
 from netdiff._checks import Floats, Ints, floats, show, warn
+from netdiff._spelling import python
 from netdiff.formats._build import Raw, Strings, build, drawn_lengths
 from netdiff.formats._doubts import likely_lengths, warn_of_loose_ends
 from netdiff.formats._versions import STAMP, check_version, has_node_values, version_of
@@ -47,6 +48,7 @@ def to_networkx(net: Network) -> nx.MultiGraph:
     warn_of_loose_ends(net, "a graph")
     graph = MultiGraph(**{STAMP: version_of(net)})
     graph.graph |= {"units": net.units} if net.units else {}
+    graph.graph |= {"y_axis": "down"} if net.y_down else {}
     for name, ids in (("node_ids", net.node_ids), ("edge_ids", net.edge_ids)):
         graph.graph |= {name: "text"} if ids.dtype.kind == "U" else {}
     columns: dict[str, Any] = {
@@ -98,7 +100,9 @@ def from_networkx(
     if has_node_values(graph.graph):
         volume, label = volume or "volume", label or "label"
     elif volume is None and radii is not None and "volume" in present:
-        warn("the nodes' 'volume' was left out; pass volume='volume' if they are reservoirs")
+        warn(
+            python("the nodes' 'volume' was left out; pass volume='volume' if they are reservoirs")
+        )
     volumes = _volumes(nodes, volume)
     raw = Raw(
         ends,
@@ -111,6 +115,7 @@ def from_networkx(
         units=graph.graph.get("units"),
         volumes=volumes,
         labels=_labels(nodes, label),
+        y_down=graph.graph.get("y_axis") == "down",
         as_meant=STAMP in graph.graph,
     )
     if raw.lengths is None:
@@ -126,12 +131,16 @@ def _edges(graph: nx.Graph) -> Items:
     ]
     if not edges:
         raise ValueError("the graph has no edges; a network needs at least one")
-    for (tail, head), _ in edges if graph.is_directed() else ():
-        if tail != head and graph.has_edge(head, tail) and graph.has_edge(tail, head):
-            raise ValueError(
+    if graph.is_directed() and (
+        both_ways := [(a, b) for a, b in graph.edges() if a != b and graph.has_edge(b, a)]
+    ):
+        tail, head = both_ways[0]
+        raise ValueError(
+            python(
                 f"the graph is directed and joins {show(tail)} and {show(head)} both ways, which "
                 "may be one tube or two; pass graph.to_undirected(), or a MultiGraph"
             )
+        )
     if all(isinstance(data.get("order"), int) for _, data in edges):
         edges.sort(key=lambda edge: edge[1]["order"])
     return edges
@@ -163,7 +172,8 @@ def _numbers(items: Items, name: str, kind: str) -> Floats | None:
     if (column := _column(items, name, kind)) is None:
         return None
     values = floats(f"the {kind}s' {name!r}", column)
-    for row in [0] if values.ndim != 1 else np.flatnonzero(~np.isfinite(values))[:1]:
+    if values.ndim != 1 or not np.isfinite(values).all():
+        row = int(np.isfinite(values).argmin()) if values.ndim == 1 else 0
         raise ValueError(
             f"the {name!r} of {kind} {show(items[row][0])} must be a finite number, got "
             f"{show(column[row])}"
@@ -196,7 +206,7 @@ def _positions(nodes: Items, name: str | None) -> Floats | None:
         return points.reshape(len(nodes), -1)
     if name != "pos":
         found = sorted({str(name) for _, data in nodes for name in data})
-        warn(f"the nodes have no attribute {name!r} for position= (they have {found})")
+        warn(python(f"the nodes have no attribute {name!r} for position= (they have {found})"))
         return None
     axes = [axis for axis in "xyz" if all(_is_number(data.get(axis)) for _, data in nodes)]
     if axes not in (["x", "y"], ["x", "y", "z"]):
@@ -225,18 +235,22 @@ def _paths(
 
 
 def _check_drawing_is_meant(raw: Raw, edges: Items, length: str) -> None:
-    """With no attribute of lengths, the coordinates must give them."""
+    """Check that lengths are meant to come from the coordinates, as no attribute holds them."""
     found = sorted({name for _, data in edges for name in data if isinstance(name, str)})
     if raw.positions is None or length != "length":
         raise ValueError(
-            f"the edges have no attribute {length!r} (they have {found}); name the attribute with "
-            "length=, or that of the nodes' coordinates with position="
+            python(
+                f"the edges have no attribute {length!r} (they have {found}); name the attribute "
+                "with length=, or that of the nodes' coordinates with position="
+            )
         )
     for name in likely_lengths(found):
         values = [float(data[name]) if _is_number(data.get(name)) else np.nan for _, data in edges]
         if not np.allclose(values, drawn_lengths(raw), rtol=1e-6, atol=0):
             warn(
-                f"the graph's lengths are taken from the coordinates; if {name!r} holds them, "
-                f"pass length={name!r}"
+                python(
+                    f"the graph's lengths are taken from the coordinates; if {name!r} holds them, "
+                    f"pass length={name!r}"
+                )
             )
             return

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from netdiff._checks import Floats, Ints, show
+from netdiff._extras import require
+from netdiff._spelling import option
 from netdiff.formats._build import Raw
-from netdiff.formats._extras import require
 from netdiff.formats._limits import check_size
 from netdiff.network.ids import IdIndex
 from netdiff.network.paths import Paths, pack
@@ -28,9 +29,9 @@ def read(path: Path, *, variable: str | None = None) -> Raw:
             f"{source}: edgenodes must have two nodes in each row and nodepos the coordinates of "
             f"one, but their sizes are {pairs.shape} and {positions.shape}"
         )
-    for bad in pairs[~np.isin(pairs, np.arange(1, len(positions) + 1))][:1]:
+    if (bad := pairs[~np.isin(pairs, np.arange(1, len(positions) + 1))]).size:
         raise ValueError(
-            f"{source}: edgenodes names node {bad:g}, but nodepos has rows 1 to {len(positions)}"
+            f"{source}: edgenodes names node {bad[0]:g}, but nodepos has rows 1 to {len(positions)}"
         )
     lengths = _matrix(source, fields, "edgelens").ravel()
     if lengths.size not in (0, len(pairs)):
@@ -82,7 +83,9 @@ def _choose(path: Path, variables: dict[str, Any], wanted: str | None) -> tuple[
         return found.popitem()
     if wanted not in list(found):
         problem = "several networks" if wanted is None else f"no network {show(wanted)}"
-        raise ValueError(f"{path} holds {problem}; pass variable= one of {show(list(found))}")
+        raise ValueError(
+            f"{path} holds {problem}; pass {option('variable')} one of {show(list(found))}"
+        )
     return str(wanted), found[str(wanted)]
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import netCDF4
 import numpy as np
 
+from netdiff._spelling import option
 from netdiff._version import __version__
 from netdiff.formats._build import Raw
 from netdiff.formats._limits import check_size
@@ -49,6 +50,8 @@ def encode(net: Network) -> bytes:
     file.setncatts(
         {"content": _CONTENT, "format_version": version_of(net), "netdiff_version": __version__}
     )
+    if net.y_down:
+        file.y_axis = "down"
     for index in (net._nodes, net._edges):
         arrays[index.kind] = index.ids
         if index.retired:
@@ -75,7 +78,7 @@ def encode(net: Network) -> bytes:
 
 
 def read(path: Path, *, radii: bool = False) -> Raw:
-    """The network in a file. Its radii are part of it, so `radii` only insists that it has some."""
+    """The network in a file. Radii are always read; `radii` makes their absence an error."""
     try:
         with netCDF4.Dataset("network", memory=path.read_bytes()) as file:
             file.set_auto_mask(False)
@@ -86,7 +89,7 @@ def read(path: Path, *, radii: bool = False) -> Raw:
             f"{path} is truncated, damaged or not NetCDF ({cause}); write or copy it again"
         ) from None
     if radii and raw.radii is None:
-        raise ValueError(f"{path} has no radii; leave out radii=True")
+        raise ValueError(f"{path} has no radii; leave out {option('radii', True)}")
     return raw
 
 
@@ -126,6 +129,7 @@ def _parse(path: Path, file: netCDF4.Dataset) -> Raw:
         units=getattr(file["length"], "units", None),
         volumes=arrays.get("volume"),
         labels=arrays.get("label"),
+        y_down=getattr(file, "y_axis", None) == "down",
         as_meant=True,
     )
 

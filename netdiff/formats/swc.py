@@ -31,7 +31,8 @@ def read(
     ends = np.column_stack([parents[children], children])
 
     tree = components(len(node_ids), ends)
-    for row in np.flatnonzero(~np.isin(tree, tree[root]))[:1]:
+    if not (rooted := np.isin(tree, tree[root])).all():
+        row = int(rooted.argmin())
         raise ValueError(
             f"{points.where(row)}: the parents of point {show(node_ids[row])} run in a circle; "
             "give the root the parent -1"
@@ -58,11 +59,11 @@ def _where_given(column: _cells.Column) -> _cells.Column:
 
 
 def _radii(points: Records, radius: Floats, ends: Ints) -> Floats:
-    """The mean of both ends, but the radius of a soma is not that of a tube that leaves it."""
+    """The mean radius of each edge's two ends. An edge that leaves a soma ignores the soma's."""
     types = _where_given(points.column("the type", 1))
     types = types._replace(cells=[cell.replace(",", ".") for cell in types.cells])
     soma = (_cells.numbers([types], ".")[0] == _SOMA)[ends]
     counted = ~soma | soma.all(axis=1)[:, None]
-    for row in np.sort(ends[counted & ~(radius[ends] >= 0)])[:1]:
-        raise points.column("the radius", 5).error(row, "positive")
+    if (bad := ends[counted & ~(radius[ends] >= 0)]).size:
+        raise points.column("the radius", 5).error(bad.min(), "positive")
     return np.average(np.where(counted, radius[ends], 0.0), axis=1, weights=counted)

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from netdiff._checks import Bools, Floats, Ints, show, warn
+from netdiff._spelling import option
 from netdiff.formats._build import Raw, mean_along
 from netdiff.formats._doubts import warn_if_touching
 from netdiff.formats._headers import radius_factor, radius_name
@@ -45,7 +46,7 @@ def read(path: Path, *, radii: bool | str = False) -> Raw:
 
 
 def _welded(data: PolyData, path: Path, *, midway: bool) -> Ints:
-    """The points along the lines, with those that lie in one place made one point.
+    """The points along the lines, after points with the same coordinates are merged.
 
     Only the ends of lines are joined, unless `midway`.
     """
@@ -115,8 +116,8 @@ def _radii(
     if name is None:
         wanted = show(radii) if isinstance(radii, str) else "of radii or widths"
         raise ValueError(
-            f"{path} has no array {wanted}; it has {names}, so name one with radii='NAME', or read "
-            "it without radii"
+            f"{path} has no array {wanted}; it has {names}, so name one with "
+            f"{option('radii', 'NAME', flag='--radius-column')}, or read it without radii"
         )
     if name not in data.point_arrays:
         return radius_factor(name) * data.line_arrays[name][line]

@@ -5,11 +5,9 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from numba import types
 from numpy.typing import NDArray
 
 from netdiff._checks import Floats, Ints, show, whole
-from netdiff._jit import intrinsic
 from netdiff._progress import available_threads, progress_bar
 from netdiff.kmc.samplers.streams import STREAM
 
@@ -23,7 +21,7 @@ class Job(NamedTuple):
     first: int
     last: int
     streams: NDArray[Any]  # one STREAM
-    stop: Ints  # one flag; the kernel returns soon after it is raised
+    stop: Ints  # a flag; the kernel returns soon after it is set
     done: Floats  # the kernel keeps the number of finished items in done[0]
 
     def blocks(self, size: int) -> Iterator["Job"]:
@@ -31,18 +29,6 @@ class Job(NamedTuple):
         for first in range(self.first, max(self.last, self.first + 1), size):
             if not self.stop[0]:
                 yield self._replace(first=first, last=min(first + size, self.last))
-
-
-@intrinsic
-def is_raised(_: Any, flag: Any) -> Any:
-    """flag[0] != 0, read afresh each time; a plain read would be hoisted out of a loop."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        value = builder.load_atomic(data, "monotonic", 8)
-        return builder.icmp_unsigned("!=", value, value.type(0))
-
-    return types.boolean(flag), generate
 
 
 class Workers:

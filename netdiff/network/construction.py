@@ -1,4 +1,4 @@
-"""How the Network's constructor finds the nodes, their places and the edges' paths."""
+"""How the Network's constructor finds the nodes, their positions and the edges' paths."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -55,12 +55,13 @@ def nodes_and_positions(
         nodes = _nodes_of(pairs, positions, len(points))
     elif found is not None:
         if (places := places_by_row("positions", "node", found.labels, nodes.ids, rows)) is None:
-            own = np.flatnonzero(nodes.knows(found.labels))  # there may be more places than nodes
+            own = np.flatnonzero(nodes.knows(found.labels))  # there may be positions to spare
             places = arrange(nodes, "positions", as_text(found.labels)[own], own)
         points = points[places]
     if len(points) != nodes.ids.size:
         raise ValueError(f"positions has {len(points)} rows for {nodes.ids.size} node ids")
-    for node in np.flatnonzero(~np.isfinite(points).all(axis=1))[:1]:
+    if not (finite := np.isfinite(points).all(axis=1)).all():
+        node = finite.argmin()
         raise ValueError(
             f"the position of node {show(nodes.ids[node])} must be finite, got {show(points[node])}"
         )
@@ -68,7 +69,7 @@ def nodes_and_positions(
 
 
 def _nodes_of(pairs: IdArray, positions: Any, count: int) -> IdIndex:
-    """The nodes that `positions` names: by its labels, unless only its row numbers fit."""
+    """The node ids: the labels of `positions`, or its row numbers if only those fit the edges."""
     if isinstance(positions, Mapping):
         return index_of("node", list(positions))
     numbered, rows = index_of("node", np.arange(count)), row_labels(positions)

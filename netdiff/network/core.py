@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netdiff._checks import Floats, Ints, show
+from netdiff._spelling import option, python, spelled
 from netdiff.network.construction import frozen, index_of, nodes_and_positions, paths_in_order
 from netdiff.network.ids import Id, IdArray, IdIndex, as_ids
-from netdiff.network.labelled import amounts, spread
+from netdiff.network.labelled import amounts, values_by_id
 from netdiff.network.paths import Paths, pack
 from netdiff.network.table_rows import table_rows
 from netdiff.network.topology import components
@@ -34,16 +35,17 @@ class Network:
     Parameters
     ----------
     edges : (n_edges, 2) node ids
+        The first and second node of each edge. Velocities and distances count from the first.
     lengths : (n_edges,) or a number, optional
         By default the arc length of each path, or else the chord.
     positions : (n_nodes, dimension), or a mapping from node id to coordinates, optional
     radii : (n_edges,) or a number, optional
-        An edge then weighs in by its cross-section, at junctions and in the uniform start.
+        Each edge is then weighted by its cross-section, at junctions and in the uniform start.
     paths : one (n_points, dimension) array or None per edge, or a mapping from edge id, optional
-        The curve of each edge. It may run either way, and is extended to the nodes if need be,
-        but not to a reservoir, at whose rim it may end.
+        The curve of each edge. It may run either way. If it stops short of a node it is extended
+        to that node, unless the node is a reservoir: there the path may end at the rim.
     volumes : {node id: volume} or (n_nodes,), optional
-        A node with a volume is a well-mixed reservoir. Volumes are true ones, so they need radii.
+        A node with a volume is a well-mixed reservoir. Volumes are absolute, so they need radii.
     labels : {node id: text} or (n_nodes,), optional
         Names for nodes, such as "R1". They have no physical meaning.
     node_ids : (n_nodes,) integers or strings, optional
@@ -52,6 +54,8 @@ class Network:
         By default counted from 0.
     units : str, optional
         The name of the length unit, such as "um". It labels results and converts nothing.
+    y_down : bool
+        Whether y runs downwards, as the rows of an image do. It only affects how plots are drawn.
 
     Examples
     --------
@@ -60,7 +64,7 @@ class Network:
     (3, 1, 3.0)
     """
 
-    # Members with one underscore are for the rest of the package, and speak in array indices.
+    # Members with one underscore are for the rest of the package, and use array indices.
     # Inside it, `node_ids` and `edge_ids` may be an IdIndex, and `paths` a Paths.
 
     def __init__(
@@ -76,6 +80,7 @@ class Network:
         node_ids: Any = None,
         edge_ids: Any = None,
         units: str | None = None,
+        y_down: bool = False,
     ) -> None:
         pairs = as_ids("edges", edges)
         if pairs.size == 0:
@@ -94,31 +99,35 @@ class Network:
         by_row = node_ids is None and positions is not None and not isinstance(positions, Mapping)
         where = "edges (without node_ids, the rows of positions count from 0)"
         self._ends: Ints = frozen(self._nodes.find(pairs, where if by_row else "edges"))
-        self._units = units
+        if y_down not in (True, False):
+            raise ValueError(f"y_down must be True or False, got {show(y_down)}")
+        self._units, self._y_down = units, bool(y_down)
 
         self._volumes: Floats | None = None
         self._labels: NDArray[np.str_] | None = None
         if volumes is not None and (sizes := amounts(self._nodes, "volumes", volumes)).any():
             if radii is None:
                 raise ValueError(
-                    "volumes need radii, to be compared with the tubes' own; pass radii= as well"
+                    "volumes need radii, to be compared with the tubes' own; pass "
+                    + option("radii")
+                    + " as well"
                 )
             self._volumes = frozen(sizes)
         if labels is not None:
-            names = spread(self._nodes, "labels", labels, missing="", text=True)
+            names = values_by_id(self._nodes, "labels", labels, missing="", text=True)
             self._labels = frozen(names) if np.any(names != "") else None
 
         self._curves: Paths | None = None
         if paths is not None:
             if self._positions is None:
-                raise ValueError("paths need the nodes' coordinates too; pass positions=")
+                raise ValueError(python("paths need the nodes' coordinates too; pass positions="))
             if not isinstance(paths, Paths):
                 lines = paths_in_order(self._edges, paths)
                 paths = pack(lines, self._edges, self._ends, self._positions, self._volumes)
             self._curves = Paths(*map(frozen, paths))
         if lengths is None:
             if self._positions is None:
-                raise ValueError("edge lengths are unknown; pass lengths= or positions=")
+                raise ValueError(python("edge lengths are unknown; pass lengths= or positions="))
             lengths = self._geometry.arc_lengths()
         self._lengths = frozen(amounts(self._edges, "lengths", lengths, missing=None))
         self._radii: Floats | None = None
@@ -138,6 +147,7 @@ class Network:
             "node_ids": self._nodes,
             "edge_ids": self._edges,
             "units": self.units,
+            "y_down": self.y_down,
         }
         return Network(**arguments | changes)
 
@@ -146,7 +156,7 @@ class Network:
         return {name: value for name, value in vars(self).items() if not hasattr(Network, name)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"_volumes": None, "_labels": None} | state)
+        vars(self).update({"_volumes": None, "_labels": None, "_y_down": False} | state)
         for value in (*state.values(), *(self._curves or ())):
             if isinstance(value, np.ndarray):
                 frozen(value)
@@ -204,6 +214,11 @@ class Network:
         return self._units
 
     @property
+    def y_down(self) -> bool:
+        """Whether plots draw y downwards. It is true for a network that comes from an image."""
+        return self._y_down
+
+    @property
     def degrees(self) -> Ints:
         """The number of edge ends at each node; a self-loop counts twice."""
         return frozen(np.bincount(self._ends.ravel(), minlength=self.n_nodes))
@@ -245,19 +260,22 @@ class Network:
 
     @property
     def _unit_area(self) -> float:
-        """The true cross-section that counts as one in `_areas`."""
+        """The absolute cross-section that corresponds to 1 in `_areas`."""
         return 1.0 if self.radii is None else math.pi * float(self.radii.max()) ** 2
 
     @cached_property
     def _capacities(self) -> Floats:
-        """The nodes' volumes, in the measure of `_areas` times a length."""
+        """The nodes' volumes divided by `_unit_area`, to compare with `_areas * lengths`."""
         return np.zeros(self.n_nodes) if self.volumes is None else self.volumes / self._unit_area
 
     @cached_property
     def _geometry(self) -> Paths:
         """The paths, straight where none were given."""
         if self.positions is None:
-            raise ValueError("this network has no node coordinates; build it with positions=")
+            raise ValueError(
+                "this network has no node coordinates; "
+                + spelled("build it with positions=", "use a file that has them")
+            )
         return self._curves or Paths.straight(self.positions, self._ends)
 
     def replace(
@@ -268,15 +286,17 @@ class Network:
         volumes: Any = _SAME,
         labels: Any = _SAME,
         units: str | None = _SAME,
+        y_down: bool = _SAME,
     ) -> "Network":
-        """A copy with any of these replaced whole, as the constructor takes them; None removes.
+        """A copy with some of the constructor's arguments replaced. None removes one.
 
         Examples
         --------
         >>> Network([(0, 1)], [2.0]).replace(radii=0.05, volumes={1: 0.3}).volumes.tolist()
         [0.0, 0.3]
         """
-        given = dict(lengths=lengths, radii=radii, volumes=volumes, labels=labels, units=units)
+        given = dict(lengths=lengths, radii=radii, volumes=volumes, labels=labels)
+        given |= dict(units=units, y_down=y_down)
         return self._with(**{name: value for name, value in given.items() if value is not _SAME})
 
     def largest_component(self) -> "Network":
@@ -288,12 +308,17 @@ class Network:
     def simplified(self, keep: Any = (), *, keep_edges: Any = None) -> "Network":
         """Join chains of degree-2 nodes into single edges, which changes no physics.
 
-        The nodes in `keep` stay, as do reservoirs, labelled nodes, those where the radius changes
-        and one node of a bare ring. A joined edge runs the way of its first member in `edge_ids`.
+        A joined edge has the direction and the id of its first member in `edge_ids`. That id then
+        means the whole chain.
 
-        It has that member's id too, which then means the whole chain. With `keep_edges`, even an
-        empty list, those edges stay as they are and joined ones get new ids, so that no id changes
-        its meaning.
+        Parameters
+        ----------
+        keep : node ids
+            Nodes to keep. Reservoirs, labelled nodes, nodes where the radius changes and one node
+            of each plain ring are always kept.
+        keep_edges : edge ids, optional
+            Edges to leave as they are. If this is given, even as an empty list, joined edges get
+            new ids, so that no id changes its meaning.
         """
         from netdiff.network.edits import simplified
 
@@ -311,9 +336,10 @@ class Network:
     def merge_short_edges(self, length: float) -> "Network":
         """Remove edges shorter than `length`, and keep the tubes that they are part of.
 
-        Along a tube they are joined, which keeps its length. A tube that is short as a whole is
-        contracted, but no node merges with one that is `length` away. Of the nodes that merge, a
-        reservoir keeps its id, else a labelled node, else the first in `node_ids`.
+        Short edges along a tube are joined, which keeps the tube's length. A whole branch that is
+        short is contracted, but nodes that are `length` or more apart never merge. A merged node
+        takes the id of a reservoir among its members, else that of a labelled node, else that of
+        the first in `node_ids`.
         """
         from netdiff.network.merging import merge_short_edges
 
@@ -322,15 +348,18 @@ class Network:
     def cut(self, *regions: "Region") -> "Network":
         """Put a node wherever a path crosses the boundary of a region. No physics changes.
 
-        The pieces of an edge run its way, and have new ids. A node that is very near a crossing
-        stands for it, so that no sliver is left.
+        The pieces of an edge keep its direction, and get new ids. If a node lies very near a
+        crossing, it is used in place of a new one, so that no tiny edge is left.
         """
         from netdiff.network.crossings import cut
 
         return cut(self, regions).net
 
     def nodes_in(self, region: "Region") -> IdArray:
-        """The ids of the nodes in a region or on its boundary. Use `cut` to have nodes there."""
+        """The ids of the nodes in a region or on its boundary. Use `cut` to have nodes there.
+
+        A reservoir is included if the region covers its node or the mouth of one of its tubes.
+        """
         from netdiff.network.crossings import nodes_inside
 
         return self.node_ids[nodes_inside(self, region)]
@@ -357,10 +386,10 @@ class Network:
         where : node ids, or a region
             These nodes and the edges between them, or all that lies in the region.
         volume : float
-            It takes the place of those tubes' volume, and adds to that of reservoirs among them.
+            It replaces the volume of those tubes. The volumes of reservoirs among them are added.
         access : float
-            A length added to each tube that enters, for the time that it takes to find its mouth.
-            The tubes' drawing does not move.
+            A length added at the mouth of each tube that enters, to model the time that a particle
+            needs to find that mouth. The tubes are drawn where they were.
         """
         from netdiff.network.reservoirs import with_reservoir
 
@@ -392,6 +421,12 @@ class Network:
         as a file is, and edges of length zero are contracted.
 
         `volume` and `label` name attributes of the nodes. A graph from `to_networkx` needs neither.
+
+        Warnings
+        --------
+        An undirected graph does not remember which node of an edge was given first, and the sign
+        of `velocities` and the distance in `at_point` count from that node. To keep directions,
+        build a `DiGraph` or `MultiDiGraph`, or read the edge list with `nd.read`.
         """
         from netdiff.formats.graphs import from_networkx
 
@@ -401,7 +436,8 @@ class Network:
         """Save as .nc (lossless), .net, .graphml or .csv, chosen by the ending.
 
         With `renumber`, nodes and edges are counted from 1 in the order of `node_ids` and
-        `edge_ids`, as the Koslover lab's programs need in a .net file.
+        `edge_ids`, as the Koslover lab's programs need in a .net file. A warning then lists
+        anything that their networkSpreadFVM cannot load.
         """
         from netdiff.formats import write
 
@@ -427,7 +463,9 @@ def require_network(net: Any) -> Network:
                 "timelines; pass one of its networks, such as timeline.networks[0]"
             )
         raise ValueError(
-            f"net must be a Network, got {show(net)}; use nd.read for a file, or "
-            "nd.Network.from_networkx for a graph"
+            python(
+                f"net must be a Network, got {show(net)}; use nd.read for a file, or "
+                "nd.Network.from_networkx for a graph"
+            )
         )
     return net

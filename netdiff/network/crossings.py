@@ -5,15 +5,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netdiff._checks import Bools, Floats, Ints, show
+from netdiff._spelling import python
 from netdiff.network.core import Network
-from netdiff.network.edits import Division, divided
+from netdiff.network.edits import Division, divided, reservoirs
 from netdiff.network.ids import Id
 from netdiff.network.regions import Region, Shape, point, require_region
 
-# A piece this much shorter than the mean branch, and than the shape that cuts it, is a sliver.
-# Particles would cross it back and forth as many times, so the boundary moves to the next node.
+# A cut leaves no piece shorter than this share of the mean branch length (or of the shape's width,
+# if that is less), since particles would cross it back and forth many times. The node next to such
+# a crossing is used in its place.
 SLIVER = 1e-4
 ROUNDING = 1e-12  # of the largest coordinate
+
+_WELL_MIXED = (
+    "A reservoir is well mixed, so a region must cover all of it, with the mouths of its tubes, or "
+    "none of it; move or enlarge the region, or keep that part of the network as tubes"
+)
 
 
 class Places(NamedTuple):
@@ -21,7 +28,7 @@ class Places(NamedTuple):
 
     edges: Ints
     distances: Floats
-    margins: Floats  # a node this near stands for the place
+    margins: Floats  # a node within this distance is used in its place
 
     def where(self, chosen: Any) -> "Places":
         return Places(self.edges[chosen], self.distances[chosen], self.margins[chosen])
@@ -49,19 +56,47 @@ def edges_inside(net: Network, region: Region) -> Bools:
     if straddling.size:
         others = f", as do {straddling.size - 1} more" if straddling.size > 1 else ""
         raise ValueError(
-            f"edge {show(net.edge_ids[straddling[0]])} lies partly in {show(region)}{others}; "
-            "cut the network along the boundary first, with net = net.cut(region)"
+            python(
+                f"edge {show(net.edge_ids[straddling[0]])} lies partly in {show(region)}{others}; "
+                "cut the network along the boundary first, with net = net.cut(region)"
+            )
         )
     return found.tail_inside
 
 
 def nodes_inside(net: Network, region: Region) -> Bools:
-    """Whether each node lies in the region, or stands for a crossing next to it."""
+    """Whether each node lies in the region, or is the end of a tube that ends in the region.
+
+    So a reservoir counts if the region covers the mouth of any of its tubes.
+    """
     found = survey(net, region, leeway=2.0)
     assert net.positions is not None
     inside = contains(net, region, net.positions)
     entered = np.column_stack([found.tail_inside, found.head_inside])
-    inside[net._ends[entered & net._geometry.meet(net.positions, net._ends)]] = True
+    inside[net._ends[entered]] = True
+    return inside
+
+
+def reservoirs_inside(net: Network, region: Region) -> Bools:
+    """Whether each node is a reservoir that lies in the region. None may lie partly in it.
+
+    A network knows the extent of a reservoir only by its node and the mouths of its tubes.
+    """
+    pools = reservoirs(net)
+    if not pools.any():
+        return pools
+    edge, end = np.nonzero(pools[net._ends])
+    node, rim = net._ends[edge, end], net._geometry.points[net._geometry.end_rows[edge, end]]
+    assert net.positions is not None
+    inside = pools & contains(net, region, net.positions)
+    # A region that only borders on the reservoir holds a mouth, but no point behind it.
+    behind = contains(net, region, rim + 1e-3 * (net.positions[node] - rim))
+    partly = np.where(inside[node], ~(behind | contains(net, region, rim)), behind)
+    if partly.any():
+        raise ValueError(
+            f"{show(region)} covers only a part of the reservoir at node "
+            f"{show(net.node_ids[node[partly][0]])}. {_WELL_MIXED}"
+        )
     return inside
 
 
@@ -82,9 +117,11 @@ def nearest_node(net: Network, position: Any) -> Id:
 
 
 def survey(net: Network, region: Region, leeway: float = 1.0, required: bool = True) -> Survey:
-    """With a `leeway` above 1, a crossing that `cut` passed over is surely passed over again.
+    """Find where the edges cross the boundary of a region, and on which side each begins and ends.
 
-    A region that misses the network is an error if it is `required`.
+    Crossings very near a node are ignored. `leeway` multiplies that margin: above 1, a crossing
+    that `cut` ignored is certain to be ignored again. A region that misses the network is an error
+    if it is `required`.
     """
     require_region("region", region)._require_axes(net._geometry.points.shape[1])
     places = _in_order([_candidates(net, shape) for shape in region._shapes()])
@@ -93,7 +130,7 @@ def survey(net: Network, region: Region, leeway: float = 1.0, required: bool = T
     if required and not inside.any():
         _require_contact(net, region, places)
 
-    # Judge each stretch between crossings that are far enough apart by the greater part of it.
+    # Drop crossings that are too close. A stretch between the rest is inside if most of it is.
     behind = np.arange(len(places.edges)) + places.edges  # the stretch that ends at each place
     changes = np.flatnonzero(inside[behind] != inside[behind + 1])
     crossings = places._replace(margins=leeway * places.margins).where(changes)
@@ -156,7 +193,7 @@ def _locate(net: Network, edges: Ints, distances: Floats) -> Floats:
 
 
 def _far_apart(net: Network, places: Places) -> Bools:
-    """Which places keep their margin from the nodes, and from the last place that did."""
+    """Which places are further than their margin from both nodes and from the last place kept."""
     edges, distances, margins = places
     apart = (distances > margins) & (net.lengths[edges] - distances > margins)
     rows = np.flatnonzero(apart)
@@ -174,10 +211,13 @@ def _require_contact(net: Network, region: Region, places: Places) -> None:
     grazed = _locate(net, places.edges, places.distances)
     if not contains(net, region, np.vstack([points, grazed])).any():
         unit = f" {net.units}" if net.units else ""
+        rims = not net._geometry.meet(net.positions, net._ends).all()
         raise ValueError(
             f"{show(region)} misses the network. It spans {_extent(region._low, region._high)}, "
             f"and the network spans {_extent(points.min(axis=0), points.max(axis=0))}{unit}; "
             "give x first, and use the network's unit of length"
+            + rims
+            * f". It may also lie inside a reservoir. {_WELL_MIXED}"
         )
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netdiff._checks import Bools, Floats, Ints, number, show, warn
+from netdiff._spelling import python, spelled
 from netdiff.network.core import Network
 from netdiff.network.ids import Id, IdIndex
 from netdiff.network.labelled import select
@@ -33,6 +34,7 @@ def subnetwork(
         "labels": rows(net.labels, nodes),
         "node_ids": net._nodes.subset(nodes, reason),
         "units": net.units,
+        "y_down": net.y_down,
     }
     return Network(net.node_ids[net._ends[edges] if ends is None else ends], **carried | changes)
 
@@ -40,12 +42,13 @@ def subnetwork(
 def largest_component(net: Network) -> Network:
     of_edge = net._component[net._ends[:, 0]]
     largest = np.bincount(of_edge, net.lengths).argmax()
+    edit = spelled("largest_component()", "--largest-component")
     return subnetwork(
         net,
         np.flatnonzero(net._component == largest),
         np.flatnonzero(of_edge == largest),
-        "was dropped with a smaller component by largest_component(); use the whole network, "
-        "or an id from the largest component",
+        f"was dropped with a smaller component by {edit}; use the whole network, or an id from the "
+        "largest component",
     )
 
 
@@ -55,7 +58,7 @@ def reservoirs(net: Network) -> Bools:
 
 
 def landmarks(net: Network) -> Bools:
-    """The nodes that no edit joins away: those with a volume, a label, or a gap in the drawing."""
+    """The nodes that edits keep: those with a volume or a label, or that a path stops short of."""
     marked = reservoirs(net)
     if net.labels is not None:
         marked |= net.labels != ""
@@ -65,7 +68,7 @@ def landmarks(net: Network) -> Bools:
 
 
 def pooled_labels(net: Network, into: Ints, size: int, edit: str) -> Any:
-    """The labels of `size` nodes, once node i has merged `into[i]`. The commonest one stays."""
+    """The labels of `size` nodes after node i has merged into `into[i]`. The commonest wins."""
     if net.labels is None:
         return None
     names, codes = np.unique(net.labels, return_inverse=True)
@@ -95,7 +98,7 @@ def simplified(net: Network, keep: Any, keep_edges: Any) -> Network:
     kept[net._ends[select(net._edges, "keep_edges", keep_edges)]] = True
     chains = find_chains(net._ends, net.lengths, kept, [net._areas])
     kept[chains.ends] = True
-    reason = (
+    reason = python(
         "was joined into a longer edge by simplified(); name the nodes that you need in keep=, "
         "and the edges in keep_edges="
     )
@@ -141,7 +144,7 @@ class Division(NamedTuple):
 def divided(net: Network, edges: Ints, distances: Floats, *, retire: bool) -> Division:
     """Put nodes inside edges, at places that are in order of edge and then of distance.
 
-    The first piece of an edge keeps its index, and its id unless that is to `retire`.
+    The first piece of an edge keeps its index. It keeps the id too, unless `retire` is true.
     """
     count = len(edges)
     parents = np.append(np.arange(net.n_edges), edges)
@@ -161,11 +164,11 @@ def divided(net: Network, edges: Ints, distances: Floats, *, retire: bool) -> Di
         paths = net._curves.sections(parents, *np.array([before, end]) / net.lengths[parents])
     nodes, ids = net._nodes.with_new_ids(count), net._edges
     if retire:
-        reason = "was cut into pieces, which have new ids; choose them with edges_in()"
+        reason = python("was cut into pieces, which have new ids; choose them with edges_in()")
         ids = renewed(ids, np.bincount(edges, minlength=net.n_edges) > 0, reason)
-    pieces = Network(
-        nodes.ids[ends],
-        end - before,
+    pieces = net._with(
+        edges=nodes.ids[ends],
+        lengths=end - before,
         positions=positions,
         radii=None if net.radii is None else net.radii[parents],
         paths=paths,
@@ -173,7 +176,6 @@ def divided(net: Network, edges: Ints, distances: Floats, *, retire: bool) -> Di
         labels=None if net.labels is None else np.append(net.labels, np.full(count, "")),
         node_ids=nodes,
         edge_ids=ids.with_new_ids(count),
-        units=net.units,
     )
     return Division(pieces, parents, before)
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netdiff._checks import Bools, Ints, show
+from netdiff._spelling import python
 
 Id = int | str
 IdArray = NDArray[Any]  # int64 or str
@@ -39,19 +40,29 @@ def as_ids(name: str, values: Any) -> IdArray:
     items = [
         int(x) if isinstance(x, float) and x.is_integer() and abs(x) < 2**53 else x for x in items
     ]
-    for item in items:
-        if isinstance(item, bool) or not isinstance(item, str | numbers.Integral):
-            mask = "; to choose by a mask, index the ids with it" if isinstance(item, bool) else ""
-            raise ValueError(
-                f"{name} must hold ids, which are integers or strings: {show(item)}{mask}"
-            )
+    wrong = [x for x in items if isinstance(x, bool) or not isinstance(x, str | numbers.Integral)]
+    if wrong:
+        raise ValueError(
+            f"{name} must hold ids, which are integers or strings: {show(wrong[0])}"
+            + _advice(wrong[0])
+        )
     if all(not isinstance(item, str) and abs(int(item)) < 2**63 for item in items):
         return np.array(items, dtype=np.int64).reshape(ids.shape)
     return np.array([str(item) for item in items]).reshape(ids.shape)
 
 
+def _advice(item: Any) -> str:
+    """What to do with something that was given in place of an id."""
+    if hasattr(item, "_contains"):
+        return python(
+            "; for a region, write net = net.cut(region), and then start=region, "
+            "net.nodes_in(region) or net.edges_in(region)"
+        )
+    return "; to choose by a mask, index the ids with it" if isinstance(item, bool) else ""
+
+
 def as_text(labels: Any) -> NDArray[np.str_]:
-    """Labels of any type, spelt as ids are, so that 7, 7.0 and "7" compare equal."""
+    """Labels of any type as text, such that 7, 7.0 and "7" compare equal."""
     if isinstance(getattr(labels, "dtype", None), np.dtype) and labels.dtype.kind in "iuU":
         return np.asarray(labels).astype(str)
     whole = (int(x) if isinstance(x, float | np.floating) and x % 1 == 0 else x for x in labels)
@@ -110,7 +121,7 @@ class IdIndex:
         return np.isin(as_text(labels), self.ids.astype(str))
 
     def from_table(self, rows: Any) -> "IdIndex":
-        """These ids, as those of the table rows with the labels `rows`, a pandas Index or None."""
+        """A copy that remembers the labels of the table `rows` (an Index) that the ids are from."""
         if (
             rows is None
             or len(rows) != self.ids.size
@@ -129,7 +140,7 @@ class IdIndex:
         return int(found.item())
 
     def subset(self, kept: Ints, reason: str) -> "IdIndex":
-        """The ids at the indices `kept`. Asking for another one then gives `reason`."""
+        """The ids at the indices `kept`. The error for a dropped id will quote `reason`."""
         gone = np.delete(self.ids, kept)
         retired = (*self.retired, Retired(gone, reason)) if gone.size else self.retired
         return IdIndex(self.kind, self.ids[kept], retired, self.table)

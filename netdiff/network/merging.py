@@ -1,11 +1,12 @@
-"""Removing short edges while the network stays, as a whole, what it was."""
+"""Removing short edges, with as little change as possible to lengths, volumes and connections."""
 
 import heapq
 from collections import defaultdict
 
 import numpy as np
 
-from netdiff._checks import Bools, Floats, Ints, positive, show, warn
+from netdiff._checks import Bools, Floats, Ints, positive, warn
+from netdiff._spelling import option, spelled
 from netdiff.network.core import Network
 from netdiff.network.edits import (
     joined_paths,
@@ -28,14 +29,16 @@ def merge_short_edges(net: Network, length: float) -> Network:
     length = positive("length", length, zero=True)
     if not np.any(net.lengths < length):
         return net
-    reason = f"was merged away by merge_short_edges({length:g}); use a neighbour that remains"
+    edit = spelled(f"merge_short_edges({length:g})", f"--merge-short-edges {length:g}")
+    reason = f"was merged away by {edit}; use a neighbour that remains"
     tubes, tube_of = _joined(net, length, reason)
     short = _effective_lengths(tubes) < length
     hub, reach = _hubs(tubes, short, length)
     contracted = short & (hub[tubes._ends[:, 0]] == hub[tubes._ends[:, 1]])
     if contracted.all():
         raise ValueError(
-            f"length={show(length)} would merge every edge; the longest is {net.lengths.max():g}"
+            f"{option('length', length, flag='--merge-short-edges')} would merge every edge; the "
+            f"longest is {net.lengths.max():g}"
         )
 
     # Nodes that only short edges held apart have become one. It stands where its hub stood.
@@ -61,7 +64,7 @@ def merge_short_edges(net: Network, length: float) -> Network:
         paths=paths,
         positions=None if net.positions is None else net.positions[hubs],
         volumes=np.bincount(into, volumes) if net.volumes is not None or volumes.any() else None,
-        labels=pooled_labels(net, into, len(hubs), "merge_short_edges()"),
+        labels=pooled_labels(net, into, len(hubs), edit),
     )
     if net._curves is None and _is_straight(result):
         result = result._with(paths=None)
@@ -111,7 +114,7 @@ def _joined(net: Network, length: float, reason: str) -> tuple[Network, Ints]:
 
 
 def _needless(net: Network, length: float) -> Bools:
-    """Plain nodes whose removal leaves no short edge in any tube that is long as a whole."""
+    """The degree-2 nodes to remove, so that no short edge is left within a long tube."""
     narrowest = np.full(net.n_nodes, np.inf)
     np.minimum.at(narrowest, net._ends, net._areas[:, None])
     stops = landmarks(net) | (_widest(net, net._ends) > ABRUPT * narrowest)
@@ -138,7 +141,7 @@ def _needless(net: Network, length: float) -> Bools:
 
 
 def _ends_of_pieces(lengths: Floats, least: float) -> list[int]:
-    """After how many of a row of edges each piece of the `least` length is complete."""
+    """Group a row of edges into pieces of at least `least`; give the index after each piece."""
     ends, total = [], 0.0
     for count, each in enumerate(lengths.tolist(), 1):
         if (total := total + each) >= least:
@@ -155,7 +158,7 @@ def _widest(net: Network, ends: Ints, edges: Bools | slice = slice(None)) -> Flo
 
 
 def _effective_lengths(net: Network) -> Floats:
-    """The lengths, but for a neck that of a wide tube which would hold particles back as much."""
+    """The edge lengths. A narrow neck counts as the wide tube that has the same resistance."""
     narrowing = _widest(net, net._ends)[net._ends].min(axis=1) / net._areas
     return net.lengths * np.where(narrowing > ABRUPT, narrowing, 1.0)
 
@@ -185,16 +188,17 @@ def _hubs(net: Network, short: Bools, length: float) -> tuple[Ints, Floats]:
 
 
 def _preferred(net: Network, group: Ints) -> Ints:
-    """For each node, the one of its group whose id stays."""
+    """For each node, the member of its group whose id the merged node takes."""
     ranked = np.lexsort((~landmarks(net), ~reservoirs(net)))
     _, best, inverse = np.unique(group[ranked], return_index=True, return_inverse=True)
     return ranked[best][inverse][np.argsort(ranked)]
 
 
 def _reaching(net: Network, kept: Ints, hub: Ints, reach: Floats) -> tuple[Floats, Paths | None]:
-    """The lengths and paths of the `kept` edges, drawn on to their hubs.
+    """The lengths and paths of the `kept` edges, with their ends moved to the hubs.
 
-    An end segment grows where its drawing would outgrow it, by the way to the hub at most.
+    If an end segment would be drawn longer than it is, the edge is lengthened to match, but by no
+    more than the distance to the hub.
     """
     lengths, ends = net.lengths[kept], net._ends[kept]
     if net.positions is None:
@@ -229,7 +233,7 @@ def _bulbs(net: Network, contracted: Bools, hub: Ints) -> Floats:
 
 
 def _is_straight(net: Network) -> bool:
-    """Whether the network has paths that say no more than the chords."""
+    """Whether the network has paths, and all of them are just the chords."""
     if net._curves is None or net.positions is None:
         return False
     return np.array_equal(net._curves.points, net.positions[net._ends.ravel()])

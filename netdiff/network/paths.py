@@ -14,7 +14,7 @@ def ranges(first: Ints, counts: Ints) -> Ints:
 
 
 def offsets_of(counts: Ints) -> Ints:
-    """Where each of a row of runs begins, and then where the last one ends."""
+    """The start of each run of counts[i] items, followed by the end of the last run."""
     return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
 
 

@@ -1,23 +1,24 @@
-"""Regions of space: discs, boxes, the pixels of a mask, and their combinations."""
+"""Regions of space: discs, ellipses, boxes, polygons, pixels, and their combinations."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any
 
 import numpy as np
 
 from netdiff._checks import Bools, Floats, Ints, floats, positive, show
+from netdiff._spelling import python
 from netdiff.network.paths import ranges
 
 
 class Region:
-    """A part of space, boundary included, made by `disc`, `box` or `mask_region`.
+    """A part of space, boundary included, made by `disc`, `box`, `mask_region` or `read_roi`.
 
     `a & b` is what lies in both, `a | b` in either, and `a - b` in `a` alone. A region with fewer
     coordinates than the network runs through the other axes, as a laser does.
     """
 
-    # The corners of a box that holds the region, one number for each axis that it speaks of.
+    # The corners of a box that holds the region, with one number for each of the region's axes.
     _low: Floats
     _high: Floats
 
@@ -55,15 +56,15 @@ class Region:
 
 
 class Shape(Region):
-    """A region that is no combination."""
+    """A single region, as opposed to a combination of several."""
 
     def _shapes(self) -> Iterator["Shape"]:
         yield self
 
     def _crossings(self, begin: Floats, step: Floats) -> tuple[Ints, Floats]:
-        """Rows, and shares t, such that the boundary meets no segment but at begin + t step.
+        """Where the segments begin + t * step may cross the boundary: their rows, and each t.
 
-        Spare ones do no harm, nor do those outside 0 <= t <= 1, nor NaN.
+        Every true crossing must be listed. False ones, NaN, and t outside 0 to 1 do no harm.
         """
         raise NotImplementedError
 
@@ -86,8 +87,10 @@ def box(low: Any, high: Any) -> Region:
     low, high = point("low", low, inf=True), point("high", high, inf=True)
     if low.size != high.size or np.any(low > high):
         raise ValueError(
-            f"low={show(low)} and high={show(high)} must be the lowest and the highest corner of "
-            "the box, such as low=(x0, y0) and high=(x1, y1) with x0 <= x1 and y0 <= y1"
+            python(
+                f"low={show(low)} and high={show(high)} must be the lowest and the highest corner "
+                "of the box, such as low=(x0, y0) and high=(x1, y1) with x0 <= x1 and y0 <= y1"
+            )
         )
     return Box(low, high)
 
@@ -101,7 +104,7 @@ class Disc(Shape):
         return np.linalg.norm(points - self._centre, axis=1) <= self._radius
 
     def _crossings(self, begin: Floats, step: Floats) -> tuple[Ints, Floats]:
-        """A segment that misses gives its closest point, which rounding may yet put inside."""
+        """A near miss gives its closest point, which may be inside up to rounding."""
         offset, squared = begin - self._centre, (step**2).sum(axis=1)
         closest = -(offset * step).sum(axis=1) / squared
         miss = np.linalg.norm(offset + closest[:, None] * step, axis=1)
@@ -111,6 +114,58 @@ class Disc(Shape):
 
     def __repr__(self) -> str:
         return f"disc({show(self._centre)}, {self._radius})"
+
+
+class Ellipse(Shape):
+    """An ellipse whose axes run along x and y."""
+
+    def __init__(self, centre: Floats, semi_axes: Floats) -> None:
+        self._centre, self._semi_axes = np.asarray(centre, float), np.asarray(semi_axes, float)
+        self._low, self._high = self._centre - self._semi_axes, self._centre + self._semi_axes
+        self._unit_disc = Disc(self._centre / self._semi_axes, 1.0)
+
+    def _holds(self, points: Floats) -> Bools:
+        return self._unit_disc._holds(points / self._semi_axes)
+
+    def _crossings(self, begin: Floats, step: Floats) -> tuple[Ints, Floats]:
+        return self._unit_disc._crossings(begin / self._semi_axes, step / self._semi_axes)
+
+    def __repr__(self) -> str:
+        return f"ellipse({show(self._centre)}, {show(self._semi_axes)})"
+
+
+class Polygon(Shape):
+    """What lies inside an odd number of closed outlines, each given as rows of (x, y)."""
+
+    def __init__(self, rings: Sequence[Floats]) -> None:
+        self._corners = np.concatenate(rings, dtype=float)
+        self._next = np.concatenate([np.roll(ring, -1, axis=0) for ring in rings], dtype=float)
+        self._low, self._high = self._corners.min(axis=0), self._corners.max(axis=0)
+
+    def _holds(self, points: Floats) -> Bools:
+        """Count the sides that a ray along x crosses."""
+        inside, (x, y) = np.zeros(len(points), dtype=bool), points.T
+        order = np.argsort(y)
+        ends = np.searchsorted(y[order], np.sort([self._corners[:, 1], self._next[:, 1]], axis=0))
+        for (x0, y0), (x1, y1), low, high in zip(self._corners, self._next, *ends, strict=True):
+            level = order[low:high]  # the points at the height of this side
+            inside[level] ^= x[level] < x0 + (y[level] - y0) * (x1 - x0) / (y1 - y0)
+        return inside
+
+    def _crossings(self, begin: Floats, step: Floats) -> tuple[Ints, Floats]:
+        reach = np.abs(step) * 1.001
+        near = np.all((begin + reach >= self._low) & (begin - reach <= self._high), axis=1)
+        near, rows, shares = np.flatnonzero(near), [], []
+        (x, y), (dx, dy) = begin[near].T, step[near].T
+        for (x0, y0), (u, v) in zip(self._corners, self._next - self._corners, strict=True):
+            across = dx * v - dy * u
+            met = np.abs(((x0 - x) * dy - (y0 - y) * dx) / across - 0.5) < 0.5 + 1e-6
+            rows.append(near[met])
+            shares.append((((x0 - x) * v - (y0 - y) * u) / across)[met])
+        return np.concatenate(rows), np.concatenate(shares)
+
+    def __repr__(self) -> str:
+        return f"polygon(<{len(self._corners)} corners, {show(self._low)} to {show(self._high)}>)"
 
 
 class Box(Shape):
@@ -149,8 +204,10 @@ class Pixels(Shape):
         begin, step = (begin - self._low) / self._spacing, step / self._spacing
         rows, shares = [], []
         for start, move, size in zip(begin.T, step.T, self._mask.shape, strict=True):
-            first = np.ceil(np.minimum(start, start + move)).clip(0, size + 1).astype(np.int64)
-            last = np.floor(np.maximum(start, start + move)).clip(-1, size).astype(np.int64)
+            # The margin keeps a border that passes, up to rounding, through the end of a segment.
+            low, high = np.sort([start, start + move], axis=0) + np.array([[-1e-9], [1e-9]])
+            first = np.ceil(low).clip(0, size + 1).astype(np.int64)
+            last = np.floor(high).clip(-1, size).astype(np.int64)
             counts = (last - first + 1).clip(0)
             rows.append(row := np.repeat(np.arange(len(start)), counts))
             shares.append((ranges(first, counts) - start[row]) / move[row])
@@ -161,7 +218,7 @@ class Pixels(Shape):
 
 
 class Combination(Region):
-    """Regions with the same sign between them. A long row of them stays flat."""
+    """Regions joined by one operator. A long chain is kept as a flat list, not nested."""
 
     def __init__(self, first: Region, sign: str, second: Region) -> None:
         require_region(f"what follows {sign}", second)
@@ -192,11 +249,28 @@ class Combination(Region):
         return "(" + f" {self._sign} ".join(map(repr, self._parts)) + ")"
 
 
+def area(region: Region) -> float:
+    """The area of a 2D region. For a polygon or a combination it is sampled, to about 0.1%."""
+    size = np.maximum(region._high - region._low, 0)
+    if isinstance(region, Pixels):
+        return float(region._mask.sum() * region._spacing.prod())
+    if isinstance(region, Disc | Ellipse):
+        return float(size.prod() * np.pi / 4)
+    if isinstance(region, Box) or not 0 < size.prod() < np.inf:
+        return float(size.prod())
+    count, step = 121_393, 75_025  # a Fibonacci lattice, which no straight side lines up with
+    lattice = (np.outer(np.arange(count), [1, step]) % count + 0.5) / count
+    return float(size.prod() * region._contains(region._low + size * lattice).mean())
+
+
 def require_region(name: str, region: Any) -> Region:
     """The argument itself, if it is a Region."""
     if not isinstance(region, Region):
         raise ValueError(
-            f"{name} must be a region from nd.disc, nd.box or nd.mask_region, got {show(region)}"
+            python(
+                f"{name} must be a region from nd.disc, nd.box, nd.mask_region or nd.read_roi, got "
+                f"{show(region)}"
+            )
         )
     return region
 

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from netdiff._checks import Bools, Floats, Ints, positive, show
+from netdiff._spelling import spelled
+from netdiff.network.access import with_access
 from netdiff.network.core import Network
 from netdiff.network.crossings import contains, cut, edges_inside, nodes_inside
 from netdiff.network.edits import pooled_labels
@@ -17,8 +19,8 @@ def with_reservoir(net: Network, where: Any, volume: float, access: float) -> tu
     volume, access = positive("volume", volume, zero=True), positive("access", access, zero=True)
     if net.radii is None:
         raise ValueError(
-            "a reservoir's volume means nothing beside tubes without radii; give them one first, "
-            "such as net.replace(radii=0.05)"
+            "a reservoir's volume can only be compared with tubes that have radii; give them one "
+            "first, such as " + spelled("net.replace(radii=0.05)", "--radius 0.05")
         )
     region = where if isinstance(where, Region) else None
     pieces, parents = net, np.arange(net.n_edges)
@@ -30,12 +32,15 @@ def with_reservoir(net: Network, where: Any, volume: float, access: float) -> tu
         pieces, parents, _ = cut(net, [region])
         members, swallowed = nodes_inside(pieces, region), edges_inside(pieces, region)
         members[pieces._ends[swallowed]] = True
+    named = spelled("where=", "the reservoir ") + show(where)
     if not members.any():
-        raise ValueError(f"where={show(where)} holds no node and no stretch of tube")
+        raise ValueError(f"{named} holds no node and no stretch of tube")
     if swallowed.all():
-        raise ValueError(f"where={show(where)} holds every tube, and a network needs at least one")
+        raise ValueError(f"{named} holds every tube, and a network needs at least one")
 
-    reason = "became part of a reservoir in with_reservoir(), which returns that node's id"
+    reason = "became part of a reservoir" + spelled(
+        " in with_reservoir(), which returns that node's id", ", whose id the summary lists"
+    )
     if members.sum() == 1:
         nodes, into = pieces._nodes, np.arange(pieces.n_nodes)
     else:
@@ -49,18 +54,20 @@ def with_reservoir(net: Network, where: Any, volume: float, access: float) -> tu
     if pieces.positions is not None and members.sum() > 1:
         positions = np.vstack([pieces.positions[~members], _centre(pieces, members, region)])
         paths = pieces._geometry
+    added = access * members[pieces._ends]
+    if positions is not None and access > 0:
+        paths = with_access(pieces._geometry, pieces.lengths, added)
     assert pieces.radii is not None
-    result = Network(
-        nodes.ids[into[pieces._ends[kept]]],
-        (pieces.lengths + access * members[pieces._ends].sum(axis=1))[kept],
+    result = net._with(
+        edges=nodes.ids[into[pieces._ends[kept]]],
+        lengths=(pieces.lengths + added.sum(axis=1))[kept],
         positions=positions,
         radii=pieces.radii[kept],
         paths=paths and paths.take(kept),
         volumes=volumes,
-        labels=pooled_labels(pieces, into, size, "with_reservoir()"),
+        labels=pooled_labels(pieces, into, size, spelled("with_reservoir()", "--reservoir")),
         node_ids=nodes,
         edge_ids=_surviving_ids(net, parents[kept], reason),
-        units=net.units,
     )
     return result, nodes.ids[reservoir].item()
 
@@ -81,7 +88,8 @@ def _surviving_ids(net: Network, parents: Ints, reason: str) -> IdIndex:
     left = np.flatnonzero(counts)
     index = net._edges.subset(left, reason).subset(
         np.flatnonzero(counts[left] == 1),
-        "was cut into pieces by with_reservoir(), and they have new ids; see edge_ids and edges",
+        "was cut into pieces by a reservoir, and they have new ids"
+        + spelled("; see edge_ids and edges", ""),
     )
     several = counts[parents] > 1
     return index.with_new_ids(int(several.sum())).placed(np.lexsort((parents, several)))

@@ -1,4 +1,4 @@
-"""Many networks that differ only in which tubes have come off their nodes."""
+"""Many networks that differ only in which tubes are detached from their nodes."""
 
 from collections.abc import Sequence
 from typing import overload
@@ -47,7 +47,7 @@ class Rewirings(Sequence[Network]):
 
 
 def _broken(net: Network, loose: Ints, tips: IdArray) -> Network:
-    """The network with the `loose` ends moved to new nodes, where they are drawn."""
+    """The network in which each `loose` end has a new node, at the end of its path."""
     if loose.size == 0:
         return net
     node_ids, ends = np.concatenate([net.node_ids, tips]), net._ends.flatten()

@@ -1,15 +1,19 @@
-"""Where particles start. A Start names ids; `place` lays it on a particular network."""
+"""Where particles start. A Start names ids; `place` turns it into array indices."""
 
 import math
+import numbers
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from netdiff._checks import Floats, floats, positive, show
+from netdiff._spelling import python, spelled
 from netdiff.network.core import Network
+from netdiff.network.crossings import edges_inside, reservoirs_inside
 from netdiff.network.ids import Id, IdIndex, as_ids, as_text
 from netdiff.network.labelled import Labelled, labelled, locate, require_kind, select
+from netdiff.network.regions import Region
 from netdiff.network.table_rows import places_by_row, table_rows
 
 
@@ -19,11 +23,13 @@ class Start:
 
 @dataclass(frozen=True)
 class Uniform(Start):
-    """The same as None."""
+    """Uniform over the volume, as `start=None` is."""
 
 
 @dataclass(frozen=True)
 class Shared(Start):
+    """A start that is shared among several nodes or edges."""
+
     ids: tuple[Id, ...] | None
     weights: tuple[float, ...] | None
     # The name of the pandas Index that held the ids, if one did: they may be a table's rows.
@@ -46,15 +52,19 @@ class AtPoint(Start):
 
 @dataclass(frozen=True)
 class Matured(Start):
-    start: Start | None
+    start: Start | Region | None
     rate: float
 
 
 def at_nodes(ids: Any = None, weights: Any = None) -> Start:
     """Start on one node, on several, or (None) on every node; equally unless `weights` are given.
 
-    Weights need not sum to one. Labelled ones go by id, and those of a repeated id add up. Others
-    follow the order of `ids`, or without `ids` that of the network.
+    Parameters
+    ----------
+    ids : node id or list of ids, optional
+    weights : {node id: weight} or a list, optional
+        They need not sum to one. Labelled weights go by id, and those of a repeated id add up. A
+        list follows the order of `ids` or, without `ids`, that of the network.
     """
     return AtNodes(*_ids_and_weights("node", ids, weights))
 
@@ -62,7 +72,11 @@ def at_nodes(ids: Any = None, weights: Any = None) -> Start:
 def on_edges(ids: Any = None, weights: Any = None) -> Start:
     """Start uniformly along one edge, several, or (None) all of them.
 
-    Each edge gets a share in proportion to its volume, or to its entry in `weights`.
+    Parameters
+    ----------
+    ids : edge id or list of ids, optional
+    weights : {edge id: weight} or a list, optional
+        The share of each edge, given as in `at_nodes`. By default it is proportional to volume.
     """
     return OnEdges(*_ids_and_weights("edge", ids, weights))
 
@@ -75,7 +89,7 @@ def at_point(edge: Id, distance: float) -> Start:
     return AtPoint(ids.item(), positive("distance", distance, zero=True))
 
 
-def matured(start: Start | None, rate: float) -> Start:
+def matured(start: Start | Region | None, rate: float) -> Start:
     """Where a particle from `start` is after an exponential delay of mean 1 / `rate`.
 
     It diffuses during the delay, and nothing absorbs it. Times measured from this start leave out
@@ -85,7 +99,9 @@ def matured(start: Start | None, rate: float) -> Start:
     if isinstance(start, Matured):
         raise ValueError(f"start has matured already ({show(start)}); only one delay is supported")
     rate = positive("the maturation rate", rate, inf=True)
-    return (start or Uniform()) if rate == math.inf else Matured(start, rate)
+    if rate == math.inf and not isinstance(start, Region):
+        return start or Uniform()
+    return Matured(start, rate)
 
 
 class Placement(NamedTuple):
@@ -97,8 +113,8 @@ class Placement(NamedTuple):
     maturation_rate: float  # inf for no delay
 
 
-def place(start: Start | None, net: Network) -> Placement:
-    """Lay a start on a network. None is uniform over the volume, reservoirs included."""
+def place(start: Start | Region | None, net: Network) -> Placement:
+    """Lay a start on a network. None is uniform over the volume, and a region over that in it."""
     _require_start(start)
     if isinstance(start, Matured):
         return place(start.start, net)._replace(maturation_rate=start.rate)
@@ -120,8 +136,12 @@ def place(start: Start | None, net: Network) -> Placement:
     tubes = net._areas * net.lengths
     if isinstance(start, OnEdges):
         return nowhere._replace(edges=_shares(start, net._edges, tubes))
-    total = tubes.sum() + net._capacities.sum()
-    return nowhere._replace(nodes=net._capacities / total, edges=tubes / total)
+    pools = net._capacities
+    if isinstance(start, Region):
+        pools, tubes = pools * reservoirs_inside(net, start), tubes * edges_inside(net, start)
+    if (total := tubes.sum() + pools.sum()) == 0:
+        raise ValueError(f"{_name()}: {show(start)} only touches the network; make it larger")
+    return nowhere._replace(nodes=pools / total, edges=tubes / total)
 
 
 def by_component(placement: Placement, net: Network) -> Floats:
@@ -135,16 +155,25 @@ def by_component(placement: Placement, net: Network) -> Floats:
     return shares
 
 
-def describe(start: Start | None) -> str:
+def describe(start: Start | Region | None) -> str:
     """A start in words, for the attributes of a result."""
     return "uniform" if isinstance(start, Uniform | None) else repr(start)
 
 
+def _name() -> str:
+    return spelled("start", "--start")
+
+
 def _require_start(start: Any) -> None:
-    if not (start is None or isinstance(start, Start)):
+    if not (start is None or isinstance(start, Start | Region)):
+        # Two numbers may be two nodes or one position, so only a single id is repeated as advice.
+        ids = show(start) if isinstance(start, str | numbers.Integral) else "ids"
         raise ValueError(
-            f"start must be None (uniform) or come from nd.at_nodes, nd.on_edges, nd.at_point or "
-            f"nd.matured, got {show(start)}; for a node, write nd.at_nodes({show(start)})"
+            python(
+                "start must be None (uniform), a region, or come from nd.at_nodes, nd.on_edges, "
+                f"nd.at_point or nd.matured, got {show(start)}; for a node, write "
+                f"nd.at_nodes({ids}), and for a position, nd.at_nodes(net.nearest_node(position))"
+            )
         )
 
 
@@ -152,7 +181,7 @@ def _ids_and_weights(
     kind: str, ids: Any, weights: Any
 ) -> tuple[tuple[Id, ...] | None, tuple[float, ...] | None, tuple[Any, ...]]:
     if isinstance(ids, dict):
-        raise ValueError(f"ids must be a list, got {show(ids)}; pass it as weights=")
+        raise ValueError(python(f"ids must be a list, got {show(ids)}; pass it as weights="))
     require_kind("ids", kind, ids)
     found = labelled("weights", kind, weights)
     if ids is None and found is not None:
@@ -164,7 +193,8 @@ def _ids_and_weights(
     if weights is None:
         return names, None, index_name
     shares = floats("weights", weights if found is None else found.values).ravel()
-    for bad in np.flatnonzero(~(np.isfinite(shares) & (shares >= 0)))[:1]:
+    if not (valid := np.isfinite(shares) & (shares >= 0)).all():
+        bad = valid.argmin()
         positive(f"weights[{bad}]", shares[bad], zero=True)
     if found is not None and names is not None:
         rows = table_rows(kind, names, [ids], {"weights": weights})
@@ -182,10 +212,10 @@ def _ids_and_weights(
 def _weights_of(kind: str, ids: tuple[Id, ...], weights: Labelled) -> tuple[tuple[Id, ...], Floats]:
     """Those of the labelled weights that belong to `ids`, with their labels."""
     labels, wanted = as_ids("weights", weights.labels), as_text(ids)
-    for lacking in np.flatnonzero(~np.isin(wanted, labels.astype(str)))[:1]:
+    if not (known := np.isin(wanted, labels.astype(str))).all():
         raise ValueError(
-            f"weights has no value for {kind} {show(ids[lacking])}; label one for each of the ids, "
-            "or pass a list in their order"
+            f"weights has no value for {kind} {show(ids[known.argmin()])}; label one for each of "
+            "the ids, or pass a list in their order"
         )
     own = np.isin(labels.astype(str), wanted)
     return tuple(labels[own].tolist()), weights.values[own]
@@ -197,11 +227,11 @@ def _shares(start: Shared, index: IdIndex, default: Floats) -> Floats:
     elif start.index_name and index.table is not None:
         import pandas as pd
 
-        chosen = locate(index, "start", pd.Index(start.ids, name=start.index_name[0]))
+        chosen = locate(index, _name(), pd.Index(start.ids, name=start.index_name[0]))
     elif start.weights is None:
-        chosen = select(index, "start", start.ids)
+        chosen = select(index, _name(), start.ids)
     else:
-        chosen = index.find(start.ids, "start")
+        chosen = index.find(start.ids, _name())
     weights = default[chosen] if start.weights is None else np.array(start.weights)
     if weights.size != chosen.size:
         raise ValueError(

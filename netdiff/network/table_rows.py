@@ -1,7 +1,7 @@
 """Whether the labels of a pandas column are ids, or the rows of the table that the ids came from.
 
-An index whose name differs from the table's holds ids. Labels that can be only one of the two are
-that. If they can be both, and it matters, a warning says which was taken.
+If the column's index has another name than the table's, it holds ids. Otherwise the labels are read
+in whichever way fits. If both ways fit and give different results, a warning says which was taken.
 """
 
 from typing import Any
@@ -18,7 +18,8 @@ def row_labels(given: Any) -> Any:
     """The index of a Series, DataFrame or labelled DataArray, or else None."""
     if hasattr(given, "iloc"):
         return given.index
-    for dim in list(getattr(given, "dims", ()))[:1]:
+    if dims := list(getattr(given, "dims", ())):
+        dim = dims[0]
         for name in (dim,) if dim in ("node", "edge") else (dim, "node", "edge"):
             if name in getattr(given, "coords", ()) and given[name].dims == (dim,):
                 return (given if name in given.indexes else given.set_xindex(name)).indexes[name]
@@ -111,7 +112,7 @@ def _named_alike(labels: Any, rows: Any) -> bool:
 
 
 def _same_table(labels: Any, rows: Any) -> bool:
-    """Any table may count its rows from 0, so only the index itself, or another order, is proof."""
+    """Whether the labels are surely the table's. Equal labels 0, 1, 2, ... do not prove it."""
     return bool(labels.equals(rows) and (labels.is_(rows) or not _counts(labels)))
 
 
@@ -121,7 +122,7 @@ def _counts(labels: Any) -> bool:
 
 
 def _settled(name: str, kind: str, labels: Any, in_rows: Any, *, by_row: bool) -> bool:
-    """`by_row`, with a warning if the rows that the labels name hold other ids than the labels."""
+    """Return `by_row`, and warn if reading the labels the other way would give other ids."""
     if not np.array_equal(as_text(labels), as_text(in_rows)):
         warn(
             f"the labels of {name} could be {kind} ids or the rows of a table, and the two differ; "

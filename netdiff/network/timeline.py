@@ -1,5 +1,6 @@
 """Networks that follow one another in time."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -7,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from netdiff._checks import Floats, floats, show, warn
+from netdiff._checks import Floats, floats, positive, show, warn
+from netdiff._spelling import python
 from netdiff.network.core import Network
 from netdiff.network.ids import IdArray
 from netdiff.network.labelled import amounts, is_single
@@ -20,14 +22,18 @@ class Timeline:
     Parameters
     ----------
     networks : list of Network
-        The same object may stand in it many times, at no cost.
+        The same object may appear many times, at no cost.
     times : (n_networks,)
-        `networks[k]` holds from `times[k]`, the first from 0 and the last for ever.
+        `networks[k]` holds from `times[k]` until the next of these times. The first time is 0.
     velocities : one entry per network, optional
         Each is a number, one per edge, {edge id: velocity}, or None for no flow.
     carry : "id" or "nearest"
-        At a change a particle keeps its edge id and its share of the way from the edge's first
-        node, or else goes to the nearest point in space.
+        How a particle passes to the next network. With "id" it stays on the edge of the same id, at
+        the same fraction of its length. With "nearest" it goes to the nearest point in space.
+    duration : float
+        The stretch of time that the timeline stands for, such as the length of a movie. A
+        simulation that goes on for longer does so in the last network, and warns with the share of
+        particles that this affects. By default the last network is meant to hold for ever.
 
     Examples
     --------
@@ -36,6 +42,8 @@ class Timeline:
     Timeline(networks=3, last_change=4, carry='id')
     """
 
+    _duration = math.inf  # for pickles of releases that had no duration
+
     def __init__(
         self,
         networks: Sequence[Network],
@@ -43,11 +51,18 @@ class Timeline:
         *,
         velocities: Any = None,
         carry: str = "id",
+        duration: float = math.inf,
     ) -> None:
         if not (isinstance(carry, str) and carry in ("id", "nearest")):
             raise ValueError(f"carry must be 'id' or 'nearest', got {show(carry)}")
         self._networks, self._carry = _as_networks(networks), carry
         self._times = _as_times(times, len(self._networks))
+        self._duration = positive("duration", duration, zero=True, inf=True)
+        if self._duration < self._times[-1]:
+            raise ValueError(
+                f"duration is {show(duration)}, but the last network only begins at time "
+                f"{self._times[-1]:g}; give the time at which that network ends"
+            )
         self._check_networks()
         self._velocities = None if velocities is None else self._as_velocities(velocities)
 
@@ -71,6 +86,11 @@ class Timeline:
         """How particles pass from one network to the next."""
         return self._carry
 
+    @property
+    def duration(self) -> float:
+        """The stretch of time that the timeline stands for, or inf."""
+        return self._duration
+
     def __len__(self) -> int:
         return len(self._networks)
 
@@ -81,7 +101,7 @@ class Timeline:
         )
 
     def _distinct(self) -> Iterator[tuple[int, Network]]:
-        """Each network object once, with its first place. One stands for all rewirings."""
+        """Each distinct network with its first index. Of Rewirings, only the unbroken one."""
         if isinstance(self._networks, Rewirings):
             yield 0, self._networks.whole
             return
@@ -96,8 +116,10 @@ class Timeline:
         for k, net in self._distinct():
             if self.carry == "nearest" and net.positions is None:
                 raise ValueError(
-                    f"networks[{k}] has no coordinates, which carry='nearest' needs; build it with "
-                    "positions=, or use carry='id'"
+                    python(
+                        f"networks[{k}] has no coordinates, which carry='nearest' needs; build it "
+                        "with positions=, or use carry='id'"
+                    )
                 )
             dimension = None if net.positions is None else net.positions.shape[1]
             for what, value in (("the unit", net.units), ("the dimension", dimension)):
@@ -118,8 +140,11 @@ class Timeline:
         if entries is None or len(entries) != len(self):
             got = show(given) if entries is None else f"{len(entries)} entries"
             raise ValueError(
-                f"velocities must be a list with one entry for each of the {len(self)} networks, "
-                f"got {got}; for a flow that never changes, pass velocities= to the simulation"
+                python(
+                    f"velocities must be a list with one entry for each of the {len(self)} "
+                    f"networks, got {got}; for a flow that never changes, pass velocities= to the "
+                    "simulation"
+                )
             )
         rewired = self._networks.whole if isinstance(self._networks, Rewirings) else None
         return tuple(
@@ -158,11 +183,14 @@ def _as_networks(given: Any) -> Sequence[Network]:
         networks = ()
     if not networks:
         raise ValueError(f"networks must be a list of one Network or more, got {show(given)}")
-    for k, net in enumerate(networks):
-        if not isinstance(net, Network):
-            raise ValueError(
-                f"networks[{k}] must be a Network, got {show(net)}; use nd.read_timeline for files"
+    if not all(valid := [isinstance(net, Network) for net in networks]):
+        k = valid.index(False)
+        raise ValueError(
+            python(
+                f"networks[{k}] must be a Network, got {show(networks[k])}; use nd.read_timeline "
+                "for files"
             )
+        )
     return networks
 
 
@@ -173,9 +201,11 @@ def _as_times(given: Any, n_networks: int) -> Floats:
             f"times has shape {times.shape} for {n_networks} networks; give the time at which each "
             "one begins, starting with 0"
         )
-    for k in np.flatnonzero(~np.isfinite(times))[:1]:
+    if not np.isfinite(times).all():
+        k = int(np.isfinite(times).argmin())
         raise ValueError(f"networks[{k}] must begin at a finite time, got {show(times[k])}")
-    for k in np.flatnonzero(np.diff(times) <= 0)[:1] + 1:
+    if (backwards := np.diff(times) <= 0).any():
+        k = int(backwards.argmax()) + 1
         raise ValueError(
             f"times must ascend, but networks[{k}] begins at {show(times[k])} and "
             f"networks[{k - 1}] at {show(times[k - 1])}"
@@ -206,7 +236,7 @@ def _velocities_on(net: Network, k: int, entry: Any) -> Floats:
 
 
 def _check_ids(networks: Sequence[Network]) -> None:
-    """Wherever a particle can be, the next network must have a place of that name."""
+    """Check that each network has the ids of all edges and reservoirs of the one before."""
     checked, turned = set(), None
     for k in range(1, len(networks)):
         old, new = networks[k - 1], networks[k]
@@ -222,16 +252,21 @@ def _check_ids(networks: Sequence[Network]) -> None:
             turned = f"edge {show(old.edge_ids[swapped][0])} of networks[{k}]"
     if turned:
         warn(
-            f"{turned} has its two nodes the other way round than before, so carry='id' mirrors "
-            "the particles on it; list its nodes in one order throughout, or use carry='nearest'"
+            python(
+                f"{turned} has its two nodes the other way round than before, so carry='id' "
+                "mirrors the particles on it; list its nodes in one order throughout, or use "
+                "carry='nearest'"
+            )
         )
 
 
 def _require(wanted: IdArray, present: IdArray, what: str, k: int) -> None:
     if np.array_equal(wanted, present):
         return
-    for missing in wanted[~np.isin(wanted.astype(str), present.astype(str))][:1]:
+    if (missing := wanted[~np.isin(wanted.astype(str), present.astype(str))]).size:
         raise ValueError(
-            f"{what} {show(missing)} of networks[{k - 1}] is missing from networks[{k}], so "
-            "carry='id' has nowhere to put its particles; keep it, or use carry='nearest'"
+            python(
+                f"{what} {show(missing[0])} of networks[{k - 1}] is missing from networks[{k}], so "
+                "carry='id' has nowhere to put its particles; keep it, or use carry='nearest'"
+            )
         )

@@ -19,8 +19,9 @@ def components(n_nodes: int, ends: Ints) -> Ints:
 def representatives(n_nodes: int, ends: Ints) -> Ints:
     """For each node, the first of the nodes that the edges `ends` join it to.
 
-    Each group joins its lowest neighbour, which halves their number in two rounds at most.
-    On a cell's network, scipy's csgraph would spend as long on its checks as a search takes.
+    In each round every group joins its lowest neighbour, so two rounds at least halve the number
+    of groups. scipy's csgraph is not used because, on a cell's network, its input checks alone take
+    as long as a whole first-passage calculation.
     """
     first, (a, b) = np.arange(n_nodes), ends.T
     while a.size:

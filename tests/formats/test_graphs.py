@@ -118,3 +118,10 @@ def test_volumes_and_labels_of_other_graphs_are_read_on_request():
     assert (net.volumes.tolist(), net.labels.tolist()) == ([0, 5, 0], ["", "sheet", ""])
     with pytest.raises(ValueError, match="no attribute 'size' for volume="):
         from_networkx(graph, volume="size")
+
+
+def test_a_directed_graph_keeps_the_directions_that_a_flow_needs():
+    graph = nx.DiGraph()
+    graph.add_weighted_edges_from([(2, 3, 1.0), (0, 1, 2.0), (1, 2, 3.0)], weight="length")
+    search = nd.FirstPassage(nd.Network.from_networkx(graph), 3, velocities=2.0)
+    assert search.mean(nd.at_nodes(0)) == pytest.approx(6 / 2 - (1 - np.exp(-12)) / 4)

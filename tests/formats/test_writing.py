@@ -165,3 +165,43 @@ def test_an_id_that_a_format_cannot_keep_is_refused(tmp_path, ending, name):
     with pytest.raises(ValueError, match="write a .nc file"):
         nd.Network([(name, "c")], [1.0]).write(tmp_path / f"a.{ending}")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("ending", ["nc", "net", "graphml", "networkx"])
+def test_the_orientation_of_an_image_survives_edits_and_files(tmp_path, ending):
+    net = nd.generate.honeycomb(1, 3).replace(radii=0.1, y_down=True).cut(nd.box(0.1, 1))
+    net = net.with_reservoir(nd.disc((0, 1), 0.5), 1.0)[0].simplified().merge_short_edges(0.15)
+    net = nd.generate.jitter(net.largest_component(), 0.1, seed=1)
+    if ending == "networkx":
+        assert nd.Network.from_networkx(net.to_networkx()).y_down
+    else:
+        net.write(path := tmp_path / f"a.{ending}")
+        assert nd.read(path, scale=2).y_down
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"volumes": {"b": 1.0}, "radii": 0.1}, r"silently ignores volumes.*\['b'\]"),
+        ({"node_ids": ["a", "b", "c"]}, r"isolated nodes \(nodes \['c'\]"),
+        ({"edges": [("a", "b"), ("b", "b")]}, r"self-loops \(nodes \['b'\]"),
+        ({"labels": {"a": "exit site"}}, r"labels other than .*\['a'\]"),
+        ({"edges": [("a", f"b{k}") for k in range(13)]}, r"degree over 12 \(nodes \['a'\]"),
+    ],
+)
+def test_renumbering_warns_of_what_the_finite_volume_program_cannot_load(
+    tmp_path, changes, message
+):
+    net = nd.Network(**{"edges": [("a", "b")], "lengths": 1.0} | changes)
+    with pytest.warns(UserWarning, match="networkSpreadFVM .*" + message):
+        net.write(tmp_path / "a.net", renumber=True)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_two_labels_of_one_node_are_written_as_two_words(tmp_path):
+    net = nd.generate.star([1.0] * 12).replace(labels={0: "R1 P1"})
+    net.write(path := tmp_path / "a.net", renumber=True)
+    text = path.read_text()
+    assert "NODE 1 0.0 0.0 R1 P1\n" in text and nd.read(path).labels[0] == "R1 P1"
+    path.write_text(text.replace("R1 P1", "R1%20P1"))  # as earlier releases wrote it
+    assert nd.read(path).labels[0] == "R1 P1"

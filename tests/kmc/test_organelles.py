@@ -9,8 +9,8 @@ from scipy import special, stats
 
 import netdiff as nd
 from netdiff.kmc.jobs import Workers
+from netdiff.kmc.walkers.kernel_network import KernelNetwork
 from netdiff.kmc.walkers.tables import Tables
-from netdiff.kmc.walkers.track import Track
 from netdiff.network.problem import state_problem
 
 L, D, AREA = 2.0, 0.7, np.pi * 0.1**2
@@ -100,7 +100,20 @@ def test_one_rate_acts_in_reservoirs_and_rates_per_edge_do_not():
     assert_mean(run.node == 0, 1 / 2)
     assert_mean(run.node == 2, 1 / 4)
     assert run.reacted.all() and np.all((run.node == -1) != (run.edge == -1))
-    assert np.all(nd.simulate_first_passage(tube(1.0), rates=[3.0], n=999, seed=1).node == -1)
+    with pytest.warns(UserWarning, match="zero in the reservoirs"):
+        assert np.all(nd.simulate_first_passage(tube(1.0), rates=[3.0], n=999, seed=1).node == -1)
+
+
+@pytest.mark.parametrize("changing", [False, True])
+def test_a_reservoir_has_its_own_rate(changing):
+    net, physics = tube(AREA * L), {"rates": [0.5], "reservoir_rates": {0: 4.0}}
+    where = nd.Timeline([net, net.replace(), net], [0, 0.1, 0.3]) if changing else net
+    run, exact = (
+        nd.simulate_first_passage(where, n=20_000, seed=1, **physics),
+        nd.FirstPassage(net, **physics),
+    )
+    assert_mean(run.time, exact.mean())
+    assert_mean(run.node == 0, exact.outcomes().in_reservoir.item())
 
 
 def test_capture_and_reaction_in_one_reservoir_are_told_apart():
@@ -154,10 +167,10 @@ def test_a_change_costs_tables_only_for_the_nodes_that_it_touches():
     made = []
     for v in (0, 5, -5, 5, 0):
         problem = state_problem(net, velocities={net.edge_ids[edge]: v})
-        pooled = Track(net, workers, problem, tables=tables).tubes
+        pooled = KernelNetwork(net, workers, problem, tables=tables).tubes
         made.append(tables.made)
     assert np.diff(made).tolist() == [2, 2, 0, 0]
-    alone = Track(net, workers).tubes
+    alone = KernelNetwork(net, workers).tubes
     np.testing.assert_array_equal(*(t.dwell["bins"][t.nodes["table"]] for t in (pooled, alone)))
 
 
@@ -166,7 +179,7 @@ def test_a_full_pool_forgets_only_the_tables_that_are_not_in_use(monkeypatch):
     net, tables, workers = nd.Network(FORK, np.arange(1, 6)), Tables(), Workers(1, False)
     for v in range(1, 12):
         problem = state_problem(net, velocities={0: v})
-        both = [Track(net, workers, problem, tables=pool).tubes for pool in (tables, None)]
+        both = [KernelNetwork(net, workers, problem, tables=pool).tubes for pool in (tables, None)]
         np.testing.assert_array_equal(*(t.dwell["bins"][t.nodes["table"]] for t in both))
     assert len(both[0].dwell) <= 14 and tables.made == 6 + 2 * 10
 

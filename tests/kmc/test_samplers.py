@@ -19,8 +19,8 @@ from netdiff.kmc.samplers.streams import (
     make_key,
     restart,
 )
+from netdiff.kmc.walkers.kernel_network import KernelNetwork
 from netdiff.kmc.walkers.layout import terms_of_trips
-from netdiff.kmc.walkers.track import Track
 from netdiff.network.problem import state_problem
 
 STARS = {  # lengths, radii, rates
@@ -55,7 +55,7 @@ class Star:
         net = nd.Network(arms, lengths, radii=radii, volumes={0: np.pi * volume})
         physics = {"rates": rates, "velocities": velocities, "reactivity": {0: kappa}}
         problem = state_problem(net, targets=net.node_ids[1:], **physics)
-        self.tubes = Track(net, Workers(1, False), problem).tubes
+        self.tubes = KernelNetwork(net, Workers(1, False), problem).tubes
         columns = net.lengths, net.radii**2, problem.rates, problem.velocities / 2
         self.arms = [[mp.mpf(x) for x in arm] for arm in zip(*columns, strict=True)]
         self.volume, self.uptake = volume, kappa * (net.radii**2).sum()

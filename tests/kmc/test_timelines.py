@@ -273,3 +273,41 @@ def test_tracks_are_drawn_where_the_particles_were():
     run = nd.simulate_trajectories(shrinking, [0, 2], n=1, D=TINY, seed=1)
     then, now = nd.plot.trajectories(shrinking, run).lines[0].get_xydata()
     assert then == pytest.approx(now, abs=1e-6)
+
+
+def test_particles_that_outlast_a_finite_timeline_are_counted():
+    movie = nd.Timeline([JOINED, JOINED], [0, 0.5], duration=1.0)
+    exact = float(nd.FirstPassage(JOINED, 2).sf(1.0))
+    with pytest.warns(UserWarning, match=r"4\d\.?\d?% of the particles outlast .* time 1,"):
+        search = nd.simulate_first_passage(movie, 2, n=10_000, seed=1)
+    with pytest.warns(UserWarning, match="frozen last frame"):
+        paths = nd.simulate_trajectories(movie, [0, 1.5], targets=2, n=10_000, seed=1)
+    for run in (search, paths):
+        assert run.attrs["frozen_share"] == pytest.approx(exact, abs=0.02)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert nd.simulate_first_passage(movie, 2, n=99, max_time=1).attrs["frozen_share"] == 0
+        nd.simulate_trajectories(movie, [0, 1], n=9)
+        nd.simulate_first_passage(nd.Timeline([JOINED, JOINED], [0, 0.5]), 2, n=99)
+    with pytest.raises(ValueError, match="last network only begins at time 0.5"):
+        nd.Timeline([JOINED, JOINED], [0, 0.5], duration=0.4)
+
+
+def test_fission_and_fusion_end_with_their_duration():
+    rates = {"fission_rate": 1, "fusion_rate": 2}
+    timeline = nd.generate.fission_fusion(nd.generate.star([1, 1, 1]), **rates, duration=2, seed=1)
+    with pytest.warns(UserWarning, match="100% of the particles outlast .* time 2,"):
+        nd.simulate_trajectories(timeline, [3], n=9)
+
+
+def test_a_region_at_the_mouth_of_a_reservoir_is_the_same_target_on_a_timeline():
+    line = nd.generate.line(10.0).replace(radii=0.05)
+    net, pool = line.with_reservoir(nd.box((-1, -1), (4, 1)), 1.0, access=0.1)
+    for left in (3.99, 4.01):
+        region, start = nd.box((left, -1), (6, 1)), nd.at_nodes(pool)
+        cut = net.cut(region)
+        run = nd.simulate_first_passage(
+            nd.Timeline([net], [0]), region, n=4000, start=start, seed=1
+        )
+        exact = nd.FirstPassage(cut, cut.nodes_in(region)).mean(start)
+        assert run.time.mean().item() == pytest.approx(exact, rel=0.07)

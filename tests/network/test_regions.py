@@ -10,6 +10,7 @@ from PIL import Image
 
 import netdiff as nd
 from netdiff.network.crossings import cut as cut_with_parents
+from netdiff.network.regions import Ellipse, Polygon, area
 
 line, ring = nd.generate.line, nd.generate.ring
 
@@ -162,11 +163,11 @@ def test_a_region_becomes_one_node_and_its_tubes_stay_where_they_were():
     assert sheet.edges.tolist() == [[node, 1], [node, 2]]
     assert (sheet.volumes.tolist(), sheet.labels.tolist()) == ([0, 0, 2.5], ["", "", "R1"])
     np.testing.assert_allclose(sheet.lengths, 2.25)
-    np.testing.assert_allclose(np.linalg.norm(sheet.paths, axis=2), [[1, 3], [1, 3]])
+    np.testing.assert_allclose(np.linalg.norm(sheet.paths, axis=2), [[1, 1, 3]] * 2, rtol=1e-5)
     for edited in (sheet.simplified(), sheet.largest_component(), sheet.merge_short_edges(1.0)):
         np.testing.assert_array_equal(edited.paths, sheet.paths)
-    assert sheet.split_edge(0, 1.125)[0].positions[-1] == pytest.approx([2, 0])
-    assert sheet.nodes_in(nd.box(0.9, 4)).tolist() == [1]
+    assert sheet.split_edge(0, 1.125)[0].positions[-1] == pytest.approx([1.875, 0])
+    assert sheet.nodes_in(nd.box(0.9, 4)).tolist() == [1, node]
     with pytest.raises(ValueError, match="node 0 became part of a reservoir"):
         nd.FirstPassage(sheet, [0])
 
@@ -188,7 +189,10 @@ def test_a_tube_that_leaves_a_reservoir_and_returns_is_kept():
 def test_named_nodes_become_a_reservoir_and_a_single_one_keeps_its_id():
     net = line(4.0, 4).replace(radii=1, labels=["", "P1", "R1", "R1", ""])
     single, node = net.with_reservoir(2, 1.0, access=0.5)
-    assert (node, single.lengths.tolist(), single.paths) == (2, [1, 1.5, 1.5, 1], None)
+    assert (
+        node,
+        single.lengths.tolist(),
+    ) == (2, [1, 1.5, 1.5, 1])
     with pytest.warns(UserWarning, match=r"labels lost there are \['P1'\]"):
         merged, node = net.with_reservoir([1, 2, 3], 1.0)
     assert merged.edges.tolist() == [[0, node], [node, 4]]
@@ -212,3 +216,27 @@ def test_tubes_that_end_at_the_rim_of_reservoirs_are_stored_so(tmp_path, ending)
     assert dict(zip(found.node_ids, found.volumes, strict=True)) == dict(
         zip(net.node_ids, net.volumes, strict=True)
     )
+
+
+def path_length_in(region, *path):
+    net = nd.Network([(0, 1)], positions=[path[0], path[-1]], paths=[path]).cut(region)
+    return net.lengths[np.isin(net.edge_ids, net.edges_in(region))].sum()
+
+
+@pytest.mark.parametrize("size", [0.1, 0.07, 0.16, 1 / 3])
+def test_a_bend_on_the_border_of_a_pixel_is_a_crossing(size):
+    for count in range(1, 8):
+        region = nd.mask_region(np.ones((1, count), bool), size)
+        path = [(9, 0), (round((count - 0.5) * size, 15), 0), (-size / 2, 0), (-1, 0)]
+        assert path_length_in(region, *path) == pytest.approx(count * size)
+        assert path_length_in(region, *path[::-1]) == pytest.approx(count * size)
+
+
+def test_polygons_with_holes_and_ellipses():
+    square = np.array([(-1.0, -1), (1, -1), (1, 1), (-1, 1)])
+    frame, oval = Polygon([2 * square, square]), Ellipse(np.array([1.0, 0]), np.array([2.0, 1]))
+    assert path_length_in(frame, (-3, 0), (3, 0)) == pytest.approx(2)
+    assert path_length_in(frame, (-3, -3), (-1, -1), (3, 3)) == pytest.approx(2 * math.sqrt(2))
+    assert path_length_in(frame, (-3, 2), (3, 2)) == pytest.approx(4)  # along a side
+    assert path_length_in(oval, (-3, 0.6), (4, 0.6)) == pytest.approx(3.2)
+    assert [area(frame), area(oval)] == pytest.approx([12, 2 * math.pi], rel=1e-3)

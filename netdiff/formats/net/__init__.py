@@ -1,6 +1,6 @@
 """The .net format of the Koslover lab: NODE, EDGE and EDGEPATH lines.
 
-In the files that netdiff writes, a comment states what the lines alone leave open, and VOLUME
+In the files that netdiff writes, a comment states the counts, dimension and unit, and VOLUME
 lines give the reservoirs.
 """
 

@@ -9,6 +9,7 @@ from urllib.parse import unquote
 import numpy as np
 
 from netdiff._checks import Floats, Ints, show, warn
+from netdiff._spelling import option
 from netdiff.formats import _cells
 from netdiff.formats._build import Raw, drawn_lengths, warn_of_lone_nodes, warn_of_unread_radii
 from netdiff.formats._cells import Column, Verbatim, looks_numeric
@@ -66,6 +67,7 @@ def read(
         units=stamp.get("units"),
         volumes=_volumes(stamp, pools, sizes, node_ids) if pools.rows else None,
         labels=np.array(labels) if any(labels) else None,
+        y_down=stamp.get("y_axis") == "down",
         as_meant=bool(stamp),
         where=edges.where,
     )
@@ -87,7 +89,7 @@ def read(
 
 
 def _stamp(text: Text) -> dict[str, str]:
-    """What netdiff noted in a file that it wrote."""
+    """The settings in the first comment of a file that netdiff wrote."""
     match = _STAMP.search(text.content, 0, 10_000)
     if not match:
         return {}
@@ -140,7 +142,7 @@ def _sort_lines(text: Text) -> list[Records]:
 
 
 def _is_other_keyword(keyword: str, fields: list[str]) -> bool:
-    """Whether a line is of a kind that another program writes, and no slip of the hand."""
+    """Whether a line is of a kind that another program writes, and not a typing error."""
     if not (keyword.isalpha() and all(map(looks_numeric, fields[:1]))):
         return False
     return keyword == "LOOP" or bool(fields and not get_close_matches(keyword, _FORMS, cutoff=0.75))
@@ -232,15 +234,16 @@ def _count_axes(nodes: Records, path_axes: int) -> int:
     odd = numeric.index(2 * sum(numeric) < len(numeric))
     raise ValueError(
         f"{nodes.where(odd)}: node {nodes.rows[odd][0]} has {'a' if numeric[odd] else 'no'} third "
-        "number, unlike most; mend the line, or pass dimension=2 if that number is not z"
+        "number, unlike most; mend the line, or pass "
+        f"{option('dimension', 2)} if that number is not z"
     )
 
 
 def _planar(raw: Raw, path: Path, announced: bool) -> Raw:
     """Leave out a third coordinate that is zero, or that the file shows to be a value.
 
-    The comment that has `announced` values is written even where none follow, so the stated
-    lengths count for more.
+    `announced` means that a comment says that values follow x and y. Some files have that comment
+    but no values, so the stated lengths are trusted more.
     """
     assert raw.positions is not None and raw.lengths is not None
     paths = raw.paths and raw.paths._replace(points=raw.paths.points[:, :2])
@@ -250,7 +253,7 @@ def _planar(raw: Raw, path: Path, announced: bool) -> Raw:
     lengths, flat, deep = raw.lengths, drawn_lengths(plane), drawn_lengths(raw)
 
     def overshoot(drawn: Floats) -> float:
-        """No tube is shorter than its drawing. This is by what share they would be."""
+        """The share by which the drawn lengths exceed the stated ones, which they should not."""
         return float(np.nansum(np.maximum(drawn - lengths, 0)) / (np.nansum(lengths) or np.inf))
 
     fits_plane = np.allclose(lengths, flat, rtol=1e-3, atol=0)
@@ -265,7 +268,7 @@ def _planar(raw: Raw, path: Path, announced: bool) -> Raw:
         return raw
     warn(
         f"{path}: {reason}, so the third number of each node was taken for a value, not z; pass "
-        "dimension=2 or dimension=3 to settle it"
+        f"{option('dimension', 2)} or {option('dimension', 3)} to settle it"
     )
     return plane
 
@@ -282,12 +285,14 @@ def _path_cells(curves: Records) -> tuple[Column, Ints, int]:
     stated = curves.column("the number of points", 1)
     counts = _cells.integers(stated)
     sizes = np.array([len(row) - 2 for row in curves.rows], dtype=np.int64)
-    for row in np.flatnonzero((counts < 0) | (counts > LIMITS["path points"]))[:1]:
+    if (bad := (counts < 0) | (counts > LIMITS["path points"])).any():
+        row = int(bad.argmax())
         check_size(curves.where(row), counts[row], "path points")
         raise stated.error(row, "zero or more")
     ratios = np.round(sizes[counts > 0] / counts[counts > 0])
     axes = max(int(np.quantile(ratios, 0.5, method="higher")), 1) if ratios.size else 3
-    for row in np.flatnonzero(sizes != axes * counts)[:1]:
+    if (bad := sizes != axes * counts).any():
+        row = int(bad.argmax())
         raise ValueError(
             f"{curves.where(row)}: a path of {counts[row]} points needs {axes * counts[row]} "
             f"coordinates, got {sizes[row]}; the line is truncated or malformed"

@@ -1,7 +1,7 @@
 """Which molecules can still take part in a reaction. The others need not be moved.
 
 The answer is found for each connected piece of the network, from the species that are there and
-those that they could ever make. It errs only towards keeping a molecule.
+those that they could ever make. When in doubt, a molecule is kept.
 """
 
 from typing import Any
@@ -17,7 +17,7 @@ from netdiff.kmc.crowds.chemistry import Chemistry
 TALLY = np.dtype(
     [
         ("count", "i8"),
-        ("decays", "?"),  # whether one of them does so before the run ends
+        ("decays", "?"),  # whether one of them decays before the run ends
         ("made", "?"),  # whether a reaction could make more
         ("meets", "?"),  # whether one could react on contact
     ],
@@ -41,11 +41,11 @@ def take_census(
             tally.decays |= p.expires <= end
     for p in molecules:
         if p.species >= 0 and not census[piece[p.edge], p.species].meets:
-            _foresee(chemistry, census[piece[p.edge]])
+            _mark_possible_reactions(chemistry, census[piece[p.edge]])
 
 
 @inline
-def _foresee(chemistry: Chemistry, tallies: NDArray[Any]) -> None:
+def _mark_possible_reactions(chemistry: Chemistry, tallies: NDArray[Any]) -> None:
     """Follow every reaction that could happen in a piece, until no new species appears."""
     news = True
     while news:

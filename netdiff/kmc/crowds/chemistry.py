@@ -9,16 +9,27 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netdiff._checks import Floats, Ints, one_diffusivity, positive, show, whole
+from netdiff._spelling import python
 from netdiff.network.starts import Start
 
 _NAME = r"[^\W\d][\w*']*"
 _TERM = re.compile(rf"([12])?\s*({_NAME})")
-_FORMS = "write it like 'A + B -> C', 'A + A -> 0' or nd.Reaction('C -> A', rate=0.1)"
+_FORMS = python("write it like 'A + B -> C', 'A + A -> 0' or nd.Reaction('C -> A', rate=0.1)")
 
 
 @dataclass(frozen=True)
 class Species:
-    """`count` particles with diffusivity `D` (0 is at rest), placed independently by `start`."""
+    """One kind of particle in `simulate_reactions`.
+
+    Parameters
+    ----------
+    count : int
+        The number of particles at time 0.
+    D : float
+        Their diffusivity. With 0 they are at rest.
+    start : optional
+        Where each is placed, independently of the others; by default uniformly over the volume.
+    """
 
     count: int
     D: float = 1.0
@@ -44,10 +55,12 @@ class Reaction:
         reactants, _ = _parse(self.equation)
         quoted = f"reaction {self.equation!r}"
         if len(reactants) == 2 and self.rate is not None:
-            raise ValueError(f"{quoted} happens on contact and takes no rate; leave rate= out")
+            raise ValueError(
+                python(f"{quoted} happens on contact and takes no rate; leave rate= out")
+            )
         if len(reactants) == 1 and self.rate is None:
             raise ValueError(
-                f"{quoted} needs a rate: write nd.Reaction({self.equation!r}, rate=...)"
+                python(f"{quoted} needs a rate: write nd.Reaction({self.equation!r}, rate=...)")
             )
         if self.rate is not None:
             object.__setattr__(
@@ -73,23 +86,30 @@ def as_reactions(reactions: Any) -> list[Reaction]:
 
 
 def tabulate_chemistry(species: Any, reactions: list[Reaction]) -> Chemistry:
-    """Check that the scheme is whole, unambiguous and finite."""
+    """Check that the scheme is complete, unambiguous and finite."""
     if not (isinstance(species, Mapping) and species):
-        raise ValueError(f"species must be like {{'A': nd.Species(100)}}, got {show(species)}")
+        raise ValueError(
+            python(f"species must be like {{'A': nd.Species(100)}}, got {show(species)}")
+        )
     for name, each in species.items():
         if not (isinstance(name, str) and re.fullmatch(_NAME, name)):
             raise ValueError(f"species {show(name)} needs a name of letters, digits and _, like A2")
         if not isinstance(each, Species):
-            raise ValueError(f"species {name!r} must be an nd.Species(count), got {show(each)}")
+            raise ValueError(
+                python(f"species {name!r} must be an nd.Species(count), got {show(each)}")
+            )
     names = list(species)
     sides = np.full((2, len(reactions), 2), -1)
     on_contact = np.full((len(names), len(names)), -1)
     for index, reaction in enumerate(reactions):
         for side, terms in zip(sides, _parse(reaction.equation), strict=True):
-            for unknown in sorted(set(terms) - set(names)):
+            if unknown := sorted(set(terms) - set(names)):
                 raise ValueError(
-                    f"reaction {reaction.equation!r} names {unknown!r}, which is not among the "
-                    f"species {names}; add it, with nd.Species(0) if there is none at the start"
+                    python(
+                        f"reaction {reaction.equation!r} names {unknown[0]!r}, which is not among "
+                        f"the species {names}; add it, with nd.Species(0) if there is none at the "
+                        "start"
+                    )
                 )
             side[index, : len(terms)] = [names.index(term) for term in terms]
         a, b = sides[0, index]
@@ -114,7 +134,7 @@ def tabulate_chemistry(species: Any, reactions: list[Reaction]) -> Chemistry:
 
 
 def _refuse_cycle(chemistry: Chemistry, reactions: list[Reaction], first: int) -> None:
-    """Two products touch, so they react at once if they can. That must come to an end."""
+    """Refuse products that appear in contact and would go on reacting with each other."""
     chain = [first]
     while chemistry.products[chain[-1], 1] >= 0:
         following = int(chemistry.on_contact[tuple(chemistry.products[chain[-1]])])
@@ -134,9 +154,10 @@ def _refuse_cycle(chemistry: Chemistry, reactions: list[Reaction], first: int) -
 def _refuse_cycle_of_three(
     chemistry: Chemistry, reactions: list[Reaction], trio: tuple[int, ...]
 ) -> None:
-    """If two of three particles move, the three come arbitrarily close with no small probability.
+    """Refuse three species that can react in an endless cycle, if at least two of them move.
 
-    Should they then be able to react without end, the mean number of reactions is infinite.
+    Such particles come arbitrarily close often enough to make the mean number of reactions
+    infinite.
     """
     states, used = [tuple(sorted(trio))], set()
     for state in states:  # grows to every state that the three can reach

@@ -19,7 +19,7 @@ from netdiff.kmc.crowds.chemistry import Chemistry
 from netdiff.kmc.crowds.domains import CONTACT, PARTICLE, POINT, fair_share, largest_radius
 from netdiff.kmc.samplers.tubes import Record, Tubes, arms_of
 
-# A domain is burst when it leaves a neighbour less than this part of the room that is its due.
+# A domain is burst if it leaves a neighbour less than this fraction of its fair share of the gap.
 CRAMPED = 0.4
 
 EVENT = np.dtype([("run", "i8"), ("reaction", "i8"), ("time", "f8"), ("edge", "i8"), ("x", "f8")])
@@ -32,8 +32,8 @@ LEDGER = np.dtype(
 )
 FINE, NO_ROOM_FOR_MOLECULES, NO_ROOM_FOR_EVENTS, ENDLESS = range(4)
 
-# What `survey` finds: the nearest partner and the gap to its domain, how far the particle may go,
-# a domain that cramps it, and a particle that it touches. The three indices may be -1.
+# What `find_neighbours` finds: the nearest partner and the gap to its domain, how far the particle
+# may go, a domain that is too close, and a particle that it touches. The three indices may be -1.
 VIEW = np.dtype(
     [("nearest", "i8"), ("gap", "f8"), ("room", "f8"), ("intruder", "i8"), ("touched", "i8")]
 )
@@ -89,7 +89,9 @@ def unregister(crowd: Crowd, i: int) -> None:
 
 
 @inline
-def survey(tubes: Tubes, chemistry: Chemistry, crowd: Crowd, p: Record, view: Record) -> None:
+def find_neighbours(
+    tubes: Tubes, chemistry: Chemistry, crowd: Crowd, p: Record, view: Record
+) -> None:
     """Fill `view` with the partners on p's own edge and its two nodes, or on its node's arms.
 
     No domain of p can reach further than that. p itself must not be registered.
@@ -118,7 +120,7 @@ def survey(tubes: Tubes, chemistry: Chemistry, crowd: Crowd, p: Record, view: Re
 
 @inline
 def _look_along(crowd: Crowd, which: int, x: float, guard: float, p: Record, view: Record) -> None:
-    """At the nearest domain on either side of x, on an edge."""
+    """Consider the nearest domain on either side of x, on an edge."""
     for j in intervals.around(crowd.covers, int64(crowd.roots[which]), x):
         if j >= 0:
             _notice(crowd.molecules[j], j, abs(crowd.molecules[j].x - x), guard, p, view)
@@ -128,7 +130,7 @@ def _look_along(crowd: Crowd, which: int, x: float, guard: float, p: Record, vie
 def _look_at(
     crowd: Crowd, which: int, distance: float, guard: float, p: Record, view: Record
 ) -> None:
-    """At the largest domain around a node."""
+    """Consider the largest domain around a node."""
     if crowd.roots[which] >= 0:
         j = int64(crowd.covers[crowd.roots[which]].highest)
         _notice(crowd.molecules[j], j, distance, guard, p, view)

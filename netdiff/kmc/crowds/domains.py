@@ -37,7 +37,7 @@ _FIELDS = [
     ("by_separation", "?"),  # whether a PAIR ends by its separation or by its centre
     # The rest is used among many particles only.
     ("waiting", "?"),  # whether it is on the stack of those that need a domain
-    ("pushy", "?"),  # whether it may burst others to get one
+    ("may_burst", "?"),  # whether it may burst others to get one
     ("species", "i4"),  # -1 for a free record
     ("partner", "i4"),  # in a PAIR
     ("expires", "f8"),  # the time of its first-order reaction

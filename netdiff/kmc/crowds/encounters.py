@@ -16,15 +16,17 @@ from netdiff._checks import (
     whole,
 )
 from netdiff._provenance import attributes, units
+from netdiff._spelling import python
 from netdiff.kmc.crowds.pair import meet
 from netdiff.kmc.jobs import Workers
 from netdiff.kmc.samplers.streams import Purpose, make_key
+from netdiff.kmc.walkers.kernel_network import KernelNetwork
 from netdiff.kmc.walkers.results import place_variables
 from netdiff.kmc.walkers.starts import draw_starts, node_beside
-from netdiff.kmc.walkers.track import Track
 from netdiff.kmc.walkers.walker import no_endings
 from netdiff.network.core import Network
-from netdiff.network.problem import require_law_of_contact, warn_stranded
+from netdiff.network.problem import require_encounter_model, warn_stranded
+from netdiff.network.regions import Region
 from netdiff.network.starts import Start, by_component, describe, place
 
 
@@ -54,7 +56,7 @@ def simulate_encounters(
     D : a pair of diffusivities, or one for both
         One of a pair may be 0, for a particle at rest.
     velocities
-        Refused, as are volumes, D per edge and timelines.
+        Not supported; nor are volumes, D per edge and timelines.
     net, max_time, seed, threads, progress
         As in `simulate_first_passage`.
 
@@ -71,17 +73,20 @@ def simulate_encounters(
     >>> round(float(run.time.mean()), 2)  # 0.0703 L^2 / D
     0.07
     """
-    require_law_of_contact(net, velocities)
+    require_encounter_model(net, velocities)
     n, D, seed = whole("n", n), diffusivity_pair(D), seed_or_new(seed)
     max_time = positive("max_time", max_time, zero=True, inf=True)
-    both = (start, start) if start is None or isinstance(start, Start) else start
+    both = (start, start) if start is None or isinstance(start, Start | Region) else start
     if not isinstance(both, tuple | list) or len(both) != 2:
         raise ValueError(
-            f"start must be a pair such as (nd.at_nodes(3), None), or one start, got {show(start)}"
+            python(
+                "start must be a pair such as (nd.at_nodes(3), None), or one start, got "
+                f"{show(start)}"
+            )
         )
     placements, workers = [place(each, net) for each in both], Workers(threads, progress)
     require_memory(200 * n, f"{n:,} pairs", "ask for fewer, or run batches with different seeds")
-    track = Track(net, workers, duration=max(D) * max_time)
+    prepared = KernelNetwork(net, workers, duration=max(D) * max_time)
 
     starts = np.column_stack(
         [draw_starts(net, placements[k], n, D[k], workers, seed, group=k) for k in range(2)]
@@ -90,12 +95,14 @@ def simulate_encounters(
     if np.count_nonzero(first + second) > 1:
         warn_stranded(first @ (second.sum() - second), "of the pairs can never meet")
         starts["edge"][np.not_equal(*net._component[node_beside(net, starts)].T)] = -1
-    on_tubes, endings, key = track.enter(starts), no_endings(n), make_key(seed, Purpose.MOTION)
-    workers.run(lambda job: meet(track.tubes, job, key, on_tubes, D, max_time, endings), n, "pairs")
+    on_tubes, endings, key = prepared.enter(starts), no_endings(n), make_key(seed, Purpose.MOTION)
+    workers.run(
+        lambda job: meet(prepared.tubes, job, key, on_tubes, D, max_time, endings), n, "pairs"
+    )
     return xr.Dataset(
         {
             "time": ("pair", endings["time"].copy(), units(net.units, time=1)),
-            **place_variables(net, ("pair",), track.leave(endings)),
+            **place_variables(net, ("pair",), prepared.leave(endings)),
         },
         attrs=attributes(
             seed=seed, n=n, D=D, start=[describe(each) for each in both], max_time=max_time

@@ -66,8 +66,11 @@ def remove(entries: Entries, roots: Roots, i: int) -> None:
 
 @inline
 def around(entries: Entries, root: int, x: float) -> tuple[int, int]:
-    """The two intervals nearest to x: of those that begin at or below x the one that reaches
-    highest, which covers x if any does, and the first that begins above it."""
+    """The two intervals nearest to x.
+
+    The first reaches highest among those that begin at or below x, so it covers x if any does. The
+    second is the first that begins above x.
+    """
     below, above, top, j = -1, -1, -np.inf, root
     while j >= 0:
         entry = entries[j]

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from netdiff._checks import Ints
 from netdiff._jit import helper, inline, kernel
+from netdiff._llvm import is_raised
 from netdiff.kmc.crowds.domains import (
     CONTACT,
     PARTICLE,
@@ -26,7 +27,7 @@ from netdiff.kmc.crowds.domains import (
     put,
     try_pair,
 )
-from netdiff.kmc.jobs import Job, is_raised
+from netdiff.kmc.jobs import Job
 from netdiff.kmc.samplers.streams import Key, Stream, restart
 from netdiff.kmc.samplers.tubes import Record, Tubes, arms_of
 
@@ -69,7 +70,7 @@ def _meeting_time(
         if gap < math.inf:
             now += _step_together(tubes, rng, p, q, gap)
         else:
-            now = _roam(tubes, rng, pair, now, max_time, stop)
+            now = _move_separately(tubes, rng, pair, now, max_time, stop)
     return math.inf
 
 
@@ -92,7 +93,7 @@ def _gap(tubes: Tubes, p: Record, q: Record) -> float:
 
 
 @helper
-def _roam(
+def _move_separately(
     tubes: Tubes, rng: Stream, pair: NDArray[Any], now: float, max_time: float, stop: Ints
 ) -> float:
     """Move whichever exits first, until it lands beside the other; then place the other too."""

@@ -21,16 +21,16 @@ from netdiff.kmc.crowds.crowd import ENDLESS, FINE, NO_ROOM_FOR_EVENTS, Crowd, e
 from netdiff.kmc.crowds.reactor import react
 from netdiff.kmc.jobs import Job, Workers
 from netdiff.kmc.samplers.streams import Purpose, make_key
+from netdiff.kmc.walkers.kernel_network import KernelNetwork
 from netdiff.kmc.walkers.results import place_variables
 from netdiff.kmc.walkers.starts import draw_starts
-from netdiff.kmc.walkers.track import Track
 from netdiff.network.core import Network
-from netdiff.network.problem import require_law_of_contact
+from netdiff.network.problem import require_encounter_model
 from netdiff.network.starts import describe, place
 
 MAX_MOLECULES = 10_000_000  # that reactions may create; about 2 GB
 MAX_EVENTS = 50_000_000  # per chunk of runs; about 2 GB
-EPOCH = 1e9  # times to diffuse between neighbours, which the clock then resolves to 1e-7
+EPOCH = 1e9  # the clock restarts after this many diffusion times between neighbours
 
 
 def simulate_reactions(
@@ -60,7 +60,7 @@ def simulate_reactions(
     runs : int
         The number of independent runs. Threads share out the runs.
     velocities
-        Refused, as are volumes, D per edge and timelines.
+        Not supported; nor are volumes, D per edge and timelines.
     net, seed, threads, progress
         As in `simulate_first_passage`.
 
@@ -81,7 +81,7 @@ def simulate_reactions(
     array([[30, 20,  0],
            [10,  0, 20]])
     """
-    require_law_of_contact(net, velocities)
+    require_encounter_model(net, velocities)
     scheme = as_reactions(reactions)
     chemistry = tabulate_chemistry(species, scheme)
     runs, seed, axis = whole("runs", runs), seed_or_new(seed), time_axis(times)
@@ -93,7 +93,7 @@ def simulate_reactions(
         f"{runs:,} runs of {count:,} particles at {len(axis):,} times",
         "ask for fewer runs, particles or times",
     )
-    track = Track(net, workers)
+    prepared = KernelNetwork(net, workers)
 
     initial = np.array([each.count for each in species.values()])
     starts = np.hstack(
@@ -104,18 +104,18 @@ def simulate_reactions(
             for k, each in enumerate(species.values())
         ]
     )
-    kinds, on_tubes = np.repeat(np.arange(len(initial)), initial), track.enter(starts)
+    kinds, on_tubes = np.repeat(np.arange(len(initial)), initial), prepared.enter(starts)
     key, end = make_key(seed, Purpose.MOTION), float(axis.max())
-    spacing = float(net.total_length / max(len(track.tubes.edges), len(kinds)))
+    spacing = float(net.total_length / max(len(prepared.tubes.edges), len(kinds)))
     epoch = EPOCH * spacing**2 / chemistry.D.max() if chemistry.D.any() else math.inf
-    piece = net._component[track.nodes[track.tubes.edges["tail"]]]
+    piece = net._component[prepared.nodes[prepared.tubes.edges["tail"]]]
 
     def work(job: Job) -> tuple[NDArray[Any], int, int]:
         # A chunk that outgrows its arrays starts again with larger ones and the same numbers.
         room = len(kinds) + 2, 2 * len(kinds) * (job.last - job.first) + 1000
         while True:
-            crowd = empty_crowd(track.tubes, piece, len(initial), *room)
-            react(track.tubes, chemistry, crowd, job, key, kinds, on_tubes, end, epoch)
+            crowd = empty_crowd(prepared.tubes, piece, len(initial), *room)
+            react(prepared.tubes, chemistry, crowd, job, key, kinds, on_tubes, end, epoch)
             ledger = crowd.ledger[0]
             if ledger["status"] == FINE:
                 return crowd.events[: ledger["events"]].copy(), ledger["steps"], ledger["levels"]
@@ -136,7 +136,7 @@ def simulate_reactions(
             "reaction": ("event", equations[events["reaction"]]),
             "reaction_run": ("event", events["run"].copy()),
             "reaction_time": ("event", events["time"].copy(), duration),
-            **place_variables(net, ("event",), track.leave(events), prefix="reaction_"),
+            **place_variables(net, ("event",), prepared.leave(events), prefix="reaction_"),
         },
         coords={"run": np.arange(runs), "time": ("time", axis, duration), "species": list(species)},
         attrs=attributes(
@@ -146,14 +146,14 @@ def simulate_reactions(
                 for name, each in species.items()
             },
             reactions=[{"equation": each.equation, "rate": each.rate} for each in scheme],
-            domain_events=sum(steps),  # with the next, the work done
+            domain_events=sum(steps),  # this and tree_levels measure the work done
             tree_levels=sum(levels),
         ),
     )
 
 
 def _more_room(crowd: Crowd, scheme: list[Reaction]) -> tuple[int, int]:
-    """Larger sizes for a crowd that could not finish, or the reason why none would do."""
+    """Larger array sizes for a run that could not finish. Raises if no size would be enough."""
     ledger, molecules, events = crowd.ledger[0], len(crowd.molecules), len(crowd.events)
     recent = np.unique(crowd.events["reaction"][: ledger["events"]][-100:])
     culprits = " and ".join(repr(scheme[index].equation) for index in recent)

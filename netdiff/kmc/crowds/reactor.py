@@ -1,9 +1,9 @@
 """Many particles that react: the asynchronous event loop.
 
 The earliest event is taken from the agenda: an exit from a domain, or a first-order reaction. The
-particles that it sets down burst the domains that cramp them, react if they touch a partner, and
-take new domains. Those that were burst take what room is left and burst nobody, so one event
-touches only its neighbours.
+particles that it moves burst any domain that is too close, react if they touch a partner, and get
+new domains. Particles whose domains were burst take the room that is left and burst no others, so
+an event affects only its neighbours.
 """
 
 import math
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from netdiff._checks import Ints
 from netdiff._jit import helper, inline, int64, kernel
+from netdiff._llvm import is_raised
 from netdiff.kmc.crowds import agenda
 from netdiff.kmc.crowds.census import take_census
 from netdiff.kmc.crowds.chemistry import Chemistry
@@ -22,8 +23,8 @@ from netdiff.kmc.crowds.crowd import (
     NO_ROOM_FOR_EVENTS,
     NO_ROOM_FOR_MOLECULES,
     Crowd,
+    find_neighbours,
     register,
-    survey,
     unregister,
 )
 from netdiff.kmc.crowds.domains import (
@@ -37,7 +38,7 @@ from netdiff.kmc.crowds.domains import (
     put,
     try_pair,
 )
-from netdiff.kmc.jobs import Job, is_raised
+from netdiff.kmc.jobs import Job
 from netdiff.kmc.samplers.streams import Key, Stream, exponential, restart, uniform
 from netdiff.kmc.samplers.tubes import Tubes
 
@@ -57,7 +58,7 @@ def react(
     end: float,
     epoch_length: float,
 ) -> None:
-    """Run each row of `starts` until the time `end`, or until the ledger's status says why not.
+    """Run each row of `starts` until the time `end`, or until `ledger.status` reports a failure.
 
     The clock starts again from zero once it passes `epoch_length`, so that after a long wait it
     still resolves short steps.
@@ -74,7 +75,7 @@ def react(
             if ledger.status != FINE or is_raised(job.stop):
                 return
             if ledger.steps >= next_census:
-                _retire_the_idle(chemistry, crowd, end - ledger.epoch)
+                _drop_inert(chemistry, crowd, end - ledger.epoch)
                 next_census = ledger.steps + CENSUS_INTERVAL * ledger.used
             if ledger.used == 0 or ledger.epoch + crowd.agenda[0].time > end:
                 break
@@ -89,7 +90,7 @@ def react(
 
 
 @helper
-def _retire_the_idle(chemistry: Chemistry, crowd: Crowd, end: float) -> None:
+def _drop_inert(chemistry: Chemistry, crowd: Crowd, end: float) -> None:
     """Drop the molecules that cannot react before `end`. Counts follow from the reactions alone."""
     used = crowd.ledger[0].used
     take_census(chemistry, crowd.molecules[:used], crowd.piece, end, crowd.census)
@@ -118,7 +119,7 @@ def _next_event(tubes: Tubes, chemistry: Chemistry, crowd: Crowd, rng: Stream) -
     p = crowd.molecules[i]
     exits = p.opened + p.duration <= p.expires
     _close(tubes, chemistry, crowd, rng, i, exits)
-    _enqueue(crowd, i, exits)  # it is the next to be seen to, so nobody will look for it
+    _enqueue(crowd, i, exits)  # it is handled next, so it need not be registered
     if exits:
         return
     left, reaction = uniform(rng) * chemistry.decay[p.species], -1
@@ -151,9 +152,9 @@ def _close(
 
 
 @inline
-def _enqueue(crowd: Crowd, i: int, pushy: bool) -> None:
+def _enqueue(crowd: Crowd, i: int, may_burst: bool) -> None:
     ledger, p = crowd.ledger[0], crowd.molecules[i]
-    p.pushy = pushy
+    p.may_burst = may_burst
     if not p.waiting:
         p.waiting, crowd.waiting[ledger.waiting] = True, i
         ledger.waiting += 1
@@ -170,18 +171,20 @@ def _settle(tubes: Tubes, chemistry: Chemistry, crowd: Crowd, rng: Stream) -> No
         p = crowd.molecules[i]
         p.waiting = False
         if p.species >= 0 and p.kind == POINT:
-            _accommodate(tubes, chemistry, crowd, rng, i)
+            _react_or_enclose(tubes, chemistry, crowd, rng, i)
         if ledger.events > limit:
             ledger.status = ENDLESS
 
 
 @inline
-def _accommodate(tubes: Tubes, chemistry: Chemistry, crowd: Crowd, rng: Stream, i: int) -> None:
+def _react_or_enclose(
+    tubes: Tubes, chemistry: Chemistry, crowd: Crowd, rng: Stream, i: int
+) -> None:
     p, view, now = crowd.molecules[i], crowd.views[0], crowd.ledger[0].now
     unregister(crowd, i)
     while True:
-        survey(tubes, chemistry, crowd, p, view)
-        if view.intruder < 0 or not p.pushy:
+        find_neighbours(tubes, chemistry, crowd, p, view)
+        if view.intruder < 0 or not p.may_burst:
             break
         _close(tubes, chemistry, crowd, rng, view.intruder, False)
         register(tubes, chemistry, crowd, view.intruder)
@@ -202,14 +205,14 @@ def _accommodate(tubes: Tubes, chemistry: Chemistry, crowd: Crowd, rng: Stream, 
 
 @inline
 def _join(tubes: Tubes, chemistry: Chemistry, crowd: Crowd, rng: Stream, i: int, j: int) -> bool:
-    """Give molecules i and j a joint domain, if both are waiting on one edge and it pays."""
+    """Give molecules i and j a joint domain, if both are waiting on one edge and that is faster."""
     p, q, view = crowd.molecules[i], crowd.molecules[j], crowd.views[1]
     if q.kind != POINT or p.node >= 0 or q.node >= 0 or p.D == 0 or q.D == 0:
         return False
     unregister(crowd, j)
     room_p = room_q = 0.0
-    for k in (i, j):  # a loop, so that the survey is compiled once
-        survey(tubes, chemistry, crowd, crowd.molecules[k], view)
+    for k in (i, j):  # a loop, so that the search is compiled only once
+        find_neighbours(tubes, chemistry, crowd, crowd.molecules[k], view)
         room_p, room_q = room_q, view.room
     if not try_pair(rng, p, q, room_p, room_q, crowd.ledger[0].now):
         register(tubes, chemistry, crowd, j)

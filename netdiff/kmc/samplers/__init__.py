@@ -1,1 +1,1 @@
-"""Random numbers, and the laws of one particle on a segment or around a node."""
+"""Random numbers, and the distributions for one particle on a segment or around a node."""

@@ -4,9 +4,9 @@ The paper's flux from node i through arm k factorises,
 
     P_ik(s) = P*_ik  x  K(0) / K(s)  x  (the transform of a time to cross the arm),
 
-so a hop's time is a dwell time, whose law belongs to the node, plus an independent trip along one
-arm. One table per node is therefore enough. The tables hold the square root of the time, which on
-a plain node is linear in the probability at short times.
+so a hop's time is a dwell time, whose distribution depends only on the node, plus an independent
+trip along one arm. One table per node is therefore enough. The tables hold the square root of the
+time, which at short times is linear in the probability (on a node without volume, rates or flow).
 """
 
 import math
@@ -16,14 +16,15 @@ import numpy as np
 
 from netdiff._checks import Floats, Ints
 from netdiff._jit import helper, inline, kernel
-from netdiff.kmc.jobs import Job, is_raised
+from netdiff._llvm import is_raised
+from netdiff.kmc.jobs import Job
 from netdiff.kmc.samplers.laplace import POINTS, WEIGHTS, admittance, hyperbola, reciprocal
 from netdiff.kmc.samplers.quantiles import (
     FIT,
     GRAIN,
     KNOTS,
     TERMS,
-    locate,
+    find_bin,
     logits,
     polynomial,
     side_and_tail,
@@ -31,7 +32,7 @@ from netdiff.kmc.samplers.quantiles import (
 )
 from netdiff.kmc.samplers.tubes import Tubes
 
-# The tables leave out 2^-16 at each end, which is solved for when drawn.
+# The tables leave out a probability of 2^-16 in each tail. A draw there is solved for directly.
 DWELL_BINS = 60
 DWELL_TABLE = np.dtype([("bins", "f4", (DWELL_BINS, TERMS))])
 TOLERANCE = 2e-7  # a bin whose probabilities are further off is not used
@@ -58,7 +59,7 @@ _REAL, _IMAGINARY = _WAVES.real.copy(), _WAVES.imag.copy()
 @inline
 def dwell_time(tubes: Tubes, node: int, random: np.uint64) -> float:
     """The dwell time that 64 random bits stand for."""
-    t = look_up(tubes.dwell[tubes.nodes[np.uint64(node)].table], random)
+    t = tabulated_dwell_time(tubes.dwell[tubes.nodes[np.uint64(node)].table], random)
     if math.isnan(t):
         upper, w = side_and_tail(random)
         return solve_dwell_time(tubes, node, upper, w)
@@ -66,9 +67,9 @@ def dwell_time(tubes: Tubes, node: int, random: np.uint64) -> float:
 
 
 @inline
-def look_up(table: Any, random: np.uint64) -> float:
-    """The same, or NaN where the table does not say."""
-    index, x = locate(random)
+def tabulated_dwell_time(table: Any, random: np.uint64) -> float:
+    """The dwell time for 64 random bits, or NaN if the table does not cover them."""
+    index, x = find_bin(random)
     if index >= DWELL_BINS:
         return math.nan
     root = np.float64(polynomial(table.bins[np.uint64(index)], np.float32(x) * np.float32(GRAIN)))
@@ -77,7 +78,7 @@ def look_up(table: Any, random: np.uint64) -> float:
 
 @inline
 def _free_regime(tubes: Tubes, node: int, at_zero: float) -> tuple[float, float]:
-    """The time until which a plain node's far ends are not felt, and sqrt(t) / F(t) until then."""
+    """The time until which a plain node's arms act as infinite, and sqrt(t) / F(t) until then."""
     centre = tubes.nodes[node]
     until = centre.shortest**2 / 20 if centre.plain else 0.0
     return until, 0.5 * math.sqrt(math.pi) * centre.area / at_zero
@@ -96,7 +97,7 @@ def _earlier_than(tubes: Tubes, node: int, at_zero: float, cdf: float) -> float:
 
 @helper
 def solve_dwell_time(tubes: Tubes, node: int, upper: int, w: float) -> float:
-    """The time with probability w of being undercut or, if `upper`, exceeded, without a table.
+    """The w-quantile of the dwell time or, if `upper`, its (1 - w)-quantile, without a table.
 
     It is found by Newton's method on logit(F) against log t, in a bracket.
     """

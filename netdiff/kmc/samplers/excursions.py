@@ -24,7 +24,7 @@ from netdiff.kmc.samplers.laplace import (
 from netdiff.kmc.samplers.streams import Stream, uniform
 from netdiff.kmc.samplers.tubes import Record, Tubes, arms_of
 
-SETTLED = 30.0  # after this many relaxation times of the slowest arm, the law stays as it is
+SETTLED = 30.0  # after this many relaxation times of the slowest arm, the distribution is steady
 
 # The contour, filled up to a whole number of vectors by points of no weight. The last is s = 0.
 LANES = 16
@@ -73,10 +73,11 @@ def place_in_dwell(tubes: Tubes, rng: Stream, node: int, t: float) -> tuple[int,
 
 @inline
 def _least_share_inside(centre: Record, slowest: float, tube_volume: float) -> float:
-    """A bound on the reservoir's share at any time, which spares a large one most inversions.
+    """A lower bound on the probability of being in the reservoir, at any time of the dwell.
 
-    The share falls to a limit where the dwell ends at a rate below K(0) / volume. The arms then
-    hold at most a third of their volume, over one less the ratio of that rate to their slowest.
+    For a large reservoir it saves most inversions. The probability falls to a limit, in which the
+    dwell ends at a rate below K(0) / volume. Relative to the reservoir's concentration, the arms
+    then hold at most tube_volume / (3 (1 - rate / slowest)).
     """
     rate = (centre.volume + 0.5 * tube_volume) / centre.mean_hop / centre.volume
     held = centre.volume * max(1 - rate / slowest, 0.0)
@@ -110,7 +111,7 @@ def _distance(arm: Record, rng: Stream, t: float, mass: float) -> float:
         x += math.log(beyond / (u * mass)) * beyond / density
         if not low <= x <= high:
             x = 0.5 * (low + high)
-        elif abs(beyond - u * mass) <= 3e-5 * u * mass:  # that last step has squared the miss
+        elif abs(beyond - u * mass) <= 3e-5 * u * mass:  # the last Newton step squared this error
             break
     return x
 

@@ -1,19 +1,20 @@
 """Laplace transforms on a node's neighbourhood, and the contours that invert them.
 
-Every pole lies on the negative real axis, and a hyperbola around it needs none of them located.
-So neither nearly equal nor very unequal edge lengths are a special case. A drift would spoil that
-contour by the delay of a passage, so only paths that come back to the node are inverted.
+Every pole lies on the negative real axis, so a hyperbolic contour around that axis inverts a
+transform without finding any pole. Nearly equal or very unequal edge lengths therefore need no
+special care. With a drift, crossing an edge acts as a delay, on which such a contour fails. So only
+the transforms of paths that return to the node are inverted.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import types
 from numpy.typing import NDArray
 
 from netdiff._checks import Floats
-from netdiff._jit import helper, inline, intrinsic
+from netdiff._jit import helper, inline
+from netdiff._llvm import as_float
 from netdiff.kmc.samplers.quantiles import polynomial
 from netdiff.kmc.samplers.tubes import Record, Tubes, arms_of
 
@@ -55,7 +56,7 @@ def exp_minus(z: complex) -> complex:
     """exp(-z), for z in the right half plane."""
     x = min(z.real, 700.0)
     halvings, half_turns = np.rint(x * (1 / math.log(2))), np.rint(z.imag * (1 / math.pi))
-    size = _series(_EXP, halvings * math.log(2) - x) * _as_float((1023 - int(halvings)) << 52)
+    size = _series(_EXP, halvings * math.log(2) - x) * as_float((1023 - int(halvings)) << 52)
     size *= 1 - 2 * (int(half_turns) & 1)
     angle = z.imag - half_turns * math.pi
     cosine, sine = _series(_COSINE, angle**2), angle * _series(_SINE, angle**2)
@@ -65,14 +66,6 @@ def exp_minus(z: complex) -> complex:
 @inline
 def _series(coefficients: Floats, x: float) -> float:
     return polynomial(coefficients[0], x) + x**8 * polynomial(coefficients[1], x)
-
-
-@intrinsic
-def _as_float(_: Any, bits: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], context.get_value_type(types.float64))
-
-    return types.float64(types.int64), generate
 
 
 @inline
@@ -93,7 +86,7 @@ def reciprocal(z: complex) -> complex:
 def wavenumber(arm: Record, s: complex) -> complex:
     """alpha = sqrt(s + rate + drift^2), for s in the upper half plane.
 
-    It is kept off zero, by too little to matter, so that no formula needs its limit.
+    It is kept a negligible distance from zero, so that no formula needs a special case there.
     """
     x, y = s.real + arm.rate + arm.drift * arm.drift, s.imag
     larger = max(math.sqrt(0.5 * (math.sqrt(x * x + y * y) + abs(x))), 1e-20 / arm.length)
@@ -112,7 +105,7 @@ def arm_admittance(arm: Record, s: complex) -> complex:
 
 @helper
 def admittance(tubes: Tubes, node: int, s: complex) -> complex:
-    """K(s): that of the arms, plus volume (s + rate) and the uptake of the node itself.
+    """K(s): the sum over the arms, plus volume * (s + rate), plus the uptake of the node itself.
 
     1 / K is the transform of the density at the node, for a particle that started there.
     """

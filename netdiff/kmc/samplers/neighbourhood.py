@@ -58,7 +58,7 @@ def _plain_hop(tubes: Tubes, node: int, random: np.uint64) -> Hop:
 
 @helper
 def complete_hop(tubes: Tubes, rng: Stream, node: int, random: np.uint64, trip: float) -> Hop:
-    """The hop from any node that `random` stands for. Its `trip` is NaN unless already drawn."""
+    """The hop that the bits `random` select, from any kind of node. A NaN `trip` is drawn here."""
     index = choose_arm(tubes, node, random)
     dwell = dwell_time(tubes, node, another(random))
     if index == LOST:
@@ -76,7 +76,7 @@ def complete_hop(tubes: Tubes, rng: Stream, node: int, random: np.uint64, trip: 
 
 @inline
 def _fatal_hop(tubes: Tubes, rng: Stream, node: int, dwell: float) -> Hop:
-    """Choose among the ways to end, by their terms in K(0)."""
+    """Choose how the particle is absorbed or reacts, in proportion to the terms of K(0)."""
     centre = tubes.nodes[node]
     total = centre.uptake + centre.decay
     chosen = TAKEN_UP if uniform(rng) * total < centre.uptake else DECAYED
@@ -93,7 +93,7 @@ def _fatal_hop(tubes: Tubes, rng: Stream, node: int, dwell: float) -> Hop:
 
 @helper
 def arm_by_area(tubes: Tubes, rng: Stream, node: int) -> int:
-    """The arm that holds a particle which has felt none of the far ends."""
+    """Choose an arm in proportion to its cross-section, as holds before any far end is reached."""
     left = uniform(rng) * tubes.nodes[node].area
     for index in arms_of(tubes, node):
         left -= tubes.arms[index].area
@@ -106,7 +106,8 @@ def arm_by_area(tubes: Tubes, rng: Stream, node: int) -> int:
 def no_passage(tubes: Tubes, rng: Stream, node: int, t: float) -> tuple[int, float]:
     """The place at time t of a particle from a plain node that has reached no neighbour.
 
-    A late t needs many tries to find a hop that lasts so long, but it is asked for as seldom.
+    At a late t, many tries are needed to draw a hop that lasts so long, but such a t is rare in
+    the same proportion.
     """
     drawn = Hop(math.inf, 0, 0.0, 1.0)
     while not _is_early(tubes, node, t):

@@ -8,13 +8,13 @@ rest give the position x within that bin, from -1 to 1. Each bin holds a polynom
 from typing import Any
 
 import numpy as np
-from numba import types
 from numpy import uint64
 from numpy.polynomial import chebyshev, legendre
 from numpy.typing import NDArray
 
 from netdiff._checks import Floats
-from netdiff._jit import inline, int64, intrinsic
+from netdiff._jit import inline, int64
+from netdiff._llvm import leading_zeros
 
 TERMS = 8
 ALL_BINS = 4 * 65  # for any number of leading zeros
@@ -41,30 +41,22 @@ _tail_probability = inline(tail_probability)
 @inline
 def side_and_tail(random: uint64) -> tuple[int, float]:
     """Whether the draw is in the upper half, and its distance w from the nearer end."""
-    index, x = locate(random)
+    index, x = find_bin(random)
     return index % 2, _tail_probability(index, x * GRAIN)
 
 
 @inline
-def locate(random: uint64) -> tuple[int, int]:
+def find_bin(random: uint64) -> tuple[int, int]:
     """The bin of a draw, and its position x there in steps of GRAIN."""
-    octave = _leading_zeros(random)
+    octave = leading_zeros(random)
     mantissa = random << (octave & uint64(63))
     index = 4 * int64(octave) + int64(mantissa >> uint64(61)) - 4
     return index, int64(mantissa << uint64(3))
 
 
-@intrinsic
-def _leading_zeros(_: Any, x: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.ctlz(arguments[0], context.get_constant(types.boolean, False))
-
-    return types.uint64(types.uint64), generate
-
-
 @inline
 def polynomial(c: NDArray[Any], x: Any) -> Any:
-    """By Estrin's scheme, in the precision of its arguments."""
+    """A polynomial of degree 7 by Estrin's scheme, in the precision of its arguments."""
     square = x * x
     low = (c[0] + c[1] * x) + (c[2] + c[3] * x) * square
     high = (c[4] + c[5] * x) + (c[6] + c[7] * x) * square
@@ -74,7 +66,7 @@ def polynomial(c: NDArray[Any], x: Any) -> Any:
 @inline
 def quantile(table: Floats, random: uint64) -> float:
     """Look up a table made by `tabulate`."""
-    index, x = locate(random)
+    index, x = find_bin(random)
     return polynomial(table[uint64(index)], float(x))
 
 

@@ -1,7 +1,7 @@
 """A particle that starts in the middle of a straight segment, in units where D = 1.
 
-Without drift these laws have no parameter but the scale, so one table serves every edge. A drift b
-weights each path by exp(b x - b^2 t), for its end x and its duration t.
+Without drift these distributions depend only on the scale, so one table serves every edge. A drift
+b weights each path by exp(b x - b^2 t), for its end x and its duration t.
 """
 
 import math
@@ -37,12 +37,12 @@ def leave_segment(rng: Stream, radius: float, drift: float) -> tuple[float, floa
     if drift == 0:
         return radius * radius * exit_time(rng), radius * sign(rng)
     forwards = uniform(rng) * (1 + math.exp(-2 * drift * radius)) < 1
-    t = _hastened_exit_time(rng, abs(drift) * radius)
+    t = _exit_time_with_drift(rng, abs(drift) * radius)
     return radius * radius * t, radius if forwards else -radius
 
 
 @helper
-def _hastened_exit_time(rng: Stream, z: float) -> float:
+def _exit_time_with_drift(rng: Stream, z: float) -> float:
     """The exit time from (-1, 1) at the drift z. Either way, most proposals are accepted."""
     while z < 1.25:
         t = exit_time(rng)
@@ -76,7 +76,7 @@ def displacement(rng: Stream, radius: float, t: float) -> float:
 
 @helper
 def drifted(rng: Stream, radius: float, t: float, drift: float) -> float:
-    """The same with a drift."""
+    """The no-passage position at time t in (-radius, radius), with a drift."""
     if t <= 0 or radius <= 0:
         return 0.0
     t, drift = t / radius / radius, drift * radius

@@ -1,7 +1,7 @@
 """Random numbers. Each particle, pair or run has its own stream, so threads change no number.
 
 The generator is xoshiro256++ (Blackman and Vigna), started from SplitMix64 hashes of the seed and
-the particle's index. A run of hops takes a seed from it for the quicker wyrand (Wang Yi).
+the particle's index. The inner loop over hops uses the faster wyrand (Wang Yi), seeded from it.
 """
 
 import enum
@@ -9,12 +9,11 @@ import math
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
 from numpy import uint64
 from numpy.typing import NDArray
 
-from netdiff._jit import helper, inline, int64, intrinsic
+from netdiff._jit import helper, inline, int64
+from netdiff._llvm import folded_product
 
 # The scratch space is for samplers, which cannot allocate. With the padding, it also keeps the
 # streams of two threads out of each other's cache lines.
@@ -25,7 +24,7 @@ Key = NDArray[Any]  # four uint64
 
 
 class Purpose(enum.IntEnum):
-    """The uses of one seed, which get unrelated numbers."""
+    """What a seed is used for. Each purpose gets independent random numbers."""
 
     MOTION = 0
     START = 1
@@ -83,9 +82,9 @@ def bits(rng: Stream) -> uint64:
 
 @inline
 def another(random: uint64) -> uint64:
-    """More random bits at the cost of one product, for draws that depend on the leading ones.
+    """More random bits for one multiplication, for draws that depend on the leading bits.
 
-    Three such numbers in a row are a point of an even lattice of 2^64 in the unit cube.
+    Three such numbers in a row are a point of a regular lattice of 2^64 points in the unit cube.
     """
     return random * uint64(0xD1342543DE82EF95)
 
@@ -124,31 +123,4 @@ def normal(rng: Stream) -> float:
 def sprint(counter: uint64) -> tuple[uint64, uint64]:
     """The next counter and 64 random bits, by wyrand."""
     counter += uint64(0x2D358DCCAA6C78A5)
-    return counter, _folded_product(counter, counter ^ uint64(0x8BB84B93962EACC9))
-
-
-@intrinsic
-def _folded_product(_: Any, x: Any, y: Any) -> Any:
-    """The exclusive or of the two halves of a product of 128 bits."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        narrow, wide = ir.IntType(64), ir.IntType(128)
-        product = builder.mul(*(builder.zext(value, wide) for value in arguments))
-        return builder.trunc(builder.xor(product, builder.lshr(product, wide(64))), narrow)
-
-    return types.uint64(types.uint64, types.uint64), generate
-
-
-@intrinsic
-def either(_: Any, condition: Any, this: Any, that: Any) -> Any:
-    """`this if condition else that`, with no branch for a random condition to mispredict."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        # An empty piece of assembly keeps the compiler from choosing first and loading afterwards.
-        test, first, second = arguments
-        first = builder.asm(ir.FunctionType(first.type, [first.type]), "", "=r,0", [first], False)
-        chosen = builder.select(test, first, second)
-        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
-        return chosen
-
-    return this(types.boolean, this, this), generate
+    return counter, folded_product(counter, counter ^ uint64(0x8BB84B93962EACC9))

@@ -26,7 +26,7 @@ from netdiff.kmc.samplers.streams import (
     uniform,
 )
 
-# Crossing times are tabulated on a ladder of z. Above it they have a closed form.
+# Crossing times are tabulated at equally spaced z, called rungs. At larger z a closed form holds.
 RUNGS, RUNG_SPACING = 64, 0.25
 CROSSING_TABLE = np.dtype([("bins", "f8", (ALL_BINS, TERMS))])
 
@@ -58,9 +58,10 @@ def crossing_time(table: Any, tilt: float, counter: uint64, random: uint64) -> t
 
 @helper
 def swift_crossing_time(rng: Stream, z: float) -> float:
-    """Above the ladder, the density is t^(-5/2) (1 - 2t) exp(-w^2) to within exp(-2z).
+    """Beyond the last rung, the density is t^(-5/2) (1 - 2t) exp(-w^2) to within exp(-2z).
 
-    There w^2 = (1 - 2zt)^2 / 4t. It follows a mixture of two gamma laws, and leaves two times.
+    Here w^2 = (1 - 2zt)^2 / 4t. It is drawn from a mixture of two gamma distributions, and then one
+    of the two times that give this w^2 is chosen.
     """
     square = 0.5 * normal(rng) ** 2
     if uniform(rng) * z < 1:
@@ -110,10 +111,10 @@ def place_on_trip(rng: Stream, end: float, duration: float, t: float) -> float:
     left = duration - t
     if t <= 0 or left <= 0:
         return end if backwards or t > 0 else 0.0
-    spread = math.sqrt(2 * t * left / duration)
+    sigma = math.sqrt(2 * t * left / duration)
     while True:
-        ahead = end * t / duration + spread * normal(rng)
-        x = math.sqrt(ahead * ahead + 2 * spread * spread * exponential(rng))
+        ahead = end * t / duration + sigma * normal(rng)
+        x = math.sqrt(ahead * ahead + 2 * sigma * sigma * exponential(rng))
         if x < 1 and uniform(rng) < _stayed_short(x, t) * _stays_short(x, end, left):
             return 1 - x if backwards else x
 

@@ -11,7 +11,7 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 from netdiff._jit import inline, int64
-from netdiff.kmc.samplers.streams import either
+from netdiff._llvm import either
 
 EDGE = np.dtype(
     [("tail", "i4"), ("head", "i4"), ("length", "f8"), ("rate", "f8"), ("drift", "f8")], align=True
@@ -42,14 +42,14 @@ ARM = np.dtype(
         ("drift", "f8"),  # away from the node
         ("area", "f8"),
         ("fatal", "f8"),  # the term of K(0) for trips that end in a reaction
-        ("tilt", "f8"),  # z^2 less that of its rung, for z^2 = (drift^2 + rate) length^2
+        ("tilt", "f8"),  # z^2 minus that of its rung; z^2 = (drift^2 + rate) length^2
         ("rung", "u4"),  # its row of crossing times
         ("from_tail", "?"),
     ],
     align=True,
 )
-# The ways to leave a node, as Walker's alias table: a power of two of pairs, each as likely as
-# another. A pair fills one cache line, with all that the hot loop needs to know.
+# The ways to leave a node, as Walker's alias table. A node has 2^k equally likely pairs of exits.
+# Each pair fills one cache line, and holds all that the inner loop needs.
 EXIT = np.dtype(
     [
         ("keep", "u8"),  # the first of a pair is taken with probability keep / 2^64
@@ -101,7 +101,7 @@ def headroom(tubes: Tubes, edge: int, x: float) -> float:
 
 @inline
 def choose_exit(tubes: Tubes, gate: uint64, random: uint64) -> tuple[uint64, uint64]:
-    """An exit, drawn without a branch, and the gate that lies beyond it."""
+    """Draw an exit without branching. Also returns the `gate` of the node that it leads to."""
     pair = uint64(np.uint32(gate + (random & (gate >> uint64(32)))))
     first, second = tubes.exits[pair], tubes.exits[pair + uint64(1)]
     swapped = random >= first.keep

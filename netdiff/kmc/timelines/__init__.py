@@ -1,1 +1,1 @@
-"""Independent particles on a Timeline: brought to each change, carried over, and set off again."""
+"""Independent particles on a Timeline: walked to each change, and carried to the next network."""

@@ -8,27 +8,29 @@ from scipy.spatial import KDTree
 
 from netdiff._checks import Bools, Floats, Ints, show
 from netdiff.kmc.timelines.stage import Stage
+from netdiff.kmc.walkers.kernel_network import isolated_nodes, places
 from netdiff.kmc.walkers.results import reservoirs_at
 from netdiff.kmc.walkers.starts import node_beside, places_of_nodes
-from netdiff.kmc.walkers.track import isolated_nodes, places
 from netdiff.network.core import Network
 from netdiff.network.timeline import drawn_alike
 
 
 def carry_by_id(old: Network, new: Network, here: NDArray[Any]) -> NDArray[Any]:
-    """The same share of the same edge, or the same node for a particle that is in no tube."""
+    """Keep each particle at the same fraction of its edge, or on its node if it is in no tube."""
     if old is new:
         return here
     same = np.array_equal(old.edge_ids, new.edge_ids)
-    heirs = np.arange(old.n_edges) if same else new._edges.find(old.edge_ids, "networks")
-    there, node = _same_share(old, new, heirs, here), _node_holding(old, here)
+    successors = np.arange(old.n_edges) if same else new._edges.find(old.edge_ids, "networks")
+    there, node = _same_share(old, new, successors, here), _node_holding(old, here)
     if (held := node >= 0).any():
         ids = old.node_ids[node[held]]
         try:
             there[held] = places_of_nodes(new)[new._nodes.find(ids, "carry='id'")]
         except ValueError:
             gone = show(ids[~new._nodes.knows(ids)][0])
-            raise ValueError(f"node {gone} holds particles but is missing; keep it") from None
+            raise ValueError(
+                f"node {gone} holds particles but is missing; add it to this network"
+            ) from None
     return there
 
 
@@ -41,8 +43,8 @@ class NearestPoint:
     def __init__(self, old: Stage, new: Stage) -> None:
         self._old, self._new = old, new
         alike = drawn_alike(old.net, new.net)
-        self._heirs = np.arange(old.net.n_edges) if alike else _unchanged(old.net, new.net)
-        self._kin = _kin(old, new) if self._heirs.min() < 0 else None
+        self._successors = np.arange(old.net.n_edges) if alike else _unchanged(old.net, new.net)
+        self._continued = _continuations(old, new) if self._successors.min() < 0 else None
 
     def carry(self, here: NDArray[Any]) -> tuple[NDArray[Any], Floats, Bools]:
         """The new places, the jumps to them, and which of those go to an unrelated piece."""
@@ -50,14 +52,14 @@ class NearestPoint:
         jumps, across = np.zeros(len(here)), np.zeros(len(here), bool)
         if old is new:
             return here, jumps, across
-        there, node = _same_share(old, new, self._heirs, here), _node_holding(old, here)
+        there, node = _same_share(old, new, self._successors, here), _node_holding(old, here)
         moved = np.flatnonzero((there["edge"] < 0) | (node >= 0))
         if moved.size:
             there[moved], jumps[moved] = self._nearest(here[moved], node[moved])
-        if self._kin is not None:
+        if self._continued is not None:
             source = old._component[node_beside(old, here[moved])]
             pair = source * new.n_components + new._component[node_beside(new, there[moved])]
-            across[moved] = ~np.isin(pair, self._kin) & (node[moved] < 0)
+            across[moved] = ~np.isin(pair, self._continued) & (node[moved] < 0)
         return there, jumps, across
 
     def _nearest(self, here: NDArray[Any], node: Ints) -> tuple[NDArray[Any], Floats]:
@@ -81,10 +83,10 @@ class NearestPoint:
         return there, jumps
 
 
-def _same_share(old: Network, new: Network, heirs: Ints, here: NDArray[Any]) -> NDArray[Any]:
-    """Edge e becomes heirs[e]."""
+def _same_share(old: Network, new: Network, successors: Ints, here: NDArray[Any]) -> NDArray[Any]:
+    """Edge e becomes successors[e]."""
     edge = np.minimum(here["edge"], old.n_edges - 1)
-    return places(heirs[edge], here["x"] / old.lengths[edge] * new.lengths[heirs[edge]])
+    return places(successors[edge], here["x"] / old.lengths[edge] * new.lengths[successors[edge]])
 
 
 def _node_holding(net: Network, here: NDArray[Any]) -> Ints:
@@ -101,7 +103,7 @@ def _locate(net: Network, here: NDArray[Any]) -> Floats:
 
 
 def _unchanged(old: Network, new: Network) -> Ints:
-    """For each old edge, a new one with the same path and length, or -1. Twins pair in order."""
+    """For each old edge, a new one with the same path and length, or -1. Copies pair in order."""
     before, after = _fingerprints(old), _fingerprints(new)
     old_order, new_order = np.argsort(before, kind="stable"), np.argsort(after, kind="stable")
     before, after = before[old_order], after[new_order]
@@ -118,10 +120,10 @@ def _fingerprints(net: Network) -> Floats:
     return np.add.reduceat(terms, offsets[:-1]) + np.euler_gamma * net.lengths
 
 
-def _kin(old: Stage, new: Stage) -> Ints:
-    """The pairs old piece * n_new + new piece in which the new one continues the old one.
+def _continuations(old: Stage, new: Stage) -> Ints:
+    """Which new components continue which old ones, coded as old * n_components + new.
 
-    It does if some part of it is nearer to that piece than to any other.
+    A new component continues an old one if some part of it is nearer to that than to any other.
     """
     source = old.strokes.nearest(new.strokes.middles)[0]
     before = old.net._component[old.net._ends[source, 0]]

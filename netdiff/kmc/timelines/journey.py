@@ -13,18 +13,19 @@ from netdiff.kmc.jobs import Job, Workers
 from netdiff.kmc.samplers.streams import Purpose, make_key
 from netdiff.kmc.timelines.carrying import NearestPoint, carry_by_id
 from netdiff.kmc.timelines.jumps import Jumps
-from netdiff.kmc.timelines.pace import CARRY_BY_ID, CARRY_TO_NEAREST, Quiet
+from netdiff.kmc.timelines.pace import CARRY_BY_ID, CARRY_TO_NEAREST, QuietWorkers
 from netdiff.kmc.timelines.physics import Physics
 from netdiff.kmc.timelines.stage import Stage, Stages
-from netdiff.kmc.walkers.starts import BLOCK, Starts
+from netdiff.kmc.walkers.starts import BLOCK, StartSampler
 from netdiff.network.core import Network
+from netdiff.network.regions import Region
 from netdiff.network.starts import Start, place
 from netdiff.network.timeline import naming
 
 BYTES_PER_PARTICLE = {"id": 50, "nearest": 130}  # beside the result
 
-# Is given a network, the numbers of some particles, the rows of the times that fell to the network,
-# the particles' snapshots at those, and their endings.
+# A recorder receives a network, the numbers of some particles, the indices of the times at which
+# that network held, the particles' snapshots at those times, and their endings.
 Recorder = Callable[[Network, Ints, range, NDArray[Any], NDArray[Any]], None]
 
 
@@ -32,7 +33,7 @@ class Journey:
     """The particles that are left, with their numbers in `who` and their places in `here`."""
 
     def __init__(
-        self, physics: Physics, start: Start | None, n: int, seed: int, workers: Workers
+        self, physics: Physics, start: Start | Region | None, n: int, seed: int, workers: Workers
     ) -> None:
         self._physics, self._timeline, self._workers = physics, physics.timeline, workers
         self._n, self._seed, first = n, seed, physics.timeline.networks[0]
@@ -41,7 +42,9 @@ class Journey:
             f"following {n:,} particles through a timeline",
             "run them in batches with different seeds",
         )
-        starts = Starts(physics.problem(0, first), place(start, first), workers, seed)
+        with naming(0):
+            placement = place(start, first)
+        starts = StartSampler(physics.problem(0, first), placement, workers, seed)
         self._who, self._here = np.arange(n), starts.draw_all(n, workers)
         self.jumps = Jumps(n) if self._timeline.carry == "nearest" else None
         self.tables_made = 0
@@ -84,7 +87,7 @@ class Journey:
                 record(stage.net, who[some], rows, snapshots[:, : len(rows)], endings)
 
         last = k == len(self._timeline) - 1
-        workers = self._workers if last else Quiet(self._workers.threads, stage.cost(stops))
+        workers = self._workers if last else QuietWorkers(self._workers.threads, stage.cost(stops))
         workers.run(work, len(who), "particles")
         self._keep(here["edge"] >= 0)
 
@@ -105,15 +108,17 @@ class Journey:
 
         cost = CARRY_TO_NEAREST if nearest else CARRY_BY_ID
         with naming(k):
-            Quiet(self._workers.threads, cost).run(work, len(who), "carrying")
+            QuietWorkers(self._workers.threads, cost).run(work, len(who), "carrying")
 
     def _give_up_stranded(self, k: int, stage: Stage, max_time: float) -> None:
         stranded, begin = stage.stranded(self._here), self._timeline.times[k]
-        if stranded.any() and max_time > 2 * begin:  # else the run merely ends in this network
+        # A run that merely ends while the last network holds needs no warning.
+        valid_until = self._timeline.duration if self._timeline.duration < math.inf else 2 * begin
+        if stranded.any() and max_time > valid_until:
             warn(
                 f"{100 * stranded.sum() / self._n:.3g}% of the particles cannot reach any target "
                 f"in networks[{k}], which holds for ever from time {begin:g}; those times are inf. "
-                "Let the timeline go on for longer, or set a max_time within it."
+                "Use a longer timeline, or a max_time that lies within it."
             )
         self._keep(~stranded)
 

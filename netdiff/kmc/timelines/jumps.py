@@ -4,10 +4,11 @@ import numpy as np
 
 from netdiff._checks import Bools, Floats, Ints, warn
 from netdiff._provenance import units
+from netdiff._spelling import python
 from netdiff.kmc.walkers.results import Variables
 
-RIVAL = 0.1  # of diffusion, in the mean square
-MANY = 0.01  # of the particles; a few jump across in any movie, off specks that flicker
+RIVAL = 0.1  # warn if the mean square jump exceeds this share of the diffusive displacement
+MANY = 0.01  # warn if more than this share cross a gap; in any movie a few leave flickering specks
 
 RECORD = np.dtype(
     [
@@ -16,8 +17,8 @@ RECORD = np.dtype(
         ("largest", "f8"),
         ("across", "i8"),  # jumps to an unrelated piece
         ("longest_across", "f8"),
-        ("time", "f8"),  # that passed before the changes,
-        ("spread", "f8"),  # and 2 D times it
+        ("time", "f8"),  # the time over which the changes were counted
+        ("diffused", "f8"),  # 2 D t over that time
     ]
 )
 
@@ -37,7 +38,7 @@ class Jumps:
         records["across"] += across
         records["longest_across"] = np.maximum(records["longest_across"], jumps * across)
         records["time"] += elapsed
-        records["spread"] += 2 * D * elapsed
+        records["diffused"] += 2 * D * elapsed
         self._records[who] = records
 
     def variables(self, unit: str | None) -> Variables:
@@ -49,26 +50,31 @@ class Jumps:
         }
 
     def diffusivity(self) -> float:
-        """That which would move particles as far, in the mean square."""
+        """The diffusivity that would give the same mean squared displacement as the jumps."""
         return float(self._records["squares"].sum() / (2 * self._records["time"].sum() or 1))
 
     def warn_if_large(self, unit: str | None) -> None:
         records, unit = self._records, f" {unit}" if unit else ""
-        squares, spread = records["squares"].sum(), records["spread"].sum()
-        if squares > RIVAL * spread:
+        squares, diffused = records["squares"].sum(), records["diffused"].sum()
+        if squares > RIVAL * diffused:
             rms = np.sqrt(squares / records["changes"].sum())
             warn(
-                f"carry='nearest' made particles jump by {rms:.2g}{unit} at a change (root mean "
-                f"square), as if D were {self.diffusivity():.2g}. That rivals their diffusion, at "
-                f"{squares / spread:.2g} times it; compare with a control run at a tiny D"
+                python(
+                    f"carry='nearest' made particles jump by {rms:.2g}{unit} at a change (root "
+                    f"mean square), as if D were {self.diffusivity():.2g}. That rivals their "
+                    f"diffusion, at {squares / diffused:.2g} times its mean squared displacement; "
+                    "compare with a control run at a tiny D"
+                )
             )
         crossed, gaps = np.count_nonzero(records["across"]), records["longest_across"]
         if crossed > MANY * len(records) or np.any(
-            gaps**2 * records["changes"] > records["spread"]
+            gaps**2 * records["changes"] > records["diffused"]
         ):
             warn(
-                f"carry='nearest' made {100 * crossed / len(records):.2g}% of the particles jump "
-                f"across a gap of up to {gaps.max():.2g}{unit}, between "
-                "pieces that never touch. That mixing comes from the carrying; see the result's "
-                "jumps_across, and use frames that are closer in time, or a control run at a tiny D"
+                python(
+                    f"carry='nearest' made {100 * crossed / len(records):.2g}% of the particles "
+                    f"jump across a gap of up to {gaps.max():.2g}{unit}, between pieces that never "
+                    "touch. That mixing comes from the carrying; see the result's jumps_across, "
+                    "and use frames that are closer in time, or a control run at a tiny D"
+                )
             )

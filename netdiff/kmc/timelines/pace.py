@@ -1,4 +1,4 @@
-"""Shares out the many small jobs of a timeline, for which a full pool of threads is too slow.
+"""Splits the many small jobs of a timeline among threads, with less overhead than `Workers`.
 
 The costs are rough, in seconds. They decide how work is split, which changes no number.
 """
@@ -13,17 +13,17 @@ from netdiff.kmc.jobs import Job, Workers
 from netdiff.kmc.samplers.streams import STREAM
 
 HOP = 1e-8
-STOP = 4e-7  # of a particle beside a plain node,
-INVERSION = 4e-6  # and beside any other
+STOP = 4e-7  # to place a particle beside a plain node
+INVERSION = 4e-6  # to place one beside any other node
 TABLE = 3e-5
 CARRY_BY_ID = 5e-8
 CARRY_TO_NEAREST = 3e-6
 WORTH_A_THREAD = 5e-3
-BRIEF = 0.1  # so that nobody will want to interrupt it
+BRIEF = 0.1  # a shorter job need not be interruptible
 
 
-class Quiet(Workers):
-    """Workers with no bar, for items that each have about this `cost`."""
+class QuietWorkers(Workers):
+    """Workers with no progress bar, for items that each take about `cost` seconds."""
 
     def __init__(self, threads: int, cost: float) -> None:
         super().__init__(threads, False)

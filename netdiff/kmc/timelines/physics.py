@@ -71,6 +71,7 @@ class Physics:
         D: Any,
         reactivity: Any,
         velocities: Any,
+        reservoir_rates: Any,
         required: bool = False,
     ) -> None:
         if velocities is not None and timeline._velocities is not None:
@@ -85,17 +86,25 @@ class Physics:
                 first,
                 targets=() if self.region else targets,
                 reactivity=reactivity,
+                reservoir_rates=reservoir_rates,
                 **self._over_edges(first),
                 required=required and not (self.region or self.rates.any()),
             )
         self._parameters = problem.parameters()
         self.targets = first.node_ids[problem.is_target]
         self.reactivity = self._parameters["reactivity"]
+        self.reservoir_rates = reservoir_rates
+        if reservoir_rates is not None and not is_single(reservoir_rates):  # by id from here on
+            pools = np.flatnonzero(problem.volumes)
+            pairs = zip(first.node_ids[pools].tolist(), problem.node_rates[pools], strict=True)
+            self.reservoir_rates = dict(pairs)
+        elif reservoir_rates is None and self.rates.index is not None and first.volumes is not None:
+            self.reservoir_rates = 0.0  # the first network has warned of this, and once is enough
         self._check_ids(first.node_ids[problem.targets])
 
     def problem(self, k: int, net: Network) -> Problem:
-        """On networks[k], which is `net`, and apart from a region."""
-        arguments = self._over_edges(net)
+        """The problem on `net`, which is networks[k]. A target region is left out."""
+        arguments = self._over_edges(net) | {"reservoir_rates": self.reservoir_rates}
         if self.timeline._velocities is not None:
             arguments["velocities"] = self.timeline._velocities[k]
         return state_problem(net, targets=self.targets, reactivity=self.reactivity, **arguments)
@@ -117,7 +126,7 @@ class Physics:
         return {each.name: each.on(net) for each in (self.rates, self.D, self.velocities)}
 
     def _check_ids(self, nodes: IdArray) -> None:
-        """Every network has the nodes that were named, and some network has each edge."""
+        """Check that every network has the named nodes, and that some network has each edge."""
         arguments = self.rates, self.D, self.velocities
         unseen = {each.name: each.ids() for each in arguments}
         edges = np.unique(np.concatenate(list(unseen.values())))
@@ -143,7 +152,7 @@ class Physics:
 
 
 def _warn_if_moved(old: Network, new: Network, k: int, nodes: IdArray, edges: IdArray) -> bool:
-    """Frames that were traced one by one use the same ids for unrelated places."""
+    """Warn if an id jumps in space, as it does between frames that were traced one by one."""
     if drawn_alike(old, new) and np.array_equal(old.edge_ids, new.edge_ids):
         edges = edges[:0]
     if edges.size:

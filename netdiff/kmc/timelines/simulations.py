@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from netdiff._checks import Floats, Ints
+from netdiff._checks import Floats, Ints, warn
 from netdiff._provenance import attributes, units
 from netdiff.kmc.jobs import Workers
 from netdiff.kmc.timelines.journey import Journey
@@ -16,14 +16,15 @@ from netdiff.kmc.walkers.results import Collector, Variables, ending_variables, 
 from netdiff.kmc.walkers.starts import BLOCK
 from netdiff.kmc.walkers.walker import PLACE, no_endings
 from netdiff.network.core import Network
+from netdiff.network.regions import Region
 from netdiff.network.starts import Start, describe
 from netdiff.network.timeline import Timeline
 
 
-def first_passage(
+def first_passage_on_timeline(
     timeline: Timeline,
     arguments: dict[str, Any],
-    start: Start | None,
+    start: Start | Region | None,
     n: int,
     max_time: float,
     seed: int,
@@ -39,7 +40,7 @@ def first_passage(
             variables["reacted"] = (("particle",), reacted, {})
         return variables
 
-    result = Harmonised(timeline, lambda net: ends(net, no_endings(0)), particle=n)
+    result = TimelineCollector(timeline, lambda net: ends(net, no_endings(0)), particle=n)
     result.variables["time"][1][:] = math.inf
 
     def record(net: Network, who: Ints, _: range, __: NDArray[Any], endings: NDArray[Any]) -> None:
@@ -49,13 +50,14 @@ def first_passage(
     journey = Journey(physics, start, n, seed, workers)
     journey.run(np.array([max_time]), record, search=True)
     parameters = {"seed": seed, "n": n, "start": describe(start), "max_time": max_time}
+    parameters["frozen_share"] = _frozen_share(timeline, result.variables["time"][1], max_time)
     return _dataset(physics, journey, result, {}, parameters)
 
 
-def trajectories(
+def trajectories_on_timeline(
     timeline: Timeline,
     arguments: dict[str, Any],
-    start: Start | None,
+    start: Start | Region | None,
     n: int,
     axis: Floats,
     seed: int,
@@ -68,7 +70,7 @@ def trajectories(
         end_time = (("particle",), np.empty(0), duration)
         return place_variables(net, dims, np.empty((0, 0), PLACE)) | {"end_time": end_time}
 
-    result = Harmonised(timeline, sample, particle=n, time=len(axis))
+    result = TimelineCollector(timeline, sample, particle=n, time=len(axis))
     end_time, order = result.variables["end_time"][1], np.argsort(axis, kind="stable")
     end_time[:] = math.inf
 
@@ -87,7 +89,25 @@ def trajectories(
         "time": ("time", axis, duration),
         "network": ("time", np.searchsorted(timeline.times, axis, "right") - 1),
     }
-    return _dataset(physics, journey, result, coords, dict(seed=seed, n=n, start=describe(start)))
+    parameters = {"seed": seed, "n": n, "start": describe(start)}
+    parameters["frozen_share"] = _frozen_share(timeline, end_time, axis.max())
+    return _dataset(physics, journey, result, coords, parameters)
+
+
+def _frozen_share(timeline: Timeline, end_times: Floats, last_time: float) -> float | None:
+    """The share of particles that are followed beyond the timeline's duration, with a warning."""
+    duration = timeline.duration
+    if duration == math.inf:
+        return None
+    share = float(np.mean(np.minimum(end_times, last_time) > duration * (1 + 1e-9)))
+    if share:
+        warn(
+            f"{100 * share:.3g}% of the particles outlast the timeline, which ends at time "
+            f"{duration:g}, and run on in its frozen last frame. Results after that time describe "
+            "a network that no longer changes; use a longer timeline, or end the run by then "
+            "(with max_time, or earlier times)"
+        )
+    return share
 
 
 def _dataset(
@@ -105,15 +125,16 @@ def _dataset(
             **parameters,
             **physics.parameters(),
             jump_D=jumps.diffusivity() if jumps else None,
-            tables_made=journey.tables_made,  # the set-up that was done
+            tables_made=journey.tables_made,  # measures the set-up work
         ),
     )
 
 
-class Harmonised(Collector):
-    """One set of variables for all networks, whose ids may differ in type. It starts out blank.
+class TimelineCollector(Collector):
+    """Collects one result over all networks, whose ids may differ in type. It starts out blank.
 
-    `sample` gives a network's variables for no particles. There is a position if all have one.
+    `sample` gives a network's variables for zero particles. The result has a `position` only if
+    every network has coordinates.
     """
 
     def __init__(self, timeline: Timeline, sample: Any, **sizes: int) -> None:

@@ -14,10 +14,10 @@ from netdiff.kmc.timelines.nearest import Strokes
 from netdiff.kmc.timelines.physics import Physics
 from netdiff.kmc.timelines.target_region import Cut
 from netdiff.kmc.walkers.guards import check_length, may_be_long
+from netdiff.kmc.walkers.kernel_network import KernelNetwork
 from netdiff.kmc.walkers.launch import follow
 from netdiff.kmc.walkers.starts import node_beside
 from netdiff.kmc.walkers.tables import Tables
-from netdiff.kmc.walkers.track import Track
 from netdiff.network.core import Network
 from netdiff.network.timeline import naming
 
@@ -26,7 +26,7 @@ REMEMBERED = 4  # stages, for timelines that return to the same few
 
 
 class Stage:
-    """Places here are on `net`, the user's network, even if a region cuts it."""
+    """Its methods take and return places on the user's `net`, even if a target region cuts it."""
 
     def __init__(
         self, physics: Physics, k: int, net: Network, workers: Workers, **options: Any
@@ -34,7 +34,7 @@ class Stage:
         self.net, self.problem = net, physics.problem(k, net)
         self._cut = Cut(net, physics.region) if physics.region else None
         self._walked = self._cut.restate(self.problem) if self._cut else self.problem
-        self._track = Track(self._walked.net, workers, self._walked, **options)
+        self._prepared = KernelNetwork(self._walked.net, workers, self._walked, **options)
 
     @cached_property
     def strokes(self) -> Strokes:
@@ -42,8 +42,8 @@ class Stage:
 
     def cost(self, stops: Floats) -> float:
         """Roughly the seconds that it takes to follow one particle through the times `stops`."""
-        nodes = self._track.tubes.nodes
-        rate = self._track.D * np.mean(
+        nodes = self._prepared.tubes.nodes
+        rate = self._prepared.D * np.mean(
             1 / np.where(nodes["mean_hop"] > 0, nodes["mean_hop"], np.inf)
         )
         stop = pace.STOP + pace.INVERSION * (1 - nodes["plain"].mean())
@@ -57,11 +57,11 @@ class Stage:
         They end at once if they start inside it.
         """
         if self._cut is None:
-            return follow(self._track, job, key, starts, times[None, :])
+            return follow(self._prepared, job, key, starts, times[None, :])
         on_cut = self._cut.enter(starts)
         inside = self._cut.holds(on_cut)
         on_cut["edge"][inside] = -1
-        snapshots, endings = follow(self._track, job, key, on_cut, times[None, :])
+        snapshots, endings = follow(self._prepared, job, key, on_cut, times[None, :])
         last = np.where(inside, starts, self._cut.leave(endings))
         endings["edge"], endings["x"] = last["edge"], last["x"]
         endings["time"][inside] = 0.0
@@ -75,10 +75,10 @@ class Stage:
 
     def check_walk(self, on_network: NDArray[Any], duration: float) -> None:
         """Refuse, or warn of, a walk from these places that would take too long."""
-        track, n = self._track, len(on_network)
-        if n and may_be_long(track.tubes, track.D * duration):
-            on_tubes = track.enter(self._enter(on_network))
-            check_length(track.tubes, on_tubes, np.full(n, 1 / n), n, track.D * duration)
+        prepared, n = self._prepared, len(on_network)
+        if n and may_be_long(prepared.tubes, prepared.D * duration):
+            on_tubes = prepared.enter(self._enter(on_network))
+            check_length(prepared.tubes, on_tubes, np.full(n, 1 / n), n, prepared.D * duration)
 
     def _enter(self, on_network: NDArray[Any]) -> NDArray[Any]:
         return self._cut.enter(on_network) if self._cut else on_network
@@ -98,7 +98,7 @@ class Stages:
         horizon = self._end if k == len(timeline) - 1 else min(self._end, timeline.times[-1])
         name = id(net), flows and flows[k].tobytes(), horizon
         if (stage := self._recent.pop(name, None)) is None:
-            workers = pace.Quiet(self._workers.threads, pace.TABLE) if k else self._workers
+            workers = pace.QuietWorkers(self._workers.threads, pace.TABLE) if k else self._workers
             with naming(k):
                 stage = Stage(self._physics, k, net, workers, duration=horizon, tables=self.tables)
         self._recent = dict([*self._recent.items(), (name, stage)][-REMEMBERED:])

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netdiff._checks import Bools, show
-from netdiff.kmc.walkers.track import places
+from netdiff.kmc.walkers.kernel_network import places
 from netdiff.network.core import Network
 from netdiff.network.crossings import Survey, contains, survey
 from netdiff.network.edits import divided
@@ -17,7 +17,7 @@ from netdiff.network.timeline import Timeline, drawn_alike
 
 
 class TargetRegion:
-    """It may miss some of the networks, but not all."""
+    """A region that absorbs particles. It must meet at least one network of the timeline."""
 
     def __init__(self, region: Region, timeline: Timeline) -> None:
         self.region = region
@@ -26,7 +26,7 @@ class TargetRegion:
             if net.positions is None:
                 raise ValueError(f"networks[{k}] has no coordinates, which a region needs")
         if not any(Cut(net, self).is_target.any() for _, net in timeline._distinct()):
-            survey(timeline.networks[0], region)  # says by how much it misses
+            survey(timeline.networks[0], region)  # raises an error that gives both extents
             raise ValueError(f"targets: {show(region)} holds no node and no tube; enlarge it")
 
     def survey(self, net: Network) -> Survey:
@@ -36,7 +36,7 @@ class TargetRegion:
 
 
 class Cut:
-    """A network with nodes on a region's boundary, and the way between places on the two."""
+    """A network cut along a region's boundary, with maps of places to and from the uncut one."""
 
     def __init__(self, net: Network, target: TargetRegion) -> None:
         found, self._whole = target.survey(net), net

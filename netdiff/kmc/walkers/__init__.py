@@ -1,1 +1,1 @@
-"""Independent particles: their track, their walk, and the results."""
+"""Independent particles: the network as the kernels need it, the walk, and the results."""

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netdiff._checks import Floats, Ints, show, warn
+from netdiff._spelling import option, spelled
 from netdiff.kmc.samplers.tubes import Tubes
 from netdiff.kmc.walkers.layout import terms_of_trips
 from netdiff.network.core import Network
@@ -13,12 +14,18 @@ from netdiff.network.problem import Problem
 from netdiff.network.topology import Chains
 
 MAX_BOUNCES = 2e6  # how often a particle may cross one edge before it moves on
-MAX_HOPS = 1e9  # per particle, which take some seconds; the limit where a flow is the cause
+MAX_HOPS = 1e9  # per particle (some seconds); the limit when a flow makes the walk long
 SLOW_HOPS = 1e10  # minutes
 ENDLESS_HOPS = 1e12  # hours
 MAX_RATE = 1e100  # over D; its square must still be a float
 MAX_PECLET = 1e12  # of an edge; beyond it, a particle's spread is lost in rounding
-GIVE_UP = "give up on particles at a max_time, or use nd.FirstPassage, which is exact"
+
+
+def _give_up() -> str:
+    return spelled(
+        "give up on particles at a max_time, or use nd.FirstPassage, which is exact",
+        "give up on particles with --max-time, or use netdiff mfpt, which is exact",
+    )
 
 
 def refuse_extremes(problem: Problem) -> None:
@@ -39,9 +46,10 @@ def refuse_extremes(problem: Problem) -> None:
 def refuse_bouncing(
     net: Network, chains: Chains, nodes: NDArray[Any], arms: NDArray[Any], duration: float
 ) -> None:
-    """An edge that conducts n times better than a typical one is crossed n times in a row.
+    """Refuse an edge that particles would cross back and forth too many times.
 
-    That is, unless the particle is absorbed beside it, or the `duration` is over.
+    An edge that conducts n times better than a typical one is crossed about n times in a row,
+    unless the particle is absorbed beside it or the `duration` ends first.
     """
     lengths, conductance = chains.lengths[arms["edge"]], arms["area"] / arms["length"]
     per_length, typical_length = conductance * lengths, (lengths**2).sum() / lengths.sum()
@@ -57,9 +65,14 @@ def refuse_bouncing(
     worst = np.argmax(bounces)
     if bounces[worst] > MAX_BOUNCES:
         edge, length = net.edge_ids[chains.leaders[arms["edge"][worst]]], lengths[worst]
-        remedy = "replace it by a well-mixed node, with net.with_reservoir"
+        remedy = "replace it by a well-mixed node, with " + spelled(
+            "net.with_reservoir", "--reservoir"
+        )
         if 100 * length < typical_length:
-            merge = f"net.merge_short_edges({max(typical_length * 1e-5, 2 * length):.1g})"
+            limit = f"{max(typical_length * 1e-5, 2 * length):.1g}"
+            merge = spelled(
+                f"net.merge_short_edges({limit})", f"the network with --merge-short-edges {limit}"
+            )
             remedy = f"simulate on {merge} instead or, if its volume matters, {remedy}"
         raise ValueError(
             f"edge {show(edge)} (of length {length:.3g}) conducts so much better than a typical "
@@ -100,17 +113,18 @@ def check_length(
     if drawn_out and hops > 100 * first_node @ _expected_hops(tubes, 0 * tubes.arms["drift"])[:, 0]:
         cause = f"the flow carries particles away from what absorbs them, so each needs {hops:.0e}"
         if hops > MAX_HOPS:
-            raise ValueError(f"{cause} hops or more, and this would never end; {GIVE_UP}")
-        warn(f"{cause} hops or so, and this will take long; {GIVE_UP}")
+            raise ValueError(f"{cause} hops or more, and this would never end; {_give_up()}")
+        warn(f"{cause} hops or so, and this will take long; {_give_up()}")
     elif hops > ENDLESS_HOPS:
         raise ValueError(
-            "so little absorbs the particles, or so narrow is the way there, that each needs "
-            f"{hops:.0e} hops or more, and this would never end; {GIVE_UP}"
+            "so little absorbs the particles, or the way there is so narrow, that each needs "
+            f"{hops:.0e} hops or more, and this would never end; {_give_up()}"
         )
     elif delay > 1e6 * hops:
         warn(
             "the flow traps particles far from what absorbs them, so their times are very long, or "
-            "inf; check the signs of velocities, or give up on such particles at a max_time"
+            "inf; check the signs of the velocities, or give up on such particles with "
+            + option("max_time")
         )
 
 
@@ -120,7 +134,7 @@ def _owners(nodes: NDArray[Any]) -> Ints:
 
 
 def _exits(nodes: NDArray[Any], by_arm: Floats) -> Floats:
-    """What each node takes itself, plus the given terms of its arms."""
+    """Each node's own loss (uptake and decay), plus the sum of `by_arm` over its arms."""
     return nodes["uptake"] + nodes["decay"] + np.bincount(_owners(nodes), by_arm, len(nodes))
 
 
@@ -139,8 +153,11 @@ def _first_nodes(tubes: Tubes, starts: NDArray[Any], shares: Floats) -> Floats:
 
 
 def _expected_hops(tubes: Tubes, drift: Floats, duration: float = np.inf) -> Floats:
-    """From each node to the end: the number of hops, up to 1e13, and the same sum with each hop
-    weighted by how much the flow prolongs it. The `duration` acts as a mean lifetime."""
+    """The mean number of hops from each node until absorption, capped at 1e13, in two columns.
+
+    The second column weights each hop by how much the flow prolongs it. The `duration` acts as a
+    mean lifetime.
+    """
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
@@ -158,9 +175,9 @@ def _expected_hops(tubes: Tubes, drift: Floats, duration: float = np.inf) -> Flo
 
 
 def refuse_endless_maturation(tubes: Tubes, delay: float) -> None:
-    """With a flow there is no known place where particles settle, so they must walk there."""
+    """In a flow the steady state is not known, so the whole delay has to be simulated."""
     if delay > MAX_HOPS * np.median(tubes.nodes["mean_hop"]):
         raise ValueError(
             f"start: particles in a flow would make over {MAX_HOPS:.0e} hops while they mature; "
-            "give matured() a higher rate, since they settle long before that"
+            "use a higher maturation rate, since they settle long before that"
         )

@@ -10,7 +10,7 @@ from netdiff._jit import int64, kernel
 from netdiff.kmc.samplers.trips import RUNG_SPACING, RUNGS
 from netdiff.kmc.samplers.tubes import ARM, EXIT, LOST
 
-NEVER = 1e-120  # a node with a smaller K(0) is never left; only a flow can hold a particle so fast
+NEVER = 1e-120  # a node with a smaller K(0) is never left; only a flow can trap a particle so well
 
 
 def aligned_empty(n: int, dtype: np.dtype[Any]) -> NDArray[Any]:
@@ -22,7 +22,7 @@ def aligned_empty(n: int, dtype: np.dtype[Any]) -> NDArray[Any]:
 def connect(
     nodes: NDArray[Any], edges: NDArray[Any], areas: Floats
 ) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The arms and exits. It completes `nodes`, which come with what is their own filled in."""
+    """Build the arms and exits, and fill in the fields of `nodes` that depend on their arms."""
     own = np.concatenate([edges["tail"], edges["head"]])
     order = np.argsort(own, kind="stable")
     own, edge, from_tail = own[order], order % len(edges), order < len(edges)

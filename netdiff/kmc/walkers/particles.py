@@ -12,13 +12,14 @@ from netdiff._provenance import attributes, units
 from netdiff.kmc.jobs import Job, Workers
 from netdiff.kmc.samplers.streams import Purpose, make_key
 from netdiff.kmc.walkers.guards import check_length, may_be_long
+from netdiff.kmc.walkers.kernel_network import KernelNetwork
 from netdiff.kmc.walkers.launch import follow
 from netdiff.kmc.walkers.results import Collector, Variables, ending_variables, place_variables
-from netdiff.kmc.walkers.starts import BLOCK, Starts, node_beside
-from netdiff.kmc.walkers.track import Track
+from netdiff.kmc.walkers.starts import BLOCK, StartSampler, node_beside
 from netdiff.kmc.walkers.walker import PLACE, no_endings
 from netdiff.network.core import Network
 from netdiff.network.problem import state_problem, warn_stranded
+from netdiff.network.regions import Region
 from netdiff.network.starts import Start, by_component, describe, place
 from netdiff.network.timeline import Timeline
 
@@ -28,11 +29,12 @@ def simulate_first_passage(
     targets: Any = (),
     *,
     n: int,
-    start: Start | None = None,
+    start: Start | Region | None = None,
     rates: Any = None,
     D: Any = 1.0,
     reactivity: Any = None,
     velocities: Any = None,
+    reservoir_rates: Any = None,
     max_time: float = math.inf,
     seed: Seed = None,
     threads: int | None = None,
@@ -48,7 +50,8 @@ def simulate_first_passage(
     n : int
         The number of particles.
     start : optional
-        From `at_nodes`, `on_edges`, `at_point` or `matured`; by default uniform over the volume.
+        From `at_nodes`, `on_edges`, `at_point` or `matured`, or a region along which the network
+        has been cut. By default the start is uniform over the volume.
     rates : {edge id: rate}, (n_edges,) or a number, optional
         First-order reaction rates along the edges. A single number acts in reservoirs too.
     D : a number, (n_edges,) or {edge id: D} for all edges
@@ -56,9 +59,12 @@ def simulate_first_passage(
     reactivity : {node id: kappa}, optional
         Imperfect targets, with kappa in length / time.
     velocities : {edge id: v}, (n_edges,) or a number, optional
-        The flow along each edge, positive from its first node to its second.
+        The flow along each edge, positive from its first node to its second in `net.edges`. In a
+        network from an image or an undirected networkx graph, that order is arbitrary.
+    reservoir_rates : {node id: rate} or a number, optional
+        First-order reaction rates inside the reservoirs.
     max_time : float
-        Particles that last longer are given up. A search against a strong flow needs it.
+        Particles are followed for this long at most. A search against a strong flow needs a limit.
     seed : int, numpy Generator or SeedSequence, optional
         Gives the same numbers at any thread count. By default one is drawn; it is in `attrs`.
     threads : int, optional
@@ -77,6 +83,8 @@ def simulate_first_passage(
         and `reacted` tells a reaction from a capture by a target.
         On a timeline, ids are those of the network that held at the time. With carry="nearest",
         `jump_rms`, `jump_max` and `jumps_across` tell how far the carrying moved each particle.
+        If the timeline has a `duration`, the attribute `frozen_share` is the share of particles
+        that ran on beyond it, in the last network.
 
     Examples
     --------
@@ -86,28 +94,29 @@ def simulate_first_passage(
     >>> round(float(run.time.mean()), 1)  # L^2 / 2D
     2.0
     """
-    physics = dict(targets=targets, rates=rates, D=D, reactivity=reactivity, velocities=velocities)
+    physics = dict(targets=targets, rates=rates, D=D, reactivity=reactivity)
+    physics |= dict(velocities=velocities, reservoir_rates=reservoir_rates)
     n, seed, workers = whole("n", n), seed_or_new(seed), Workers(threads, progress)
     max_time = positive("max_time", max_time, zero=True, inf=True)
     if isinstance(net, Timeline):
-        from netdiff.kmc.timelines.simulations import first_passage
+        from netdiff.kmc.timelines.simulations import first_passage_on_timeline
 
-        return first_passage(net, physics, start, n, max_time, seed, workers)
+        return first_passage_on_timeline(net, physics, start, n, max_time, seed, workers)
 
     problem, placement = state_problem(net, **physics, required=True), place(start, net)
     result = Collector(ending_variables(net, no_endings(0)), particle=n)
-    track = Track(net, workers, problem, duration=max_time)
-    starts, key = Starts(problem, placement, workers, seed), make_key(seed, Purpose.MOTION)
+    prepared = KernelNetwork(net, workers, problem, duration=max_time)
+    starts, key = StartSampler(problem, placement, workers, seed), make_key(seed, Purpose.MOTION)
 
     if share := by_component(placement, net)[np.unique(net._component[~problem.drained])].sum():
         warn_stranded(share)  # even if no particle falls there, since the true mean is infinite
-    _check_walk(track, starts, n, max_time, problem.drained)
+    _check_walk(prepared, starts, n, max_time, problem.drained)
 
     def work(job: Job) -> None:
         for block in job.blocks(BLOCK):
             drawn = starts.draw(block)
             drawn["edge"][~problem.drained[node_beside(net, drawn)]] = -1
-            _, endings = follow(track, block, key, drawn, np.array([[max_time]]))
+            _, endings = follow(prepared, block, key, drawn, np.array([[max_time]]))
             result.put(np.s_[block.first : block.last], ending_variables(net, endings))
 
     workers.run(work, n, "particles")
@@ -124,24 +133,27 @@ def simulate_trajectories(
     times: ArrayLike,
     *,
     n: int,
-    start: Start | None = None,
+    start: Start | Region | None = None,
     targets: Any = (),
     rates: Any = None,
     D: Any = 1.0,
     reactivity: Any = None,
     velocities: Any = None,
+    reservoir_rates: Any = None,
     seed: Seed = None,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    """Sample where particles are at the given times. The law does not depend on their spacing.
+    """Sample where particles are at the given times. Their spacing does not affect accuracy.
 
     Parameters
     ----------
     times : (n_times,)
         From zero on, in any order.
-    net, n, start, targets, rates, D, reactivity, velocities, seed, threads, progress
+    net, n, start, targets, rates, D, reactivity, velocities, reservoir_rates
         As in `simulate_first_passage`, but nothing needs to absorb.
+    seed, threads, progress
+        As in `simulate_first_passage`.
 
     Returns
     -------
@@ -159,13 +171,14 @@ def simulate_trajectories(
     >>> nd.simulate_trajectories(tube, [0, 0.1, 1], n=5, seed=1).position.shape
     (5, 3, 2)
     """
-    physics = dict(targets=targets, rates=rates, D=D, reactivity=reactivity, velocities=velocities)
+    physics = dict(targets=targets, rates=rates, D=D, reactivity=reactivity)
+    physics |= dict(velocities=velocities, reservoir_rates=reservoir_rates)
     n, seed, axis = whole("n", n), seed_or_new(seed), time_axis(times)
     workers = Workers(threads, progress)
     if isinstance(net, Timeline):
-        from netdiff.kmc.timelines.simulations import trajectories
+        from netdiff.kmc.timelines.simulations import trajectories_on_timeline
 
-        return trajectories(net, physics, start, n, axis, seed, workers)
+        return trajectories_on_timeline(net, physics, start, n, axis, seed, workers)
 
     problem, placement = state_problem(net, **physics), place(start, net)
     duration = units(net.units, time=1)
@@ -178,14 +191,16 @@ def simulate_trajectories(
 
     sample = where(np.empty((0, 0), PLACE)) | until(no_endings(0))
     result = Collector(sample, particle=n, time=len(axis))
-    track = Track(net, workers, problem, duration=axis.max())
-    starts, key = Starts(problem, placement, workers, seed), make_key(seed, Purpose.MOTION)
-    _check_walk(track, starts, n, float(axis.max()), np.ones(net.n_nodes, bool))
+    prepared = KernelNetwork(net, workers, problem, duration=axis.max())
+    starts, key = StartSampler(problem, placement, workers, seed), make_key(seed, Purpose.MOTION)
+    _check_walk(prepared, starts, n, float(axis.max()), np.ones(net.n_nodes, bool))
     ascending, column = np.unique(axis, return_inverse=True)
 
     def work(job: Job) -> None:
         for block in job.blocks(math.ceil(BLOCK / len(axis))):
-            snapshots, endings = follow(track, block, key, starts.draw(block), ascending[None, :])
+            snapshots, endings = follow(
+                prepared, block, key, starts.draw(block), ascending[None, :]
+            )
             rows = np.s_[block.first : block.last]
             result.put(rows, until(endings))
             for first in range(0, len(axis), BLOCK):
@@ -200,9 +215,11 @@ def simulate_trajectories(
     )
 
 
-def _check_walk(track: Track, starts: Starts, n: int, duration: float, walks: Bools) -> None:
+def _check_walk(
+    prepared: KernelNetwork, starts: StartSampler, n: int, duration: float, walks: Bools
+) -> None:
     """Only the particles that start beside a node marked in `walks` are followed."""
-    if may_be_long(track.tubes, track.D * duration):
+    if may_be_long(prepared.tubes, prepared.D * duration):
         outline, shares = starts.outline()
-        shares *= walks[node_beside(track.net, outline)]
-        check_length(track.tubes, track.enter(outline), shares, n, track.D * duration)
+        shares *= walks[node_beside(prepared.net, outline)]
+        check_length(prepared.tubes, prepared.enter(outline), shares, n, prepared.D * duration)

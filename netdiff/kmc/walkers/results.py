@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from netdiff._checks import Floats, Ints, require_memory
 from netdiff._provenance import units
-from netdiff.kmc.walkers.track import isolated_nodes
+from netdiff.kmc.walkers.kernel_network import isolated_nodes
 from netdiff.network.core import Network
 from netdiff.network.ids import IdArray
 

@@ -10,8 +10,8 @@ from netdiff._checks import Floats, Ints
 from netdiff.kmc.jobs import Job, Workers
 from netdiff.kmc.samplers.streams import Purpose, make_key
 from netdiff.kmc.walkers.guards import refuse_endless_maturation
+from netdiff.kmc.walkers.kernel_network import KernelNetwork, isolated_nodes, places
 from netdiff.kmc.walkers.launch import follow
-from netdiff.kmc.walkers.track import Track, isolated_nodes, places
 from netdiff.kmc.walkers.walker import PLACE
 from netdiff.network.core import Network
 from netdiff.network.problem import Problem, state_problem
@@ -26,11 +26,13 @@ def draw_starts(
 ) -> NDArray[Any]:
     """n places on the network, for particles that only diffuse, or at D = 0 are at rest."""
     start = start if D > 0 else start._replace(maturation_rate=math.inf)
-    return Starts(state_problem(net, D=D or 1.0), start, workers, seed, group).draw_all(n, workers)
+    return StartSampler(state_problem(net, D=D or 1.0), start, workers, seed, group).draw_all(
+        n, workers
+    )
 
 
-class Starts:
-    """The start of each particle, which depends on its number and on no other particle.
+class StartSampler:
+    """Draws each particle's start from the particle's number, independently of all others.
 
     Each `group` of one seed is independent of the others.
     """
@@ -48,13 +50,15 @@ class Starts:
         harmless = problem._replace(
             rates=np.zeros(net.n_edges), is_target=nothing > 0, uptake=nothing, node_rates=nothing
         )
-        self._track = Track(net, workers, harmless, duration=1 / start.maturation_rate)
+        self._prepared = KernelNetwork(net, workers, harmless, duration=1 / start.maturation_rate)
         self._walk_key = make_key(seed, Purpose.MATURATION, group)
         self._uniform = Sites(net, problem.volumes, net._areas * net.lengths, per_component=True)
         self._mixing_time = MIXED * _relaxation_bound(problem)
         if problem.velocities.any():
             self._mixing_time[net._component[net._ends[problem.velocities != 0, 0]]] = math.inf
-            refuse_endless_maturation(self._track.tubes, self._track.D / start.maturation_rate)
+            refuse_endless_maturation(
+                self._prepared.tubes, self._prepared.D / start.maturation_rate
+            )
 
     def draw(self, job: Job) -> NDArray[Any]:
         """The places on the network of the job's particles."""
@@ -86,12 +90,12 @@ class Starts:
         mixed = (delay > self._mixing_time[component]) & (drawn["edge"] < self.net.n_edges)
         drawn["edge"][mixed] = -1
         unseen = job._replace(done=np.zeros(1))
-        drawn = follow(self._track, unseen, self._walk_key, drawn, delay[:, None])[0][:, 0]
+        drawn = follow(self._prepared, unseen, self._walk_key, drawn, delay[:, None])[0][:, 0]
         drawn[mixed] = self._uniform.pick(which[mixed], where[mixed], component[mixed])
         return drawn
 
     def outline(self) -> tuple[NDArray[Any], Floats]:
-        """A few places and their shares, which stand for the start in estimates."""
+        """A few places with weights that approximate the start, to estimate the cost of a run."""
         net, start = self.net, self.start
         nodes, edges = start.nodes, start.edges
         if self.matures:  # anywhere in the same component

@@ -21,7 +21,7 @@ ROOM = 100_000  # tables, about 200 MB; a pool that has more forgets those that 
 
 
 class Tables:
-    """Give one to every Track of a changing network. Earlier Tubes stay valid."""
+    """The pool, which all networks of a timeline share. Adding to it keeps earlier Tubes valid."""
 
     def __init__(self) -> None:
         self.made = 0  # how many have been tabulated
@@ -66,7 +66,7 @@ class Tables:
         return tubes
 
     def _enlarge(self, in_use: NDArray[Any], more: int) -> None:
-        """Move to a new array with room for `more`, and to spare unless this is the first."""
+        """Move to an array with room for `more` tables, and spare room after the first time."""
         kept = in_use if len(self._names) > ROOM else np.arange(len(self._names))
         needed = len(kept) + more
         size = needed + (min(needed, ROOM // 2) if len(self._names) else 0)

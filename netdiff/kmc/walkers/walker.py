@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from netdiff._checks import Floats, Ints
 from netdiff._jit import helper, inline, int64, kernel
-from netdiff.kmc.jobs import Job, is_raised
-from netdiff.kmc.samplers.dwell import look_up
+from netdiff._llvm import is_raised
+from netdiff.kmc.jobs import Job
+from netdiff.kmc.samplers.dwell import tabulated_dwell_time
 from netdiff.kmc.samplers.neighbourhood import TAKEN_UP, complete_hop, place_in_hop
 from netdiff.kmc.samplers.segment import drifted, leave_segment
 from netdiff.kmc.samplers.streams import (
@@ -84,7 +85,7 @@ def advance(tubes: Tubes, rng: Stream, edge: int, x: float, span: float, stop: I
         t, x = t + wait, x + move
     node = node_at(tubes, edge, x)
     while not tubes.nodes[node].absorbs:
-        node, t, random, trip = _cruise(tubes, rng, node, t, span)
+        node, t, random, trip = _hop_by_tables(tubes, rng, node, t, span)
         hop, centre = complete_hop(tubes, rng, node, random, trip), tubes.nodes[node]
         if centre.degree > 0:
             edge, x = along(tubes.arms[centre.first], 0.0)
@@ -103,10 +104,10 @@ def advance(tubes: Tubes, rng: Stream, edge: int, x: float, span: float, stop: I
 
 
 @helper
-def _cruise(tubes: Tubes, rng: Stream, node: int, t: float, span: float) -> Pause:
+def _hop_by_tables(tubes: Tubes, rng: Stream, node: int, t: float, span: float) -> Pause:
     """Hop until one would pass `span`, end the particle, or need more than the tables.
 
-    One in 2^15 does, so this returns often enough for a run to be stopped.
+    One hop in 2^15 falls outside the tables, so this returns often enough to be interrupted.
     """
     if len(tubes.crossing) > 1:
         return _hot_loop(tubes, bits(rng), node, t, span, np.True_)
@@ -117,10 +118,10 @@ def _cruise(tubes: Tubes, rng: Stream, node: int, t: float, span: float) -> Paus
 def _hot_loop(
     tubes: Tubes, counter: uint64, node: int, t: float, span: float, tilted: Any
 ) -> Pause:
-    """It is compiled twice: for crossing times that are `tilted` by rates or flow, and for plain.
+    """The inner loop. It is compiled twice: with rates or flow (`tilted`), and without.
 
-    Only the choice of exit has to wait for the one before. So that runs one hop ahead, and the
-    clock is worked out in its shadow.
+    Only the choice of exit depends on the previous hop. It is therefore made one hop ahead, and
+    the processor computes the hop's time while it waits for that memory load.
     """
     table, came_by = tubes.nodes[node].table, np.int32(LOST)
     counter, random = sprint(counter)
@@ -133,7 +134,7 @@ def _hot_loop(
             rung, tilt = tubes.arms[np.uint32(way.arm)].rung, tubes.arms[np.uint32(way.arm)].tilt
         counter, crossing = crossing_time(tubes.crossing[rung], tilt, counter, another(second))
         trip = way.square * crossing
-        arrival = t + (look_up(tubes.dwell[table], second) + trip)
+        arrival = t + (tabulated_dwell_time(tubes.dwell[table], second) + trip)
         if not arrival <= span:
             return node if came_by == LOST else int64(tubes.arms[came_by].far), t, random, trip
         t, table, came_by, index, random = arrival, way.table, way.arm, next_index, following

@@ -3,6 +3,7 @@
 import numpy as np
 
 from netdiff._checks import Ints, Seed, positive, seed_or_new, show
+from netdiff._spelling import python
 from netdiff.network.core import Network, require_network
 from netdiff.network.edits import subnetwork
 
@@ -57,26 +58,30 @@ def decimate(net: Network, fraction: float, *, seed: Seed) -> Network:
     count = round(min(positive("fraction", fraction, zero=True), 2.0) * net.n_edges)
     if count > net.n_loops:
         raise ValueError(
-            f"fraction={show(fraction)} would disconnect the network: only {net.n_loops} of its "
-            f"{net.n_edges} edges can go, which leaves a tree. The largest fraction is "
-            f"net.n_loops / net.n_edges = {net.n_loops / net.n_edges:.{_digits(net.n_edges)}f}"
+            python(
+                f"fraction={show(fraction)} would disconnect the network: only {net.n_loops} of "
+                f"its {net.n_edges} edges can go, which leaves a tree. The largest fraction is "
+                f"net.n_loops / net.n_edges = {net.n_loops / net.n_edges:.{_digits(net.n_edges)}f}"
+            )
         )
     if count == net.n_edges:
-        raise ValueError(f"fraction={show(fraction)} would leave no edge; use a smaller one")
+        raise ValueError(
+            python(f"fraction={show(fraction)} would leave no edge; use a smaller one")
+        )
     order = np.random.default_rng(seed_or_new(seed)).permutation(net.n_edges)
     return subnetwork(
         net,
         np.arange(net.n_nodes),
         np.delete(np.arange(net.n_edges), removable(net, order)[:count]),
-        "was removed by decimate(); choose from the edge_ids of the decimated network",
+        python("was removed by decimate(); choose from the edge_ids of the decimated network"),
     )
 
 
 def removable(net: Network, order: Ints) -> Ints:
     """The edges that go if each, taken in `order`, is removed unless that would cut the network.
 
-    This is the reverse-delete algorithm, so what stays is the minimum spanning forest for weights
-    that fall along `order`, and no search per edge is needed.
+    This is the reverse-delete algorithm. The edges that stay are therefore the minimum spanning
+    forest for weights that decrease along `order`, which is found without a search per edge.
     """
     from scipy.sparse import coo_array, csgraph
 

@@ -1,4 +1,4 @@
-"""Random stand-ins for organelles, in um: the walls of a Voronoi foam, some of them broken."""
+"""Random networks like organelles, in um: the edges of a Voronoi tessellation, some broken."""
 
 import math
 
@@ -14,10 +14,10 @@ from netdiff.network.topology import representatives
 ER_CORNERS_PER_NODE = 0.815
 ER_LOOPS_PER_NODE = 0.2
 ER_RESOLUTION = 0.1  # shortest wall, in units of the spacing of the foam's cells
-MITO_NODES, MITO_NODES_SPREAD = 34, 12
+MITO_NODES, MITO_NODES_STD = 34, 12
 MITO_CELLS_PER_NODE = 0.51
-MITO_BROKEN_PER_NODE, MITO_BROKEN_SPREAD = 0.295, 0.10
-MITO_RADIUS, MITO_RADIUS_SPREAD = 2.09, 0.16  # um; relative
+MITO_BROKEN_PER_NODE, MITO_BROKEN_STD = 0.295, 0.10
+MITO_RADIUS, MITO_RADIUS_STD = 2.09, 0.16  # um; relative
 MITO_RESOLUTION = 0.08  # shortest wall, in cell radii
 STUB = (0.25, 0.75)  # the share of a broken wall that remains
 
@@ -27,7 +27,7 @@ def er_like(*, seed: Seed, n_nodes: int = 680, mean_length: float = 0.88) -> Net
 
     Parameters
     ----------
-    seed : int
+    seed : int, numpy Generator or SeedSequence
     n_nodes : int
         The rough number of nodes, at least 30.
     mean_length : float
@@ -70,7 +70,7 @@ def mito_like(*, seed: Seed, n_nodes: int | None = None) -> Network:
 
     Parameters
     ----------
-    seed : int
+    seed : int, numpy Generator or SeedSequence
     n_nodes : int, optional
         The rough number of nodes, at least 8. By default it varies from seed to seed, as it does
         from cell to cell.
@@ -90,7 +90,7 @@ def mito_like(*, seed: Seed, n_nodes: int | None = None) -> Network:
     from scipy.spatial import ConvexHull
 
     rng = np.random.default_rng(seed_or_new(seed))
-    drawn = max(8, round(_gamma(MITO_NODES, MITO_NODES_SPREAD, rng)))
+    drawn = max(8, round(_gamma(MITO_NODES, MITO_NODES_STD, rng)))
     n_nodes = drawn if n_nodes is None else whole("n_nodes", n_nodes, minimum=8)
     size = n_nodes / MITO_NODES
 
@@ -100,10 +100,10 @@ def mito_like(*, seed: Seed, n_nodes: int | None = None) -> Network:
     net = Network(walls[walls[:, 0] < walls[:, 1]], positions=hull.equations[:, :3])
     resolution = MITO_RESOLUTION / math.sqrt(max(size, 1.0))
     net = _resolved(net, resolution)
-    broken = n_nodes * _gamma(MITO_BROKEN_PER_NODE, MITO_BROKEN_SPREAD, rng)
+    broken = n_nodes * _gamma(MITO_BROKEN_PER_NODE, MITO_BROKEN_STD, rng)
     net = _broken(net, max(1, round(broken)), resolution, rng)
 
-    radius = MITO_RADIUS * size**0.15 * _gamma(1.0, MITO_RADIUS_SPREAD, rng)
+    radius = MITO_RADIUS * size**0.15 * _gamma(1.0, MITO_RADIUS_STD, rng)
     return _renumbered(_wrapped_on_sphere(net, radius).simplified())
 
 
@@ -170,6 +170,6 @@ def _on_sphere(points: Floats) -> Floats:
     return points / np.linalg.norm(points, axis=1, keepdims=True)
 
 
-def _gamma(mean: float, spread: float, rng: np.random.Generator) -> float:
+def _gamma(mean: float, std: float, rng: np.random.Generator) -> float:
     """A positive random number with the given mean and standard deviation."""
-    return rng.gamma((mean / spread) ** 2, spread**2 / mean)
+    return rng.gamma((mean / std) ** 2, std**2 / mean)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from netdiff._checks import Bools, Floats, Ints, Seed, positive, require_memory, seed_or_new, show
+from netdiff._spelling import python
 from netdiff.network.core import Network, require_network
 from netdiff.network.labelled import select
 from netdiff.network.rewiring import JOINED, Rewirings
@@ -29,10 +30,16 @@ def fission_fusion(
     and begin at equilibrium, where the share fission_rate / (fission_rate + fusion_rate) is broken.
 
     Edges keep their ids, lengths and drawing, and the nodes of `net` are in every network. A loose
-    end has a new node. The last network holds for ever, so `duration` should outlast the study.
+    end has a new node.
 
     Parameters
     ----------
+    net : Network
+    fission_rate, fusion_rate : float
+        Per site and unit of time.
+    duration : float
+        For how long changes are drawn. A simulation that goes on for longer gives a warning.
+    seed : int, numpy Generator or SeedSequence
     sites : node ids, optional
         By default every node with three tubes or more. One with two tubes may be named as well.
 
@@ -62,7 +69,8 @@ def fission_fusion(
     degree, first = net.degrees[nodes[site]], (np.cumsum(net.degrees) - net.degrees)[nodes[site]]
     loose = np.where(broken, ends_by_node[first + rng.integers(degree)], JOINED)
     times, step = np.unique(time, return_inverse=True)
-    return Timeline(Rewirings(net, step, site, loose), times)
+    valid_for = duration if fission * fusion > 0 else np.inf  # else nothing would ever change
+    return Timeline(Rewirings(net, step, site, loose), times, duration=valid_for)
 
 
 def _find_sites(net: Network, sites: Any) -> Ints:
@@ -70,17 +78,21 @@ def _find_sites(net: Network, sites: Any) -> Ints:
         nodes = np.flatnonzero(net.degrees >= 3)
         if nodes.size == 0:
             raise ValueError(
-                "this network has no junction of three tubes or more; name the nodes at which "
-                "it may break with sites="
+                python(
+                    "this network has no junction of three tubes or more; name the nodes at which "
+                    "it may break with sites="
+                )
             )
         return nodes
     nodes = np.unique(select(net._nodes, "sites", sites))
     if nodes.size == 0:
         raise ValueError("sites is empty; name at least one node, or pass None for all junctions")
-    for node in nodes[net.degrees[nodes] < 2][:1]:
+    if (tips := nodes[net.degrees[nodes] < 2]).size:
         raise ValueError(
-            f"sites: node {show(net.node_ids[node])} does not join two tubes, so nothing can break "
-            "off there; use net.split_edge to put a site inside a tube"
+            python(
+                f"sites: node {show(net.node_ids[tips[0]])} does not join two tubes, so nothing "
+                "can break off there; use net.split_edge to put a site inside a tube"
+            )
         )
     return nodes
 

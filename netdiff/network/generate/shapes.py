@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from netdiff._checks import Floats, floats, positive, show, whole
+from netdiff._spelling import python
 from netdiff.network.core import Network
 from netdiff.network.paths import Paths
 
@@ -65,7 +66,8 @@ def star(lengths: ArrayLike) -> Network:
     arms = floats("lengths", lengths)
     if arms.ndim != 1 or arms.size == 0:
         raise ValueError(f"lengths must be a list with one length per arm, got {show(lengths)}")
-    for bad in np.flatnonzero(~(np.isfinite(arms) & (arms > 0)))[:1]:
+    if not (valid := np.isfinite(arms) & (arms > 0)).all():
+        bad = valid.argmin()
         positive(f"lengths[{bad}]", arms[bad])
     tips = np.arange(1, arms.size + 1)
     return Network(
@@ -92,12 +94,16 @@ def honeycomb(edge_length: float, outer_radius: float, inner_radius: float = 0.0
     inner = positive("inner_radius", inner_radius, zero=True) / edge_length
     if inner >= outer:
         raise ValueError(
-            f"inner_radius={show(inner_radius)} must be below outer_radius={show(outer_radius)}"
+            python(
+                f"inner_radius={show(inner_radius)} must be below outer_radius={show(outer_radius)}"
+            )
         )
     if 2 * math.pi / math.sqrt(3) * outer * outer > MAX_LATTICE_EDGES:
         raise ValueError(
-            f"outer_radius={show(outer_radius)} with edge_length={show(edge_length)} makes more "
-            f"than {MAX_LATTICE_EDGES:.0e} edges; give both in the same unit"
+            python(
+                f"outer_radius={show(outer_radius)} with edge_length={show(edge_length)} makes "
+                f"more than {MAX_LATTICE_EDGES:.0e} edges; give both in the same unit"
+            )
         )
 
     # Rows of zigzags. Every other node is a peak, with an upright edge to the row above.
@@ -124,9 +130,11 @@ def honeycomb(edge_length: float, outer_radius: float, inner_radius: float = 0.0
         if net.n_components == 1:
             return net
     raise ValueError(
-        f"no connected lattice with edge_length={show(edge_length)} fits between "
-        f"inner_radius={show(inner_radius)} and outer_radius={show(outer_radius)}; widen the band "
-        "or shorten the edges"
+        python(
+            f"no connected lattice with edge_length={show(edge_length)} fits between "
+            f"inner_radius={show(inner_radius)} and outer_radius={show(outer_radius)}; widen the "
+            "band or shorten the edges"
+        )
     )
 
 

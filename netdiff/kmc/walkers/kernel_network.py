@@ -32,7 +32,7 @@ def isolated_nodes(net: Network) -> Ints:
     return np.flatnonzero(net.degrees == 0)
 
 
-class Track:
+class KernelNetwork:
     """The tubes of a network, with chains of degree-2 nodes joined so that they cost no hops.
 
     Kernel times are the user's multiplied by `D`, the greatest diffusivity. An edge with less acts
