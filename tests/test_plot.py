@@ -8,6 +8,7 @@ from PIL import Image
 from scipy.spatial.distance import pdist
 
 import netdiff as nd
+from netdiff.plot.animation import save_animation
 from netdiff.plot.canvas import INFINITE_COLOR
 
 TRIANGLE = nd.Network(
@@ -248,3 +249,76 @@ def test_a_catchment_map_has_the_colours_of_the_likeliest_targets():
     grey = np.array(to_rgba("0.88"))
     assert color_at(ax, (8, 0)) == tuple(0.8 * first + 0.2 * grey)
     assert color_at(ax, (4, 0)) == tuple(0.6 * second + 0.4 * grey)
+
+
+def mask_of_an_f(shift=0):
+    mask = np.zeros((40, 30), dtype=bool)
+    mask[5:35, 5 + shift] = mask[5, 5 + shift : 25] = mask[18, 5 + shift : 18] = True
+    return mask
+
+
+def test_a_network_from_an_image_is_drawn_the_same_way_up():
+    net = nd.from_mask(mask_of_an_f(), 0.1)
+    for ax in (
+        nd.plot.network(net),
+        nd.plot.network(net, image=mask_of_an_f(), pixel_size=0.1),
+        nd.plot.network(net, ax=nd.plot.network(net)),
+        nd.plot.concentration(net, nd.concentration(net, [1.0], start=None)),
+    ):
+        assert ax.yaxis_inverted() and not ax.xaxis_inverted()
+    assert not nd.plot.network(net.replace(y_down=False)).yaxis_inverted()
+
+
+@pytest.mark.filterwarnings("ignore:carry")
+def test_tracks_on_a_movie_are_upright_and_its_two_networks_are_named():
+    frames = [nd.from_mask(mask_of_an_f(shift), 0.1) for shift in (0, 2)]
+    movie = nd.Timeline(frames, [0, 1], carry="nearest")
+    ax = nd.plot.trajectories(movie, nd.simulate_trajectories(movie, [0, 1.5], n=2, seed=1))
+    assert ax.yaxis_inverted()
+    assert [text.get_text() for text in ax.get_legend().texts] == [
+        "network at t = 0",
+        "network at t = 1.5",
+    ]
+
+
+def test_open_ends_do_not_look_like_targets():
+    ax = nd.plot.network(TRIANGLE, targets="a", open_nodes="b")
+    marks = {each.get_label(): each for each in ax.collections}
+    assert marks["open end"].get_offsets().tolist() == [[4, 0]]
+    assert color_at(ax, (4, 0)) == to_rgba("white") and color_at(ax, (0, 0)) != to_rgba("white")
+
+
+def test_colour_bars_are_labelled_in_words():
+    def label(ax):
+        return ax.child_axes[0].get_ylabel()
+
+    times = nd.FirstPassage(TRIANGLE, "a").by_edge().mfpt
+    assert label(nd.plot.network(TRIANGLE, times)) == "mean first-passage time"
+    density = nd.concentration(TRIANGLE, [1.0], start=None)
+    assert label(nd.plot.concentration(TRIANGLE, density)) == "probability density (µm⁻¹)"
+
+
+def test_an_animated_concentration_keeps_one_colour_scale(tmp_path):
+    result = nd.concentration(TRIANGLE, [5, 0.2, 1], start=nd.at_nodes("a"))
+    ax = plt.figure(dpi=30).add_subplot()
+    nd.plot.animate(TRIANGLE, result, tmp_path / "pulse.gif", ax=ax)
+    assert Image.open(tmp_path / "pulse.gif").n_frames == 3 and ax.get_title() == "t = 5"
+    assert colored(ax).get_clim()[1] == pytest.approx(result.density.max().item(), rel=0.02)
+    assert colored(ax).get_array().max() == pytest.approx(result.density[0].max().item(), rel=0.02)
+    with pytest.raises(ValueError, match="must be .gif, .html or .mp4"):
+        nd.plot.animate(TRIANGLE, result, tmp_path / "pulse.png", ax=ax)
+
+
+def test_animated_particles_move_with_their_network(tmp_path):
+    moved = nd.generate.jitter(TRIANGLE, 1.0, seed=1)
+    timeline = nd.Timeline([TRIANGLE, moved], [0, 1])
+    run = nd.simulate_trajectories(timeline, [0, 2], n=20, targets="a", seed=1)
+    ax = plt.figure(dpi=30).add_subplot()
+    movie = nd.plot.animate(timeline, run, ax=ax)
+    for column, net in enumerate(timeline.networks):
+        tubes, dots = ax.collections
+        alive = run.position[:, column].dropna("particle")
+        np.testing.assert_allclose(dots.get_offsets(), alive)
+        np.testing.assert_allclose(tubes.get_segments(), net.positions[net._ends])
+        save_animation(movie, tmp_path / "particles.html")
+    assert 0 < len(alive) < 20

@@ -1,7 +1,8 @@
-"""Pictures of networks and of results on them. Each function returns the matplotlib Axes."""
+"""Pictures of networks and of results on them. They are drawn with matplotlib."""
 
+from netdiff.plot.animation import animate
 from netdiff.plot.catchments import catchment
 from netdiff.plot.maps import concentration, network
 from netdiff.plot.tracks import trajectories
 
-__all__ = ["catchment", "concentration", "network", "trajectories"]
+__all__ = ["animate", "catchment", "concentration", "network", "trajectories"]

@@ -1,6 +1,5 @@
 """Lines, dots and images on an Axes, alike in two and three dimensions."""
 
-from os import PathLike
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -12,6 +11,7 @@ from matplotlib.patheffects import withStroke
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
 from netdiff._checks import Floats, Ints, show
+from netdiff._spelling import option, python
 from netdiff.network.core import Network, require_network
 from netdiff.network.edits import reservoirs
 from netdiff.network.labelled import amounts, select
@@ -25,11 +25,12 @@ FAINT_COLOR = "0.72"
 TARGET_COLOR = "#d55e00"
 INFINITE_COLOR = "#cc79a7"
 REGION_COLOR = "#e69f00"
+OPEN_COLOR = "#0072b2"
 DISTINCT_COLORS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000")
 
 
 class Canvas:
-    """An Axes framed around one network, with all that goes under and over its tubes."""
+    """An Axes fitted to one network, with its image, regions, targets and other marks."""
 
     def __init__(
         self,
@@ -37,6 +38,7 @@ class Canvas:
         *,
         ax: Any = None,
         targets: Any = (),
+        open_nodes: Any = (),
         regions: Any = (),
         velocities: Any = None,
         labels: Any = False,
@@ -52,7 +54,7 @@ class Canvas:
             deep = image is None and net.positions is not None and net._geometry.points[:, 2:].any()
             ax = plt.figure(layout="constrained").add_subplot(projection="3d" if deep else None)
         self.ax, self.is_3d = ax, ax.name == "3d"
-        self.nodes, self.paths = lay_out(net, 3 if self.is_3d else 2)
+        self.switch_to(net)
         self.color = FAINT_COLOR if color is None else color
         uncrowded = float(np.clip(55 / np.sqrt(net.n_edges), 0.3, 2.5))
         self.linewidth = uncrowded if linewidth is None else linewidth
@@ -68,20 +70,32 @@ class Canvas:
         if not net.degrees.all():
             self.dots(self.nodes[net.degrees == 0], color=self.color)
         self.stars(select(net._nodes, "targets", targets))
+        self._mark_open(select(net._nodes, "open_nodes", open_nodes))
         if labels is not False and labels is not None:
             self._label(select(net._nodes, "labels", net.node_ids if labels is True else labels))
 
-    def outline(self) -> None:
+    def switch_to(self, net: Network) -> None:
+        """From now on draw this network, such as another frame of a timeline."""
+        self.net = net
+        self.nodes, self.paths = lay_out(net, 3 if self.is_3d else 2)
+
+    def include(self, points: Floats) -> None:
+        """Widen the view to hold these points, unless an image has fixed it."""
+        if not self.is_3d:
+            self.ax.update_datalim(points)
+            self.ax.autoscale_view()
+
+    def outline(self, **style: Any) -> None:
         """Draw every edge in the plain colour."""
-        self.lines(self.paths, color=self.color)
+        self.lines(self.paths, color=self.color, **style)
 
     def locate(self, edges: Ints, distances: Floats) -> Floats:
         """Where the places of a result are drawn."""
         fractions = distances / self.net.lengths[edges]
-        for edge in self.net.edge_ids[edges[fractions > 1 + 1e-6]][:1]:
+        if (beyond := self.net.edge_ids[edges[fractions > 1 + 1e-6]]).size:
             raise ValueError(
-                f"result has a point beyond the end of edge {show(edge)}; pass the network that it "
-                "was computed on"
+                f"result has a point beyond the end of edge {show(beyond[0])}; pass the network "
+                "that it was computed on"
             )
         return self.paths.locate(edges, fractions)
 
@@ -104,9 +118,9 @@ class Canvas:
         if self.is_3d:
             self.ax.set(**dict(zip(("xlim", "ylim", "zlim"), corners.T, strict=True)))
             self.ax.locator_params(nbins=4)
-        else:
-            self.ax.update_datalim(corners)
-            self.ax.autoscale_view()
+        self.include(corners)
+        if self.net.y_down and not self.ax.yaxis_inverted():
+            self.ax.invert_yaxis()
         self.ax.set_aspect("equal")
         if self.net.positions is None:
             self.ax.set_axis_off()
@@ -181,6 +195,12 @@ class Canvas:
             }
             self.dots(self.nodes[nodes], color=color, label="target", zorder=4, **star)
 
+    def _mark_open(self, nodes: Ints) -> None:
+        if nodes.size:
+            size = float(np.clip(250 / np.sqrt(nodes.size), 16, 60))
+            ring: dict[str, Any] = {"edgecolors": OPEN_COLOR, "linewidths": 1.2, "s": size}
+            self.dots(self.nodes[nodes], facecolors="white", label="open end", zorder=4, **ring)
+
     def _label(self, nodes: Ints) -> None:
         halo = [withStroke(linewidth=2, foreground="white")]
         size = float(np.clip(55 / np.sqrt(max(nodes.size, 1)), 4, 9))
@@ -192,16 +212,15 @@ class Canvas:
         self, image: Any, pixel_size: Any, frame: int | None, channel: int | None
     ) -> None:
         """Show an image under the network, rows downwards. A volume is projected along z."""
-        from netdiff.formats.images import as_image, load_image
+        from netdiff.formats.images import load_image
 
         if self.is_3d or self.net.positions is None:
-            raise ValueError("image= needs a network with positions, and a 2D Axes")
-        if isinstance(image, str | PathLike):
-            picture = load_image(image, pixel_size=pixel_size, frame=frame, channel=channel)
-        else:
-            picture = as_image(image, pixel_size)
+            raise ValueError(python("image= needs a network with positions, and a 2D Axes"))
+        picture = load_image(image, pixel_size=pixel_size, frame=frame, channel=channel)
         if picture.spacing is None and self.net.units != "pixel":
-            raise ValueError("the scale of image= is unknown; pass the network's pixel_size= too")
+            raise ValueError(
+                f"the scale of the image is unknown; pass the network's {option('pixel_size')} too"
+            )
         pixels = picture.pixels.astype(float)
         if pixels.ndim == 3:
             dark_tubes = np.median(pixels) > pixels.mean()
@@ -236,8 +255,10 @@ def color_scale(
         norm = (LogNorm if norm == "log" else Normalize)(vmin, vmax)
     elif not isinstance(norm, Normalize) or (vmin, vmax) != (None, None):
         raise ValueError(
-            f"norm must be 'linear', 'log', or a matplotlib Normalize without vmin= and vmax=, got "
-            f"{show(norm)}"
+            python(
+                "norm must be 'linear', 'log', or a matplotlib Normalize without vmin= and vmax=, "
+                f"got {show(norm)}"
+            )
         )
     usable = values[np.isfinite(values) & ((values > 0) | (not isinstance(norm, LogNorm)))]
     norm.autoscale_None(usable if usable.size else np.ones(1))

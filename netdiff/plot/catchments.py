@@ -37,8 +37,8 @@ def catchment(
     colorbar : bool or str
         Whether to add a scale for the fading, or its label.
     **options
-        `ax`, `regions`, `velocities`, `labels`, `image` and its options, and `linewidth`, as in
-        `network`.
+        `ax`, `open_nodes`, `regions`, `velocities`, `labels`, `image` and its options, and
+        `linewidth`, as in `network`.
     """
     require_variables(result, ["probability", "node", "target"], "FirstPassage.catchment")
     table = result["probability"]

@@ -90,7 +90,7 @@ def _shortest_links(net: Network, new_index: Ints) -> csr_array:
 
 
 def _embed(graph: csr_array) -> NDArray[Any]:
-    """One component as complex numbers: pivot scaling, then stress relaxation if it is small."""
+    """One component as complex numbers: pivot MDS, then stress majorisation if it is small."""
     n = graph.shape[0]
     if n <= 2:
         return np.arange(n) * complex(graph.max())
@@ -105,7 +105,7 @@ def _embed(graph: csr_array) -> NDArray[Any]:
     if n > MAX_RELAXED_NODES:
         return z
 
-    z += 1e-3 * distance.mean() * rng.normal(size=(n, 2)) @ [1, 1j]  # parts twin leaves
+    z += 1e-3 * distance.mean() * rng.normal(size=(n, 2)) @ [1, 1j]  # separates equal leaves
     weight = np.divide(1, distance**2, out=np.zeros((n, n)), where=distance > 0)
     weight /= weight.sum(axis=1, keepdims=True)
     for _ in range(min(10 * n, 100)):

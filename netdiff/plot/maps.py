@@ -1,16 +1,17 @@
 """A network coloured by values on its nodes or edges, or by a concentration."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from netdiff._checks import Floats, Ints, number, show
+from netdiff._spelling import python
 from netdiff.network.core import Network, require_network
-from netdiff.network.labelled import spread
+from netdiff.network.labelled import values_by_id
 from netdiff.network.paths import Paths
 from netdiff.plot.canvas import INFINITE_COLOR, TUBE_COLOR, Canvas, color_scale
-from netdiff.plot.values import Values, caption, match, require_variables
+from netdiff.plot.values import MatchedValues, caption, match, require_variables, time_label
 
 if TYPE_CHECKING:
     import xarray
@@ -24,6 +25,7 @@ def network(
     on: str | None = None,
     reservoirs: Any = None,
     targets: Any = (),
+    open_nodes: Any = (),
     regions: Any = (),
     velocities: Any = None,
     labels: Any = False,
@@ -42,6 +44,7 @@ def network(
     """Draw a network along its paths, optionally coloured by a value per node or per edge.
 
     Reservoirs are discs, larger for more volume, with a spoke to each tube that ends at their rim.
+    A network from an image is drawn the same way up as that image, with y running downwards.
 
     Parameters
     ----------
@@ -58,10 +61,12 @@ def network(
         Beside `values` on the edges, these colour the reservoirs, on the same scale.
     targets : node ids
         Marked with stars.
+    open_nodes : node ids
+        Ends at which tubes leave the picture. They are marked with hollow circles.
     regions : a region or a list of them
-        Outlined. A 2D view shows the shadow of a 3D region.
+        Outlined. A 2D view shows the projection of a 3D region.
     velocities : a number, one per edge, or {edge id: v}, optional
-        Shown as arrowheads, whose area goes with the speed.
+        Shown as arrowheads, whose area is proportional to the speed.
     labels : bool or node ids
         The nodes whose ids are written beside them.
     image : file name or array, optional
@@ -86,6 +91,7 @@ def network(
         net,
         ax=ax,
         targets=targets,
+        open_nodes=open_nodes,
         regions=regions,
         velocities=velocities,
         labels=labels,
@@ -122,8 +128,8 @@ def concentration(
 ) -> Axes:
     """Colour the tubes by a result of `nd.concentration` or `nd.transport`, at one time.
 
-    Beside a density per length, a reservoir has the colour that its tubes would have at its
-    concentration.
+    If the result is a density per length, a reservoir gets the colour that its tubes would have at
+    the reservoir's concentration.
 
     Parameters
     ----------
@@ -135,51 +141,84 @@ def concentration(
         As in `network`. By default a linear scale starts at zero and a logarithmic one spans six
         decades at most. To compare panels, give them the same `vmax`.
     **options
-        `ax`, `targets`, `regions`, `velocities`, `labels`, `image` and its options, `color` and
-        `linewidth`; see `network`.
+        `ax`, `targets`, `open_nodes`, `regions`, `velocities`, `labels`, `image` and its options,
+        `color` and `linewidth`; see `network`.
     """
-    name = "concentration" if "concentration" in getattr(result, "data_vars", ()) else "density"
-    source = "nd.concentration or nd.transport"
-    require_variables(result, [name, "point_edge", "distance", "time"], source)
+    name = level_name(result)
     times = np.atleast_1d(result["time"])
     moment = times.size - 1 if time is None else _index_of_time(times, number("time", time))
     result = result.isel(time=moment) if "time" in result.dims else result
-
     canvas = Canvas(net, **options)
+    shading = shading_of(canvas, result)
+    scale = concentration_scale([shading], cmap, norm, vmin, vmax)
+    shading.draw(canvas, scale)
+    if colorbar:
+        canvas.colorbar(scale, caption(result[name]) if colorbar is True else colorbar)
+    canvas.ax.set_title(time_label(times[moment]))
+    return canvas.ax
+
+
+class Shading(NamedTuple):
+    """A concentration at one time, ready to draw."""
+
+    pieces: Paths  # short and straight
+    on_pieces: Floats
+    in_reservoirs: Floats  # over all nodes
+
+    def draw(self, canvas: Canvas, scale: dict[str, Any]) -> None:
+        canvas.lines(self.pieces, np.minimum(self.on_pieces, scale["norm"].vmax), **scale)
+        canvas.reservoirs(self.in_reservoirs, scale)
+
+
+def level_name(result: "xarray.Dataset") -> str:
+    """The variable to draw from a result of `concentration` or `transport`."""
+    name = "concentration" if "concentration" in getattr(result, "data_vars", ()) else "density"
+    source = python("nd.concentration or nd.transport")
+    require_variables(result, [name, "point_edge", "distance", "time"], source)
+    return name
+
+
+def shading_of(canvas: Canvas, result: "xarray.Dataset") -> Shading:
+    """The shading for a result that holds a single time."""
+    net, name = canvas.net, level_name(result)
     edges = net._edges.find(result["point_edge"].to_numpy(), "result")
     pieces, values = _shaded_pieces(canvas, edges, result["distance"].values, result[name].values)
-    levels = _reservoir_levels(net, result, per_length=name == "density")
-    shown = np.append(values, levels)
+    return Shading(pieces, values, _reservoir_levels(net, result, per_length=name == "density"))
+
+
+def concentration_scale(
+    shadings: list[Shading],
+    cmap: Any = "viridis",
+    norm: Any = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
+) -> dict[str, Any]:
+    """One colour scale for all the shadings."""
+    shown = np.concatenate([np.append(each.on_pieces, each.in_reservoirs) for each in shadings])
     finite = shown[np.isfinite(shown)]
     if vmin is None and norm in (None, "linear"):
         vmin = 0.0
     elif vmin is None and norm == "log" and finite.any():
         vmin = max(finite.min(), 1e-6 * (vmax or finite.max()))
-    scale = color_scale(shown, cmap, norm, vmin, vmax)
-    canvas.lines(pieces, np.minimum(values, scale["norm"].vmax), **scale)
-    canvas.reservoirs(levels, scale)
-    if colorbar:
-        canvas.colorbar(scale, caption(result[name]) if colorbar is True else colorbar)
-    canvas.ax.set_title("steady state" if times[moment] == np.inf else f"t = {times[moment]:.4g}")
-    return canvas.ax
+    return color_scale(shown, cmap, norm, vmin, vmax)
 
 
-def _in_reservoirs(net: Network, matched: Values | None, given: Any) -> Floats:
+def _in_reservoirs(net: Network, matched: MatchedValues | None, given: Any) -> Floats:
     """The value that colours each reservoir, and NaN at other nodes."""
     on = matched and matched.on
     if given is not None and on != "edge":
         raise ValueError(
-            "reservoirs= goes with values on the edges; those on nodes colour them too"
+            python("reservoirs= goes with values on the edges; those on nodes colour them too")
         )
     values = np.full(require_network(net).n_nodes, np.nan)
     if matched and on == "node":
         values = matched.numbers
     elif given is not None:
-        values = spread(net._nodes, "reservoirs", given, missing=np.nan)
+        values = values_by_id(net._nodes, "reservoirs", given, missing=np.nan)
     return np.where(net._capacities > 0, values, np.nan)
 
 
-def _paint(canvas: Canvas, matched: Values, pooled: Floats, scale: dict[str, Any]) -> None:
+def _paint(canvas: Canvas, matched: MatchedValues, pooled: Floats, scale: dict[str, Any]) -> None:
     on, numbers = matched
 
     def draw(chosen: Any, values: Floats | None = None, **style: Any) -> None:
@@ -202,7 +241,7 @@ def _reservoir_levels(net: Network, result: "xarray.Dataset", *, per_length: boo
     levels = np.full(net.n_nodes, np.nan)
     if net.volumes is None or "stored" not in result:
         return levels
-    stored = spread(net._nodes, "result", result["stored"], missing=np.nan)
+    stored = values_by_id(net._nodes, "result", result["stored"], missing=np.nan)
     np.divide(stored, net.volumes, out=levels, where=net.volumes > 0)
     if per_length:
         summed = np.bincount(net._ends.ravel(), net._areas.repeat(2), net.n_nodes)
@@ -232,5 +271,5 @@ def _shaded_pieces(
 def _index_of_time(times: Floats, time: float) -> int:
     close = np.flatnonzero(np.isclose(times, time, rtol=5e-3, atol=0))
     if close.size == 0:
-        raise ValueError(f"time={time:g} is not among the result's times, {show(times)}")
+        raise ValueError(python(f"time={time:g} is not among the result's times, {show(times)}"))
     return int(close[0] if np.isinf(time) else close[np.abs(times[close] - time).argmin()])

@@ -11,7 +11,7 @@ from netdiff.network.regions import Region
 GRID = 400  # points along a side of the window in which an outline is sought
 HALVINGS = 8
 N_RINGS = 7  # outlines of a region in a 3D view, one above the other
-N_LAYERS = 31  # that are looked through for the shadow of a 3D region in a 2D view
+N_LAYERS = 31  # planes that are tested to project a 3D region onto a 2D view
 
 
 def boundary(region: Region, low: Floats, high: Floats) -> Floats:
@@ -59,13 +59,13 @@ def _contour(covers: Callable[[Floats], Bools], low: Floats, high: Floats) -> Fl
 
 
 def arrowheads(paths: Paths, velocities: Floats) -> Floats:
-    """Two barbs at the middle of each edge that has a flow. Their area goes with its speed."""
+    """Two barbs at the middle of each edge that has a flow. Their area is proportional to speed."""
     edges = np.flatnonzero(velocities)
     edges = edges[np.argsort(-np.abs(velocities[edges]), kind="stable")]
     extent = np.ptp(paths.points, axis=0).max()
     largest = np.clip(0.3 * np.median(paths.arc_lengths()), 0.008 * extent, 0.025 * extent)
     behind, middle, ahead = (paths.locate(edges, np.full(edges.size, x)) for x in (0.48, 0.5, 0.52))
-    # Where they would cover each other, the fastest speaks for its neighbours.
+    # Where arrowheads would overlap, only that of the fastest edge is drawn.
     shown = np.unique(np.floor(middle / (1.5 * largest)), axis=0, return_index=True)[1]
     speeds, middle = velocities[edges[shown], None], middle[shown]
     along = _unit((ahead - behind)[shown] * np.sign(speeds))

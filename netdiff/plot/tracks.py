@@ -9,8 +9,7 @@ from netdiff._checks import Floats, show, whole
 from netdiff.network.core import Network
 from netdiff.network.timeline import Timeline
 from netdiff.plot.canvas import DISTINCT_COLORS, Canvas
-from netdiff.plot.layout import lay_out
-from netdiff.plot.values import require_variables
+from netdiff.plot.values import require_variables, time_label
 
 if TYPE_CHECKING:
     import xarray
@@ -27,30 +26,28 @@ def trajectories(
     Parameters
     ----------
     net : Network or Timeline
-        Of a timeline, the network at the last snapshot is drawn, and that at the first is dotted.
+        Of a timeline, the network at the last snapshot is drawn solid, and that at the first is
+        dotted. A legend gives their times.
     result : Dataset with `edge` and `distance` over (particle, time)
     particles : int, list or None
         How many particles to draw, or which ones; None draws all.
     **options
-        `ax`, `targets`, `regions`, `velocities`, `labels`, `image` and its options, `color` and
-        `linewidth`; see `network`.
+        `ax`, `targets`, `open_nodes`, `regions`, `velocities`, `labels`, `image` and its options,
+        `color` and `linewidth`; see `network`.
     """
-    require_variables(result, ["edge", "distance", "particle", "time"], "nd.simulate_trajectories")
-    if particles is not None and "particle" in result.dims:
-        if np.ndim(particles) == 0:
-            result = result.isel(particle=slice(whole("particles", particles)))
-        else:
-            for unknown in np.setdiff1d(particles, result["particle"])[:1]:
-                raise ValueError(f"particles: the result has no particle {show(unknown)}")
-            result = result.sel(particle=list(particles))
-    result = result.sortby("time").transpose(..., "time")
-
-    if isinstance(net, Timeline):
-        canvas, points = _through_timeline(net, result, options)
+    result = chosen_particles(result, particles)
+    canvas, points = canvas_and_points(net, result, options)
+    frames, times = networks_to_draw(net, result), result["time"].values
+    first, last = frames[0], frames[-1]
+    if first is last or np.array_equal(first._geometry.points, last._geometry.points):
+        canvas.outline()
     else:
-        canvas = Canvas(net, **options)
-        points = _snapshots(canvas, result)
-    canvas.outline()
+        canvas.switch_to(first)
+        canvas.include(canvas.paths.points)
+        canvas.outline(linestyles="dotted", label=f"network at {time_label(times[0])}")
+        canvas.switch_to(last)
+        canvas.outline(label=f"network at {time_label(times[-1])}")
+        canvas.legend(ncols=2)
     canvas.reservoirs()
     for row, track in enumerate(points):
         track = track[np.isfinite(track[:, 0])]
@@ -58,6 +55,54 @@ def trajectories(
         canvas.ax.plot(*track.T, ".-", color=color, linewidth=0.6, markersize=3, zorder=3)
         canvas.ax.plot(*track[:1].T, "o", color=color, markerfacecolor="white", zorder=3.5)
     return canvas.ax
+
+
+def chosen_particles(result: "xarray.Dataset", particles: Any) -> "xarray.Dataset":
+    """The part of a result to draw, in order of time."""
+    require_variables(result, ["edge", "distance", "particle", "time"], "nd.simulate_trajectories")
+    if particles is not None and "particle" in result.dims:
+        if np.ndim(particles) == 0:
+            result = result.isel(particle=slice(whole("particles", particles)))
+        elif (unknown := np.setdiff1d(particles, result["particle"])).size:
+            raise ValueError(f"particles: the result has no particle {show(unknown[0])}")
+        else:
+            result = result.sel(particle=list(particles))
+    return result.sortby("time").transpose(..., "time")
+
+
+def networks_to_draw(net: Network | Timeline, result: "xarray.Dataset") -> list[Network]:
+    """The network at each snapshot. Without coordinates, the last one is drawn throughout."""
+    if not isinstance(net, Timeline):
+        return [net] * result.sizes["time"]
+    held = _held(net, result)
+    if "position" not in result:
+        return [net.networks[held[-1]]] * len(held)
+    networks = {k: net.networks[k] for k in set(held)}
+    return [networks[k] for k in held]
+
+
+def canvas_and_points(
+    net: Network | Timeline, result: "xarray.Dataset", options: dict[str, Any]
+) -> tuple[Canvas, Floats]:
+    """A canvas with the network of the last snapshot, and the snapshots on it."""
+    if not isinstance(net, Timeline):
+        canvas = Canvas(net, **options)
+        return canvas, _snapshots(canvas, result)
+    held = _held(net, result)
+    canvas = Canvas(last := net.networks[held[-1]], **options)
+    if "position" not in result:  # take the same fractions of the last network's edges
+        result = result.copy(deep=True)
+        for column, k in enumerate(held):
+            then, distance = net.networks[k], result["distance"].values[..., column, None]
+            ids = result["edge"].values[..., column, None][np.isfinite(distance)]
+            old, new = (each.lengths[each._edges.find(ids, "result")] for each in (then, last))
+            distance[np.isfinite(distance)] *= new / old
+    return canvas, _snapshots(canvas, result)
+
+
+def _held(timeline: Timeline, result: "xarray.Dataset") -> list[int]:
+    """The index of the network that holds at each snapshot."""
+    return (np.searchsorted(timeline.times, result["time"].values, "right") - 1).tolist()
 
 
 def _snapshots(canvas: Canvas, result: "xarray.Dataset") -> Floats:
@@ -75,27 +120,3 @@ def _snapshots(canvas: Canvas, result: "xarray.Dataset") -> Floats:
         pooled = nodes != result["node"].attrs.get("none", -1)
         points[pooled] = canvas.nodes[net._nodes.find(nodes[pooled], "result")]
     return points
-
-
-def _through_timeline(
-    timeline: Timeline, result: "xarray.Dataset", options: dict[str, Any]
-) -> tuple[Canvas, Floats]:
-    """A canvas with the last network that the result saw, and the snapshots on it."""
-    held = np.searchsorted(timeline.times, result["time"].values, "right") - 1
-    first, last = timeline.networks[held[0]], timeline.networks[held[-1]]
-    canvas = Canvas(last, **options)
-    if "position" in result:
-        if not np.array_equal(first._geometry.points, last._geometry.points):
-            paths = lay_out(first, canvas.nodes.shape[1]).paths
-            canvas.lines(paths, color=canvas.color, linestyles="dotted", zorder=1.9)
-            if not canvas.is_3d:
-                canvas.ax.update_datalim(paths.points)
-                canvas.ax.autoscale_view()
-        return canvas, _snapshots(canvas, result)
-    result = result.copy(deep=True)  # the same shares of the last network's edges
-    for column, k in enumerate(held):
-        net, distance = timeline.networks[k], result["distance"].values[..., column, None]
-        ids = result["edge"].values[..., column, None][np.isfinite(distance)]
-        then, now = (each.lengths[each._edges.find(ids, "result")] for each in (net, last))
-        distance[np.isfinite(distance)] *= now / then
-    return canvas, _snapshots(canvas, result)

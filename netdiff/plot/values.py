@@ -1,25 +1,39 @@
 """Matching the values to be drawn with a network's nodes or edges."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from netdiff._checks import Floats, floats, show
+from netdiff._spelling import python
 from netdiff.network.core import Network
 from netdiff.network.ids import IdIndex
-from netdiff.network.labelled import spread
+from netdiff.network.labelled import values_by_id
 from netdiff.network.table_rows import row_labels
 
+_LONG_NAMES = {
+    "mfpt": "mean first-passage time",
+    "global_mfpt": "mean first-passage time to each node",
+    "variance": "variance of the first-passage time",
+    "at_target": "probability of ending at each target",
+    "on_edge": "probability of reacting on each edge",
+    "time_at_target": "mean time to reach each target",
+    "density": "probability density",
+    "mass": "probability on each edge",
+}
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
-class Values(NamedTuple):
+
+class MatchedValues(NamedTuple):
     """One number per node or per edge, in the network's order. NaN where none was given."""
 
     on: str
     numbers: Floats
 
 
-def match(net: Network, values: Any, on: str | None) -> Values:
+def match(net: Network, values: Any, on: str | None) -> MatchedValues:
     """Labelled values go by their ids, and bare arrays by their length."""
     indexes = {"node": net._nodes, "edge": net._edges}
     if on not in (None, *indexes):
@@ -32,19 +46,21 @@ def match(net: Network, values: Any, on: str | None) -> Values:
     if hasattr(values, "dims"):
         if values.dims not in [("node",), ("edge",)]:
             raise ValueError(
-                f"values has the dimensions {values.dims}; it needs just 'node' or just 'edge', "
-                "so select along the others with .sel()"
+                python(
+                    f"values has the dimensions {values.dims}; it needs just 'node' or just "
+                    "'edge', so select along the others with .sel()"
+                )
             )
         named = values.dims[0]
     if named in indexes:
         if on not in (None, named):
-            raise ValueError(f"on={on!r}, but values is labelled by {named}; leave on= out")
+            raise ValueError(python(f"on={on!r}, but values is labelled by {named}; leave on= out"))
         on = named
 
     labels = list(values) if isinstance(values, Mapping) else row_labels(values)
     if labels is not None:
         on = on or _kind_of_labels(indexes, labels)
-        return Values(on, spread(indexes[on], "values", values, missing=np.nan))
+        return MatchedValues(on, values_by_id(indexes[on], "values", values, missing=np.nan))
 
     numbers = floats("values", values)
     fitting = [kind for kind in indexes if numbers.shape == indexes[kind].ids.shape]
@@ -54,22 +70,29 @@ def match(net: Network, values: Any, on: str | None) -> Values:
             f"values has shape {numbers.shape}, but the network has {net.n_nodes} nodes and "
             f"{net.n_edges} edges; give one value per {on or 'node or per edge'}"
         )
-    return Values(_only(fitting), numbers)
+    return MatchedValues(_only(fitting), numbers)
 
 
 def caption(values: Any) -> str:
-    """The name and unit that an xarray variable carries."""
-    attrs = getattr(values, "attrs", {})
-    name, unit = attrs.get("long_name") or getattr(values, "name", None) or "", attrs.get("units")
-    return str(name) if unit in (None, "1", name) else f"{name} ({unit})"
+    """An axis label for an xarray variable. A unit that the library cannot know is left out."""
+    attrs, name = getattr(values, "attrs", {}), str(getattr(values, "name", None) or "")
+    text = attrs.get("long_name") or _LONG_NAMES.get(name, name.replace("_", " "))
+    unit = str(attrs.get("units", "1"))
+    if unit in ("1", text) or re.search(r"\b(time|length)\b", unit):
+        return str(text)
+    unit = re.sub(r"\^(-?\d+)", lambda power: power[1].translate(_SUPERSCRIPTS), unit)
+    return f"{text} ({re.sub('(?<![a-z])um(?![a-z])', 'µm', unit)})"
+
+
+def time_label(time: float) -> str:
+    return "steady state" if time == np.inf else f"t = {time:.4g}"
 
 
 def require_variables(result: Any, names: list[str], source: str) -> None:
     """Refuse what is not a result of the function `source`."""
     present = {*getattr(result, "variables", ()), *getattr(result, "dims", ())}
-    for name in names:
-        if name not in present:
-            raise ValueError(f"result has no {name!r}; pass the Dataset that {source} returned")
+    if missing := [name for name in names if name not in present]:
+        raise ValueError(f"result has no {missing[0]!r}; pass the Dataset that {source} returned")
 
 
 def _kind_of_labels(indexes: dict[str, IdIndex], labels: Any) -> str:
@@ -85,5 +108,7 @@ def _kind_of_labels(indexes: dict[str, IdIndex], labels: Any) -> str:
 
 def _only(kinds: list[str]) -> str:
     if len(kinds) > 1:
-        raise ValueError("values fits both the nodes and the edges; pass on='node' or on='edge'")
+        raise ValueError(
+            python("values fits both the nodes and the edges; pass on='node' or on='edge'")
+        )
     return kinds[0]

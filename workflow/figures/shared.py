@@ -81,6 +81,7 @@ def with_edges(net: nd.Network, kept: Any) -> nd.Network:
         positions=net.positions[nodes],
         paths=paths and [paths[row] for row in rows],
         node_ids=net.node_ids[nodes],
+        y_down=net.y_down,
     )
 
 
