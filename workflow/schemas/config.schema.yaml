@@ -6,6 +6,7 @@ required: [seed, networks, data_dir, synthetic, lattices, sweeps, figures, claim
 properties:
   seed: {type: integer, minimum: 0, maximum: 9223372036854775807, expected: a whole number from 0 to 2^63 - 1}
   networks: {type: string, minLength: 1, expected: "synthetic, measured or the path of a sheet"}
+  experiments: {type: [string, "null"], minLength: 1, expected: the path of a sheet of movies}
   data_dir: {type: [string, "null"], expected: the path of a folder}
   synthetic:
     type: object
