@@ -21,6 +21,7 @@ include: "workflow/rules/sweeps.smk"
 include: "workflow/rules/results.smk"
 include: "workflow/rules/verify.smk"
 include: "workflow/rules/outlook.smk"
+include: "workflow/rules/experiments.smk"
 
 
 rule all:

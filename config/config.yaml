@@ -7,6 +7,8 @@ seed: 2021
 networks: synthetic
 # A folder that holds the sheet's files, which are then not downloaded.
 data_dir: null
+# For `snakemake experiments`: the path of your sheet of movies. Without one, they are simulated.
+experiments: null
 
 # The stand-ins for networks=synthetic, by kind. They take turns through an option that is a list.
 synthetic:

@@ -109,7 +109,7 @@ def write_examples(directory: str | PathLike[str], *, overwrite: bool = False) -
         ]
         if others and not overwrite:
             raise ValueError(
-                f"{folder} already holds {', '.join(others)}, with other content than the examples; "
+                f"{folder} already holds {', '.join(others)}, with other content; "
                 f"name another folder, or give {option('overwrite', True)} to replace it"
             )
         return [new.replace(old) for new, old in places.items()]

@@ -39,3 +39,6 @@ set-resources:
   draw_figure:
     mem_mb: 1000 * 2 ** attempt
     runtime: 10 * attempt
+  fit_row: # a compressed file may need more, which a later attempt then gets
+    mem_mb: (1000 + 2 * input.size_mb) * 2 ** attempt
+    runtime: 20 * attempt

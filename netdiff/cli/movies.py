@@ -1,0 +1,46 @@
+"""`netdiff fit-movie`: from a raw movie to D."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import netdiff as nd
+from netdiff.cli.bleaching import spot_of
+from netdiff.cli.flags.movies import FIT_MOVIE_OPTIONS, READ_MOVIE_OPTIONS
+from netdiff.cli.outputs import Report, new_figure
+from netdiff.formats._detect import MODULES, format_of
+from netdiff.imaging.axes import spacing_in
+
+ANIMATED_FRAMES = 40
+
+
+def fit_movie(arguments: Namespace) -> Report:
+    def given(names: tuple[str, ...]) -> dict[str, Any]:
+        return {name: getattr(arguments, name) for name in names}
+
+    movie = nd.read_movie(arguments.file, **given(READ_MOVIE_OPTIONS))
+    pixel_size = {axis: size for axis, size in spacing_in(movie).items() if axis != "z"}
+    result = nd.fit_movie(
+        movie,
+        net=arguments.network and _read_network(arguments.network, pixel_size),
+        region=spot_of(arguments, pixel_size),
+        **given(FIT_MOVIE_OPTIONS),
+        **({"snapshots": ANIMATED_FRAMES} if arguments.out else {}),
+    )
+    if arguments.out:
+        from netdiff.plot.movies import write_animation
+
+        write_animation(result, arguments.out)
+    found = {str(name): value.item() for name, value in result.items() if not value.ndim}
+    is_csv = str(arguments.output).lower().endswith(".csv")
+    return Report(
+        {"experiment": result.attrs["experiment"], "units": "um", **found},
+        lambda: result[["ring_data", "ring_model"]].reset_coords() if is_csv else result,
+        lambda: nd.plot.fit(result, figure=new_figure(1, 1)),
+    )
+
+
+def _read_network(file: str, pixel_size: dict[str, float]) -> nd.Network:
+    """A mask has the pixels of the movie."""
+    is_mask = MODULES[format_of(Path(file).expanduser(), None, None)] == "images"
+    return nd.read(file, pixel_size=pixel_size if is_mask else None)
