@@ -1,0 +1,53 @@
+"""`netdiff fit-tracks`: D from single-particle tracks."""
+
+import warnings
+from argparse import Namespace
+
+import numpy as np
+import xarray as xr
+
+import netdiff as nd
+from netdiff.cli.flags.tracks import FIT_TRACKS_OPTIONS, READ_TRACKS_OPTIONS
+from netdiff.cli.inputs import network_arguments, read_image, read_network
+from netdiff.cli.outputs import Report, is_image, new_figure
+
+
+def fit_tracks(arguments: Namespace) -> Report:
+    options = {name: getattr(arguments, name) for name in READ_TRACKS_OPTIONS}
+    tracks = nd.read_tracks(arguments.file, columns=dict(arguments.column or ()), **options)
+    arguments.trace = arguments.trace or _is_raw(network_arguments(arguments, arguments.network))
+    net = read_network(arguments, arguments.network)
+    result = nd.fit_tracks(
+        net, tracks, **{name: getattr(arguments, name) for name in FIT_TRACKS_OPTIONS}
+    )
+
+    values = {str(name): value.item() for name, value in result.items() if not value.ndim}
+    summary = {
+        "network": arguments.network,
+        "units": net.units,
+        "points": result.attrs["n_points"],
+        "tracks": result.attrs["n_tracks"],
+        "interval": result.attrs["interval"],
+        "exposure": arguments.exposure,
+        **values,
+        "offset": result["offset"].to_numpy().tolist(),
+    }
+
+    def table() -> xr.Dataset:
+        if not arguments.output.lower().endswith(".csv"):
+            return result
+        row = values | {f"offset_{x.axis.item()}": x.item() for x in result["offset"]}
+        return xr.Dataset(
+            {name: ("file", [x]) for name, x in row.items()}, {"file": [arguments.file]}
+        )
+
+    return Report(summary, table, lambda: nd.plot.fit(result, figure=new_figure(11, 6.5)))
+
+
+def _is_raw(arguments: Namespace) -> bool:
+    """Whether the network's file is a picture with grey levels, and no threshold was given."""
+    if arguments.threshold is not None or not is_image(arguments):
+        return False
+    with warnings.catch_warnings(action="ignore"):  # they are given when it is read again
+        pixels = read_image(arguments).pixels
+    return bool(np.any((pixels > pixels.min()) & (pixels < pixels.max())))

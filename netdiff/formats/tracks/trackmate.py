@@ -1,0 +1,131 @@
+"""TrackMate's XML: the whole model as it saves it, and its simple export of tracks."""
+
+from collections import defaultdict
+from xml.parsers import expat
+
+import numpy as np
+
+from netdiff._checks import Floats, Ints
+from netdiff.formats import _cells
+from netdiff.formats._cells import Column
+from netdiff.formats._text import Text
+from netdiff.formats.tracks.spots import Spots
+
+# The elements that are read, and their attributes.
+_WANTED = {
+    "Tracks": ("spaceUnits", "timeUnits", "frameInterval"),
+    "particle": (),
+    "detection": ("t", "x", "y", "z"),
+    "Model": ("spatialunits", "timeunits"),
+    "ImageData": ("pixelwidth",),
+    "Spot": ("ID", "FRAME", "POSITION_T", "POSITION_X", "POSITION_Y", "POSITION_Z", "VISIBILITY"),
+    "Track": ("TRACK_ID",),
+    "Edge": ("SPOT_SOURCE_ID", "SPOT_TARGET_ID"),
+    "FilteredTracks": (),
+    "TrackID": ("TRACK_ID",),
+}
+_PARENTS = {"detection": "particle", "Edge": "Track"}
+
+
+class _Elements:
+    """The wanted attributes of each kind of element, as columns of text."""
+
+    def __init__(self, text: Text) -> None:
+        self.text = text
+        self.rows: dict[str, list[list[str]]] = defaultdict(list)
+        self.lines: dict[str, list[int]] = defaultdict(list)
+        self.parents: dict[str, list[int]] = defaultdict(list)
+        content = text.content.lstrip()
+        self.skipped = text.content.count("\n", 0, len(text.content) - len(content))
+        self.parser = expat.ParserCreate()
+        self.parser.StartElementHandler = self._start
+        self.parser.EntityDeclHandler = self._refuse_entities
+        try:
+            self.parser.Parse(content, True)
+        except expat.ExpatError as error:
+            raise ValueError(
+                f"{text.at(error.lineno + self.skipped)}: {expat.ErrorString(error.code)}; the XML "
+                "is truncated or malformed, so export it again"
+            ) from None
+
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        if tag in _WANTED:
+            self.rows[tag].append([attributes.get(name, "").strip() for name in _WANTED[tag]])
+            self.lines[tag].append(self.parser.CurrentLineNumber + self.skipped)
+            if tag in _PARENTS:
+                self.parents[tag].append(len(self.rows[_PARENTS[tag]]) - 1)
+
+    def _refuse_entities(self, *_: object) -> None:
+        raise ValueError(f"{self.text.path} declares XML entities, which TrackMate never does")
+
+    def column(self, tag: str, name: str) -> Column:
+        place = _WANTED[tag].index(name)
+        cells = [row[place] for row in self.rows[tag]]
+        return Column(f"{name} of <{tag}>", cells, lambda row: self.text.at(self.lines[tag][row]))
+
+    def numbers(self, tag: str, name: str) -> Floats:
+        return _cells.numbers([self.column(tag, name)], ".")[0]
+
+    def integers(self, tag: str, name: str) -> Ints:
+        return _cells.integers(self.column(tag, name))
+
+
+def read(text: Text) -> Spots:
+    """The spots of either form."""
+    elements = _Elements(text)
+    if elements.rows["Tracks"] and elements.rows["detection"]:
+        return _simple(elements)
+    if elements.rows["Model"] and elements.rows["Edge"]:
+        return _model(elements)
+    raise ValueError(
+        f"{text.path} holds no tracks of TrackMate; save the session after tracking, or use its "
+        "action 'Export tracks to XML file'"
+    )
+
+
+def _simple(elements: _Elements) -> Spots:
+    length_unit, time_unit, interval = elements.rows["Tracks"][0]
+    frames = elements.numbers("detection", "t")
+    return Spots(
+        np.array(elements.parents["detection"]),
+        {axis: elements.numbers("detection", axis) for axis in "xyz"},
+        dict.fromkeys("xyz", length_unit),
+        frames,
+        frames * elements.numbers("Tracks", "frameInterval")[0] if interval else None,
+        time_unit,
+    )
+
+
+def _model(elements: _Elements) -> Spots:
+    """The file also holds the spots and tracks that the user filtered out; those are passed over."""
+    length_unit, time_unit = elements.rows["Model"][0]
+    ids = _cells.ids(elements.column("Spot", "ID"))[0]
+    links = np.column_stack(
+        [
+            _cells.rows_of(ids, elements.column("Edge", name), "the ID of a spot")
+            for name in _WANTED["Edge"]
+        ]
+    )
+    owners = elements.integers("Track", "TRACK_ID")[elements.parents["Edge"]]
+    if elements.rows["FilteredTracks"]:
+        kept = np.isin(owners, elements.integers("TrackID", "TRACK_ID"))
+        links, owners = links[kept], owners[kept]
+    frames = elements.numbers("Spot", "FRAME")
+    backwards = frames[links[:, 0]] > frames[links[:, 1]]  # source and target may be either way
+    links[backwards] = links[backwards, ::-1]
+    rows, first, places = np.unique(links.ravel(), return_index=True, return_inverse=True)
+    visible = np.array(
+        [cell not in ("0", "0.0") for cell in elements.column("Spot", "VISIBILITY").cells]
+    )
+    widths = elements.column("ImageData", "pixelwidth").with_gaps()
+    return Spots(
+        owners[first // 2],
+        {axis: elements.numbers("Spot", f"POSITION_{axis.upper()}")[rows] for axis in "xyz"},
+        dict.fromkeys("xyz", length_unit),
+        frames[rows],
+        elements.numbers("Spot", "POSITION_T")[rows],
+        time_unit,
+        places.reshape(-1, 2),
+        int(np.delete(visible, rows).sum()),
+        next(iter(_cells.numbers([widths], ".")[0]), None),
+    )

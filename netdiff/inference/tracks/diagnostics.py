@@ -1,0 +1,122 @@
+"""Whether one D on this network describes the steps, and what a flat analysis would give."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from netdiff._checks import Bools, Floats, warn
+from netdiff._spelling import option
+from netdiff.inference.tracks.likelihood import Acquisition, Likelihood, Parameters
+from netdiff.inference.tracks.maximum import Maximum
+from netdiff.inference.tracks.propagator import REACH
+from netdiff.inference.tracks.sites import Union
+from netdiff.inference.tracks.stretches import Stretches
+
+_BINS = 40
+_SAMPLE = 2000  # points from which the model's step lengths are predicted
+_MISFIT = 0.012  # a smaller gap between the two cumulative distributions is let pass
+_SCATTER = 0.2  # and so is a smaller standard deviation of log D between tracks
+
+
+class StepLengths(NamedTuple):
+    """The measured steps over one frame, and the shares of them and of the model's in bins."""
+
+    lengths: Floats
+    bins: Floats
+    measured: Floats
+    predicted: Floats
+    beyond: float  # the share of the model's true steps that exceed all measured ones
+
+
+def step_lengths(
+    union: Union, stretches: Stretches, acquisition: Acquisition, best: Maximum
+) -> StepLengths:
+    """Predict each step from the points before it, wherever it starts from a true point."""
+    p, dimension = best.parameters, stretches.points.shape[1]
+    lengths = stretches.steps[_from_true_point(stretches, best.doubts)]
+    horizon = REACH * math.sqrt(2 * p.D * stretches.interval + 2 * p.errors.max() ** 2)
+    bins = np.linspace(0, min(horizon, acquisition.max_step), _BINS + 1)
+
+    sample = stretches.sample(_SAMPLE)
+    single = acquisition._replace(inner_share=0.0)  # motion blur as it acts on one step alone
+    likelihood = Likelihood(union, sample, single, p, bins[-1])
+    filtered = likelihood.filter(p)
+    chosen = _from_true_point(sample, filtered.doubts)
+    shares = likelihood.forecast(p, filtered) * chosen[likelihood.ahead.owners]
+    noise = p.errors * np.random.default_rng(0).standard_normal((len(shares), dimension))
+    distances = np.linalg.norm(likelihood.ahead_gaps.T - p.offset + noise, axis=1)
+    false = filtered.strays[chosen].sum() * acquisition.false_within(bins, dimension)
+    predicted = np.histogram(distances, bins, weights=shares)[0] + np.diff(false)
+    measured = np.histogram(lengths, bins)[0]
+    beyond = shares[(distances > lengths.max()) & (distances < bins[-1])].sum() / predicted.sum()
+    return StepLengths(
+        lengths, bins, measured / measured.sum(), predicted / predicted.sum(), beyond
+    )
+
+
+def _from_true_point(stretches: Stretches, doubts: Floats) -> Bools:
+    return stretches.one_frame & (np.roll(doubts, 1) < 0.5)
+
+
+def flat_diffusivity(stretches: Stretches, acquisition: Acquisition, best: Maximum) -> float:
+    """D from the mean squared step between true points, as if there were no network."""
+    p: Parameters = best.parameters
+    chosen = _from_true_point(stretches, best.doubts) & (best.doubts < 0.5)
+    square = np.mean(stretches.steps[chosen] ** 2) - 2 * np.sum(p.errors**2)
+    time = stretches.lags[chosen].mean() - acquisition.exposure / 3
+    return float(square / (2 * len(p.errors) * time))
+
+
+def warn_of_misfit(stretches: Stretches, best: Maximum, steps: StepLengths) -> None:
+    """Warn of each way in which the data contradict the model."""
+    count = len(steps.lengths)
+    is_cut = steps.beyond * count > 12 and steps.beyond > 0.002
+    if is_cut:
+        warn(
+            f"no step is longer than {steps.lengths.max():.3g}, where the model expects "
+            f"{steps.beyond * count:.0f} that are, so D is too low; give the tracker's linking "
+            f"distance as {option('max_step')}"
+        )
+    gaps = np.cumsum(steps.measured - steps.predicted)
+    worst = int(np.argmax(np.abs(gaps)))
+    scatter = _scatter_between_tracks(stretches, best.scores)
+    signs = []
+    if abs(gaps[worst]) > _MISFIT + 0.05 * is_cut + 1.2 / math.sqrt(count):
+        signs.append(
+            f"{steps.measured[: worst + 1].sum():.0%} of them are shorter than "
+            f"{steps.bins[worst + 1]:.2g}, against {steps.predicted[: worst + 1].sum():.0%} in the "
+            "model"
+        )
+    if scatter > _SCATTER:
+        signs.append("some tracks are slower than others, by more than chance")
+    if signs:
+        warn(
+            f"one D does not describe the steps: {', and '.join(signs)}. There may be a stuck or "
+            "slow population, or flow; D is then only an average"
+        )
+    if (share := np.mean(best.doubts > 0.5)) > 0.1:
+        warn(
+            f"{share:.0%} of the points are false or lie off the network; if the network lacks "
+            "tubes or has moved, D may be biased"
+        )
+    if best.relative_error > 0.25:
+        warn(f"these tracks fix D only to within {best.relative_error:.0%}; it needs more points")
+
+
+def _scatter_between_tracks(stretches: Stretches, scores: Floats) -> float:
+    """Roughly the standard deviation of log D between tracks, or 0 if it is not significant.
+
+    With one D, the scores of a track's steps are uncorrelated. Neighbouring steps are not compared,
+    since motion blur correlates them.
+    """
+    is_step = stretches.lags > 0
+    stretch, scores = np.cumsum(~is_step)[is_step], scores[is_step] - scores[is_step].mean()
+    total = squares = pairs = 0.0
+    for lag in range(2, 11):
+        products = (scores[lag:] * scores[:-lag])[stretch[lag:] == stretch[:-lag]]
+        total, squares = total + products.sum(), squares + np.sum(products**2)
+        pairs += len(products)
+    if total <= 5 * math.sqrt(squares):
+        return 0.0
+    return math.sqrt(total / pairs) / float(np.mean(scores**2))

@@ -1,0 +1,225 @@
+"""`fit_tracks`: from a table of tracks and a network to D."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from netdiff._checks import Floats, floats, positive, recorded, show, warn, whole
+from netdiff._progress import available_threads, progress_bar
+from netdiff._provenance import attributes, units
+from netdiff._spelling import option
+from netdiff.analytic.blas import one_blas_thread
+from netdiff.inference.tracks import diagnostics
+from netdiff.inference.tracks.alignment import align, not_on_network
+from netdiff.inference.tracks.likelihood import Acquisition, Parameters
+from netdiff.inference.tracks.maximum import FINEST_ERROR, Maximum, Objective, maximise
+from netdiff.inference.tracks.sites import Union
+from netdiff.inference.tracks.stretches import Stretches, prepare
+from netdiff.network.core import Network
+from netdiff.network.timeline import Timeline
+
+_KEPT = 20_000  # about so many points are stored for the plot
+_EVALUATIONS = 40  # of the likelihood, in a usual fit
+
+
+def fit_tracks(
+    net: Network | Timeline,
+    tracks: pd.DataFrame,
+    *,
+    localisation_error: ArrayLike | None = None,
+    exposure: float = 0.0,
+    max_step: float | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Fit D along the tubes to single-particle tracks, by maximum likelihood.
+
+    A step may pass any number of junctions, and frames may be missed. The localisation error, a
+    shift between the tracks and the network, and a share of false points are fitted as well.
+
+    Parameters
+    ----------
+    net : Network or Timeline
+        With coordinates in 2D or 3D. Radii are used if it has them. On a timeline, each stretch of
+        a track uses the network of its time, so both must count time from the same moment.
+    tracks : DataFrame
+        With the columns `track`, `time`, `x`, `y` and in 3D `z`, in any order of rows, as from
+        `read_tracks`. Positions are in the coordinates of the network.
+    localisation_error : a number, or one for each axis, optional
+        The standard deviation of a coordinate about the centre line of the tube. By default it is
+        fitted, in 3D separately along z.
+    exposure : float
+        The time for which each frame gathers light, to allow for motion blur.
+    max_step : float, optional
+        The longest step that the tracker links: TrackMate's linking distance, or trackpy's
+        `search_range`, in the unit of the network.
+    threads : int, optional
+        By default NUMBA_NUM_THREADS, or else every core. The result does not depend on it.
+    progress : bool, optional
+        By default a bar appears after two seconds, in a terminal or a notebook.
+
+    Returns
+    -------
+    Dataset
+        `D` and its standard error `D_error`; `localisation_error`, and in 3D
+        `localisation_error_z`; `offset` over `axis`, which is the tracks' position minus the
+        network's; `outlier_fraction`, the share of false points; and `D_flat`, which the mean
+        squared displacement over one frame gives if the network is ignored.
+        For `plot.fit` there are `log_likelihood` over `trial_D`, the densities `measured_steps` and
+        `model_steps` over `step_length`, the `centre_lines`, and a sample of the `points` less the
+        offset, with `first_point` and `false_point`. `attrs["warnings"]` keeps the warnings.
+
+    Raises
+    ------
+    ValueError
+        If the tracks do not lie on the network. It says if a flip or a scale would mend that.
+
+    Warns
+    -----
+    UserWarning
+        If one D does not describe the steps, if long steps seem to be cut off, or if many points
+        lie off the network.
+
+    Notes
+    -----
+    The true positions are a Markov chain whose transition density is the propagator of the network,
+    and each is seen with a Gaussian error. The forward algorithm sums over them.
+
+    Examples
+    --------
+    >>> import netdiff as nd
+    >>> from netdiff.synthetic.tracks import simulate_tracks
+    >>> net = nd.generate.honeycomb(1.0, 3.0)
+    >>> fit = nd.fit_tracks(net, simulate_tracks(net, D=2.0, n_tracks=200, seed=1))
+    >>> bool(abs(fit.D - 2.0) < 3 * fit.D_error < 0.2)
+    True
+    """
+    exposure = positive("exposure", exposure, zero=True)
+    limit = math.inf if max_step is None else positive("max_step", max_step, inf=True)
+    threads = available_threads() if threads is None else whole("threads", threads)
+    with (
+        recorded() as warnings,
+        one_blas_thread(),
+        ThreadPoolExecutor(threads) as pool,
+        progress_bar(_EVALUATIONS, "fitting", progress) as bar,
+    ):
+        nets, stretches = prepare(net, tracks, exposure, limit)
+        given = _given_errors(localisation_error, stretches.points.shape[1])
+        is_step = stretches.lags > 0
+        inner_share = np.count_nonzero(is_step & np.roll(is_step, 1)) / np.count_nonzero(is_step)
+        step = stretches.median_step
+        acquisition = Acquisition(stretches.interval, exposure, limit, step, inner_share)
+
+        offset, scatter = align(nets, stretches)
+        scatter = np.maximum(scatter, FINEST_ERROR * step)
+        known = None if given is None else _checked(given, scatter, step)
+        start = _first_guess(acquisition, scatter if known is None else known, offset)
+        union = Union.of(
+            [each.simplified() if (each.degrees == 2).any() else each for each in nets]
+        )
+
+        def tick() -> None:
+            bar.total = max(bar.total, bar.n + 2)
+            bar.update()
+
+        best = maximise(Objective(union, stretches, acquisition, known, pool, tick), start)
+        if np.mean(best.doubts > 0.5) > 0.6:
+            raise not_on_network(nets[0], stretches.points)
+        steps = diagnostics.step_lengths(union, stretches, acquisition, best)
+        diagnostics.warn_of_misfit(stretches, best, steps)
+        _warn_of_blur(nets[0], best.parameters.D, exposure)
+
+    p, busiest = best.parameters, int(np.bincount(stretches.networks).argmax())
+    errors = p.errors if given is None else given
+    length, diffusivity = units(nets[0].units, length=1), units(nets[0].units, length=2, time=-1)
+    width = steps.bins[1]
+    variables = {
+        "D": ((), p.D, diffusivity),
+        "D_error": ((), p.D * best.relative_error, diffusivity),
+        "localisation_error": ((), errors[0], length),
+        **({"localisation_error_z": ((), errors[2], length)} if len(errors) == 3 else {}),
+        "offset": ("axis", p.offset, length),
+        "outlier_fraction": ((), p.outliers),
+        "D_flat": ((), diagnostics.flat_diffusivity(stretches, acquisition, best), diffusivity),
+        "log_likelihood": ("trial_D", best.profile),
+        "measured_steps": ("step_length", steps.measured / width),
+        "model_steps": ("step_length", steps.predicted / width),
+        **_map(nets[busiest], stretches, best, busiest),
+    }
+    coords = {
+        "axis": list("xyz"[: len(errors)]),
+        "trial_D": ("trial_D", best.trial_D, diffusivity),
+        "step_length": ("step_length", steps.bins[1:] - width / 2, length),
+    }
+    attrs = attributes(
+        fit="tracks",
+        n_points=len(is_step),
+        n_tracks=int(np.count_nonzero(~is_step)),
+        interval=stretches.interval,
+        exposure=exposure,
+        max_step=None if max_step is None else limit,
+        length_unit=nets[0].units,
+        warnings="\n".join(warnings),
+    )
+    return xr.Dataset(variables, coords, attrs)
+
+
+def _given_errors(given: Any, dimension: int) -> Floats | None:
+    if given is None:
+        return None
+    errors = np.atleast_1d(floats("localisation_error", given))
+    if errors.shape not in ((1,), (dimension,)) or errors[0] != errors[:2][-1]:
+        raise ValueError(
+            f"localisation_error must be a number, or one for each of the {dimension} axes with x "
+            f"and y alike, got {show(given)}"
+        )
+    return np.resize([positive("localisation_error", x, zero=True) for x in errors], dimension)
+
+
+def _checked(given: Floats, scatter: Floats, step: float) -> Floats:
+    """The given localisation errors, if they agree with the scatter of the points about the tubes."""
+    known = np.maximum(given, FINEST_ERROR * step)
+    ratio = math.sqrt(np.sum(known**2) / np.sum(scatter**2))
+    if not 1 / 1.5 < ratio < 1.5 and abs(ratio - 1) * scatter.max() > step / 20:
+        message = (
+            f"the points scatter about the tubes by roughly {scatter[0]:.2g}, and the given "
+            f"localisation error is {given[0]:.2g}; leave {option('localisation_error')} out to "
+            "fit it, since it includes the errors of the network"
+        )
+        if not 1 / 5 < ratio < 5:
+            raise ValueError(message)
+        warn(message)
+    return known
+
+
+def _first_guess(acquisition: Acquisition, errors: Floats, offset: Floats) -> Parameters:
+    """From the median step, whose square is about half the variance along a tube, plus noise."""
+    noise = np.sum(errors**2)
+    variance = max((acquisition.median_step**2 - 1.45 * noise) / 0.46, noise / 3)
+    D = variance / (2 * (acquisition.interval - acquisition.exposure / 3))
+    return Parameters(D, errors, offset, 0.005)
+
+
+def _warn_of_blur(net: Network, D: float, exposure: float) -> None:
+    """The correction for motion blur is exact only between junctions."""
+
+
+def _map(net: Network, stretches: Stretches, best: Maximum, network: int) -> dict[str, Any]:
+    """The variables from which the tracks can be drawn on the network."""
+    rows = np.flatnonzero(stretches.networks == network)
+    every = math.ceil(len(rows) / _KEPT)
+    rows = rows[np.arange(len(rows)) // 64 % every == 0]
+    kept, paths = stretches.take(rows), net._geometry
+    lines = np.insert(paths.points[:, : kept.points.shape[1]], paths.offsets[1:], np.nan, axis=0)
+    length = units(net.units, length=1)
+    return {
+        "centre_lines": (("vertex", "axis"), lines, length),
+        "points": (("point", "axis"), kept.points - best.parameters.offset, length),
+        "first_point": ("point", kept.lags == 0),
+        "false_point": ("point", best.doubts[rows] > 0.5),
+    }

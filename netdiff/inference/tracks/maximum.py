@@ -1,0 +1,164 @@
+"""The maximum of the likelihood, and the standard error of D."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import NamedTuple
+
+import numpy as np
+
+from netdiff._checks import Floats, warn
+from netdiff._spelling import option
+from netdiff.inference.tracks.likelihood import Acquisition, Likelihood, Parameters
+from netdiff.inference.tracks.sites import Union
+from netdiff.inference.tracks.stretches import Stretches
+
+FINEST_ERROR = 1 / 30  # in median steps; a smaller one changes D by less than 0.3%
+_BATCH = 2**16  # points; the batches, and so the result, do not depend on the number of threads
+_FEWEST_OUTLIERS = 1e-4  # a prior that keeps their share from reaching 0
+_DELTA = 1e-4  # for derivatives
+_ITERATIONS = 40
+_BLOCK = 32  # points whose errors may be correlated
+_TRIALS = np.arange(-3.0, 4.0)  # where the profile is taken, in standard errors
+
+
+class Maximum(NamedTuple):
+    """The best parameters, and what the checks and the plot need."""
+
+    parameters: Parameters
+    relative_error: float  # of D
+    scores: Floats  # the derivative of each point's log-likelihood by log D
+    doubts: Floats  # the probability that each point is false, or off the network
+    trial_D: Floats
+    profile: Floats  # the log-likelihood there, less its maximum
+
+
+class Objective:
+    """The log-likelihood of each point, as a function of one vector of parameters.
+
+    The vector holds log D, the logarithm of the share of false points, the offset in median steps,
+    and unless they are known the logarithms of the lateral and the axial localisation error.
+    """
+
+    def __init__(
+        self,
+        union: Union,
+        stretches: Stretches,
+        acquisition: Acquisition,
+        known_errors: Floats | None,
+        pool: Executor,
+        tick: Callable[[], object],
+    ) -> None:
+        self.union, self.stretches, self.acquisition = union, stretches, acquisition
+        self.known_errors, self.pool, self.tick = known_errors, pool, tick
+        self.dimension = stretches.points.shape[1]
+        self.batches: list[Likelihood] = []
+
+    def vector(self, p: Parameters) -> Floats:
+        errors = np.log(p.errors[1:]) if self.known_errors is None else []
+        offset = p.offset / self.acquisition.median_step
+        return np.concatenate([np.log([p.D, p.outliers]), offset, errors])
+
+    def parameters(self, x: Floats) -> Parameters:
+        offset, fitted = np.split(x[2:], [self.dimension])
+        errors = np.exp(np.append(fitted[:1], fitted)) if fitted.size else self.known_errors
+        assert errors is not None
+        return Parameters(
+            math.exp(x[0]), errors, offset * self.acquisition.median_step, math.exp(x[1])
+        )
+
+    def set_up(self, x: Floats) -> bool:
+        """Set the likelihood up round `x` if the present set-up does not serve; say if it was."""
+        p = self.parameters(x)
+        if self.batches and self.batches[0].serves(p):
+            return False
+        self.batches.clear()
+        self.batches += self.pool.map(
+            lambda batch: Likelihood(self.union, batch, self.acquisition, p),
+            self.stretches.batches(_BATCH),
+        )
+        return True
+
+    def __call__(self, x: Floats) -> Floats:
+        p = self.parameters(x)
+        terms = np.concatenate(list(self.pool.map(lambda batch: batch.terms(p), self.batches)))
+        self.tick()
+        return terms + _FEWEST_OUTLIERS * x[1]
+
+
+def maximise(objective: Objective, start: Parameters) -> Maximum:
+    """Newton's method, with the outer product of the points' scores as the curvature (BHHH)."""
+    x, errors_from = objective.vector(start), 2 + objective.dimension
+    low, high = np.full(len(x), -np.inf), np.full(len(x), np.inf)
+    low[errors_from:] = math.log(FINEST_ERROR * objective.acquisition.median_step)
+    low[0] = math.log(start.errors.min() ** 2 / (50 * objective.acquisition.interval))
+    high[:2] = x[0] + math.log(30), math.log(0.6)
+    objective.set_up(x)
+    terms = objective(x)
+    for _ in range(_ITERATIONS):
+        # D comes last, since the others can use the table of the propagator that is there.
+        nudged = [objective(x + _DELTA * unit) for unit in np.eye(len(x))[::-1]]
+        scores = (np.array(nudged[::-1]) - terms) / _DELTA
+        gradient = scores.sum(axis=1)
+        information = np.einsum("in,jn->ij", scores, scores) + np.eye(len(x))
+        information[1, 1] = max(information[1, 1] - gradient[1], information[1, 1] / 10)
+        free = ~((x <= low) & (gradient < 0) | (x >= high) & (gradient > 0))
+        covariance = np.zeros_like(information)
+        covariance[np.ix_(free, free)] = _inverse(information[np.ix_(free, free)])
+        step = covariance @ gradient
+        if step @ gradient < 0.1:
+            x = np.clip(x + step, low, high)
+            break
+        step[1] = math.log(np.clip(1 + step[1], 0.02, 5))  # the likelihood is linear in the share
+        step /= max(1.0, 2 * np.abs(np.delete(step, 1)).max())
+        x, terms = _advance(objective, x, terms, np.clip(x + step, low, high) - x, gradient)
+    else:
+        warn("the search for the most likely D did not settle, so D and its error are unreliable")
+    if not free[0]:
+        raise _unmeasurable(math.exp(x[0]), too_slow=bool(x[0] <= low[0]))
+
+    # The other parameters follow D along the ridge of the likelihood.
+    error, ridge = math.sqrt(covariance[0, 0]), covariance[0] / covariance[0, 0]
+    trials = _TRIALS * min(error, 0.1)
+    profile = np.array([objective(np.minimum(x + t * ridge, high)).sum() for t in trials])
+    profile -= profile[len(trials) // 2]
+    curvature = max(-2 * np.polyfit(trials, profile, 2)[0], 0.1 / error**2)
+    # The sandwich estimate allows for points that are not independent, or not as the model says.
+    blocks = np.add.reduceat(ridge @ scores, np.arange(0, scores.shape[1], _BLOCK))
+    error = max(math.sqrt(blocks @ blocks) / curvature, curvature**-0.5)
+    p = objective.parameters(x)
+    doubts = np.concatenate([batch.filter(p).doubts for batch in objective.batches])
+    return Maximum(p, error, scores[0], doubts, p.D * np.exp(trials), profile)
+
+
+def _inverse(information: Floats) -> Floats:
+    """The inverse of a symmetric matrix, made positive definite if it is not."""
+    scale = np.outer(*[np.diag(information) ** -0.5] * 2)
+    values, vectors = np.linalg.eigh(information * scale)
+    return scale * (vectors / np.maximum(np.abs(values), 1e-2) @ vectors.T)
+
+
+def _advance(
+    objective: Objective, x: Floats, terms: Floats, step: Floats, gradient: Floats
+) -> tuple[Floats, Floats]:
+    """Take the step, or as much of it as a parabola through both its ends advises."""
+    changed = objective.set_up(x + step)  # values from two set-ups cannot be compared
+    new = objective(x + step)
+    slope, gain = float(step @ gradient), float(np.sum(new - terms))
+    if changed or gain > 0.15 * slope or slope <= 0:
+        return x + step, new
+    x = x + step * max(slope / (2 * (slope - gain)), 0.1)
+    return x, objective(x)
+
+
+def _unmeasurable(D: float, *, too_slow: bool) -> ValueError:
+    if too_slow:
+        return ValueError(
+            f"the steps are no longer than the localisation error explains, so D is below {D:.2g} "
+            "and cannot be measured; take frames further apart, or check "
+            + option("localisation_error")
+        )
+    return ValueError(
+        f"the likelihood still rises at D = {D:.2g}, so the tracks set no upper limit on it; the "
+        "frames are too far apart for this network, or the tracker's linking distance is too short"
+    )

@@ -1,0 +1,156 @@
+"""The exact propagator between the sites of neighbouring edges, for any D and lag in a range.
+
+With a = sqrt(s), the Laplace transform of the density at y on edge f, from x on edge e, is the free
+wave exp(-a |x - y|) / 2a if e is f, plus
+
+    sum over the ends p of e and q of f of exp(-a x_p) S_pq exp(-a y_q),
+
+where x_p is the distance from x to the end p. S holds every path through the junctions, and does
+not depend on D or on time. Since all edges have one spacing, the propagator from site i to site j
+is then a function of i + j plus a function of j - i. Those two are what is tabulated.
+"""
+
+import math
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+from scipy.sparse.linalg import splu
+from scipy.spatial import KDTree
+
+from netdiff._checks import Floats, Ints, require_memory
+from netdiff.analytic.inversion.contours import hyperbola
+from netdiff.inference.tracks.kernels import tabulate
+from netdiff.inference.tracks.sites import Quadrature, Union
+from netdiff.network.paths import offsets_of, ranges
+
+Complexes = NDArray[np.complex128]
+
+REACH = 5.0  # paths longer than this many r.m.s. steps are neglected
+_DIGITS = 14.0  # the error of the inversion is exp(-14), or 1e-6
+_SHORTEST = 1e-3  # in spacings; shorter edges would lose digits, and are taken to be this long
+_TILE = 24  # the fewest edges whose neighbourhood is solved at once
+
+
+class Propagator:
+    """Tables for `wanted` rows of (edge, edge, lag class), while D t stays between two limits.
+
+    Row r has 2 m entries from `offsets[r]` on, where m + 1 is the number of sites on its two edges:
+    the function of i + j, and then that of j - i from its lowest value on. Densities are per volume.
+    """
+
+    def __init__(
+        self, union: Union, sites: Quadrature, wanted: Ints, earliest: float, latest: float
+    ) -> None:
+        self.contour = hyperbola(latest, latest / earliest, _DIGITS)
+        roots, reach = np.sqrt(self.contour.s), REACH * math.sqrt(2 * latest)
+        first, second, classes = wanted.T
+        _, unique, pair = np.unique(first << 32 | second, return_index=True, return_inverse=True)
+        self.offsets = offsets_of(2 * (sites.counts[first] + sites.counts[second] - 1))
+        require_memory(
+            24.0 * self.offsets[-1] + 256.0 * len(unique) * len(roots),
+            "the propagator between neighbouring edges",
+            "merge the short edges of the network, or fit a part of the cell",
+        )
+        lengths = np.maximum(union.lengths, _SHORTEST * sites.spacing)
+        e, f = first[unique], second[unique]
+        self.scattering = _scattering(union._replace(lengths=lengths), e, f, roots, reach)
+        margins = sites.margins[e] + sites.margins[f]
+        self.scattering *= np.exp(-margins[:, None] * roots)[:, None, None]
+
+        self.spacing = sites.spacing
+        distances = sites.spacing * np.arange(math.ceil(1.2 * reach / sites.spacing) + 1)
+        waves = np.exp(-roots[:, None] * distances)
+        self.waves = np.stack([waves.real, waves.imag])
+        self.rows = np.column_stack([pair, classes])
+        self.free = np.where(first == second, 1 / union.areas[first], 0.0)
+
+    def table(self, spreads: Floats) -> Floats:
+        """The entries of all rows, given D t for each lag class."""
+        weights = self.contour.weights * np.exp(spreads[:, None] * self.contour.s)
+        distances = self.spacing * np.arange(self.waves.shape[2])
+        widths = np.sqrt(2 * spreads)[:, None]
+        gaussians = np.exp(-0.5 * (distances / widths) ** 2) / (math.sqrt(2 * np.pi) * widths)
+        reaches = np.count_nonzero(distances <= 1.2 * REACH * widths, axis=1)
+        return tabulate(
+            self.rows,
+            self.offsets,
+            self.scattering,
+            self.free,
+            self.waves,
+            weights,
+            gaussians,
+            reaches,
+        )
+
+
+def _scattering(union: Union, e: Ints, f: Ints, roots: Complexes, reach: float) -> Complexes:
+    """S for the pairs of edges e and f, with shape (pairs, 2, 2, contour points)."""
+
+    def unmixed(values: Complexes, edges: Ints) -> Complexes:
+        """From values at the two ends of an edge, on axis 1, to the waves that leave these ends."""
+        exponent = (union.lengths[edges, None] * roots)[:, None, None]
+        return (values - np.exp(-exponent) * values[:, ::-1]) / -np.expm1(-2 * exponent)
+
+    result = unmixed(_between_nodes(union, e, f, roots, reach).swapaxes(1, 2), f).swapaxes(1, 2)
+    same = np.flatnonzero(e == f)
+    for end in range(2):  # the free wave is counted apart
+        result[same, end, end] -= 1 / (2 * roots * union.areas[e[same], None])
+    return np.ascontiguousarray(unmixed(result, e))
+
+
+def _between_nodes(union: Union, e: Ints, f: Ints, roots: Complexes, reach: float) -> Complexes:
+    """The Green's function from each end of the edges e, which are sorted, to each end of f.
+
+    Within the times of interest nothing gets further than `reach`. So the node equations are solved
+    for one small neighbourhood at a time, and the work is linear in the size of the network.
+    """
+    result = np.zeros((len(e), 2, 2, len(roots)), np.complex128)
+    if not len(e):
+        return result
+    sources, firsts, counts = np.unique(e, return_index=True, return_counts=True)
+    chords = np.linalg.norm(np.diff(union.nodes[union.ends], axis=1)[:, 0], axis=1)
+    reach *= max(1.0, float(np.quantile(chords / union.lengths, 0.95)))  # a drawing may exaggerate
+    tree, tails = KDTree(union.nodes), union.nodes[union.ends[sources, 0]]
+    crowd = tree.query_ball_point(tails[:: len(tails) // 50 + 1], reach, return_length=True).mean()
+    half_edges = np.argsort(union.ends.ravel(), kind="stable")
+    degrees = np.bincount(union.ends.ravel(), minlength=len(union.nodes))
+    first_halves = offsets_of(degrees)
+
+    order = KDTree(tails).indices  # neighbours in this order are neighbours in space
+    for tile in np.array_split(order, math.ceil(len(order) / np.clip(crowd, _TILE, 200))):
+        starts = np.unique(union.ends[sources[tile]])
+        nodes = np.unique(np.concatenate(tree.query_ball_point(union.nodes[starts], reach)))
+        nodes = nodes[degrees[nodes] > 0]
+        halves = half_edges[ranges(first_halves[nodes], degrees[nodes])]
+        green = _solve(union, nodes, halves, starts, roots)
+        pairs = ranges(firsts[tile], counts[tile])
+        columns = np.searchsorted(starts, union.ends[e[pairs]])
+        result[pairs] = green[_places(nodes, union.ends[f[pairs]])[:, None], columns[:, :, None]]
+    return result
+
+
+def _solve(union: Union, nodes: Ints, halves: Ints, starts: Ints, roots: Complexes) -> Complexes:
+    """The Green's function over (node, start, contour point), where all other nodes absorb.
+
+    `halves` are the edge ends at `nodes`, with 2 e and 2 e + 1 for edge e. A last row holds zeros.
+    """
+    here, there = (_places(nodes, union.ends.ravel()[each]) for each in (halves, halves ^ 1))
+    exponents = roots[:, None] * union.lengths[halves // 2]
+    decay = np.exp(-exponents)
+    scale = roots[:, None] * union.areas[halves // 2] / -np.expm1(-2 * exponents)
+    inside = there < len(nodes)
+    values = np.hstack([scale * (1 + decay**2), (-2 * scale * decay)[:, inside]])  # coth, -csch
+    blocks = len(nodes) * np.arange(len(roots))[:, None]  # one for each contour point
+    rows, columns = (blocks + np.append(here, each[inside]) for each in (here, there))
+    matrix = scipy.sparse.csc_array((values.ravel(), (rows.ravel(), columns.ravel())))
+    loads = np.tile(nodes[:, None] == starts, (len(roots), 1)).astype(np.complex128)
+    factor = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, relax=1, panel_size=1)
+    green = factor.solve(loads).reshape(len(roots), len(nodes), len(starts)).transpose(1, 2, 0)
+    return np.concatenate([green, np.zeros_like(green[:1])])
+
+
+def _places(ascending: Ints, values: Ints) -> Ints:
+    """Where each value stands in a sorted list, or the length of the list if it is not there."""
+    places = np.searchsorted(ascending, values)
+    return np.where(ascending.take(places, mode="clip") == values, places, len(ascending))

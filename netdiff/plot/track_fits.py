@@ -1,0 +1,90 @@
+"""A fit of tracks: the tracks on the network, the step lengths, and the likelihood against D."""
+
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from scipy.interpolate import CubicSpline
+
+from netdiff.plot.canvas import DISTINCT_COLORS
+from netdiff.plot.curves import MEASURED, MODEL
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.figure import Figure
+
+_TRACK_POINTS = 4000  # tracks with more points in all would hide the network
+
+
+def draw(result: "xarray.Dataset", figure: Any = None) -> "Figure":
+    """Draw a result of `fit_tracks`, on a new figure or on a given one."""
+    if figure is None:
+        import matplotlib.pyplot as plt
+
+        figure = plt.figure(figsize=(11, 6.5))
+    figure.get_figure().set_layout_engine("constrained")
+    axes = figure.subplot_mosaic([["map", "steps"], ["map", "likelihood"]], width_ratios=[3, 2])
+    length = result.attrs.get("length_unit", "").replace("um", "µm")
+    in_length, per_time = (f" ({length})", f" {length}²/s") if length else ("", "")
+
+    _draw_map(axes["map"], result)
+    axes["map"].set(xlabel=f"x{in_length}", ylabel=f"y{in_length}")
+    _draw_steps(axes["steps"], result)
+    axes["steps"].set(xlabel=f"step length over one frame{in_length}", ylabel="probability density")
+    _draw_likelihood(axes["likelihood"], result)
+    axes["likelihood"].set(
+        xlabel=f"D ({per_time.strip()})" if length else "D", ylabel="log-likelihood, less its peak"
+    )
+    figure.suptitle(
+        f"D = {result.D:.3g} ± {result.D_error:.2g}{per_time} (a flat MSD gives {result.D_flat:.3g})"
+        f"\nlocalisation error {result.localisation_error:.2g} {length}, "
+        f"{result.outlier_fraction:.1%} false points, {result.attrs['n_points']:,} points in all"
+    )
+    notes = [f"Warning: {line}" for line in result.attrs.get("warnings", "").splitlines()]
+    text = "\n".join(textwrap.fill(note, 180) for note in notes)
+    figure.supxlabel(text.replace("$", r"\$"), x=0.02, ha="left", fontsize=8)
+    return figure  # type: ignore[no-any-return]
+
+
+def _draw_map(ax: Axes, result: "xarray.Dataset") -> None:
+    """The view along z, with y downwards as in the picture."""
+    lines, points = (result[name].to_numpy()[:, :2] for name in ("centre_lines", "points"))
+    false = result["false_point"].to_numpy().astype(bool)
+    tracks = np.split(points, np.flatnonzero(result["first_point"].to_numpy())[1:])
+    tracks = tracks[:: -(-len(points) // _TRACK_POINTS)]
+    ax.plot(*points[~false].T, ".", color="0.75", markersize=1.5, label="points", rasterized=True)
+    ax.add_collection(
+        LineCollection(
+            tracks, colors=DISTINCT_COLORS, linewidths=0.6, label="some tracks", zorder=2.5
+        )
+    )
+    ax.plot(*lines.T, color="black", linewidth=0.5, label="network", zorder=3)
+    ax.plot(
+        *points[false].T, "x", color="#cc0000", markersize=2.5, mew=0.5, label="false or off it"
+    )
+    low, high = points[~false].min(axis=0), points[~false].max(axis=0)
+    margin = 0.04 * np.max(high - low)
+    ax.set(xlim=(low[0] - margin, high[0] + margin), ylim=(high[1] + margin, low[1] - margin))
+    ax.set_aspect("equal")
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False, markerscale=2.5)
+
+
+def _draw_steps(ax: Axes, result: "xarray.Dataset") -> None:
+    middles = result["step_length"].to_numpy()
+    bins = np.append(0, middles + middles[0])
+    ax.stairs(result["measured_steps"], bins, fill=True, color="0.8", label="measured")
+    ax.plot(middles, result["model_steps"], color=MODEL, label="model")
+    ax.set_xlim(0, bins[-1])
+    ax.legend(frameon=False)
+
+
+def _draw_likelihood(ax: Axes, result: "xarray.Dataset") -> None:
+    trials, values = result["trial_D"].to_numpy(), result["log_likelihood"].to_numpy()
+    fine = np.linspace(trials[0], trials[-1], 100)
+    ax.plot(fine, CubicSpline(trials, values)(fine), color=MODEL)
+    ax.plot(trials, values, ".", color=MEASURED)
+    D, error = float(result.D), float(result.D_error)
+    ax.axvspan(D - 1.96 * error, D + 1.96 * error, color="0.9", label="95% interval", zorder=0)
+    ax.legend(frameon=False, loc="lower center")
