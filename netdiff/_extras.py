@@ -16,7 +16,7 @@ def require(module: str, extra: str) -> ModuleType:
     try:
         return import_module(module)
     except ImportError as error:
-        # The distribution is not on the package index, but the packages of its extras are.
+        # netdiff itself cannot be installed by name, but the packages of its extras can.
         packages = " ".join(_packages(extra))
         raise MissingExtraError(
             f"this needs the extra {_DISTRIBUTION}[{extra}] ({error}). In the folder of "

@@ -4,18 +4,19 @@ A message never spells Python syntax itself. It calls `option` or `spelled`, and
 runs `in_terminal`. tests/test_messages.py holds every message to that.
 """
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-_TERMINAL = ContextVar("terminal", default=False)
+_TERMINAL: ContextVar[Mapping[str, str] | None] = ContextVar("terminal", default=None)
 
 
 @contextmanager
-def in_terminal() -> Iterator[None]:
-    """Within this, messages name flags."""
-    token = _TERMINAL.set(True)
+def in_terminal(renamed: Mapping[str, str] | None = None) -> Iterator[None]:
+    """Within this, messages name flags. `renamed` gives those that have another name for now."""
+    token = _TERMINAL.set(renamed or {})
     try:
         yield
     finally:
@@ -24,7 +25,9 @@ def in_terminal() -> Iterator[None]:
 
 def spelled(python: str, terminal: str) -> str:
     """One of two wordings, for advice that differs by more than the name of an option."""
-    return terminal if _TERMINAL.get() else python
+    if (renamed := _TERMINAL.get()) is None:
+        return python
+    return re.sub(r"--[\w-]+", lambda flag: renamed.get(flag[0], flag[0]), terminal)
 
 
 def option(name: str, value: Any = ..., *, flag: str | None = None) -> str:

@@ -100,7 +100,7 @@ def _analyse(arguments: Namespace) -> int:
     if "files" in arguments and arguments.summary:
         batches.save_rows(arguments.summary, summaries)
     print(text, flush=True)
-    return int(any("error" in summary for summary in summaries))
+    return int(len(runs) > 1 and any("error" in summary for summary in summaries))
 
 
 def _summary(arguments: Namespace) -> dict[str, Any]:

@@ -45,7 +45,7 @@ def network_arguments(arguments: Namespace, file: str) -> Namespace:
 def read_network(arguments: Namespace, file: str | None = None) -> nd.Network:
     """The network in the command's file, or in `file`, as the flags read and edit it."""
     arguments = network_arguments(arguments, file or arguments.file)
-    with in_terminal():
+    with in_terminal(arguments.renamed_flags):
         return edited(nd.read(arguments.file, **read_options(arguments)), arguments)
 
 

@@ -65,9 +65,9 @@ def read(
         One of nc, net, mat, gnet, vtk, swc, graphml, csv, tsv, xlsx, tif, png, pgm, czi, lif, nd2.
         By default the file's ending, or else what its content shows.
     scale : a number, or one per axis with x first, optional
-        Multiplies coordinates, lengths and radii, and its cube volumes. Unequal factors are refused
-        where their effect cannot be known: on radii, and on a stated length that is not that of
-        the edge's drawing. For an image they belong in `pixel_size`.
+        Multiplies coordinates, lengths and radii, and volumes by its cube. Unequal factors are
+        refused where their effect cannot be known: on radii, and on a stated length that differs
+        from that of the edge's path. For an image, give them in `pixel_size`.
     radii : bool or str
         Whether to take the tubes' radii from the file, or the name of the column or array that
         holds them. A .nc file, and any file with volumes, always keeps its radii.

@@ -1,4 +1,4 @@
-"""What a file may hold or claim. Readers check before they allocate."""
+"""The largest sizes that are read. Readers check them before they allocate memory."""
 
 from os import PathLike
 from pathlib import Path

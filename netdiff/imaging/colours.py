@@ -23,8 +23,8 @@ def grey_of(layers: NDArray[Any], alpha: bool, name: object) -> NDArray[Any] | N
             visible = opacity > 0
             if count_colours(layers[:, ~visible]) > 1:
                 warn(
-                    f"{name}: the last sample is read as opacity, so pixels where it is zero count "
-                    "as background; if it is a channel like the others, choose one channel"
+                    f"{name}: pixels where the last sample, the opacity, is zero are read as "
+                    "background; if that sample is a channel like the others, choose one channel"
                 )
             if (
                 count_colours(layers[:, visible]) == 1

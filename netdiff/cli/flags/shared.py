@@ -93,7 +93,8 @@ def add_reading(parser: ArgumentParser, prefix: str = "") -> None:
                 section.add_argument(flag, **options)
             except ArgumentError:  # the flag is taken
                 flags[flag], values[name] = f"--{prefix}{flag[2:]}", prefix.replace("-", "_") + name
-                section.add_argument(flags[flag], **options | {"dest": values[name]})
+                options["dest"] = values[name]
+                section.add_argument(flags[flag], **options)
 
         return add
 

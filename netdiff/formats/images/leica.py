@@ -49,5 +49,5 @@ def _stamps(image: Any, tile: int) -> tuple[float, ...]:
     sizes = {axis: count for axis, count in image.sizes.items() if axis not in ("Y", "X", "S")}
     if image.timestamps is None or len(image.timestamps) != np.prod([*sizes.values()]):
         return ()
-    place = tuple({"T": slice(None), "M": tile}.get(axis, 0) for axis in sizes)
+    place: Any = tuple({"T": slice(None), "M": tile}.get(axis, 0) for axis in sizes)
     return seconds(np.ravel(np.reshape(image.timestamps, [*sizes.values()])[place]))

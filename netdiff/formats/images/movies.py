@@ -232,8 +232,10 @@ def _sizes(name: str, stacks: list[Stack], pixel_size: Any) -> dict[str, float]:
         warn_of_other_sizes(name, calibration.sizes, given)
     sizes = {**calibration.sizes, **given}
     if "z" in axes and "z" not in sizes:
-        as_movie = "" if "T" in stacks[0].axes else f"; if it is a movie, give {option('interval')}"
-        raise ValueError(f"{name} is a stack that states no z step; {three_sizes()}{as_movie}")
+        raise ValueError(
+            f"{name} is a stack that states no z step; {three_sizes()}, or give "
+            f"{option('interval')} if its planes are frames"
+        )
     if not set(axes) <= set(sizes):
         raise ValueError(f"{name} states no pixel size; give it in um with {option('pixel_size')}")
     for stack in stacks[1:]:

@@ -21,7 +21,7 @@ def read_picture(file: Path) -> list[Stack]:
 
 
 def _plane(page: Any) -> Stack:
-    pixels = np.array(page.copy())  # the copy raises if the file breaks off; numpy would not
+    pixels = np.array(page.copy())  # the copy raises if the file is truncated; numpy would not
     return Stack(
         pixels, "YXS"[: pixels.ndim], alpha="A" in page.getbands(), palette=palette_of(page)
     )

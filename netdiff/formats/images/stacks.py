@@ -19,8 +19,8 @@ LISTED = 30  # names of series in a message
 class Stack(NamedTuple):
     """One of the arrays in a file.
 
-    Its axes are X, Y, Z, T(ime), C(hannel), S for the samples of a colour, and Q where an array
-    was saved without names. Any other letter is an axis of unknown meaning too.
+    Its axes are X, Y, Z, T(ime), C(hannel), S for the samples of a colour, and Q for an axis
+    without a name. Any other letter also stands for an axis of unknown meaning.
     """
 
     pixels: NDArray[Any]

@@ -17,8 +17,8 @@ from netdiff.formats.images.calibration import Calibration, from_ome, from_tags
 from netdiff.formats.images.stacks import Stack, chosen_series, decoding
 
 OPACITIES = (1, 2)  # the values of the tag ExtraSamples that mean alpha; 0 is any other channel
-DAMAGE = ("offset", "cannot handle", "failed to reshape")  # in what tifffile logs as mere warnings
-DEALT_WITH = ("invalid shaped series metadata", "OME series failed to read")  # in its errors
+DAMAGE = ("offset", "cannot handle", "failed to reshape")  # signs of it in tifffile's warnings
+HANDLED = ("invalid shaped series metadata", "OME series failed to read")  # errors that do no harm
 
 
 def is_tiff(file: Path) -> bool:
@@ -61,7 +61,7 @@ def files_of_set(file: Path) -> set[Path]:
 
 @contextmanager
 def _opened(file: Path) -> Iterator[Any]:
-    """tifffile only logs that a file breaks off, and returns the pages before the break."""
+    """Open a TIFF, and raise if it is truncated. tifffile would only log that, and go on."""
     tifffile = require("tifffile", "images")
     logger, log = logging.getLogger("tifffile"), BufferingHandler(capacity=10**6)
     logger.addHandler(log)
@@ -69,24 +69,25 @@ def _opened(file: Path) -> Iterator[Any]:
         with decoding(file), tifffile.TiffFile(file) as tiff:
             yield tiff
             for record in log.buffer:
-                if _tells_of_damage(record):
+                if _reports_damage(record):
                     raise ValueError(record.getMessage())
     finally:
         logger.removeHandler(log)
 
 
-def _tells_of_damage(record: logging.LogRecord) -> bool:
+def _reports_damage(record: logging.LogRecord) -> bool:
     message = record.getMessage()
-    if any(sign in message for sign in DEALT_WITH):
+    if any(sign in message for sign in HANDLED):
         return False
     return record.levelno >= logging.ERROR or any(sign in message for sign in DAMAGE)
 
 
 def _described_series(tiff: Any) -> list[Any]:
-    """The series that the file's metadata lay out.
+    """The series that the file's metadata describe.
 
-    Without any, tifffile sorts pages by their look, which loses their order and their own tags.
-    It also loses or misapplies a layout if other pages, such as a thumbnail, follow its own.
+    Without metadata, tifffile groups pages by shape and type, which loses their order and their
+    tags, so such series are left out. It also drops or misreads the metadata if extra pages, such
+    as a thumbnail, follow the described ones; then the series is built here.
     """
     first, imagej = tiff.pages.first, tiff.imagej_metadata
     if imagej and not tiff.is_ome:
@@ -105,7 +106,7 @@ def _described_series(tiff: Any) -> list[Any]:
 
 
 def _leading(tiff: Any, shape: tuple[int, ...], axes: str, kind: str) -> Any:
-    """The series of as many pages from the first on as fill `shape`."""
+    """A series of the first pages, as many as are needed to fill `shape`."""
     first = tiff.pages.first
     pages = [tiff.pages.get(index) for index in range(math.prod(shape) // first.size)]
     return require("tifffile", "images").TiffPageSeries(pages, shape, first.dtype, axes, kind=kind)
@@ -117,7 +118,7 @@ def _is_preview(part: Any) -> bool:
 
 
 def _require_whole(part: Any) -> None:
-    """Some versions of tifffile pad a strip that breaks off with zeros."""
+    """Some versions of tifffile pad a truncated strip with zeros."""
     for page in part.pages if hasattr(part, "kind") else [part]:
         ends = [sum(strip) for strip in zip(page.dataoffsets, page.databytecounts, strict=False)]
         if max(ends, default=0) > page.parent.filehandle.size:
@@ -146,13 +147,16 @@ def _ome(tiff: Any) -> ElementTree.Element:
 
 
 def _other_files(ome: ElementTree.Element, within: ElementTree.Element) -> list[str]:
-    """The names of the files, this one aside, that hold planes."""
+    """The names of the other files that hold planes."""
     links = within.iterfind(".//{*}UUID[@FileName]")
     return sorted({link.attrib["FileName"] for link in links if link.text != ome.get("UUID")})
 
 
 def _check_set(file: Path, ome: ElementTree.Element, described: list[Any]) -> str:
-    """Refuse an image with gaps, which tifffile fills with zeros. Name what else is left out."""
+    """Refuse an image with missing planes, which tifffile fills with zeros.
+
+    Returns a description of any other missing part of the set, or "".
+    """
     missing = ", ".join(
         name for name in _other_files(ome, ome) if not (file.parent / name).exists()
     )

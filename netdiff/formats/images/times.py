@@ -22,7 +22,7 @@ def frame_times(name: object, parts: Sequence[Part], interval: float | None) -> 
     if interval is not None:
         stated = [times for times in (own if stamps is None else [stamps]) if times is not None]
         _warn_of_other_steps(name, stated, interval)
-        return interval * np.arange(count)
+        return interval * np.arange(count, dtype=np.float64)
     if stamps is not None:
         return np.round(stamps - stamps[0], 6)  # finer digits are rounding errors of a date
     if count == 1:
@@ -39,7 +39,7 @@ def frame_times(name: object, parts: Sequence[Part], interval: float | None) -> 
         )
     if len(parts) > 1 and count > len(parts):
         warn(f"the parts of {name} do not state when each began, so no pause is put between them")
-    return steps.mean() * np.arange(count)
+    return steps.mean() * np.arange(count, dtype=np.float64)
 
 
 def stamps_of(parts: Sequence[Part]) -> Floats | None:
@@ -59,7 +59,7 @@ def _own_times(calibration: Calibration, count: int) -> Floats | None:
     """At least two times that show the steps of one part: its stamps, or else its interval."""
     if count > 1 and (stamps := stamps_of([(calibration, count)])) is not None:
         return stamps
-    return calibration.interval * np.arange(2) if calibration.interval else None
+    return np.array([0, calibration.interval]) if calibration.interval else None
 
 
 def _step(times: Floats) -> float:
@@ -67,18 +67,18 @@ def _step(times: Floats) -> float:
 
 
 def _warn_of_other_steps(name: object, stated: list[Floats], interval: float) -> None:
+    given = option("interval", int(interval) if interval.is_integer() else interval)
     for times in (times for times in stated if times.size > 1):
         steps = np.diff(times)
         if is_uneven(steps):
             warn(
                 f"{name} has uneven time stamps, from {steps.min():g} to {steps.max():g} s apart, "
-                f"but {option('interval', interval)} is used; leave it out to use the stamps"
+                f"but {given} is used; leave it out to use the stamps"
             )
             return
         if abs(_step(times) / interval - 1) > ROUNDING:
             warn(
-                f"{name} states {_step(times):g} s between frames, but "
-                f"{option('interval', interval)} is used; check it, unless your unit of time is "
-                "not the second"
+                f"{name} states {_step(times):g} s between frames, but {given} is used; check it, "
+                "unless your unit of time is not the second"
             )
             return
