@@ -1,87 +1,155 @@
 """`netdiff frap`: predict a recovery, or fit D to one."""
 
+import re
 import warnings
-from argparse import Namespace
+from argparse import ArgumentTypeError, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import netdiff as nd
-from netdiff._checks import positive, warn
+from netdiff._checks import positive, recorded, warn
+from netdiff._spelling import in_terminal
 from netdiff.cli.flags.curves import CURVE_OPTIONS
-from netdiff.cli.inputs import named_nodes, read_network, read_options, reservoirs_of
+from netdiff.cli.flags.shared import disc
+from netdiff.cli.inputs import named_nodes, read_image, read_network, read_options, reservoirs_of
 from netdiff.cli.outputs import Report, draw_map, is_image, new_figure
-from netdiff.formats.images.border import open_border
-from netdiff.formats.tables.recovery import read_curve
+from netdiff.network.regions import Region, area
 
 if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
 
-_MEASURED, _MODEL = "0.35", "#d55e00"
-
 
 def frap(arguments: Namespace) -> Report:
-    net = read_network(arguments)
-    options = {name: getattr(arguments, name) for name in CURVE_OPTIONS}
-    if arguments.curve is None:
-        for name in (name for name, value in options.items() if value is not None):
-            raise ValueError(f"--{name.replace('_', '-')} needs --curve")
-    elif arguments.D is not None or arguments.until is not None:
+    for_fits = (*CURVE_OPTIONS, "reference_region", "bleach_duration")
+    given = [name for name in for_fits if getattr(arguments, name) is not None]
+    if arguments.curve is None and given:
+        raise ValueError(f"--{given[0].replace('_', '-')} needs --curve")
+    if arguments.curve is not None and (arguments.D is not None or arguments.until is not None):
         raise ValueError("-D and --until are for a prediction; leave them out to fit --curve")
 
-    spot, opened = nd.disc(*arguments.disc), named_nodes(net, arguments.open, "--open")
-    if arguments.open_border:
-        net, at_border = _open_border(net, arguments)
-        opened += at_border
-    elif arguments.open_border is None and not opened and _touches_border(net, arguments):
-        warn(
-            "tubes touch the border of the image, and were taken to end there; say which is so, "
-            "with --open-border or --no-open-border"
-        )
+    pixel_size = _pixel_size(arguments)
+    if not is_image(arguments):  # then --pixel-size is only for the regions and the table's Area
+        arguments = Namespace(**vars(arguments) | {"pixel_size": None})
+    net, opened = _opened(read_network(arguments), arguments)
+    spot = spot_of(arguments, pixel_size)
+    assert spot is not None
     summary = {"units": net.units, "spot": repr(spot), **reservoirs_of(net), "open_nodes": opened}
+    if arguments.disc and (net.y_down or pixel_size):
+        summary["origin"] = "the first pixel's centre; subtract half a pixel from Fiji's X and Y"
     if arguments.curve is None:
         result, found = _predict(net, spot, opened, arguments)
     else:
-        options["columns"] = options.pop("curve_columns")
-        curve = read_curve(arguments.curve, **options)
-        result = nd.fit_frap(net, spot, curve.times, curve.signal, open_nodes=opened)
-        found = {"curve": f"{arguments.curve}, column {curve.name}", "frames": len(curve.times)}
-        found |= {str(name): value.item() for name, value in result.items() if not value.ndim}
+        result, found = _fit(net, spot, opened, pixel_size, arguments)
+    curves = result[[name for name, value in result.items() if value.ndim]]
     return Report(
         summary | found,
-        lambda: result if not str(arguments.output).lower().endswith(".csv") else _curves(result),
+        lambda: curves if str(arguments.output).lower().endswith(".csv") else result,
         lambda: _draw(net, spot, opened, result, arguments),
     )
 
 
-def _curves(result: "xarray.Dataset") -> "xarray.Dataset":
-    return result[[name for name, value in result.items() if value.ndim]]
+def spot_of(arguments: Namespace, pixel_size: Any) -> Region | None:
+    """The region of --disc or --roi, if either was given."""
+    if arguments.roi is not None:
+        return _read_roi(arguments.roi, pixel_size)
+    return None if arguments.disc is None else nd.disc(*arguments.disc)
 
 
-def _open_border(net: nd.Network, arguments: Namespace) -> tuple[nd.Network, list[Any]]:
+def _read_roi(text: str, pixel_size: Any) -> Region:
+    if pixel_size is None:
+        raise ValueError(f"{text} counts pixels; give their size with --pixel-size")
+    parts = re.fullmatch(r"(?i)(.+\.zip):(.+)", text)
+    return nd.read_roi(parts[1] if parts else text, pixel_size, name=parts[2] if parts else None)
+
+
+def _pixel_size(arguments: Namespace) -> Any:
+    """In the network's unit of length, or None if it is unknown."""
     if not is_image(arguments):
-        raise ValueError("--open-border needs a mask, which has a border; name nodes with --open")
-    net, ids = open_border(net, arguments.file, **read_options(arguments))
-    if not ids.size:
-        warn("--open-border: no tube touches the border of the image, so none is open")
-    return net, ids.tolist()
+        if arguments.pixel_size is not None and arguments.scale is not None:
+            raise ValueError(
+                "with --scale it is unclear in which unit --pixel-size is; save the scaled network "
+                "with 'netdiff convert' first"
+            )
+        return arguments.pixel_size
+    with warnings.catch_warnings(action="ignore"):  # reading the network repeats them
+        spacing = read_image(arguments).spacing
+    return tuple(
+        (np.ones(2) if spacing is None else spacing[-2:]) * np.ravel(arguments.scale or 1)[0]
+    )
 
 
-def _touches_border(net: nd.Network, arguments: Namespace) -> bool:
-    with warnings.catch_warnings(action="ignore"):
-        return is_image(arguments) and bool(_open_border(net, arguments)[1])
+def _opened(net: nd.Network, arguments: Namespace) -> tuple[nd.Network, list[Any]]:
+    """The network, and the nodes where its tubes go on to the rest of the cell."""
+    opened = named_nodes(net, arguments.open, "--open")
+    picture, options = arguments.file if is_image(arguments) else None, read_options(arguments)
+    if arguments.open_border:
+        net, ends = nd.open_ends(net, picture, **options)
+        return net, opened + ends.tolist()
+    if arguments.open_border is None and not opened:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                ends = nd.open_ends(net, picture, **options)[1]
+        except ValueError:  # a network that has no picture
+            return net, opened
+        if ends.size:
+            warn(
+                "tubes touch the border of the picture, and were taken to end there; say whether "
+                "they go on, with --open-border or --no-open-border"
+            )
+    return net, opened
+
+
+def _fit(
+    net: nd.Network, spot: Region, opened: list[Any], pixel_size: Any, arguments: Namespace
+) -> tuple["xarray.Dataset", dict[str, Any]]:
+    options = {name.removeprefix("curve_"): getattr(arguments, name) for name in CURVE_OPTIONS}
+    duration = positive("--bleach-duration", arguments.bleach_duration or 0, zero=True)
+    with recorded() as messages:
+        with in_terminal({f"--{x}": f"--curve-{x}" for x in ("sheet", "encoding", "decimal")}):
+            curve = nd.read_curve(
+                arguments.curve, duration=duration, region=spot, pixel_size=pixel_size, **options
+            )
+        result = nd.fit_frap(
+            net,
+            spot,
+            curve.times,
+            curve.signal,
+            open_nodes=opened,
+            background=curve.background,
+            reference=curve.reference,
+            reference_region=_reference_region(arguments.reference_region, pixel_size),
+            duration=duration,
+        )
+    result.attrs["warnings"] = "\n".join(messages)
+    found = {"curve": f"{arguments.curve}, column {curve.name}", "frames": len(curve.times)}
+    found |= {str(name): value.item() for name, value in result.items() if not value.ndim}
+    return result, found | {"sensitivity": result.attrs["sensitivity"]}
+
+
+def _reference_region(text: str | None, pixel_size: Any) -> Region | str | None:
+    if text in (None, "all"):
+        return text
+    assert text is not None
+    if re.search(r"(?i)\.(roi|zip)\b", text) or Path(text).is_file():
+        return _read_roi(text, pixel_size)
+    try:
+        return nd.disc(*disc(text))
+    except ArgumentTypeError:
+        raise ValueError(f"--reference-region must be all, a ROI or X,Y,R, got {text!r}") from None
 
 
 def _predict(
-    net: nd.Network, spot: Any, opened: list[Any], arguments: Namespace
+    net: nd.Network, spot: Region, opened: list[Any], arguments: Namespace
 ) -> tuple["xarray.Dataset", dict[str, Any]]:
     D = 1.0 if arguments.D is None else positive("-D", arguments.D)
-    wide = np.append(arguments.disc[1] ** 2 / D * np.geomspace(1e-6, 1e8, 2801), np.inf)
+    size = arguments.disc[1] ** 2 if arguments.disc else area(spot) / np.pi
+    wide = np.append(size / D * np.geomspace(1e-6, 1e8, 2801), np.inf)
     *course, plateau = nd.frap(net, spot, wide, open_nodes=opened, D=D).values
     if plateau < 1e-9:
-        raise ValueError("--disc holds only whole pieces of the network, which never recover")
+        raise ValueError("the spot holds only whole pieces of the network, which never recover")
     half, most = np.interp([plateau / 2, 0.95 * plateau], np.maximum.accumulate(course), wide[:-1])
     until = most if arguments.until is None else positive("--until", arguments.until)
     signal = nd.frap(net, spot, until * np.linspace(0, 1, 201) ** 2, open_nodes=opened, D=D)
@@ -90,31 +158,21 @@ def _predict(
 
 
 def _draw(
-    net: nd.Network, spot: Any, opened: list[Any], result: "xarray.Dataset", arguments: Namespace
+    net: nd.Network, spot: Region, opened: list[Any], result: "xarray.Dataset", arguments: Namespace
 ) -> "Figure":
-    """The network with the spot; and the prediction, or the data, the fit and the residuals."""
-    figure, fitted = new_figure(11, 5), "fitted" in result
+    """The network with the spot, beside the fit or the prediction."""
+    from netdiff.plot import curves
+
+    figure = new_figure(11, 5)
     figure.set_layout_engine("constrained")
     left, right = figure.subfigures(1, 2, squeeze=False)[0]
-    draw_map(net, arguments, on=left, regions=[spot], targets=opened)
+    draw_map(net, arguments, on=left, regions=[spot], open_nodes=opened)
     left.axes[0].set_title("the spot" + ", and the open ends" * bool(opened))
-    axes = right.subplots(
-        1 + fitted, sharex=True, height_ratios=[3, 1][: 1 + fitted], squeeze=False
-    )
-    top, bottom, result = axes[0, 0], axes[-1, 0], result.sortby("time")
-    unit = f" {net.units}²/s" if net.units else ""
-    if fitted:
-        dots = {"marker": ".", "linestyle": "none", "color": _MEASURED}
-        after = result.sel(time=result.time >= 0)
-        top.plot(result.time, result.signal, label=Path(arguments.curve).name, **dots)
-        top.plot(after.time, after.fitted, color=_MODEL, label="fit on this network")
-        top.set(ylabel="signal", title=f"D = {result.D:.3g} ± {result.D_error:.2g}{unit}")
-        top.legend(loc="lower right", frameon=False)
-        bottom.axhline(0, color=_MODEL)
-        bottom.plot(result.time, result.signal - result.fitted, **dots)
-        bottom.set_ylabel("residual")
-    else:
-        top.plot(result.time, result.predicted, color=_MODEL)
-        top.set(ylabel="level in the spot", ylim=(0, 1), title=f"D = {result.attrs['D']:g}{unit}")
-    bottom.set_xlabel("time since the bleach (s)")
+    if "fitted" in result:
+        curves.draw(result, right)
+        return figure
+    ax, unit = right.subplots(), f" {net.units}²/s" if net.units else ""
+    ax.plot(result.time, result.predicted, color=curves.MODEL)
+    ax.set(xlabel="time since the bleach (s)", ylabel="level in the spot", ylim=(0, 1))
+    ax.set_title(f"D = {result.attrs['D']:g}{unit}")
     return figure

@@ -35,9 +35,7 @@ def test_reference_cases(outlook, data_dir):
 
 
 @pytest.mark.parametrize("continuous", [False, True])
-@pytest.mark.parametrize("bundled", [0, 10**9])
-def test_against_transport_on_a_network_cut_by_hand(continuous, bundled, tmp_path, monkeypatch):
-    monkeypatch.setattr("netdiff.analytic.light.experiment._BUNDLED", bundled)
+def test_against_transport_on_a_network_cut_by_hand(continuous, tmp_path):
     net = NET.replace(radii=np.linspace(0.03, 0.08, NET.n_edges))
     net = net.replace(volumes={net.nearest_node((3, 0)): 0.05})
     ring, opened = nd.disc((0, 0), 4.0) - nd.disc((0, 0), 1.0), net.node_ids[:2]
@@ -47,7 +45,8 @@ def test_against_transport_on_a_network_cut_by_hand(continuous, bundled, tmp_pat
 
     net = net.cut(SPOT, ring)
     held = dict.fromkeys(opened, 0.0) | dict.fromkeys(net.nodes_in(SPOT) if continuous else (), 1.0)
-    course = nd.transport(net, t, initial=dict.fromkeys(net.edges_in(SPOT), 1.0), held=held, D=2.0)
+    lit = dict.fromkeys(net.edges_in(SPOT), 1.0)
+    course = nd.transport(net, t, initial=lit, reservoir_initial=0, held=held, D=2.0)
     tubes = pd.Series(np.pi * net.radii**2 * net.lengths, net.edge_ids)
     for name, region, pool in (("ring", ring, 1), ("spot", SPOT, 0)):
         edges = net.edges_in(region)
@@ -97,7 +96,8 @@ def test_the_flat_estimate_is_right_on_a_flat_membrane():
 @pytest.mark.parametrize("noise", [lambda y: 17, lambda y: 0.03 * y, lambda y: 0.03 * (900 - y)])
 def test_no_bias_honest_errors_and_no_false_alarms(noise):
     clean, rng = measured(), np.random.default_rng(3)
-    fits = [nd.fit_frap(NET, SPOT, TIMES, rng.normal(clean, noise(clean))) for _ in range(200)]
+    curves = rng.normal(clean, noise(clean), (200, clean.size))
+    fits = [nd.fit_frap(NET, SPOT, TIMES, y, sensitivities=False) for y in curves]
     D, error = np.array([(fit.D, fit.D_error) for fit in fits]).T
     assert abs(D.mean() - 1) < 0.02 and 0.90 <= np.mean(np.abs(D - 1) < 1.96 * error) <= 0.99
 
@@ -113,9 +113,13 @@ def test_no_bias_honest_errors_and_no_false_alarms(noise):
         (TIMES, lambda y: y - measured(), "flat"),
         (TIMES, lambda y: 1000 - y, "falling"),
         (TIMES, lambda y: y * np.exp(-TIMES / 100), "residuals are not noise: they follow a trend"),
-        (TIMES, lambda y: y + measured(TIMES + 0.1) - measured(), "like that of an earlier bleach"),
+        (
+            TIMES,
+            lambda y: y + (measured(TIMES + 0.1) - measured()) * (TIMES >= 0),
+            "an earlier bleach",
+        ),
         (TIMES, lambda y: y + 150 * np.isclose(TIMES, 10), "outlier at time 10"),
-        (TIMES, lambda y: y + 15 * np.sin(np.arange(y.size) / 2), "alike from frame to frame"),
+        (TIMES, lambda y: y + 15 * np.sin(np.arange(y.size) / 2), "correlated from frame to frame"),
         (TIMES[3:], None, "no frame has a negative time"),
         (TIMES, lambda y: y - 200 * (TIMES < 0), "mobile_fraction is 1.2"),
     ],

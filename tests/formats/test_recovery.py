@@ -4,7 +4,8 @@ import numpy as np
 import openpyxl
 import pytest
 
-from netdiff.formats.tables.recovery import read_curve
+from netdiff import read_curve
+from netdiff._spelling import in_terminal
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -24,7 +25,8 @@ def table(header, row, signal=SIGNAL):
 
 @pytest.fixture
 def curve(save):
-    return lambda content, **options: read_curve(save("a.csv", content), **options)
+    with in_terminal():
+        yield lambda content, **options: read_curve(save("a.csv", content), **options)
 
 
 @pytest.mark.parametrize(
@@ -132,7 +134,7 @@ def test_noise_is_not_taken_for_a_bleach(curve):
         (" ,Mean1", "{n},{y}", FRAMES | {"columns": "Mean2"}, "no one column 'Mean2'"),
         (" ,Area1", "{n},{y}", FRAMES, "no column of intensities"),
         ("Mean,Slice", "{y},{n}\n{other},{n}", FRAMES, "--curve-columns 'Mean:N'"),
-        ("Time (ms),F", "{ms},{y}", {}, "--bleach-time 1.5,"),
+        ("Time (ms),F", "{ms},{y}", {}, "--bleach-time 1.5. "),
         ("Time (ms),F", "{ms},{y}", {"bleach_time": 1500}, "--bleach-time in seconds"),
         ("Time (days),F", "{t},{y}", {}, "unit of 'Time"),
         ("time,F", "{i}{ms},{y}", FRAMES, "unequal steps"),
@@ -147,10 +149,10 @@ def test_a_doubt_names_its_flag(curve, header, row, options, message):
     ("header", "row", "old", "new", "message"),
     [
         ("t,F", "{t},{y}", "45.5", "4S.5", "line 7: 'F' must be a finite number"),
-        ("t,F", "{t},{y}", "1.0,45.5", ",45.5", "line 7: 't' is missing"),
+        ("t,F", "{t},{y}", "1.0,45.5", ",45.5", "line 7: 't' must be a number, but is missing"),
         ("t,F", "{t},{y}", "1.0,45.5", "0.5,45.5", "line 7: .*2 rows"),
         ("t,F", "{t},{y}", "-1.5", "(1.5)", "line 2: 't' must be a finite number"),
-        ("t,F", "{t},{y}", "-1.0", "NA", "line 3: 't' is missing"),
+        ("t,F", "{t},{y}", "-1.0", "NA", "line 3: 't' must be a number, but is missing"),
         ("t (ms),F", "{ms},{y},7", "", "", "line 2: 3 cells below a header of 2"),
         ("F", "{y}", "45.5", "", "line 8: the gap"),
     ],
@@ -161,7 +163,55 @@ def test_a_fault_names_its_line(curve, header, row, old, new, message):
 
 
 def test_times_that_are_guessed_or_overruled_are_reported(curve):
-    with pytest.warns(UserWarning, match="'X' holds, which was taken for seconds"):
+    with pytest.warns(UserWarning, match="'X', which was taken for seconds"):
         assert curve(table("X,Y", "{s},{y}"), bleach_frame=4).times.tolist() == TIMES
     with pytest.warns(UserWarning, match="1 s between frames, but --interval 0.5"):
         assert curve(table("[sec],Mean", "{i},{y}"), **FRAMES).times.tolist() == TIMES
+
+
+@pytest.mark.parametrize("name", ["time", "t", "Timestamp", "Time_post_bleach"])
+@pytest.mark.parametrize("step", ["{ms}", "{n}"])
+def test_whole_numbers_with_no_unit_are_in_doubt(curve, name, step):
+    with pytest.warns(UserWarning, match="--time-unit, or --interval"):
+        curve(table(f"{name},F", step + ",{y}"), bleach_frame=4)
+    found = curve(table(f"{name},F", "{ms},{y}"), bleach_frame=4, time_unit="ms")
+    assert found.times.tolist() == TIMES
+
+
+@pytest.mark.parametrize("name", ["TimeMs", "timems", "Elapsed time, msec", "t_after_bleach_ms"])
+def test_a_unit_anywhere_in_the_name_of_a_time(curve, name):
+    assert curve(table(f"{name};F", "{ms};{y}"), bleach_frame=4).times.tolist() == TIMES
+
+
+@pytest.mark.parametrize("levels", [[1, 0.9], [1, 0.2, 0.5], [1, 1], [0.7, 0.9, 1, 0.9, 0.7]])
+def test_rows_for_channels_or_planes_that_nothing_names(curve, levels):
+    clean = np.append([1000] * 5, 800 - 600 / np.sqrt(1 + np.arange(60) / 1.5))
+    rows = np.random.default_rng(5).normal(np.outer(clean, levels), 5).round(2)
+    content = "Mean\n" + "".join(f"{x}\n" for x in rows.flat)
+    with pytest.raises(ValueError, match=f"'Mean:N/{len(levels)}'"):
+        curve(content, interval=1, bleach_frame=5 * len(levels) + 1)
+    found = curve(content, interval=1, bleach_frame=6, columns=f"Mean:2/{len(levels)}")
+    assert found.signal.tolist() == rows[:, 1].tolist() and found.times[6] == 1
+
+
+def test_background_and_reference_in_rows_or_as_a_level(curve):
+    content = table("Mean,Slice", "{y},{n}\n{i},{n}\n{other},{n}")
+    found = curve(content, columns="Mean:1", background="Mean:2", reference="Mean:3", **FRAMES)
+    assert (found.background[5], found.reference[5], found.signal[5]) == (5, 88, 45.5)
+    assert curve(content, columns="Mean:1", background="7.5", **FRAMES).background == 7.5
+    with pytest.raises(ValueError, match="must be different"):
+        curve(content, columns="Mean:1", reference="Mean:1", **FRAMES)
+
+
+def test_one_faulty_frame_is_not_the_bleach(curve):
+    signal = [100, 101, 30, 100, 99, *SIGNAL[3:]]
+    content = "Mean\n" + "".join(f"{x}\n" for x in signal)
+    with pytest.raises(ValueError, match="--bleach-frame 6 or"):
+        curve(content, interval=1)
+
+
+def test_a_real_table_from_multi_measure(data_dir):
+    path, options = data_dir / "formats/fiji_frap.csv", {"interval": 1, "bleach_frame": 7}
+    found = read_curve(path, background="Mean2", reference="Mean3", **options)
+    assert (found.name, found.times[6], found.signal[6]) == ("Mean1", 0, 120.003)
+    assert (found.background[0], found.reference[0]) == (116.461, 138.647)

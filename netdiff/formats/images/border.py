@@ -1,93 +1,92 @@
-"""Where the tubes of a traced network leave the picture."""
+"""Where the tubes of a network leave its picture."""
 
 from os import PathLike
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import label
-from scipy.spatial import KDTree
 
-from netdiff._checks import Bools, Floats, Ints, floats, warn
-from netdiff.formats.images.files import load_image
-from netdiff.formats.images.foreground import foreground
-from netdiff.imaging.skeletons.thinning import walls_of
+from netdiff._checks import floats, warn
+from netdiff._spelling import spelled
+from netdiff.formats.images import load_image
+from netdiff.imaging.foreground import foreground
+from netdiff.imaging.openings import find_openings
 from netdiff.network.core import Network
 from netdiff.network.ids import IdArray
-from netdiff.network.regions import box
 
-RADII, PIXELS = 2.0, 2.0  # a tube that is cut off at a slant can end this far from the cut
-RIM = 1.5  # pixels; a smoothed centre line that bends in the border comes at least this near
+_FOR_LOADING = ("pixel_size", "frame", "channel", "series")
 
 
-def open_border(net: Network, path: str | PathLike[str], **options: Any) -> tuple[Network, IdArray]:
-    """The network with a node wherever its mask runs into a side of the picture, and their ids.
+def open_ends(net: Network, picture: Any = None, **options: Any) -> tuple[Network, IdArray]:
+    """The nodes at which tubes leave the picture, for `open_nodes` in `frap` and `fit_frap`.
 
-    `net` is what `nd.read(path, **options)` gave, or any edit of it that kept its coordinates.
-    Most such nodes are tips. A tube that bends or forks in the border has none, so the network is
-    cut where it enters the two outermost pixels. The top and bottom of a volume are no sides.
+    Parameters
+    ----------
+    net : Network
+        From a picture. It may have been edited, as long as its coordinates are unchanged.
+    picture : the name of a file, or an array, optional
+        The mask that `net` was read from. A network from `trace` needs none, since its open ends
+        have the label "border".
+    **options
+        Those that `read` or `from_mask` was given, such as `pixel_size` and `threshold`.
+
+    Returns
+    -------
+    net : Network
+        Use this one from here on: it has new nodes where a tube bends or forks at the border.
+    ends : array of node ids
+        The top and the bottom of a volume do not count as a border.
+
+    Examples
+    --------
+    >>> import netdiff as nd
+    >>> mask = np.zeros((21, 41), dtype=bool)
+    >>> mask[10, :30] = True
+    >>> net, ends = nd.open_ends(nd.from_mask(mask, 0.1), mask, pixel_size=0.1)
+    >>> len(ends)
+    1
     """
-    chosen = {name: options.get(name) for name in ("pixel_size", "frame", "channel")}
-    image = load_image(path, **chosen)
-    mask = foreground(image, str(path), options.get("threshold"), options.get("invert"))
+    ends = net.node_ids[:0] if net.labels is None else net.node_ids[net.labels == "border"]
+    if ends.size:
+        return net, ends
+    if options.get("trace"):
+        warn("no tube touches the border of the picture, so none is open")
+        return net, ends
+    if picture is None:
+        remedy = spelled("pass the mask too", "give the mask as FILE, or name nodes with --open")
+        problem = f'no node has the label "border", so finding open ends needs a mask; {remedy}'
+        if not net.y_down:  # otherwise it may be a traced network that lies wholly in its picture
+            raise ValueError(problem)
+        warn(f"no tube is open: {problem}")
+        return net, ends
+
+    name = str(picture) if isinstance(picture, str | PathLike) else "the mask"
+    image = load_image(picture, **{k: x for k in _FOR_LOADING if (x := options.get(k)) is not None})
+    mask = foreground(image, name, options.get("threshold"), options.get("invert"))
     if net.positions is None or net.positions.shape[1] != mask.ndim:
-        raise ValueError(f"the network does not have the {mask.ndim} coordinates of {path}")
+        raise ValueError(f"the network does not have the {mask.ndim} coordinates of {name}")
     spacing = np.ones(mask.ndim) if image.spacing is None else image.spacing
     if options.get("scale") is not None:
         spacing = spacing * floats("scale", options["scale"]).flat[0]
-
-    size, last = spacing[:-3:-1], np.array(mask.shape[:-3:-1]) - 1
-    rim = box(-np.inf * size, np.inf * size) - box(RIM * size, np.maximum(last - RIM, RIM) * size)
-    in_rim = np.zeros(net.n_nodes, dtype=bool)
-    if rim._contains(net._geometry.points).any():
-        net = net.cut(rim)
-        in_rim = np.isin(net.node_ids, net.nodes_in(rim))
-    is_open, missed = _at_openings(net, in_rim, mask, spacing)
+    pixels = np.rint(net._geometry.points[:, ::-1] / spacing).astype(int)
+    inside = np.all((pixels >= -1) & (pixels <= mask.shape), axis=1)
+    if not inside.all() or _share_on(mask, pixels) < 0.7:
+        raise ValueError(
+            f"the network does not lie on the tubes of {name}; give the same pixel size and other "
+            "options as when it was read"
+        )
+    net, is_open, missed = find_openings(net, mask, spacing)
     if missed:
         warn(
-            f"{path}: {missed} of the places where tubes touch the border stay closed, since no "
+            f"{name}: {missed} of the places where tubes touch the border stay closed, since no "
             "centre line leads there; a tube only grazes the border, or its branch was pruned"
         )
+    elif not is_open.any():
+        warn(f"no tube touches the border of {name}, so none is open")
     return net, net.node_ids[is_open]
 
 
-def _at_openings(net: Network, in_rim: Bools, mask: Bools, spacing: Floats) -> tuple[Bools, int]:
-    """Which nodes lie at a patch of tube in a side, and how many patches have none."""
-    assert net.positions is not None
-    at_side, touching = mask.copy(), np.ones([3] * mask.ndim)
-    at_side[..., 1:-1, 1:-1] = False
-    pixels, (patches, n_patches) = np.argwhere(at_side), label(at_side, touching)
-    pieces, points = label(mask, touching)[0], net.positions[:, ::-1]
-    piece = np.where(net.degrees > 0, _value_nearest(pieces, points, spacing), 0)
-    reach = RADII * walls_of(mask, spacing).query(points)[0] + PIXELS * spacing[-2:].max()
+def _share_on(mask: Any, pixels: Any) -> float:
+    """The share of these pixels that are in the mask or next to it."""
+    from scipy.ndimage import maximum_filter
 
-    is_open, missed, patch_of = np.zeros(net.n_nodes, dtype=bool), 0, patches[at_side]
-    for patch in range(1, n_patches + 1):
-        own = pixels[patch_of == patch]
-        joined = np.flatnonzero(piece == pieces[tuple(own[0])])
-        distance, nearest = KDTree(own * spacing).query(points[joined])
-        is_near = distance <= reach[joined]
-        is_near[is_near] = _in_sight(mask, points[joined[is_near]] / spacing, own[nearest[is_near]])
-        near = joined[is_near]
-        tips, others = near[net.degrees[near] == 1], near[in_rim[near]]
-        if tips.size:  # the cut just before a tip would only shorten its tube
-            is_apart = KDTree(points[tips]).query(points[others])[0] > reach[others]
-            others = others[is_apart | (net.degrees[others] > 2)]
-        is_open[tips] = is_open[others] = True
-        if near.size and not is_open[near].any():
-            is_open[near[distance[is_near].argmin()]] = True
-        missed += bool(joined.size and not near.size)
-    return is_open, missed
-
-
-def _value_nearest(labels: Ints, points: Floats, spacing: Floats) -> Ints:
-    """The label of the labelled pixel that is nearest to each point."""
-    pixels = np.argwhere(labels)
-    return labels[tuple(pixels[KDTree(pixels * spacing).query(points)[1]].T)]
-
-
-def _in_sight(mask: Bools, starts: Floats, ends: Ints) -> Bools:
-    """Whether the straight way between two pixels keeps to the mask, but for a clipped corner."""
-    steps = np.linspace(0, 1, 32)[:, None, None]
-    pixels = np.round(starts + steps * (ends - starts)).astype(int)
-    inside = mask[tuple(pixels.clip(0, np.array(mask.shape) - 1).T)]
-    return (1 - inside.mean(axis=1)) * np.linalg.norm(ends - starts, axis=1) < 1
+    return float(maximum_filter(np.pad(mask, 1), 3)[tuple(pixels.T + 1)].mean())

@@ -1,20 +1,22 @@
-"""Which columns of a table of measurements hold the time, the frame and the signal."""
+"""What the columns of a table of measurements hold: the time, the frame, or a brightness."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
-from netdiff._checks import Floats, show
+from netdiff._checks import Floats, Ints, show, warn
+from netdiff._spelling import option
 from netdiff.formats._cells import is_missing
 from netdiff.formats._headers import METRES, SECONDS, column_key, time_unit, unit_name
 from netdiff.formats.tables.files import Table
 from netdiff.formats.tables.series import CLOCK, is_measured
 
-_TIME = re.compile(r"t|(elapsed|rel|relative)?time(stamp|point|(since|after)bleach)?s?|zeit|temps")
+_TIME = re.compile(r"(elapsed ?|rel ?|relative ?)?time ?(stamps?|points?)?|(t|zeit|temps)\b")
+_UNIT_AT_END = re.compile(r"(?i)[(\[].*|([ _]in)?[ _/]([mu]?s|sec|min|h)$")
 _FRAMES = (r"frames?(number|no|nr|index)?", r"slices?|image|plane", r"|index|unnamed0?|n|no|nr")
-_CLOCK_UNITS = re.compile(r"(h+:)?m+:s+(\.\w+)?")
 # Measurements that Fiji and spreadsheets put beside the signal, and those that can stand in for it.
 _OTHER = re.compile(
     "label|area|stddev|mode|min|max|x|xm|ym|perim|bx|by|width|height|major|minor|angle|circ|ar"
@@ -24,98 +26,155 @@ _OTHER = re.compile(
 _STAND_INS = ("intden", "rawintden", "median", "y")
 
 
-class Axis(NamedTuple):
-    """A column that runs along the movie."""
+class Columns:
+    """A table, with the indices of its `clock` and frame `counter`, if any, and `intensities`."""
 
-    name: str
-    values: Floats
+    def __init__(
+        self, table: Table, time: Sequence[str], unit: str | None, decimal: str | None
+    ) -> None:
+        if unit not in (None, *SECONDS):
+            raise ValueError(f"{option('time_unit', unit)} is not one of {', '.join(SECONDS)}")
+        self.table, self._decimal, header = table, decimal, table.header
+        cells = {n: table.column(n).with_gaps().cells for n in range(len(header))}
+        numeric = [n for n in cells if _is_numeric(cells[n])]
+        varying = [n for n in numeric if len(set(cells[n]) - {""}) > 1]
+        ranks = {n: rank for n in numeric if (rank := _frame_rank(header[n])) is not None}
+        self.counter = min((n for n in varying if n in ranks), key=ranks.__getitem__, default=None)
+        timed = [n for n in numeric if n not in ranks and _unit(header[n], cells[n]) is not None]
+        clocks = [self.find(name) for name in time] or [n for n in timed if n in varying]
+        if len(clocks) > 1:
+            raise self._choose("several columns of times", clocks, "TIME,SIGNAL")
+        rest = [n for n in numeric if n not in (*ranks, *timed, *clocks)]
+        if not clocks and len(rest) > 1 and self._is_axis(rest[0], bool(ranks)):
+            clocks = [rest.pop(0)]
+        self.clock = clocks[0] if clocks else None
+        if self.clock is not None:
+            name, values = header[self.clock], self.numbers(self.clock)
+            self._unit = unit or _unit(name, cells[self.clock], is_clock=True)
+            is_time = self.clock in timed and not re.search("(?i)point|step|index", name)
+            if not (self._unit or is_time) and _counts(values):
+                self.clock, self.counter = None, self.clock
+            # With no unit, whole numbers or long steps may well be frames or milliseconds.
+            usual = np.nansum(values % 1) > 0 and np.nanmedian(np.abs(np.diff(values))) < 20
+            self._in_doubt = not (self._unit or (usual and (is_time or time)))
+        distinct = sorted({tuple(cells[n]): n for n in reversed(rest)}.values())  # skip copies
+        kinds = {n: x for n in distinct if not _OTHER.fullmatch(x := _quantity(header[n]))}
+        order = {n: _STAND_INS.index(x) if x in _STAND_INS else -1 for n, x in kinds.items()}
+        self.intensities = [n for n in order if order[n] == min(order.values())]
+
+    def numbers(self, place: int) -> Floats:
+        """The values of a column, with NaN for gaps, and readings such as 1:05.2 in seconds."""
+        column = self.table.column(place).with_gaps()
+        if _is_clock(column.cells):
+            return np.array([_seconds(cell) if cell else np.nan for cell in column.cells])
+        return self.table.convert([column], self._decimal)[0]
+
+    def seconds(self, *, warn_of_unit: bool) -> Floats | None:
+        if self.clock is None:
+            return None
+        if warn_of_unit and self._in_doubt:
+            warn(
+                f"{self.table.source} gives no unit for {show(self.table.header[self.clock])}, "
+                f"which was taken for seconds; give its unit with {option('time_unit')}, or "
+                f"{option('interval')} if it counts frames"
+            )
+        return self.numbers(self.clock) * SECONDS[self._unit or "s"]
+
+    def frames(self) -> Floats:
+        """The number of each row's frame: the table's own, or else counted from 1."""
+        if self.counter is not None:
+            values = self.numbers(self.counter)
+            if _counts(values) or _frame_rank(self.table.header[self.counter]) in (0, 1):
+                return values
+        return np.arange(1.0, len(self.table.rows) + 1)
+
+    def frame_keys(self, signal: int) -> Floats:
+        """For each row, a number that orders the frames; NaN for a row that is no frame."""
+        table, blank = self.table, np.isnan(self.numbers(signal))
+        if blank.all():
+            raise table.column(signal).error(0, "a column of numbers")
+        axes = [n for n in (self.clock, self.counter) if n not in (None, signal) and n is not None]
+        for axis in axes:
+            if (lacking := np.isnan(self.numbers(axis)) & ~blank).any():
+                raise table.column(axis).with_gaps().error(int(lacking.argmax()), "a number")
+        labels = [re.search(r"\bt:(\d+)/", " ".join(row)) for row in table.rows]  # Fiji's
+        if all(labels):
+            return np.array([float(label[1]) for label in labels if label])
+        if not axes and (skips := (gaps := np.diff(table.lines)) > gaps.min(initial=2**62)).any():
+            raise ValueError(
+                f"{table.where(int(skips.argmax()) + 1)}: the gap above this may be a frame with "
+                "no value; write NaN there, or close it"
+            )
+        return self.numbers(axes[0]) if axes else np.arange(len(blank), dtype=float)
+
+    def keep(self, rows: Ints) -> "Columns":
+        """Drop the other rows."""
+        kept, lines = ([each[n] for n in rows] for each in (self.table.rows, self.table.lines))
+        self.table = replace(self.table, rows=kept, lines=lines)  # type: ignore[arg-type]
+        return self
+
+    def find(self, name: str) -> int:
+        """The column of this name, with or without its unit, or with this number from 1."""
+        header = self.table.header
+        numbered = [int(name) - 1] if name.isdecimal() and 0 < int(name) <= len(header) else []
+        if header.count(name) == 1:
+            if numbered not in ([], [header.index(name)]):
+                warn(f"{self.table.source}: {name} was taken for a column's name, not its number")
+            return header.index(name)
+        bare = [_UNIT_AT_END.sub("", each) for each in header]
+        alike = [
+            [n for n, x in enumerate(each) if column_key(x) == column_key(name)]
+            for each in (header, bare)
+        ]
+        places = sorted({*(alike[0] or alike[1]), *numbered})
+        if len(places) != 1:
+            raise self._choose(f"no one column {show(name)} among", places or range(len(header)))
+        return places[0]
+
+    def only_intensity(self, taken: Sequence[int]) -> int:
+        places = [n for n in self.intensities if n not in taken]
+        if len(places) != 1:
+            problem = (
+                "several columns that may be the spot" if places else "no column of intensities"
+            )
+            raise self._choose(problem, places or range(len(self.table.header)))
+        return places[0]
+
+    def _choose(self, problem: str, places: Sequence[int], form: str = "SIGNAL") -> ValueError:
+        return ValueError(
+            f"{self.table.source} has {problem}: {[self.table.header[n] for n in places]}; give a "
+            f"full name, as in {option('columns', form, flag='--curve-columns')}"
+        )
+
+    def _is_axis(self, place: int, has_counter: bool) -> bool:
+        """Whether a first column of no known name rises throughout, as the X of a plot does."""
+        kinds = [_quantity(name) for name in self.table.header]
+        is_plot = kinds[place] == "x" and "mean" not in kinds  # otherwise X is a centroid
+        is_other = has_counter or kinds[place] == "mean" or _OTHER.fullmatch(kinds[place])
+        return (is_plot or not is_other) and not np.any(np.diff(self.numbers(place)) <= 0)
 
 
-class Columns(NamedTuple):
-    """The columns of a curve. `unknown` may be either seconds or frames."""
-
-    signal: Axis
-    seconds: Axis | None = None
-    frames: Axis | None = None
-    unknown: Axis | None = None
-
-
-def curve_columns(table: Table, chosen: Sequence[str], decimal: str | None) -> Columns:
-    """The columns that the user chose, as (signal) or (time, signal), or else the evident ones."""
-    places = [_chosen(table, name) for name in chosen]
-    signal = places.pop() if places else None
-    numeric = [n for n in range(len(table.header)) if n != signal and _is_numeric(table, n)]
-    kinds = {place: _kind(table, place) for place in numeric + places}
-    frames = min(
-        (n for n in numeric if kinds[n] == "frames" and len(set(table.column(n).cells)) > 1),
-        key=lambda place: _frame_rank(table.header[place]) or 0,
-        default=None,
-    )
-    clocks = places or [n for n in numeric if kinds[n] == "seconds"]
-    if len(clocks) > 1:
-        raise _choose(table, "several columns of times", clocks, "TIME,SIGNAL")
-    axes = {"frames": frames} | {kinds[place] or "unknown": place for place in clocks}
-    if not clocks:
-        axes["unknown"] = _unnamed_axis(table, kinds, signal, decimal)
-    if signal is None:
-        signal = _signal(table, [n for n in numeric if not kinds[n] and n not in axes.values()])
-    found = {kind: place for kind, place in axes.items() if place is not None}
-    return Columns(**_numbers(table, found | {"signal": signal}, decimal))
+def _unit(header: str, cells: Sequence[str], *, is_clock: bool = False) -> str | None:
+    """The unit in a header such as "Time (ms)", "t/s" or "[sec]"; "" for a time with no unit."""
+    bracket = "".join(re.findall(r"[(\[]([^()\[\]]*)[)\]]$", header))
+    is_time = is_clock or _TIME.match(_words(header))
+    words = [bracket or ("" if header.lower() in ("min", "h") else header)]
+    if is_time and not bracket:
+        words = _TIME.sub(" ", _words(header), count=1).split()
+    units = ["s"] if _is_clock(cells) else [x for x in map(time_unit, words) if x in SECONDS]
+    if is_clock and bracket and not units and _frame_rank(header) is None:
+        raise ValueError(f"the unit of {show(header)} is not among {list(SECONDS)}; rename it")
+    return units[0] if units else "" if is_time else None
 
 
-def _numbers(table: Table, places: dict[str, int], decimal: str | None) -> dict[str, Axis]:
-    columns = {kind: table.column(place).with_gaps() for kind, place in places.items()}
-    clocks = {kind: column.cells for kind, column in columns.items() if _is_clock(column.cells)}
-    plain = {kind: column for kind, column in columns.items() if kind not in clocks}
-    values = dict(zip(plain, table.convert(list(plain.values()), decimal), strict=True))
-    if "seconds" in values:
-        values["seconds"] *= SECONDS.get(_name_and_unit(table.header[places["seconds"]])[1], 1.0)
-    values |= {kind: np.array(list(map(_seconds, cells))) for kind, cells in clocks.items()}
-    return {kind: Axis(table.header[places[kind]], values[kind]) for kind in places}
+def _counts(values: Floats) -> bool:
+    return bool(np.nansum(values % 1) == 0 and np.any(np.abs(np.diff(values)) == 1))
 
 
-def _is_clock(cells: Sequence[str]) -> bool:
-    return any(cells) and all(CLOCK.fullmatch(cell) for cell in cells if cell)
-
-
-def _seconds(reading: str) -> float:
-    parts = reading.replace(",", ".").split(":")[::-1]
-    return sum(float(part) * 60**n for n, part in enumerate(parts)) if reading else np.nan
-
-
-def _chosen(table: Table, name: str) -> int:
-    """The column of this name, with or without its unit, or with this number."""
-    for spelling in (str, column_key, lambda header: _name_and_unit(header)[0]):
-        wanted = name if spelling is str else column_key(name)
-        places = [n for n, header in enumerate(table.header) if spelling(header) == wanted]
-        if len(places) == 1:
-            return places[0]
-    if name.isdecimal() and 1 <= int(name) <= len(table.header):
-        return int(name) - 1
-    raise ValueError(
-        f"{table.source} has no one column {show(name)}; give --curve-columns names among "
-        f"{list(table.header)}, or their numbers from 1"
-    )
-
-
-def _is_numeric(table: Table, place: int) -> bool:
-    cells = [cell for cell in table.column(place).cells[:100] if not is_missing(cell)]
-    return 2 * sum(map(is_measured, cells)) > len(cells)
-
-
-def _name_and_unit(header: str) -> tuple[str, str]:
-    """A header such as "Time (ms)", "t/s", "[sec]" or "seconds" as a key and a unit."""
-    if match := re.fullmatch(r"(.*?)[(\[]([^()\[\]]*)[)\]]", header):
-        return column_key(match[1]), time_unit(match[2])
-    if time_unit(header) in SECONDS and header.lower() not in ("min", "h"):
-        return "", time_unit(header)
-    match = re.fullmatch(r"(.+?)(?:[ _]in)?[ _./,-]+(\w+)\.?", header)
-    if match and _TIME.fullmatch(column_key(match[1])) and time_unit(match[2]) in SECONDS:
-        return column_key(match[1]), time_unit(match[2])
-    match = re.fullmatch(r"time(\w+)", column_key(header))
-    if match and time_unit(match[1]) in SECONDS:
-        return "time", time_unit(match[1])
-    return column_key(header), ""
+def _words(header: str) -> str:
+    """A header such as "Time_postBleach" as "time post bleach"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", unicodedata.normalize("NFKC", header))
+    return spaced.casefold().strip()
 
 
 def _quantity(header: str) -> str:
@@ -125,70 +184,23 @@ def _quantity(header: str) -> str:
 
 def _frame_rank(header: str) -> int | None:
     """How surely a column counts frames: 0 is surest, and None is not at all."""
-    key = _quantity(header)
-    if not key and "(" in header:
-        return None
+    if unit_name(header.strip("()[]")) in (*METRES, "pixel"):
+        return len(_FRAMES)  # Fiji took the movie for a z-stack
+    key = _quantity(header) or column_key(header)
+    if _TIME.match(_words(header)) and "frame" in header.lower():
+        return 0
     return next((rank for rank, form in enumerate(_FRAMES) if re.fullmatch(form, key)), None)
 
 
-def _kind(table: Table, place: int) -> str:
-    """What a header says of its column: "seconds", "frames", or "" for neither."""
-    header = table.header[place]
-    name, unit = _name_and_unit(header)
-    if unit in SECONDS or _is_clock(table.column(place).with_gaps().cells):
-        return "seconds"
-    if _frame_rank(header) is not None or re.fullmatch(_FRAMES[0], unit):
-        return "frames"
-    if not name and (unit_name(unit) in METRES or unit_name(unit) == "pixel"):
-        return "frames"  # Fiji took the movie for a stack in depth
-    if not _TIME.fullmatch(name):
-        return ""
-    if unit and not _CLOCK_UNITS.fullmatch(unit):
-        raise ValueError(
-            f"{table.source}: the unit of {show(header)} is not one of {', '.join(SECONDS)}; "
-            "rename the column"
-        )
-    if unit:
-        raise table.column(place).error(0, "the reading of a clock")
-    return "seconds"
+def _is_numeric(cells: Sequence[str]) -> bool:
+    filled = [cell for cell in cells[:100] if not is_missing(cell)]
+    return 2 * sum(map(is_measured, filled)) > len(filled)
 
 
-def _unnamed_axis(
-    table: Table, kinds: dict[int, str], signal: int | None, decimal: str | None
-) -> int | None:
-    """The first column of no known kind, if it rises throughout and is not the only one."""
-    free = [place for place, kind in kinds.items() if not kind]
-    if len(free) < (2 if signal is None else 1) or (signal is not None and signal < free[0]):
-        return None
-    quantities = [_quantity(name) for name in table.header]
-    is_plot = quantities[free[0]] == "x" and "mean" not in quantities  # or else X is a centroid
-    is_measurement = quantities[free[0]] == "mean" or _OTHER.fullmatch(quantities[free[0]])
-    if not is_plot and (is_measurement or "frames" in kinds.values()):
-        return None
-    (values,) = table.convert([table.column(free[0]).with_gaps()], decimal)
-    return free[0] if np.all(np.diff(values[~np.isnan(values)]) > 0) else None
+def _is_clock(cells: Sequence[str]) -> bool:
+    return any(cells) and all(CLOCK.fullmatch(cell) for cell in cells if cell)
 
 
-def _signal(table: Table, places: list[int]) -> int:
-    """The one column that can be the signal. A copy of a column is the same column."""
-    distinct = {tuple(table.column(place).cells): place for place in reversed(places)}
-    quantities = {place: _quantity(table.header[place]) for place in sorted(distinct.values())}
-    ranks = {
-        place: _STAND_INS.index(quantity) if quantity in _STAND_INS else -1
-        for place, quantity in quantities.items()
-        if not _OTHER.fullmatch(quantity)
-    }
-    best = [place for place, rank in ranks.items() if rank == min(ranks.values())]
-    if not best:
-        raise _choose(table, "no column of intensities", range(len(table.header)), "SIGNAL")
-    if len(best) > 1:
-        raise _choose(table, "several columns that may be the bleached spot", best, "SIGNAL")
-    return best[0]
-
-
-def _choose(table: Table, problem: str, places: Sequence[int], form: str) -> ValueError:
-    names = [table.header[place] for place in places]
-    return ValueError(
-        f"{table.source} has {problem}, {names}; choose with --curve-columns {form}, by name or "
-        "by number from 1"
-    )
+def _seconds(reading: str) -> float:
+    parts = reading.replace(",", ".").split(":")[::-1]
+    return float(sum(float(part) * 60**n for n, part in enumerate(parts)))

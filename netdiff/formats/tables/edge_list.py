@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netdiff._checks import Floats, Ints, show, warn
+from netdiff._spelling import option, spelled
 from netdiff.formats import _cells
 from netdiff.formats._build import Raw, Strings
 from netdiff.formats._cells import Column
@@ -46,6 +47,12 @@ AXES = tuple(role for role in _NAMES if role[0] in "xyz")
 ROLES = ("source", "target", "edge", "length", "node", "x", "y", "z", "volume", "label")
 
 
+def column_option(**names: str) -> str:
+    """How to choose the columns of these roles, for a message."""
+    flags = " ".join(f"--column {role}={name!r}" for role, name in names.items())
+    return spelled(f"columns={names}", flags)
+
+
 class Roles:
     """Finds the column in each role: the one that the user chose, or one of a usual name."""
 
@@ -60,7 +67,7 @@ class Roles:
             )
 
     def own(self, header: Sequence[str]) -> "Roles":
-        """The roles in a file that netdiff wrote, whose volumes and labels are read unasked."""
+        """The roles in a file that netdiff wrote, whose volumes and labels are always read."""
         keys = {name_and_unit(name)[0] for name in header}
         return Roles({role: role for role in ("volume", "label") if role in keys} | {**self.chosen})
 
@@ -84,20 +91,20 @@ class Roles:
         place = find_quantity(table, *self._names(role, _NAMES[role]))
         if place is None and role in self.chosen:
             raise ValueError(
-                f"{table.source} has no column {show(self.chosen[role])} for columns[{role!r}]; it "
+                f"{table.source} has no column {show(self.chosen[role])} for the {role}; it "
                 f"has {list(table.header)}"
             )
         return place
 
 
 def find_quantity(table: Table, *keys: str) -> int | None:
-    """The place of the first of these columns that is there, with or without a unit."""
+    """The index of the first of these columns that exists, with or without a unit."""
     for key in keys:
         names = [x for x in table.header if key in (column_key(x), name_and_unit(x)[0])]
         if len(names) > 1:
             raise ValueError(
                 f"{table.source} has the columns {names}, so it is ambiguous which to use; rename "
-                "one, or choose with columns="
+                f"one, or choose with {option('columns', flag='--column')}"
             )
         if names:
             return table.header.index(names[0])
@@ -117,7 +124,7 @@ class Nodes(NamedTuple):
 
 
 def _leading(table: Table, places: Sequence[int | None]) -> list[int]:
-    """The columns of the first few axes. No later axis may be there without the ones before."""
+    """The columns of the axes that exist. There may be no z without a y, for example."""
     found = [place for place in places if place is not None]
     if None in places[: len(found)]:
         raise ValueError(
@@ -128,7 +135,7 @@ def _leading(table: Table, places: Sequence[int | None]) -> list[int]:
 
 
 def _if_filled(table: Table, place: int | None) -> int | None:
-    """A column with no value at all, such as the z of a flat network, is not there."""
+    """A column with no value at all, such as the z of a flat network, counts as absent."""
     empty = place is None or all(_cells.is_missing(row[place]) for row in table.rows)
     return None if empty else place
 
@@ -147,7 +154,7 @@ def listed_nodes(nodes: Table, pair: Sequence[Column], roles: Roles, decimal: st
 
 
 def described(nodes: Nodes, table: Table, rows: Ints, roles: Roles, decimal: str | None) -> Nodes:
-    """The nodes with the volumes and labels in a table, whose lines are about those at `rows`."""
+    """Add the volumes and labels in a table. `rows` has the node index for each of its lines."""
     if (place := roles.find(table, "volume")) is not None:
         column = table.column(place)._replace(gaps=True)
         volumes = np.zeros(len(nodes.ids))
@@ -175,7 +182,7 @@ def end_coordinates(table: Table, *prefixes: str) -> list[list[int]]:
 
 
 def named_nodes(table: Table, lone: Table, places: Sequence[int], decimal: str | None) -> Nodes:
-    """The nodes that the edges name, and those of the rows in `lone`, which have only a first."""
+    """The nodes that the edges name, and the isolated nodes in the rows of `lone`."""
     named = [(table, 0), (table, 1), (lone, 0)]
     columns = [rows.column(places[end]) for rows, end in named]
     mentions = np.concatenate(_cells.ids(*columns))
@@ -190,7 +197,8 @@ def named_nodes(table: Table, lone: Table, places: Sequence[int], decimal: str |
     values = table.convert(cells, decimal)
     size = len(axes[0])
     points = np.vstack([np.column_stack(values[n * size : (n + 1) * size]) for n in range(3)])
-    for row in np.flatnonzero(~np.isclose(points, points[first][node], rtol=1e-5).all(axis=1))[:1]:
+    if (moved := ~np.isclose(points, points[first][node], rtol=1e-5).all(axis=1)).any():
+        row = int(moved.argmax())
         part = min(row // len(table.rows), 2)
         line = columns[part].where(row - part * len(table.rows))
         raise ValueError(
@@ -201,7 +209,7 @@ def named_nodes(table: Table, lone: Table, places: Sequence[int], decimal: str |
 
 
 def _warn_of_odd_id(ids: IdArray, columns: Sequence[Column]) -> None:
-    """One word among numbered nodes may be a slip or a gap, such as "1O" or "NA"."""
+    """One word among numbered nodes may be a typing error or a missing value, such as "1O" or "NA"."""
     words = ids[~np.strings.isdigit(ids)].tolist()
     for column in columns if len(words) == 1 and len(ids) > 2 else ():
         if words[0] in column.cells and not isinstance(column.cells[0], _cells.Verbatim):
@@ -258,7 +266,7 @@ def _radius_column(table: Table, radii: bool | str) -> int:
         wanted = show(radii) if isinstance(radii, str) else "of radii, diameters or widths"
         raise ValueError(
             f"{table.source} has no column {wanted}; it has {list(table.header)}, so name one with "
-            "radii='NAME', or read it without radii"
+            f"{option('radii', 'NAME', flag='--radius-column')}, or read it without radii"
         )
     return table.find(name) or 0
 
@@ -266,11 +274,12 @@ def _radius_column(table: Table, radii: bool | str) -> int:
 def _check_chords_are_meant(table: Table, nodes: Nodes) -> None:
     """With no column of lengths, the coordinates must give them."""
     likely = likely_lengths(table.header)
-    remedy = f"columns={{'length': {likely[0] if likely else 'NAME'!r}}}"
+    remedy = column_option(length=likely[0] if likely else "NAME")
     if nodes.positions is None:
         raise ValueError(
             f"{table.source} has neither lengths nor node coordinates (its edges have "
-            f"{list(table.header)}); name the lengths with {remedy}, or give a table with nodes="
+            f"{list(table.header)}); name the lengths with {remedy}, or give a table with "
+            f"{option('nodes')}"
         )
     if likely:
         warn(

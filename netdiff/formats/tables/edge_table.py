@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from netdiff._checks import show, warn
+from netdiff._spelling import option, python, spelled
 from netdiff.formats._build import Raw, warn_of_unread_radii
 from netdiff.formats._cells import Verbatim, looks_numeric, rows_of
 from netdiff.formats._headers import name_and_unit
@@ -20,6 +21,7 @@ from netdiff.formats.tables.edge_list import (
     AXES,
     Nodes,
     Roles,
+    column_option,
     described,
     edges_of,
     end_coordinates,
@@ -54,14 +56,19 @@ def read(
     ends = roles.ends(table.header)
     if ends is None:
         if nodes is not None:
-            raise ValueError(f"nodes= does not apply to {path}, whose edges name no nodes")
+            raise ValueError(
+                f"{option('nodes')} does not apply to {path}, whose edges name no nodes"
+            )
         return _by_coordinates(table, roles, radii, decimal)
     places = [table.find(name) or 0 for name in ends]
     table, lone = _split_off_lone_nodes(table, roles, places[1])
     node_table = _node_table(file, nodes, roles, encoding)
     if node_table is None:
-        for role in {"node", "volume", "label", *AXES}.intersection(roles.chosen):
-            raise ValueError(f"columns[{role!r}] names a column of the node table; pass nodes= too")
+        if of_nodes := sorted({"node", "volume", "label", *AXES}.intersection(roles.chosen)):
+            raise ValueError(
+                f"the column for {of_nodes[0]!r} belongs to a table of nodes; give that with "
+                f"{option('nodes')}"
+            )
         found = named_nodes(table, lone, places, decimal)
     else:
         found = listed_nodes(node_table, [table.column(x) for x in places], roles, decimal)
@@ -76,7 +83,8 @@ def read(
     leading = [name_and_unit(name)[0] for name in table.header[:5]]
     if raw.radii is None and leading == _OWN_HEADER:
         warn_of_unread_radii(path)
-    return replace(raw, as_meant=leading[:4] == _OWN_HEADER[:4])
+    in_image = table.find("coordsrc0") is not None  # skan's, whose y runs down
+    return replace(raw, as_meant=leading[:4] == _OWN_HEADER[:4], y_down=in_image)
 
 
 def _edge_table(file: TableFile, roles: Roles, sheet: str | None, names: Row | None) -> Table:
@@ -96,7 +104,9 @@ def _edge_table(file: TableFile, roles: Roles, sheet: str | None, names: Row | N
         if not is_header(names):
             raise ValueError(f"columns must include 'source' and 'target', got {show(names)}")
         if file.table(is_header, sheet) is not None:
-            raise ValueError(f"{file.path} has a header; give columns= as a mapping, or not at all")
+            raise ValueError(
+                f"{file.path} has a header; give {python('columns=')} as a mapping, or not at all"
+            )
         table = file.table(is_data, sheet, names)
     else:
         table = file.table(is_header, sheet)
@@ -109,10 +119,11 @@ def _edge_table(file: TableFile, roles: Roles, sheet: str | None, names: Row | N
     if table is None:
         if file.text is not None and file.text.content.startswith("line_id"):
             raise ValueError(f"{file.path} is MitoGraph's list of points; read the .gnet beside it")
+        listed = spelled(", or list all as in columns=['source', 'target', 'length']", "")
         raise file.no_header(
             "the two nodes of an edge, such as source and target",
-            "if it is a table, name them with columns={'source': ..., 'target': ...}, or list all "
-            "as in columns=['source', 'target', 'length']; if it is not, pass format=",
+            f"if it is a table, name them with {column_option(source='A', target='B')}{listed}; if "
+            f"it is not, pass {option('format')}",
         )
     return table
 
@@ -192,7 +203,7 @@ def _node_table(file: TableFile, nodes: Any, roles: Roles, encoding: str | None)
     if table is None:
         raise file.no_header(
             "a node id and its coordinates, such as id, x, y",
-            "name them with columns={'node': ..., 'x': ..., 'y': ...}",
+            f"name them with {column_option(node='ID', x='X', y='Y')}",
         )
     return _whole(table)
 
@@ -213,7 +224,8 @@ def _by_coordinates(table: Table, roles: Roles, radii: bool | str, decimal: str 
     flat = len(first) == 3 and not positions[:, 2].any()
     headers = [table.header[axis] for axis in first + second]
     nodes = Nodes(np.arange(len(order)), ends, positions[:, :2] if flat else positions, headers)
-    return replace(edges_of(table, nodes, roles, radii, decimal), flat=flat)
+    in_image = table.find("branch length") is not None  # Fiji's, whose y runs down
+    return replace(edges_of(table, nodes, roles, radii, decimal), flat=flat, y_down=in_image)
 
 
 def encode(net: Network) -> bytes:
@@ -245,7 +257,7 @@ def encode(net: Network) -> bytes:
 def _notes(net: Network) -> dict[str, list[Any]]:
     """The columns of the rows for nodes that have a volume or a label.
 
-    Such a row has no source, so a reader of version 1 refuses it rather than lose it.
+    Such a row has no source, so a reader of format version 1 gives an error and does not skip it.
     """
     volume = f"volume ({net.units}^3)" if net.units else "volume"
     columns = {

@@ -1,4 +1,4 @@
-"""Tables as spreadsheets save them, and CSV that a spreadsheet leaves alone."""
+"""Tables as spreadsheets save them, and CSV whose cells a spreadsheet does not alter."""
 
 import csv
 import io
@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netdiff._checks import Floats, show
+from netdiff._spelling import option
 from netdiff.formats import _cells
 from netdiff.formats._atomic import replacing
 from netdiff.formats._cells import SPREADSHEET_DIGITS, Column, Verbatim
@@ -37,19 +38,19 @@ _CONVERTED = re.compile(
 )
 
 
-class Start(NamedTuple):
+class Beginning(NamedTuple):
     """Where a table begins among the first rows: at its header, or with `names` at its data."""
 
     place: int
     names: Row | None = None
 
 
-Finder = Callable[[Lines], Start | None]
+Finder = Callable[[Lines], Beginning | None]
 
 
 @dataclass(frozen=True)
 class Table:
-    """A header and the rows below it, all as text without blanks around it.
+    """A header and the rows below it, all as text with no surrounding blanks.
 
     Attributes
     ----------
@@ -74,7 +75,7 @@ class Table:
         return f"{self.source}, {self.line_word} {self.lines[row]}"
 
     def find(self, *names: str) -> int | None:
-        """The place of the first of these columns that is there, whatever its case and spacing."""
+        """The index of the first of these columns that exists, whatever its case and spacing."""
         keys = [column_key(name) for name in self.header]
         for key in map(column_key, names):
             if keys.count(key) > 1:
@@ -85,7 +86,7 @@ class Table:
         return None
 
     def column(self, place: int) -> Column:
-        """The cells at one place of each row."""
+        """The cells of the column with this index."""
         return Column(show(self.header[place]), [row[place] for row in self.rows], self.where)
 
     def numbers(self, places: Sequence[int], decimal: str | None = None) -> list[Floats]:
@@ -98,6 +99,7 @@ class Table:
 
     @cached_property
     def _witness(self) -> str:
+        """Where the table has a number with a decimal comma, if anywhere."""
         for row, cells in enumerate(self.rows[:1000]):
             for cell in filter(_cells.has_decimal_comma, cells):
                 return f"{self.where(row)} has {show(cell)}"
@@ -113,7 +115,7 @@ def read_table(
 ) -> Table:
     """Read a CSV, TSV or xlsx table, whatever its encoding, separator and line ends.
 
-    A title above the header, blank rows and comments that begin with "# " are passed over.
+    A title above the header, blank rows and comments that begin with "# " are skipped.
 
     Parameters
     ----------
@@ -156,7 +158,9 @@ class TableFile:
             self.text = read_text(path, encoding)
             self.text.check_rows(counts)
         elif encoding is not None:
-            raise ValueError(f"encoding= does not apply to the workbook {path}; leave it out")
+            raise ValueError(
+                f"{option('encoding')} does not apply to the workbook {path}; leave it out"
+            )
         else:
             self.sheets = _read_workbook(path)
 
@@ -165,9 +169,9 @@ class TableFile:
     ) -> Table | None:
         """The table below the first header. With `names`, that row is the first of the data."""
 
-        def find(rows: Lines) -> Start | None:
+        def find(rows: Lines) -> Beginning | None:
             place = _header_row(rows, is_header)
-            return None if place is None else Start(place, names)
+            return None if place is None else Beginning(place, names)
 
         return self.table_at(find, sheet)
 
@@ -176,7 +180,9 @@ class TableFile:
         if self.text is None:
             return self._from_workbook(find, sheet)
         if sheet is not None:
-            raise ValueError(f"sheet= does not apply to the text file {self.path}; leave it out")
+            raise ValueError(
+                f"{option('sheet')} does not apply to the text file {self.path}; leave it out"
+            )
         return _from_text(self.text, find)
 
     def no_header(self, wanted: str, remedy: str = "add or correct the header") -> ValueError:
@@ -200,13 +206,13 @@ class TableFile:
         if len(found) > 1:
             raise ValueError(
                 f"{self.path} has such a table on each of the sheets {list(found)}; choose one "
-                "with sheet= (nodes= for a table of nodes), or save it as a file of its own"
+                f"with {option('sheet')}, or save it as a file of its own"
             )
         for title, (start, names) in found.items():
             _check_title(f"{self.path}, sheet {title!r}, row", self.sheets[title], start)
             rows = self.sheets[title][start:]
             table = Table(f"{self.path}, sheet {title!r}", names or rows[0][1], [], [], "row")
-            # Cells cannot slip sideways in a workbook, so those beyond the header are notes.
+            # In a workbook, cells to the right of the header are notes and not misread fields.
             body = ((line, row[: len(table.header)]) for line, row in rows[names is None :])
             return _filled(table, (entry for entry in body if any(entry[1])))
         return None
@@ -308,7 +314,7 @@ def _header_row(rows: Lines, is_header: HeaderTest | None) -> int | None:
 
 
 def _check_title(where: str, rows: Lines, start: int) -> None:
-    """Refuse data above the header, where sorting a sheet puts it."""
+    """Refuse data above the header, which is the result of sorting a sheet with its header."""
     if 0 < start < len(rows) - 1:
         above, below = (list(map(_cells.looks_numeric, rows[start + n][1])) for n in (-1, 1))
         if above == below and len(above) > 1 and any(above) and not is_comment(rows[start - 1][1]):
@@ -328,8 +334,8 @@ def _filled(table: Table, body: Iterable[tuple[int, Row]], *, complete: bool = F
         table.rows.append(row + ("",) * (width - len(row)))
         if len(row) > width or (complete and len(row) < width):
             raise ValueError(
-                f"{table.where(-1)}: {len(row)} cells below a header of {width}; mend the line, "
-                "and put quotation marks round a cell that holds the separator or a decimal comma"
+                f"{table.where(-1)}: {len(row)} cells below a header of {width}; correct the line, "
+                "and put quotation marks around a cell that holds the separator or a decimal comma"
             )
     return table
 
@@ -355,7 +361,7 @@ def _read_workbook(path: Path) -> dict[str, Lines]:
         with path.open("rb") as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no cells
             for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
-                sheet.reset_dimensions()  # other programs state them wrongly
+                sheet.reset_dimensions()  # some programs store wrong ones
                 values = islice(sheet.iter_rows(values_only=True), 2**20 + 1)
                 rows = [_tidy(["" if x is None else str(x) for x in row]) for row in values]
                 if len(rows) > 2**20:
@@ -369,7 +375,7 @@ def _read_workbook(path: Path) -> dict[str, Lines]:
 def write_table(
     path: str | PathLike[str], header: Sequence[str], rows: Iterable[Sequence[Any]]
 ) -> None:
-    """Write a CSV file, whole or not at all, in which text stays text in a spreadsheet.
+    """Write a CSV file atomically, in a form that a spreadsheet reads without changing text.
 
     Text that a spreadsheet would take for a number, a date or a formula gets an apostrophe before
     it, as does an integer that it would round. `read_table` takes the apostrophe off again.
@@ -383,7 +389,7 @@ def encode_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
     """The content of the file that `write_table` writes."""
     lines = (",".join(map(_protected, row)) + "\n" for row in chain([header], rows))
     content = "".join(lines)
-    return content.encode("ascii" if content.isascii() else "utf-8-sig")  # Excel needs the mark
+    return content.encode("ascii" if content.isascii() else "utf-8-sig")  # Excel needs the BOM
 
 
 def _protected(value: Any) -> str:

@@ -1,4 +1,4 @@
-"""Tables of measurements, which are found by their numbers since their names may be anything."""
+"""Tables of measurements. Their headers may be anything, so they are found by their numbers."""
 
 import re
 from dataclasses import replace
@@ -7,24 +7,42 @@ from statistics import mode
 
 from netdiff.formats._cells import is_missing, is_number
 from netdiff.formats._headers import SECONDS, time_unit
-from netdiff.formats.tables.files import SUMMARY, Lines, Row, Start, Table, TableFile, is_comment
+from netdiff.formats.tables.files import (
+    SUMMARY,
+    Beginning,
+    Lines,
+    Row,
+    Table,
+    TableFile,
+    is_comment,
+)
 
 CLOCK = re.compile(r"(\d+:){1,2}\d+([.,]\d*)?")  # as in 1:05.25
 _STATISTIC = re.compile(rf"{SUMMARY.pattern}|sd|min|max", re.IGNORECASE)
 _UNSPLIT = re.compile(r"[-+\d.,eE]*\d[\s;|]+[-+.]*\d[-+\d.,eE\s;|]*")
 
 
-def read_series(file: TableFile, sheet: str | None) -> Table:
-    """The rows of numbers in a file. Without a header, the columns are named "1", "2", ..."""
+def read_series(file: TableFile, sheet: str | None) -> list[Table]:
+    """The rows of numbers in a file. Without a header, the columns are named "1", "2", ...
+
+    Where the header comes again, as for each channel in Leica's export, a new table begins.
+    """
     table = file.table_at(_start_of_numbers, sheet)
     if table is None:
         raise file.no_header("rows of numbers below it", "save one row for each frame")
     if table.text is not None:
         table.text.check_end(table.rows)
-    count = len(table.rows)
-    while count > 1 and _sums_up(table.rows[count - 1], table.rows[0]):
-        count -= 1
-    return replace(table, rows=table.rows[:count], lines=table.lines[:count])
+    headers = [n for n, row in enumerate(table.rows) if row == table.header]
+    blocks = []
+    for above, end in pairwise([-1, *headers, len(table.rows)]):
+        first, is_last = above + 1, end == len(table.rows)
+        while end > first + 1 and (
+            _sums_up(table.rows[end - 1], table.rows[first])
+            or not (is_last or any(map(is_measured, table.rows[end - 1])))  # the next one's title
+        ):
+            end -= 1
+        blocks.append(replace(table, rows=table.rows[first:end], lines=table.lines[first:end]))
+    return blocks
 
 
 def is_measured(cell: str) -> bool:
@@ -37,8 +55,8 @@ def _sums_up(row: Row, first: Row) -> bool:
     return any(_STATISTIC.fullmatch(x) and x != top for x, top in zip(row, first, strict=True))
 
 
-def _start_of_numbers(lines: Lines) -> Start | None:
-    """The first of two rows running that have a number where most rows have their first."""
+def _start_of_numbers(lines: Lines) -> Beginning | None:
+    """Data begin at the first two successive rows with a number in the usual first column."""
     rows = {place: row for place, (_, row) in enumerate(lines) if not is_comment(row)}
     marks = {place: list(map(is_measured, row)) for place, row in rows.items()}
     leading = [found.index(True) for found in marks.values() if any(found)]
@@ -55,14 +73,14 @@ def _start_of_numbers(lines: Lines) -> Start | None:
     if first is None or any(_UNSPLIT.fullmatch(x) and not is_number(x) for x in body[-1]):
         return None
     width = mode(map(len, body))
-    # A faulty first row is no header: that is the nearest row of words alone, if there is one.
+    # A first row with a typing error is no header. The header is the last row with only words.
     words = [n for n in rows if n < first and not any(marks[n]) and n not in data]
     if words and len(rows[words[-1]]) >= width:
         first = min(n for n in rows if n > words[-1] and (any(marks[n]) or n in data))
     names = _names([row for _, row in lines[max(first - 2, 0) : first]], body, width)
     if names is None and width == 2 and _split_at_decimal_comma(body):
         return None
-    return Start(first, names or tuple(str(n + 1) for n in range(max(map(len, body)))))
+    return Beginning(first, names or tuple(str(n + 1) for n in range(max(map(len, body)))))
 
 
 def _names(above: list[Row], body: list[Row], width: int) -> Row | None:
@@ -87,7 +105,7 @@ def _counts(body: list[Row], column: int) -> bool:
 
 
 def _split_at_decimal_comma(body: list[Row]) -> bool:
-    """Whether two columns of digits are one of numbers: the first does not count anything."""
+    """Whether two columns of digits are one number with a decimal comma."""
     if not all(cell.isdecimal() for row in body for cell in row):
         return False
     return any(int(row[0]) >= int(below[0]) for row, below in pairwise(body))

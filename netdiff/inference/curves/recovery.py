@@ -5,58 +5,95 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import i0e, i1e
 
-from netdiff._checks import Floats, floats, show, warn
+from netdiff._checks import Floats, positive, recorded, show, warn
 from netdiff._provenance import attributes, units
+from netdiff._spelling import option, python
 from netdiff.analytic.inversion.sampling import working
-from netdiff.analytic.light.experiment import Experiment
-from netdiff.inference.curves.fitting import Fit, Shape
+from netdiff.inference.curves.fitting import Residuals, Scan, Solution
+from netdiff.inference.curves.measured import Measured, measured, warn_if_reference_is_bleached
+from netdiff.inference.curves.models import Recovery, open_option, scan_on_membrane
+from netdiff.inference.curves.sensitivities import changes_of_D, in_words
 from netdiff.network.core import Network
-from netdiff.network.regions import Disc, Region, require_region
-from netdiff.network.table_rows import row_labels
+from netdiff.network.regions import Disc, Region, box, require_region
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_FEWEST_TIMES = 6
-_ROUGH = 0.25  # a relative error of D that deserves a warning
-_SLIVER = 0.2  # as does a curve that sees no more than this share of the recovery, at either end
+_ROUGH = 0.25  # a larger relative error of D gets a warning
+_SLIVER = 0.2  # so does a curve that shows only this share of the recovery, at either end
 _TOO_SHORT = "the curve is too short, or the recovery too slow"
 _TOO_FAST = "the frames are too slow: most of the recovery is over before the first of them"
 
 
 def fit_frap(
-    net: Network, region: Region, times: ArrayLike, signal: ArrayLike, *, open_nodes: Any = ()
+    net: Network,
+    region: Region,
+    times: ArrayLike,
+    signal: ArrayLike,
+    *,
+    open_nodes: Any = (),
+    background: ArrayLike | None = None,
+    reference: ArrayLike | None = None,
+    reference_region: Region | str | None = None,
+    duration: float = 0.0,
+    sensitivities: bool = True,
 ) -> "xr.Dataset":
     """The diffusivity that explains a recovery curve on this network. It needs no first guess.
 
     Parameters
     ----------
-    net, region, open_nodes
-        As for `frap`. The signal is the mean over the region that was bleached.
+    net : Network
+        It needs positions.
+    region : a region, such as `disc` or `read_roi` gives
+        What was bleached, and where the signal was measured.
     times : (n,)
-        Since the bleach, in any order. Frames at negative times set the level 1; without any, the
-        signal must be scaled already for `depth` and `mobile_fraction` to mean anything.
+        Since the end of the bleach, in any order. Frames before the bleach have negative times
+        and set `level`. Without any, the curve must be scaled so that the level was 1.
     signal : (n,)
-        In any unit, corrected for background and fading. NaN marks a missing value.
+        The mean brightness of the region, in any unit. NaN marks a missing value.
+    open_nodes : node ids, optional
+        Where tubes leave the picture for the rest of the cell; see `open_ends`.
+    background : a number or (n,), optional
+        The mean brightness where there is no cell.
+    reference : a number or (n,), optional
+        The mean brightness of another region, which shows the acquisition photobleaching. The fit
+        is to (signal - background) / (reference - background).
+    reference_region : a region or "all", optional
+        Where the reference was measured, if the bleach dims it too. "all" is the whole of `net`.
+        Without `reference`, this says that `signal` is such a ratio already.
+    duration : float
+        The light was on for this long, up to time 0, and bleached at a constant rate. Subtract
+        the background when you give this, since the rate is found from the depth of the bleach.
+    sensitivities : bool
+        False leaves out the three `D_change_*`, which take most of the time.
 
     Returns
     -------
     xarray.Dataset
-        `D` and its standard error `D_error`, so that D +- 1.96 D_error is the 95% interval;
-        `mobile_fraction`, `depth` and `level`; `signal[time]` and `fitted[time]`, both in the
-        signal's own unit. For a disc, `D_flat` is what the same fit gives for a flat membrane.
+        - `D` and its standard error `D_error`. D +- 1.96 D_error is the 95% interval for the noise
+          alone. For a disc, `D_flat` is the result for a flat membrane, with time counted from the
+          middle of the bleach.
+        - `mobile_fraction`; `depth`, the share of the spot's fluorescence that is gone at time 0;
+          and `level`, the corrected signal before the bleach.
+        - `signal[time]`, corrected, and `fitted[time]`, which is NaN for frames during the bleach.
+        - The relative change of D if a fault were present and you corrected it: `D_change_fading`
+          for 5% of acquisition photobleaching over the curve (only without a reference),
+          `D_change_delay` for a bleach that ended one frame earlier, and `D_change_position`, the
+          largest for a spot that lies 0.1 um (or one pixel, in a network in pixels) off along x or
+          y. `D_error` includes none of them. ``attrs["sensitivity"]`` says this in a sentence.
 
     Raises
     ------
     ValueError
-        If the curve does not fix D. One that fixes it poorly, or that does not fit, is warned of.
+        If the curve does not determine D, or its bleach is evidently not at time 0. A curve that
+        determines D poorly or does not fit gets a warning, which is kept in ``attrs["warnings"]``.
 
     Notes
     -----
-    The model is signal = level (1 - depth (1 - mobile_fraction frap(D t))), for an instant, sharp
-    bleach. D only rescales time, so one forward curve serves every D.
+    For an instant bleach the model is signal = level (1 - depth (1 - mobile_fraction frap(D t))).
+    With `duration`, mobile molecules diffuse while they are bleached. With `reference_region`, the
+    signal is divided by the same model's prediction for that region. The spot's edge is sharp.
 
     Examples
     --------
@@ -67,129 +104,141 @@ def fit_frap(
     """
     import xarray as xr
 
-    times, signal = _curve(times, signal)
-    experiment = Experiment(net, require_region("region", region), [region], open_nodes, 1.0)
-    after, before = (~np.isnan(signal) & side for side in (times >= 0, times < 0))
-    if (count := np.unique(times[after]).size) < _FEWEST_TIMES:
-        raise ValueError(
-            f"the curve is too short: it has {count} times from the bleach on, and needs at least "
-            f"{_FEWEST_TIMES}; times count from the bleach"
-        )
-    with working("fit_frap"):
-        shape, reach = _on_network(experiment)
-    fit = Fit(shape, reach, times[after], signal[after])
-    error = _judge(fit, shape, times[after])
-    level = float(signal[before].mean()) if before.any() else 1.0
-    depth, mobile = _fractions(fit, level, error, scaled=not before.any())
+    require_region("region", region)
+    duration, dimmed = positive("duration", duration, zero=True), _region(reference_region)
+    with recorded() as messages, working("fit_frap"):
+        curve = measured(times, signal, background, reference, duration)
+        if dimmed is None:
+            warn_if_reference_is_bleached(curve)
+        unsaid = isinstance(open_nodes, tuple) and not open_nodes
+        if unsaid and net.labels is not None and "border" in net.labels:
+            warn(
+                "tubes leave the picture, and were taken to end there; if they go on, pass the ids "
+                f"from {python('nd.open_ends')} as {open_option()}, and "
+                "otherwise an empty list"
+            )
+        model = Recovery(net, region, open_nodes, dimmed)
+        fit, scan, found = _fit(model, curve, duration)
 
-    one, diffusivity = units(None), units(net.units, length=2, time=-1)
-    result = xr.Dataset(
-        {
-            "D": ((), fit.D, diffusivity),
-            "D_error": ((), fit.D * error, diffusivity),
-            "mobile_fraction": ((), mobile, one),
-            "depth": ((), depth, one),
-            "level": ((), level),
-            "signal": ("time", signal),
-            "fitted": ("time", np.where(times < 0, level, fit(times.clip(min=0)))),
-        },
-        coords={"time": ("time", times, units(None, time=1))},
-        attrs=attributes(**experiment.parameters | {"D": None, "continuous": None}),
-    )
     if isinstance(region, Disc) and region._low.size == 2:
-        flat = Fit(*_on_membrane(region._radius), times[after], signal[after])
-        result["D_flat"] = ((), math.nan if any(flat.ends_allowed()) else flat.D, diffusivity)
-    return result
+        flat = scan_on_membrane(region._radius, scan.times, curve.signal[curve.after])
+        found["D_flat"] = math.nan if any(flat.ends_allowed()) else flat.D
+    sentence = None
+    if sensitivities:
+        may_fade = curve.reference is None and dimmed is None
+        changes = changes_of_D(net, region, open_nodes, model, scan, may_fade=may_fade)
+        found, sentence = found | changes, in_words(changes, net)
+
+    fitted = np.where(curve.times < 0, found["level"], fit.predict(curve.times.clip(min=0)))
+    fitted[curve.during] = np.nan
+    unit = dict.fromkeys(("D", "D_error", "D_flat"), units(net.units, length=2, time=-1))
+    unit["level"] = {}
+    return xr.Dataset(
+        {name: ((), value, unit.get(name, units(None))) for name, value in found.items()}
+        | {"signal": ("time", curve.signal), "fitted": ("time", fitted)},
+        coords={"time": ("time", curve.times, units(None, time=1))},
+        attrs=attributes(
+            **model.experiment.parameters | {"D": None, "continuous": None},
+            fit="curve",
+            duration=duration,
+            reference_region=repr(reference_region) if dimmed else None,
+            sensitivity=sentence,
+            warnings="\n".join(messages),
+        ),
+    )
 
 
-def _curve(times: Any, signal: Any) -> tuple[Floats, Floats]:
-    t, values = np.atleast_1d(floats("times", times).squeeze(), floats("signal", signal).squeeze())
-    if t.ndim != 1 or values.shape != t.shape:
+def _region(given: Any) -> Region | None:
+    if not isinstance(given, str):
+        return None if given is None else require_region("reference_region", given)
+    if given != "all":
+        raise ValueError(f"reference_region must be a region or 'all', got {show(given)}")
+    return box([-np.inf], [np.inf])
+
+
+def _fit(
+    model: Recovery, curve: Measured, duration: float
+) -> tuple[Solution, Scan, dict[str, float]]:
+    times, signal = curve.times[curve.after], curve.signal[curve.after]
+    if model.overlaps[1:].sum() > 0.9:
         raise ValueError(
-            f"times and signal must be flat lists of equal length, got shapes {t.shape} and "
-            f"{values.shape}; fit one region at a time"
+            f"{option('reference_region')} lies almost wholly in the bleached region, so the ratio "
+            "shows no recovery; give the region in which the reference was measured"
         )
-    if (labels := row_labels(signal)) is not None:
-        rows = row_labels(times)
-        rows = t if rows is None else np.asarray(rows)
-        same = np.array_equal(np.sort(rows), np.sort(labels))
-        made_up = row_labels(times) is None and np.array_equal(labels, np.arange(len(t)))
-        if same and not (made_up or np.array_equal(rows, labels)):
+    scan = model.scan(times + duration / 2, signal)
+    _require_recovery(scan)
+    level = float(curve.signal[curve.before].mean()) if curve.before.any() else 1.0
+    lost, unknown = level - scan.offset, None
+    if not curve.before.any() and (lost <= 0 or scan.gain > 1.5 * lost):
+        unknown = "no frame has a negative time"
+    elif level <= 0 or lost <= 0:
+        unknown = "the bleach did not lower the signal"
+    elif not curve.before.any() and curve.reference is not None:
+        warn(
+            "no frame has a negative time, so the spot is taken to have been as bright as the "
+            "reference before the bleach; depth and mobile_fraction depend on that"
+        )
+
+    if duration or len(model.overlaps) > 1:
+        if unknown:
             raise ValueError(
-                "times and signal have the same labels in different orders; sort them alike"
+                f"the depth of the bleach is unknown, since {unknown}, and it is needed to model a "
+                "duration or a reference region; include the frames before the bleach"
             )
-    for name, bad in (
-        ("times", np.isinf(t) | (np.isnan(t) & ~np.isnan(values))),
-        ("signal", np.isinf(values)),
-    ):
-        for row in np.flatnonzero(bad)[:1]:
-            got = show((t if name == "times" else values)[row])
-            raise ValueError(
-                f"{name}[{row}] must be finite, got {got}; mark a missing signal by NaN"
-            )
-    return t, values
+        fit, depth, mobile = model.refine(scan, times, signal, level, duration)
+        scan = model.as_instant(fit, scan, times)
+    elif unknown:
+        warn(f"depth and mobile_fraction are unknown, since {unknown}; D does not depend on them")
+        fit, depth, mobile = scan.solution(), math.nan, math.nan
+    else:
+        fit, depth, mobile = scan.solution(), lost / level, scan.gain / lost
 
-
-def _on_network(experiment: Experiment) -> tuple[Shape, tuple[float, float]]:
-    """The recovery as a spline in log(D t), and the range outside which it says nothing of D."""
-    from scipy.interpolate import CubicSpline
-
-    if (width := experiment.depth_of_spot) == math.inf:
-        raise ValueError(
-            "region: no tube leads out of it, so nothing would recover whatever D is; check that "
-            "the network is not in pieces there, or name open_nodes"
+    error = _relative_error(fit, scan, times, signal)
+    if mobile > 1.1 + 2 * error:
+        warn(
+            f"mobile_fraction is {mobile:.2f}: more recovers than this network can supply, so D is "
+            "in doubt. If tubes leave the picture, name their ends with "
+            f"{open_option()}"
         )
-    last = 20 * experiment.relaxation_time
-    first = 1e-6 * min(width**2, last)
-    logs = np.linspace(math.log(first), math.log(last), math.ceil(8 * math.log(last / first)))
-    spline = CubicSpline(logs, 1 - experiment.levels(np.exp(logs), digits=16.0)[:, 0])
-
-    def shape(spread: Floats) -> Floats:  # at first it rises as a square root
-        return spline(np.log(spread.clip(first, last))) * np.sqrt((spread / first).clip(max=1))
-
-    return shape, (100 * first, last)
+    found = {"D": fit.D, "D_error": fit.D * error, "mobile_fraction": mobile}
+    return fit, scan, found | {"depth": depth, "level": level}
 
 
-def _on_membrane(radius: float) -> tuple[Shape, tuple[float, float]]:
-    """The recovery of a disc in an endless plane (Soumpasis 1983)."""
-
-    def shape(spread: Floats) -> Floats:
-        x = radius**2 / (2 * spread).clip(min=1e-40 * radius**2)
-        return i0e(x) + i1e(x)
-
-    return shape, (1e-4 * radius**2, 1e3 * radius**2)
-
-
-def _judge(fit: Fit, shape: Shape, times: Floats) -> float:
-    """The relative error of D. Refuse a curve that does not fix it, and warn of a doubtful one."""
-    if fit.is_flat():
+def _require_recovery(scan: Scan) -> None:
+    """Refuse a curve that does not determine D."""
+    if scan.is_flat():
         raise ValueError(
-            "the curve is flat within its noise, so it does not fix D: the recovery is too slow "
-            "for so short a curve, or over before the first frame, or nothing is mobile"
+            "the curve is flat within its noise, so it does not determine D: the recovery is too "
+            "slow for so short a curve, or over before the first frame, or nothing is mobile"
         )
-    if fit.gain < 0:
+    if scan.gain < 0:
         raise ValueError(
-            "the curve is falling, and a recovery rises: correct it for fading, give the frames "
-            "before the bleach negative times, and for a photoactivation pass one less the signal"
+            "the curve is falling, but a recovery rises. Check that it is that of the bleached "
+            f"spot, and correct it for acquisition photobleaching with {option('reference')}. For "
+            "a photoactivation, fit 1 minus the signal"
         )
-    small, large = fit.ends_allowed()
+    small, large = scan.ends_allowed()
     if small and large:
-        raise ValueError("the curve is too noisy or too short to fix D; record more frames")
+        raise ValueError("the curve is too noisy or too short to determine D; record more frames")
     if small or large:
         remedy = "record for longer, or bleach a smaller spot" if small else "image faster"
-        raise ValueError(f"{_TOO_SHORT if small else _TOO_FAST}, so it does not fix D; {remedy}")
+        raise ValueError(f"{_TOO_SHORT if small else _TOO_FAST}, so D is not determined; {remedy}")
 
-    error = fit.relative_error()
-    if (misfit := fit.misfit()) is not None:
-        error *= misfit[1]
+
+def _relative_error(fit: Solution, scan: Scan, times: Floats, signal: Floats) -> float:
+    """The relative standard error of D, with a warning if D is in doubt."""
+    residuals = Residuals(fit, times, signal)
+    error = residuals.relative_error(scan)
+    if (misfit := residuals.misfit()) is not None:
         warn(
             f"the residuals are not noise: they {misfit[0]}. The model does not describe this "
-            "curve, so D may be far off, and D_error is widened. Check the moment of the bleach, "
-            "the spot, the correction for fading, and open_nodes"
+            "curve, so D may be far off, and D_error is widened. Check the time and the duration "
+            "of the bleach, the spot, the reference, and whether tubes leave the picture"
         )
-        return error
-    # However small the noise, a sliver of the recovery would rest on the finest details of the net.
-    first, last, plateau = shape(fit.D * np.array([times[times > 0].min(), times.max(), np.inf]))
+        return error * misfit[1]
+    # A small part of the recovery would depend on the finest details of the network.
+    seen = np.array([scan.times[scan.times > 0].min(), scan.times.max(), np.inf])
+    first, last, plateau = scan.shape(scan.D * seen)
     if error > _ROUGH or last < _SLIVER * plateau or first > (1 - _SLIVER) * plateau:
         warn(
             f"{_TOO_FAST if first > plateau - last else _TOO_SHORT}, so D is in doubt: the frames "
@@ -197,18 +246,3 @@ def _judge(fit: Fit, shape: Shape, times: Floats) -> float:
             f"alone leaves an error of {error:.0%}"
         )
     return error
-
-
-def _fractions(fit: Fit, level: float, error: float, *, scaled: bool) -> tuple[float, float]:
-    """The depth of the bleach and the mobile fraction."""
-    lost = level - fit.offset
-    if level <= 0 or lost <= 0 or (scaled and fit.gain > 1.5 * lost):
-        cause = "no frame has a negative time" if scaled else "the bleach did not lower the signal"
-        warn(f"depth and mobile_fraction are unknown, since {cause}; D does not depend on them")
-        return math.nan, math.nan
-    if (mobile := fit.gain / lost) > 1.1 + 2 * error:
-        warn(
-            f"mobile_fraction is {mobile:.2f}: more recovers than this network can supply, so D is "
-            "in doubt. If tubes leave the picture, name their ends in open_nodes"
-        )
-    return lost / level, mobile

@@ -5,7 +5,6 @@ import pytest
 import tifffile
 
 import netdiff as nd
-from netdiff.formats.images.border import open_border
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -16,7 +15,7 @@ def opened(tmp_path):
 
     def opened(mask, **options):
         tifffile.imwrite(path := tmp_path / "a.tif", mask.astype(np.uint8))
-        net, ids = open_border(nd.read(path, **options).largest_component(), path, **options)
+        net, ids = nd.open_ends(nd.read(path, **options).largest_component(), path, **options)
         return net.positions[np.isin(net.node_ids, ids)]
 
     return opened
