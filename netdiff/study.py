@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 
+from netdiff._extras import require
 from netdiff._provenance import FORMAT_VERSION
 from netdiff.formats import replacing
-from netdiff.formats._extras import require
 
 _PARTS = ("Snakefile", "workflow", "config", "profiles")
 _RECORD = ".netdiff-study.json"  # the checksum of each file as it was laid out

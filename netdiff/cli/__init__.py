@@ -15,31 +15,6 @@ from netdiff.cli.parser import make_parser
 
 __all__ = ["main"]
 
-# The library's messages name Python arguments. These are their flags, in order of replacement.
-_FLAGS = {
-    r"pixel_size=\{'x': \.\.\., 'y': \.\.\., 'z': \.\.\.\}": "--pixel-size x=X,y=Y,z=Z",
-    r"invert=False": "--no-invert",
-    r"(invert|radii)=True": r"--\1",
-    r"radii=(?=')": "--radius-column ",
-    r"columns=\{['\"](\w+)['\"]: ([^{},]+)\}": r"--column \1=\2",
-    r"columns=(?![\[{])": "--column",
-    r"(net\.)?largest_component\(\)": "--largest-component",
-    r"(net\.)?merge_short_edges(\(\w*\))?(?!\()": "--merge-short-edges",
-    r"(nd\.)?simulate_encounters": "netdiff encounter without --exact",
-    r"targets(?=: )": "--target",
-    r"start(?=: )": "--start",
-    r"rates(?=: )": "--rate",
-    r"net\.replace\(radii=([\d.]+)\)": r"--radius \1",
-    r"(name|name their ends in|and) open_nodes": r"\1 --open-border or --open",
-    r"region(?=: )": "--disc",
-    r"where=": "the reservoir ",
-    r"net\.with_reservoir(?!\()": "--reservoir",
-    r"net\.merge_short_edges\(([\de.+-]+)\)": r"the network with --merge-short-edges \1",
-    r"with_reservoir\(\), which returns that node's id": "the edits, whose id the summary lists",
-    **{rf"{name}=(?=[\s,;.)]|$)": "--" + name.replace("_", "-") for name in READ_OPTIONS},
-    **{f"{name}=": f"--{name.replace('_', '-')} " for name in READ_OPTIONS},
-}
-
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, by default that of `sys.argv`, and return the exit status."""
@@ -55,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (ValueError, OSError) as error:
-        _tell("error: " + _in_flags(str(error)))
+        _tell(f"error: {error}")
         return 1
     except MemoryError:
         _tell("error: out of memory; use a smaller -n, or a smaller network")
@@ -87,9 +62,7 @@ def _analyse(arguments: Namespace) -> int:
                 try:
                     summaries.append(_summary(run))
                 except Exception as error:  # whatever went wrong, the other files are still read
-                    summaries.append(
-                        {"file": run.file, "error": _in_flags(str(error) or repr(error))}
-                    )
+                    summaries.append({"file": run.file, "error": str(error) or repr(error)})
                 bar.update()
         for summary in summaries:
             for note in summary.get("warnings", []):
@@ -116,21 +89,13 @@ def _summary(arguments: Namespace) -> dict[str, Any]:
     # Several results may warn of the same thing with other numbers; the first warning is enough.
     notes: dict[str, str] = {}
     for message in (str(each.message) for each in caught if each.category is UserWarning):
-        notes.setdefault(
-            "pieces" if "several components" in message else message, _in_flags(message)
-        )
+        notes.setdefault("pieces" if "several components" in message else message, message)
     source = {"file": arguments.file} if "file" in arguments else {}
     return {**source, **report.summary, "written": written, "warnings": list(notes.values())}
 
 
 def _about(file: str, message: str) -> str:
     return message if file in message else f"{file}: {message}"
-
-
-def _in_flags(message: str) -> str:
-    for keyword, flag in _FLAGS.items():
-        message = re.sub(rf"(?<![^\s(]){keyword}", flag, message)
-    return message
 
 
 def _tell(message: str) -> None:

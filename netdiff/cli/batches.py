@@ -41,8 +41,8 @@ def one_per_file(arguments: Namespace) -> list[Namespace]:
 def _names(files: list[str]) -> list[str]:
     """Each file's stem, with its folders and then its ending if that is needed to tell it apart."""
     paths = [Path(os.path.abspath(Path(file).expanduser())) for file in files]  # noqa: PTH100
-    n_shared = len(os.path.commonprefix([path.parent.parts for path in paths]))
-    below = [Path(*path.parts[max(n_shared, 1) :]) for path in paths]
+    shared = set.intersection(*(set(path.parents) for path in paths))
+    below = [Path(*path.parts[max(len(shared), 1) :]) for path in paths]
     for names in (
         [path.stem for path in paths],
         ["_".join([*path.parent.parts, path.stem]) for path in below],

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 # The dimensions of a movie in their order, each with the other names that it goes by.
 AXES = {
     "time": ("t", "times", "frame", "frames", "timepoint"),
-    "channel": ("c", "ch", "channels", "rgb", "rgba", "color", "colour", "band"),
+    "channel": ("c", "ch", "channels", "s", "samples", "rgb", "rgba", "color", "colour", "band"),
     "z": ("depth", "plane", "planes", "pln", "slice", "slices"),
     "y": ("row", "rows", "height"),
     "x": ("col", "cols", "column", "columns", "width"),

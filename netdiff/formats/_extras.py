@@ -1,3 +1,0 @@
-from netdiff._extras import MissingExtraError, require
-
-__all__ = ["MissingExtraError", "require"]

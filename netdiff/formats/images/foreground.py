@@ -1,1 +1,0 @@
-from netdiff.imaging.foreground import foreground as foreground
