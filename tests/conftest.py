@@ -1,13 +1,12 @@
-import json
 import os
 import re
 from importlib.util import find_spec
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 import netdiff as nd
+from tests import public_data
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -40,32 +39,52 @@ def pytest_runtest_setup(item):
         pytest.skip("needs mat-io, which has no wheel for some platforms")
 
 
+class DataFolder(os.PathLike):
+    """A folder of public data, used like a Path. Asking for what it lacks skips the test."""
+
+    def __init__(self, path):
+        self._path = path
+
+    def __truediv__(self, name):
+        path = _present(self._path / name)
+        return DataFolder(path) if path.is_dir() else path
+
+    def glob(self, pattern):
+        return sorted(self._path.glob(pattern)) or _present(self._path / pattern)
+
+    def __fspath__(self):
+        return str(_present(self._path))
+
+    __str__ = __fspath__
+
+    def __getattr__(self, name):
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(_present(self._path), name)
+
+
+def _present(path):
+    if not path.exists():
+        pytest.skip(f"needs {path}; `./run python -m tests.public_data` downloads what is public")
+    return path
+
+
 @pytest.fixture(scope="session")
 def data_dir():
-    """The folder of public networks, which the repository does not hold."""
-    beside = Path(__file__).resolve().parents[2] / "shared" / "data"
-    folder = Path(os.environ.get("NETDIFF_DATA", beside)).resolve()
-    if not folder.is_dir():
-        pytest.skip("needs the public data: set NETDIFF_DATA to its folder")
-    return folder
+    """The public data, which the repository does not hold."""
+    return DataFolder(public_data.folder())
 
 
 @pytest.fixture(scope="session")
-def reference(data_dir):
-    """Values from an independent finite-volume calculation, kept beside the data folder."""
-    path = data_dir.parent / "reference.json"
-    if not path.is_file():
-        pytest.skip("needs reference.json beside the data folder")
-    return json.loads(path.read_text())
+def reference():
+    """Values from an independent finite-volume calculation."""
+    return public_data.REFERENCE
 
 
 @pytest.fixture(scope="session")
-def outlook(data_dir):
+def outlook():
     """The same, for reservoirs, imperfect targets, flow, FRAP and changing networks."""
-    path = data_dir.parent / "reference-outlook.json"
-    if not path.is_file():
-        pytest.skip("needs reference-outlook.json beside the data folder")
-    return json.loads(path.read_text())
+    return public_data.OUTLOOK
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """Files of earlier releases, and the volumes and labels that need version 2."""
 
 import re
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -43,8 +44,17 @@ def test_version_1_opens_whole(released, assert_same, ending):
     assert nd.FirstPassage(net, "a b").mean() == pytest.approx(12.148307441503642, rel=1e-12)
 
 
-def test_version_1_still_tells_why_an_id_is_gone():
-    net = nd.read(RELEASED / "1" / "network.nc")
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_version_2_opens_whole(released, assert_same, ending):
+    expected = released.replace(volumes={"007": 2.5}, labels={"007": "R1", "a b": "exit site"})
+    net = nd.read(RELEASED / "2" / f"network.{ending}")
+    assert_same(net, expected, node_order=ending != "csv")
+    assert nd.FirstPassage(net, "a b").mean() == pytest.approx(487.1265430055284, rel=1e-12)
+
+
+@pytest.mark.parametrize("version", "12")
+def test_a_released_file_still_tells_why_an_id_is_gone(version):
+    net = nd.read(RELEASED / version / "network.nc")
     with pytest.raises(ValueError, match="node 'x' was dropped with a smaller component"):
         net.simplified(keep="x")
     with pytest.raises(ValueError, match="edge 'far' was dropped"):
@@ -140,7 +150,8 @@ def test_a_node_table_gives_volumes_and_labels_on_request(read, save):
 
 @pytest.mark.parametrize("ending", ENDINGS)
 def test_renumbering_counts_from_1(pooled, tmp_path, ending):
-    pooled.write(tmp_path / f"a.{ending}", renumber=True)
+    with pytest.warns(match="networkSpreadFVM") if ending == "net" else nullcontext():
+        pooled.write(tmp_path / f"a.{ending}", renumber=True)
     net = nd.read(tmp_path / f"a.{ending}")
     assert (net.node_ids.tolist(), net.edge_ids.tolist()) == ([1, 2, 3], [1, 2, 3, 4])
     assert net.edges.tolist() == [[1, 2], [2, 3], [2, 3], [3, 3]]
