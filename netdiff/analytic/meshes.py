@@ -6,7 +6,7 @@ import numpy as np
 
 from netdiff._checks import Floats, Ints
 from netdiff.analytic.kernels.ordering import find_pattern
-from netdiff.analytic.system import Tubes
+from netdiff.analytic.system import TubeArrays
 from netdiff.network.paths import offsets_of, ranges
 from netdiff.network.starts import Placement
 
@@ -17,7 +17,7 @@ class Mesh(NamedTuple):
     Each original edge has a run of *points*, in ascending order, which includes both its ends.
     """
 
-    tubes: Tubes
+    tubes: TubeArrays
     parents: Ints  # the original edge of each cell
     point_edges: Ints
     point_fractions: Floats
@@ -30,7 +30,7 @@ class Mesh(NamedTuple):
     def lay(self, placement: Placement, lengths: Floats) -> Placement:
         """A start on the original edges, whose `lengths` are given, as a start on the cells."""
         nodes = self.at_nodes(placement.nodes)
-        spread = (placement.edges / lengths)[self.parents] * self.tubes.lengths
+        on_cells = (placement.edges / lengths)[self.parents] * self.tubes.lengths
         point = None
         if placement.point is not None:
             edge, distance = placement.point
@@ -42,7 +42,7 @@ class Mesh(NamedTuple):
                 point = (cell, offset)
             else:
                 nodes[self.tubes.ends[cell, int(offset > 0)]] = 1.0
-        return Placement(nodes, spread, point, placement.maturation_rate)
+        return Placement(nodes, on_cells, point, placement.maturation_rate)
 
 
 def even_points(cells: Ints) -> tuple[Ints, Floats]:
@@ -58,7 +58,7 @@ def with_ends(n_edges: int, edges: Ints, fractions: Floats) -> tuple[Ints, Float
     return points.real.astype(np.int64), points.imag
 
 
-def cut(tubes: Tubes, edges: Ints, fractions: Floats) -> Mesh:
+def cut(tubes: TubeArrays, edges: Ints, fractions: Floats) -> Mesh:
     """Cut at the given points, which come edge by edge and rise strictly from 0 to 1."""
     offsets = offsets_of(np.bincount(edges))
     nodes = tubes.n_nodes + np.arange(len(edges)) - 2 * edges - 1
@@ -67,7 +67,7 @@ def cut(tubes: Tubes, edges: Ints, fractions: Floats) -> Mesh:
     parents, ends = edges[starts], np.column_stack([nodes[starts], nodes[starts + 1]])
     lengths = tubes.lengths[parents] * np.diff(fractions)[starts]
     n_nodes = tubes.n_nodes + len(edges) - 2 * len(tubes.ends)
-    cells = Tubes(
+    cells = TubeArrays(
         ends=ends,
         edges=tubes.edges.take(parents)._replace(lengths=lengths),
         areas=tubes.areas[parents],

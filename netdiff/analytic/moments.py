@@ -1,4 +1,4 @@
-"""Moments of the first-passage time, from every place at once, and for each way of ending."""
+"""Moments of the first-passage time, from every place at once, and for each outcome."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from netdiff._checks import Bools, Floats
 from netdiff.analytic.kernels.edges import HEAD, TAIL, Response
 from netdiff.analytic.kernels.series import product, series
 from netdiff.analytic.sources import Source
-from netdiff.analytic.system import System, Tubes
+from netdiff.analytic.system import System, TubeArrays
 from netdiff.network.topology import components
 
 
@@ -46,7 +46,7 @@ class Moments:
         return load.edges.sum(axis=1) + via_nodes
 
     def endings(self, source: Source, uptake: Floats) -> tuple[Floats, Floats, Floats]:
-        """What each node takes of a start, as two terms; and the time on each edge and node."""
+        """Two terms of the flux absorbed at each node; and the mean time on each edge and node."""
         system = self.system
         load = source.load(system.q, self.response(2))
         level = system.solve(load.nodes[0])
@@ -74,18 +74,18 @@ class Moments:
         return self._series.terms(slice(order))
 
     def _delayed(self, terms: list[Floats], *, backward: bool = False) -> Floats:
-        """The load on the next term of a solution, from the time that the earlier ones take."""
+        """The right-hand side for the next term of a series, from its earlier terms."""
         load, response = self.system.tubes.volumes * terms[-1], self.response(len(terms) + 1)
         for j, term in enumerate(reversed(terms), start=1):
             load += self.system.exchange(response.terms(j), term, backward=backward)
         return load
 
 
-def relaxation_time(tubes: Tubes, fixed: Bools | None = None) -> float:
+def relaxation_time(tubes: TubeArrays, fixed: Bools | None = None) -> float:
     """A bound on the slowest decay time, with the level held at the `fixed` nodes.
 
     It is the longest mean time until a particle is removed or, in a component where nothing does
-    that, reaches the fullest node.
+    that, reaches the node with the most mass at equilibrium.
     """
     fullness, labels = tubes.node_volumes, components(tubes.n_nodes, tubes.ends)
     fixed = np.zeros(tubes.n_nodes, dtype=bool) if fixed is None else fixed.copy()

@@ -12,26 +12,27 @@ from netdiff._checks import Bools, Floats, Ints
 from netdiff.analytic.kernels.edges import HEAD, TAIL, Response, respond
 from netdiff.analytic.kernels.elimination import Numbers
 from netdiff.analytic.kernels.series import overlaps, product, reciprocal, series
-from netdiff.analytic.system import System, Tubes
+from netdiff.analytic.system import System, TubeArrays
 from netdiff.network.core import Network
+from netdiff.network.regions import Region
 from netdiff.network.starts import Matured, Placement, Start, place
 
 
 class Load(NamedTuple):
-    """What a start does until it first meets a node, as series in -s."""
+    """Where the particles of a start go until they first reach a node, as series in -s."""
 
     nodes: Numbers  # (order, n_nodes): the transform of the flux into each node
     edges: Numbers  # (order, n_edges): the transform of the mass still on each edge
 
 
 class Source:
-    """A start laid on the tubes. Its masses, after any maturation, are `on_nodes` and `on_edges`.
+    """A start on the tubes. Its masses, after any maturation, are `on_nodes` and `on_edges`.
 
     A point inside an edge cuts it into two *pieces*: the first keeps the edge's index, and the
     second comes after all the edges. Every other edge is one piece.
     """
 
-    def __init__(self, tubes: Tubes, placement: Placement) -> None:
+    def __init__(self, tubes: TubeArrays, placement: Placement) -> None:
         self.tubes, self.placement = tubes, placement
         self.on_nodes, self.on_edges = placement.nodes, placement.edges
         self._parents, self._pieces, self._ends = (
@@ -62,7 +63,7 @@ class Source:
         )
 
     def without(self, nodes: Bools) -> "Source":
-        """The same start, less what lies on those nodes."""
+        """The same start, without the mass on those nodes."""
         rest = copy.copy(self)
         rest.on_nodes = self.on_nodes * ~nodes
         return rest
@@ -131,7 +132,7 @@ class Source:
 
     @cached_property
     def _leave_inert(self) -> Floats:
-        """The part of two moments that stays the same while a sweep moves the reactive edges."""
+        """Two terms for edges without reaction, cached for sweeps over the reactive edges."""
         return self._leave_matured(np.arange(len(self._parents)), np.zeros(len(self._parents)), 2)
 
     def _leave_matured(self, chosen: Ints, q: Numbers, order: int) -> Numbers:
@@ -154,8 +155,8 @@ _MATURED: WeakKeyDictionary[Network, dict[Any, Source]] = WeakKeyDictionary()
 _REMEMBERED_EDGES = 1_000_000  # over all the matured starts of one network
 
 
-def source_of(net: Network, tubes: Tubes, start: Start | None) -> Source:
-    """Lay a start on a network. Maturation needs a factorisation, so it is remembered."""
+def source_of(net: Network, tubes: TubeArrays, start: Start | Region | None) -> Source:
+    """The `Source` of a start. Maturation needs a factorisation, so its result is cached."""
     if not isinstance(start, Matured):
         return Source(tubes, place(start, net))
     known = _MATURED.get(net, {})

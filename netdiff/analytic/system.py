@@ -1,4 +1,4 @@
-"""The sparse system that ties the edges together at the nodes."""
+"""The sparse linear system that couples the edges at the nodes."""
 
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -14,8 +14,8 @@ from netdiff.network.core import Network
 from netdiff.network.problem import Problem
 
 
-class Tubes(NamedTuple):
-    """A problem as bare arrays."""
+class TubeArrays(NamedTuple):
+    """A problem as plain arrays, over the edges and nodes of a network or of a mesh."""
 
     ends: Ints
     edges: Edges
@@ -53,8 +53,8 @@ class Tubes(NamedTuple):
         """The time to diffuse along all the tubes in a row; a scale for "very long" or "short"."""
         return float((self.lengths / np.sqrt(self.edges.D)).sum() ** 2)
 
-    def inert(self) -> "Tubes":
-        """The same, with nothing that reacts."""
+    def inert(self) -> "TubeArrays":
+        """A copy without reactions or uptake."""
         return self._replace(rates=np.zeros_like(self.rates), losses=np.zeros_like(self.losses))
 
     def gather(self, at_tail: Numbers, at_head: Numbers) -> Numbers:
@@ -62,19 +62,19 @@ class Tubes(NamedTuple):
         return gather(self.n_nodes, self.ends, at_tail, at_head)
 
 
-_BARE: WeakKeyDictionary[Network, tuple[Ints, Floats, Pattern]] = WeakKeyDictionary()
+_PER_NETWORK: WeakKeyDictionary[Network, tuple[Ints, Floats, Pattern]] = WeakKeyDictionary()
 
 
-def tubes_of(problem: Problem) -> Tubes:
-    """The arrays of a problem. The elimination order is found once, for all on one network."""
+def tubes_of(problem: Problem) -> TubeArrays:
+    """The arrays of a problem. The elimination order is found once for each network."""
     net = problem.net
-    if net not in _BARE:
+    if net not in _PER_NETWORK:
         ends = np.array(net._ends, order="C")
-        _BARE[net] = ends, net.lengths.copy(), find_pattern(net.n_nodes, ends)
-    ends, lengths, pattern = _BARE[net]
+        _PER_NETWORK[net] = ends, net.lengths.copy(), find_pattern(net.n_nodes, ends)
+    ends, lengths, pattern = _PER_NETWORK[net]
     edges = Edges(lengths, problem.D, problem.velocities if problem.velocities.any() else None)
     losses = problem.uptake + problem.node_rates * problem.volumes
-    return Tubes(ends, edges, net._areas, problem.rates, problem.volumes, losses, pattern)
+    return TubeArrays(ends, edges, net._areas, problem.rates, problem.volumes, losses, pattern)
 
 
 class System:
@@ -84,7 +84,7 @@ class System:
     s volume + loss to its diagonal. The solution is held at zero on the `fixed` nodes.
     """
 
-    def __init__(self, tubes: Tubes, s: complex, fixed: Bools) -> None:
+    def __init__(self, tubes: TubeArrays, s: complex, fixed: Bools) -> None:
         self.tubes, self.fixed, self.q = tubes, fixed, tubes.rates + s
         self.response = link, _, half, _ = respond(tubes.edges, self.q)
         self.own = s * tubes.volumes + tubes.losses
@@ -94,8 +94,8 @@ class System:
     def solve(self, load: Numbers, *, backward: bool = False) -> Numbers:
         """The concentration at each node, for a source of strength `load` on each.
 
-        `backward`: what a particle from each node collects, if unit concentration earns `load`.
-        Without flow the two are the same.
+        With `backward` it solves the adjoint (backward) equation, whose solution depends on where
+        a particle starts, as a mean time does. Without flow the two equations are the same.
         """
         load = load.astype(self.q.dtype, copy=False)
         solution = solve(self.tubes.pattern, self.factor, load, self.tubes.flows and not backward)
@@ -116,7 +116,7 @@ class System:
         return self.tubes.gather(link[HEAD] * concentration[head], link[TAIL] * concentration[tail])
 
     def drain(self) -> Numbers:
-        """The net flux that each node must give, to keep unit concentration at all of them."""
+        """The source needed at each node to keep the concentration at 1 at all nodes."""
         tubes, half = self.tubes, self.q * self.response.half
         v = 0.0 if tubes.edges.velocities is None else tubes.edges.velocities
         return self.own + tubes.gather(

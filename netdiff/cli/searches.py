@@ -1,23 +1,25 @@
-"""The commands that time a search or an encounter."""
+"""The commands `mfpt`, `simulate` and `encounter`."""
 
 import functools
 import math
 import secrets
 from argparse import Namespace
-from typing import TYPE_CHECKING, Any
+from itertools import chain
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 import netdiff as nd
 from netdiff._checks import warn
 from netdiff.cli.flags.searches import DEFAULT_SAMPLES
-from netdiff.cli.inputs import read_network, search_of
+from netdiff.cli.inputs import named_nodes, read_network, reservoirs_of
 from netdiff.cli.outputs import Report, draw_histogram, draw_map, with_geometry
 
 if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
 
+FAR = 0.2  # of the network's extent: a position this far from every node is probably a mistake
 OUTCOMES = {
     "at_a_target": "at_target",
     "on_an_edge": "on_edge",
@@ -26,9 +28,18 @@ OUTCOMES = {
 }
 
 
+class Search(NamedTuple):
+    """The arguments that the exact and the simulated search share, and a summary of them."""
+
+    targets: list[Any]  # perfect and imperfect
+    physics: dict[str, Any]  # keywords of both engines
+    start: Any
+    summary: dict[str, Any]
+
+
 def mfpt(arguments: Namespace) -> Report:
     net = read_network(arguments)
-    targets, physics, start, summary = search_of(net, arguments)
+    targets, physics, start, summary = _search_of(net, arguments)
     search = nd.FirstPassage(net, **physics)
     summary |= {"mean": search.mean(start), "std": search.std(start)}
     ends = search.outcomes(start)
@@ -56,7 +67,7 @@ def _catchment(
     arguments: Namespace,
     style: dict[str, Any],
 ) -> Report:
-    """The report of `mfpt` by target: the start's share of each, and a table and map of all."""
+    """The report of `mfpt --catchment`: the share of each target, and a table and map by node."""
     if not summary["targets"]:
         raise ValueError("--catchment needs a target; give --target ID or --target-at X,Y")
     if arguments.by == "edge":
@@ -76,7 +87,7 @@ def _catchment(
 
 def simulate(arguments: Namespace) -> Report:
     net = read_network(arguments)
-    _, physics, start, summary = search_of(net, arguments)
+    _, physics, start, summary = _search_of(net, arguments)
     run = nd.simulate_first_passage(net, start=start, **physics, **_sampling(arguments))
     return _sampled(run, summary, arguments, "first-passage time")
 
@@ -132,3 +143,125 @@ def _sampled(
         "median": median if math.isfinite(median) else mean,
     }
     return Report(summary, lambda: run, lambda: draw_histogram(times, quantity))
+
+
+def _search_of(net: nd.Network, arguments: Namespace) -> Search:
+    sinks = "target", "target_at", "rate", "reservoir_rate", "reactivity"
+    if not any(getattr(arguments, name) for name in sinks):
+        raise ValueError(
+            "nothing absorbs the particles; give --target ID, --target-at X,Y or --rate. "
+            "'netdiff info FILE --plot --labels' shows the ids"
+        )
+    targets, near_targets = _nodes(net, arguments.target, arguments.target_at, "--target")
+    starts, near_starts = _nodes(net, arguments.start, arguments.start_at, "--start")
+    reactivity = _reactivity(net, arguments.reactivity, targets)
+    physics = {
+        "targets": [node for node in targets if node not in reactivity],
+        "reactivity": reactivity or None,
+        "rates": _per_edge(net, arguments.rate, "--rate", "RATE"),
+        "velocities": _per_edge(net, arguments.velocity, "--velocity", "V"),
+        "D": arguments.D,
+    }
+    targets = list(dict.fromkeys([*targets, *reactivity]))
+    summary = {
+        "units": net.units,
+        "D": arguments.D,
+        "radii": "not used" if net.radii is None else "used",
+        **reservoirs_of(net),
+        "targets": targets,
+        "reactivity": arguments.reactivity,
+        "rates": arguments.rate,
+        "velocities": arguments.velocity,
+        "start": starts or "uniform",
+        "nearest_nodes": near_targets + near_starts,
+    }
+    if arguments.reservoir_rate:
+        physics["reservoir_rates"] = _reservoir_rates(net, arguments.reservoir_rate)
+        summary["reservoir_rates"] = arguments.reservoir_rate
+    start = nd.at_nodes(starts) if starts else None
+    return Search(targets, physics, start, summary)
+
+
+def _nodes(
+    net: nd.Network, ids: list[str], places: list[list[list[float]]], flag: str
+) -> tuple[list[Any], list[dict[str, Any]]]:
+    """The nodes that were named or pointed at, without repeats, and which one each place gave."""
+    nearest = [_nearest(net, list(chain(*place)), f"{flag}-at") for place in places]
+    named = named_nodes(net, ids, flag)
+    return list(dict.fromkeys(named + [found["node"] for found in nearest])), nearest
+
+
+def _nearest(net: nd.Network, point: list[float], flag: str) -> dict[str, Any]:
+    if net.positions is None:
+        raise ValueError(f"{flag} needs coordinates, and this network has none; name a node id")
+    typed, dimension = ",".join(f"{x:g}" for x in point), net.positions.shape[1]
+    if len(point) != dimension:
+        raise ValueError(
+            f"{flag} {typed} has {len(point)} coordinates but the network has {dimension}; give "
+            f"{flag} once for each position"
+        )
+    node = net._nodes.find_one(net.nearest_node(point), flag)
+    distance = float(np.linalg.norm(net.positions[node] - point))
+    if distance > FAR * np.linalg.norm(np.ptp(net._geometry.points, axis=0)):
+        warn(
+            f"{flag} {typed} is {distance:.4g} from the nearest node; give x first, and in "
+            "the network's unit of length"
+        )
+    return {
+        "asked": point,
+        "node": net.node_ids[node].item(),
+        "position": net.positions[node].tolist(),
+        "distance": distance,
+    }
+
+
+def _per_edge(net: nd.Network, given: list[str], flag: str, value: str) -> Any:
+    """One number, or one for each edge. One that names its edge overrides one for all edges."""
+    overall, named = _values(given, flag, f"EDGE={value}")
+    if not named:
+        return overall
+    values = np.full(net.n_edges, overall or 0.0)
+    values[net._edges.find(list(named), flag)] = list(named.values())
+    return values
+
+
+def _per_node(
+    net: nd.Network, given: list[str], flag: str, value: str, nodes: list[Any]
+) -> dict[Any, float]:
+    """Values by node id. A plain number is for all `nodes`, and ID=NUMBER overrides it."""
+    overall, named = _values(given, flag, f"ID={value}")
+    values = {} if overall is None else dict.fromkeys(nodes, overall)
+    for name, number in named.items():
+        values |= dict.fromkeys(named_nodes(net, [name], flag), number)
+    return values
+
+
+def _reservoir_rates(net: nd.Network, given: list[str]) -> dict[Any, float]:
+    if net.volumes is None:
+        raise ValueError("--reservoir-rate needs a reservoir, and there is none; see --reservoir")
+    return _per_node(net, given, "--reservoir-rate", "RATE", net.node_ids[net.volumes > 0].tolist())
+
+
+def _reactivity(net: nd.Network, given: list[str], targets: list[Any]) -> dict[Any, float]:
+    reactivity = _per_node(net, given, "--reactivity", "KAPPA", targets)
+    if not targets and any("=" not in text for text in given):
+        raise ValueError("--reactivity KAPPA needs --target or --target-at; or write ID=KAPPA")
+    return reactivity
+
+
+def _values(given: list[str], flag: str, form: str) -> tuple[float | None, dict[str, float]]:
+    """Parse the words after a flag into the plain number, and those written as NAME=NUMBER."""
+    overall, named = None, {}
+    for text in given:
+        name, equals, value = text.rpartition("=")
+        try:
+            number = float(value)
+        except ValueError:
+            raise ValueError(f"{flag} must be a number or {form}, got {text!r}") from None
+        if equals:
+            named[name] = number
+        elif overall is None:
+            overall = number
+        else:
+            raise ValueError(f"{flag} {' '.join(given)} has several values for all; write {form}")
+    return overall, named

@@ -8,8 +8,8 @@ a column of the table that the ids     goes by that table's rows, however they a
 themselves came from
 =====================================  ==========================================================
 
-Whatever says that it is over nodes is refused for edges, and the other way round. `table_rows.py`
-tells a table's row labels from ids.
+An argument that is labelled by node is refused where edges are needed, and the other way round.
+`table_rows.py` decides whether labels are ids or the row labels of a table.
 """
 
 from collections.abc import Mapping
@@ -18,11 +18,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netdiff._checks import Floats, Ints, floats, positive, show
+from netdiff._spelling import python
 from netdiff.network.ids import IdIndex, as_ids
 from netdiff.network.table_rows import ids_meant, row_labels
 
 _OTHER = {"node": "edge", "edge": "node"}
-_SINGULAR = {"lengths": "length", "radii": "radius", "rates": "rate", "volumes": "volume"}
+_SINGULAR = {
+    "lengths": "length",
+    "radii": "radius",
+    "rates": "rate",
+    "--rate": "rate",
+    "volumes": "volume",
+}
 
 
 class Labelled(NamedTuple):
@@ -33,7 +40,7 @@ class Labelled(NamedTuple):
 
 
 def labelled(name: str, kind: str, given: Any, table: Any = None) -> Labelled | None:
-    """Take an argument over nodes or edges apart. None if it has no labels."""
+    """Split an argument over nodes or edges into labels and values. None if it has no labels."""
     if given is None or isinstance(given, float | int | list | np.ndarray):
         return None
     if hasattr(given, "data_vars"):
@@ -50,12 +57,12 @@ def labelled(name: str, kind: str, given: Any, table: Any = None) -> Labelled | 
     ):
         raise ValueError(
             f"{name} is labelled by {_OTHER[kind]}, but needs values by {kind}; give "
-            f"{{{kind} id: value}}, or an array in the order of net.{kind}_ids"
+            f"{{{kind} id: value}}, or an array in the order of {python(f'net.{kind}_ids')}"
         )
     return None if labels is None else Labelled(labels, given.to_numpy())
 
 
-def spread(
+def values_by_id(
     index: IdIndex, name: str, given: Any, *, missing: Any = None, text: bool = False
 ) -> Any:
     """One number, or with `text` one string, for each id.
@@ -72,7 +79,7 @@ def spread(
     if values.shape not in [(count,), (count, 1)]:
         raise ValueError(
             f"{name} has shape {values.shape}; give a single value, {size} in the order of "
-            f"net.{kind}_ids (one per {kind}), or a mapping from {kind} id to value"
+            f"{python(f'net.{kind}_ids')} (one per {kind}), or a mapping from {kind} id to value"
         )
     values = values.ravel()
     return values if found is None else arrange(index, name, found.labels, values, missing)
@@ -87,10 +94,10 @@ def amounts(
     signed: bool = False,
     inf: bool = False,
 ) -> Floats:
-    """`spread`, for finite numbers. They may be zero if those that are `missing` are."""
+    """`values_by_id` for positive, finite numbers. Zero is allowed where `missing` is zero."""
     if type(given) is float and 0 < given < np.inf:  # the usual case, in a sweep of many calls
         return np.full(index.ids.size, given)
-    values = spread(index, name, given, missing=missing)
+    values = values_by_id(index, name, given, missing=missing)
     sizes, zero = np.abs(values) if signed else values, missing == 0
     sound = (sizes >= 0 if zero else sizes > 0) & (inf or sizes < np.inf)
     if not sound.all():
@@ -111,7 +118,8 @@ def arrange(index: IdIndex, name: str, labels: Any, values: Any, missing: Any = 
     """Labelled rows of values in the order of the ids."""
     places = locate(index, name, labels)
     counts = np.bincount(places, minlength=index.ids.size)
-    for twice in index.ids[counts > 1][:1]:
+    if (counts > 1).any():
+        twice = index.ids[counts > 1][0]
         raise ValueError(f"{name} names {index.kind} {show(twice)} twice; give it one value")
     result = np.empty((index.ids.size, *values.shape[1:]), values.dtype)
     result[places] = values
@@ -131,7 +139,7 @@ def locate(index: IdIndex, name: str, labels: Any) -> Ints:
     if len(ids) and isinstance(ids[0], tuple):
         raise ValueError(
             f"{name} is labelled by tuples such as {show(ids[0])}, but needs the ids in "
-            f"net.{index.kind}_ids; net.edges has the two nodes of each edge"
+            + python(f"net.{index.kind}_ids; net.edges has the two nodes of each edge")
         )
     return index.find(ids, name)
 
@@ -147,13 +155,13 @@ def select(index: IdIndex, name: str, given: Any) -> Ints:
     if as_long and ids.min() >= 0 and ids.max() <= 1 and np.unique(ids).size < ids.size:
         raise ValueError(
             f"{name} is a 0 or 1 for each {kind}, but must list ids; to choose by a mask, pass "
-            f"net.{kind}_ids[mask == 1]"
+            + python(f"net.{kind}_ids[mask == 1]")
         )
     return index.find(ids, name)
 
 
 def require_kind(name: str, kind: str, ids: Any) -> None:
-    """Refuse ids that say that they are of the other kind, as a result's coordinates do."""
+    """Refuse a coordinate named `node` where edge ids are needed, and the other way round."""
     if isinstance(said := getattr(ids, "name", None), str) and said == _OTHER[kind]:
         raise ValueError(f"{name} holds {said} ids, but needs {kind} ids")
 

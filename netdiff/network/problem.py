@@ -1,13 +1,14 @@
-"""One problem, stated once: how particles move on a network, and what removes them."""
+"""The problem that both engines solve: how particles move on a network, and what removes them."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from netdiff._checks import Bools, Floats, Ints, show, warn
+from netdiff._spelling import python, spelled
 from netdiff.network.core import Network, require_network
 from netdiff.network.ids import IdArray
-from netdiff.network.labelled import amounts, is_single, labelled, locate, select
+from netdiff.network.labelled import amounts, is_single, labelled, locate, select, values_by_id
 from netdiff.network.regions import Region
 
 
@@ -42,7 +43,7 @@ class Problem(NamedTuple):
             "D": stated(edges, self.D),
             "velocities": stated(edges, self.velocities) or None,
             "reactivity": _by_id(nodes, self.reactivity, imperfect) or None,
-            "reservoir_rate": float(self.node_rates.max()) or None,
+            "reservoir_rate": stated_in_reservoirs(self.net, self.node_rates) or None,
         }
 
 
@@ -54,6 +55,7 @@ def state_problem(
     D: Any = 1.0,
     reactivity: Any = None,
     velocities: Any = None,
+    reservoir_rates: Any = None,
     required: bool = False,
 ) -> Problem:
     """Check the user's arguments. With `required`, something must absorb."""
@@ -61,12 +63,12 @@ def state_problem(
     if isinstance(targets, Region):
         raise ValueError(
             f"targets is the region {show(targets)}, which only a Timeline takes; write "
-            "net = net.cut(region), and targets=net.nodes_in(region)"
+            + python("net = net.cut(region), and targets=net.nodes_in(region)")
         )
-    found = select(net._nodes, "targets", targets)
+    found = select(net._nodes, spelled("targets", "--target"), targets)
     is_target = np.zeros(net.n_nodes, dtype=bool)
     is_target[found] = True
-    kappa = uptake = node_rates = np.zeros(net.n_nodes)
+    kappa = uptake = np.zeros(net.n_nodes)
     if reactivity is not None:
         imperfect, kappa = _reactivities(net, reactivity, is_target)
         found, is_target = np.append(found, imperfect), is_target | np.isinf(kappa)
@@ -80,13 +82,16 @@ def state_problem(
     drained = np.zeros(net.n_components, dtype=bool)
     drained[net._component[is_target if reactivity is None else is_target | (uptake > 0)]] = True
     if rates is not None:
-        per_edge, node_rates = amounts(net._edges, "rates", rates), in_reservoirs(net, rates)
+        per_edge = amounts(net._edges, spelled("rates", "--rate"), rates)
         drained[net._component[net._ends[per_edge > 0, 0]]] = True
-        drained[net._component[node_rates > 0]] = True
+    names = spelled("rates", "--rate"), spelled("reservoir_rates", "--reservoir-rate")
+    node_rates = in_reservoirs(net, names, rates, per_edge, reservoir_rates)
+    drained[net._component[node_rates > 0]] = True
     if required and not drained.any():
         raise ValueError(
-            f"nothing absorbs the particles: targets={show(targets)} and rates={show(rates)}; "
-            "name a target node, or give an edge a positive rate or a node a positive reactivity"
+            "nothing absorbs the particles"
+            + spelled(f": targets={show(targets)} and rates={show(rates)}", "")
+            + "; name a target node, or give a positive rate or reactivity"
         )
     return Problem(
         net=net,
@@ -103,38 +108,71 @@ def state_problem(
     )
 
 
-def require_law_of_contact(net: Network, velocities: Any) -> Network:
-    """The network itself, if it is known how two particles meet on it."""
+def require_encounter_model(net: Network, velocities: Any) -> Network:
+    """Refuse what encounters are not modelled with: reservoirs and flow. Returns the network."""
     if require_network(net).volumes is not None:
         raise ValueError(
-            "this network has volumes, and two particles in one reservoir have no law of contact; "
-            "remove them with net.replace(volumes=None)"
+            "this network has volumes, and encounters inside a reservoir are not modelled; "
+            + spelled("remove them with net.replace(volumes=None)", "use one without reservoirs")
         )
     if velocities is not None:
         raise ValueError(
             "velocities are not supported for particles that meet; leave them out, or let one "
-            "partner be a target of FirstPassage or simulate_first_passage"
+            "partner be at rest, as a target of FirstPassage or simulate_first_passage"
         )
     return net
 
 
-def in_reservoirs(net: Network, given: Any) -> Floats:
-    """A checked argument over edges, at the nodes: a single number acts in reservoirs too."""
-    return np.where(net._capacities > 0, float(given) if is_single(given) else 0.0, 0.0)
+def in_reservoirs(
+    net: Network, names: tuple[str, str], given: Any, per_edge: Floats, own: Any
+) -> Floats:
+    """A quantity in each reservoir, as an array over nodes that is zero at the others.
+
+    `given` is the argument for the edges, and `per_edge` its checked values. `own` is the argument
+    for the reservoirs, and `names` are those of the two. A reservoir that `own` leaves out takes
+    `given` if that is a single number, and otherwise zero, with a warning.
+    """
+    unstated, values = net._capacities > 0, np.zeros(net.n_nodes)
+    if own is not None:
+        values = amounts(net._nodes, names[1], own)
+        if not is_single(own) and (others := net.node_ids[(values > 0) & ~unstated]).size:
+            raise ValueError(
+                f"{names[1]}: node {show(others[0])} has no volume, so it is not a reservoir; the "
+                f"reservoirs of this network are {show(net.node_ids[unstated])}"
+            )
+        values = values * unstated
+        unstated &= np.isnan(values_by_id(net._nodes, names[1], own, missing=np.nan))
+    if unstated.any() and per_edge.any():
+        if is_single(given):
+            values[unstated] = per_edge[0]
+        else:
+            warn(
+                f"{names[0]} is given edge by edge, so it does not act inside the reservoirs "
+                f"{show(net.node_ids[unstated])}, which get 0; give their values as {names[1]}, "
+                "also if you mean 0"
+            )
+    return values
+
+
+def stated_in_reservoirs(net: Network, values: Floats) -> float | dict[Any, float] | None:
+    """`stated`, for the reservoirs among the nodes. None if there is no reservoir."""
+    pools = net._capacities > 0
+    return stated(net.node_ids[pools], values[pools]) if pools.any() else None
 
 
 def stated(ids: IdArray, values: Floats) -> float | dict[Any, float]:
-    """One number if all values are alike, or else those that are not zero, by id."""
+    """For a result's attributes: one number if all are equal, or else those not zero, by id."""
     if (values == values[0]).all():
         return float(values[0])
     return _by_id(ids, values, np.flatnonzero(values))
 
 
 def warn_stranded(share: float, what: str = "of the start cannot reach any target") -> None:
-    """The one warning for times that are infinite because the network is in pieces."""
+    """Warn that some times are infinite because the network is not connected."""
     warn(
         f"{100 * share:.3g}% {what}, because the network has several components; those times are "
-        "inf. Use net.largest_component() to study one connected piece."
+        f"inf. Use {spelled('net.largest_component()', '--largest-component')} to study one "
+        "connected piece."
     )
 
 
@@ -156,14 +194,14 @@ def _reactivities(net: Network, given: Any, is_target: Bools) -> tuple[Ints, Flo
     else:
         named = locate(net._nodes, "reactivity", found.labels)
     finite = named[np.isfinite(kappa[named])]
-    for node in net.node_ids[finite[is_target[finite]]][:1]:
+    if (both := net.node_ids[finite[is_target[finite]]]).size:
         raise ValueError(
-            f"node {show(node)} is in both targets and reactivity; leave it out of targets to make "
-            "it imperfect"
+            f"node {show(both[0])} is in both targets and reactivity; leave it out of targets to "
+            "make it imperfect"
         )
-    for node in net.node_ids[finite[net.degrees[finite] == 0]][:1]:
+    if (bare := net.node_ids[finite[net.degrees[finite] == 0]]).size:
         raise ValueError(
-            f"reactivity: node {show(node)} has no tubes, whose cross-section sets its uptake; "
+            f"reactivity: node {show(bare[0])} has no tubes, whose cross-section sets its uptake; "
             "make it a target, or leave it out"
         )
     return named, kappa

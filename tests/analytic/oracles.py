@@ -5,10 +5,12 @@ from itertools import pairwise
 
 import mpmath as mp
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 import netdiff as nd
 from netdiff.network.starts import place
+from tests.public_data import REFERENCE
 
 # Each is valid on `knot` and on every one of `tangles`.
 _PLAIN = [None, nd.at_nodes([1, 2], [1, 3]), nd.on_edges([0, 2], [2, 1]), nd.at_point(0, 0.3)]
@@ -18,6 +20,12 @@ STARTS = _PLAIN + [nd.matured(start, 2.0) for start in _PLAIN]
 def close(found, expected, rtol, atol=0.0):
     found, expected = np.array(found, dtype=float), np.array(expected, dtype=float)
     np.testing.assert_allclose(found, expected, rtol=rtol, atol=atol, equal_nan=False)
+
+
+def reference_cases(kind, having=None):
+    """Run a test for each `case`, so that only those whose file is missing are skipped."""
+    cases = [case for case in REFERENCE[kind] if having is None or having in case]
+    return pytest.mark.parametrize("case", cases, ids=lambda case: case.get("file", "small"))
 
 
 def load_case(case, data_dir):
@@ -30,7 +38,8 @@ def load_case(case, data_dir):
 
 def physics(case):
     """The keywords of a reference case."""
-    return {key: case[key] for key in ("D", "rates", "reactivity", "velocities") if key in case}
+    given = {key: case[key] for key in ("D", "rates", "reactivity", "velocities") if key in case}
+    return given | ({"reservoir_rates": 0} if isinstance(case.get("rates"), dict) else {})
 
 
 @st.composite

@@ -10,7 +10,7 @@ from netdiff.analytic.searches import encounter
 from netdiff.analytic.searches.meeting import meeting_time
 from netdiff.analytic.system import tubes_of
 from netdiff.network.problem import state_problem
-from tests.analytic.oracles import chain, close, load_case
+from tests.analytic.oracles import chain, close, load_case, reference_cases
 
 
 @pytest.mark.parametrize("rtol", [1e-2, 1e-4, 1e-6])
@@ -21,11 +21,11 @@ def test_line_and_ring(rtol):
     close(nd.encounter_time(ring, D=(0.2, 1.0), rtol=rtol), 9 / (12 * 1.2), rtol)
 
 
-def test_reference_cases(reference, data_dir):
-    for case in reference["encounter"]:
-        net = load_case(case, data_dir)
-        rtol = 1e-2 if "file" in case else 1e-4
-        close(nd.encounter_time(net, D=case["D"], rtol=rtol), case["mean"], rtol + 1e-3)
+@reference_cases("encounter")
+def test_reference_cases(case, data_dir):
+    net = load_case(case, data_dir)
+    rtol = 1e-2 if "file" in case else 1e-4
+    close(nd.encounter_time(net, D=case["D"], rtol=rtol), case["mean"], rtol + 1e-3)
 
 
 def test_one_at_rest_is_a_search_averaged_over_the_volume(knot):

@@ -44,6 +44,7 @@ def test_an_inverse_gaussian(peclet, n_edges):
     close(pdf / pdf.max(), law.pdf(t) / pdf.max(), 0, 1e-8)
     assert np.all(np.diff(pdf[: pdf.argmax()]) >= 0) and np.all(np.diff(pdf[pdf.argmax() :]) <= 0)
     close(search.ppf([1e-6, 0.5, 0.999], start), law.ppf([1e-6, 0.5, 0.999]), 1e-6)
+    close(search.ppf([1e-7, 0.9999999], start), law.ppf([1e-7, 0.9999999]), 1e-4)  # the limits
     for n in (1, 1000):
         expected = quad(lambda x, n=n: law.sf(x / peclet) ** n, 0, 9, points=[0.5, 0.9, 1, 1.1])[0]
         close(search.fastest(n, start), expected / peclet, 1e-6)

@@ -11,7 +11,14 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import netdiff as nd
 from netdiff.analytic.searches.arrivals import Arrivals
-from tests.analytic.oracles import STARTS, close, load_case, precise_survival, tangles
+from tests.analytic.oracles import (
+    STARTS,
+    close,
+    load_case,
+    precise_survival,
+    reference_cases,
+    tangles,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 FAR_END, ODD = nd.at_nodes(3), 2 * np.arange(6000)[:, None] + 1
@@ -98,17 +105,16 @@ def test_probabilities_behave_and_integrate_to_the_mean(problem, which):
     close(search.fastest(1, start), search.mean(start), 1e-8)
 
 
-def test_reference_survival(reference, data_dir):
-    for case in reference["first_passage"]:
-        if "times" in case:
-            net = load_case(case, data_dir)
-            search = nd.FirstPassage(net, case["targets"], rates=case.get("rates"), D=case["D"])
-            found = search.sf(case["times"], nd.at_nodes(case["start"]))
-            close(found, case["survival_from_start"], 0, 1e-4)
+@reference_cases("first_passage", having="times")
+def test_reference_survival(case, data_dir):
+    net = load_case(case, data_dir)
+    search = nd.FirstPassage(net, case["targets"], rates=case.get("rates"), D=case["D"])
+    found = search.sf(case["times"], nd.at_nodes(case["start"]))
+    close(found, case["survival_from_start"], 0, 1e-4)
 
 
 def test_quantiles_invert_both_tails(line):
-    q = np.array([1e-30, 1e-8, 0.1, 0.5, 0.9])
+    q = np.array([1e-40, 1e-30, 1e-8, 0.1, 0.5, 0.9])
     close(far_end_cdf(line.ppf(q, FAR_END)), q, 1e-7)
     close(line.sf(line.ppf(1 - 2.0**-45)), 2.0**-45, 1e-9)
     assert line.ppf([0, 1]).tolist() == [0, np.inf]

@@ -9,26 +9,33 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import netdiff as nd
-from tests.analytic.oracles import STARTS, close, load_case, precise_moments, tangles
+from tests.analytic.oracles import (
+    STARTS,
+    close,
+    load_case,
+    precise_moments,
+    reference_cases,
+    tangles,
+)
 
 RATES = [10.0**k for k in range(-12, 13, 2)]
 
 
-def test_reference_moments(reference, data_dir):
-    for case in reference["first_passage"]:
-        net, start = load_case(case, data_dir), nd.at_nodes(case["start"])
-        search = nd.FirstPassage(net, case["targets"], rates=case.get("rates"), D=case["D"])
-        found = {
-            "mean_uniform": search.mean(),
-            "variance_uniform": search.var(),
-            "mean_from_start": search.mean(start),
-            "variance_from_start": search.std(start) ** 2,
-            "mean_over_nodes": search.by_node().mfpt.mean(),
-        }
-        for name, value in found.items():
-            close(value, case[name], 1e-6)
-        matured = [search.mean(nd.matured(start, k)) for k in case.get("maturation_rates", [])]
-        close(matured, case.get("mean_after_maturation", []), 1e-6)
+@reference_cases("first_passage")
+def test_reference_moments(case, data_dir):
+    net, start = load_case(case, data_dir), nd.at_nodes(case["start"])
+    search = nd.FirstPassage(net, case["targets"], rates=case.get("rates"), D=case["D"])
+    found = {
+        "mean_uniform": search.mean(),
+        "variance_uniform": search.var(),
+        "mean_from_start": search.mean(start),
+        "variance_from_start": search.std(start) ** 2,
+        "mean_over_nodes": search.by_node().mfpt.mean(),
+    }
+    for name, value in found.items():
+        close(value, case[name], 1e-6)
+    matured = [search.mean(nd.matured(start, k)) for k in case.get("maturation_rates", [])]
+    close(matured, case.get("mean_after_maturation", []), 1e-6)
 
 
 def test_high_moments_on_a_line():
@@ -143,11 +150,10 @@ def test_global_mfpt_beside_an_isolated_node():
     close(times, [np.inf, 3, 3], 1e-14)
 
 
-def test_reference_global_mfpt(reference, data_dir):
-    for case in reference["encounter"]:
-        if "file" in case:
-            found = nd.global_mfpt(load_case(case, data_dir)).mean()
-            close(found, case["target_averaged_mfpt"], 1e-6)
+@reference_cases("encounter", having="file")
+def test_reference_global_mfpt(case, data_dir):
+    found = nd.global_mfpt(load_case(case, data_dir)).mean()
+    close(found, case["target_averaged_mfpt"], 1e-6)
 
 
 @pytest.mark.parametrize(

@@ -93,7 +93,9 @@ def test_moments_against_250_digits(problem, start, data):
     D, kappa = draw(net.n_edges, 2.5, 1e-3), draw(net.n_nodes, 0.0, 0.0, 1.0, 1e-12, 1e12)
     kappa[targets] = 0
     v = draw(net.n_edges, 0, 1e-12, 1, -3, 12, -8) * D / net.lengths * data.draw(st.booleans())
-    search = nd.FirstPassage(net, targets, rates=rates, D=D, reactivity=kappa, velocities=v)
+    search = nd.FirstPassage(
+        net, targets, rates=rates, reservoir_rates=0, D=D, reactivity=kappa, velocities=v
+    )
     expected = precise_moments(net, targets, rates, D, start, 3, velocities=v, kappa=kappa)
     close([search.moment(k, start) for k in (1, 2, 3)], expected, 1e-11, 1e-200)
     ends = search.outcomes(start)
@@ -126,7 +128,7 @@ def test_only_a_single_rate_acts_in_reservoirs():
     close([search.mean(), search.sf(1.0), search.pdf(0)], [0.5, np.exp(-2), 2], 1e-10)
     close(search.outcomes().in_reservoir, [0.25, 0.5], 1e-12)
     close(search.sf(1.0, nd.at_nodes(2)), np.exp(-2), 1e-10)
-    by_edge = nd.FirstPassage(net, rates=[2.0]).outcomes()
+    by_edge = nd.FirstPassage(net, rates=[2.0], reservoir_rates=0).outcomes()
     close([by_edge.stranded, by_edge.on_edge[0], by_edge.in_reservoir.sum()], [0.5, 0.5, 0], 1e-12)
     with pytest.warns(UserWarning, match="several components"):
         assert np.isinf(nd.global_mfpt(net)).all()

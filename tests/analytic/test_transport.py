@@ -14,6 +14,8 @@ TUBE = nd.Network([(0, 1)], 2.0, radii=0.1, units="um")
 def test_reference_cases(outlook):
     for case in outlook["transport"]:
         feed = {key: case[key] for key in ("held", "initial", "production")}
+        per_edge = [key for key in ("initial", "production") if not np.isscalar(case[key])]
+        feed |= {f"reservoir_{key}": 0 for key in per_edge}
         times = [float(t) for t in case["times"]]
         found = nd.transport(load_case(case, None), times, **feed, **physics(case))
         close(found.amount, case["amount"], 1e-4)

@@ -10,12 +10,14 @@ from netdiff.analytic.inversion.contours import DIGITS, SPAN, hyperbola
 from netdiff.analytic.inversion.lines import Lines
 from netdiff.analytic.inversion.sampling import Transform, sample
 from netdiff.analytic.kernels.elimination import Numbers
-from netdiff.analytic.system import Tubes
+from netdiff.analytic.system import TubeArrays
 
-_GAP = 5.0  # a wider ratio between two times costs more than a contour of their own
+_GAP = 5.0  # two times with a larger ratio than this are cheaper on separate contours
 
 
-def invert(transform: Transform, tubes: Tubes, times: Floats, digits: float = DIGITS) -> Floats:
+def invert(
+    transform: Transform, tubes: TubeArrays, times: Floats, digits: float = DIGITS
+) -> Floats:
     """Functions at positive times, shape (times, functions).
 
     With flow, the transform ends in the witnesses of `Lines`.

@@ -14,10 +14,11 @@ from functools import cache, lru_cache
 import numpy as np
 
 from netdiff._checks import Floats
+from netdiff._spelling import python
 from netdiff.analytic.inversion.contours import Contour
 from netdiff.analytic.inversion.sampling import Transform, sample
 from netdiff.analytic.kernels.elimination import Numbers
-from netdiff.analytic.system import Tubes
+from netdiff.analytic.system import TubeArrays
 
 RESOLUTION = 1e-10  # of a result, relative to its size at earlier times
 WITNESSES = 5
@@ -31,7 +32,7 @@ _LATEST = 1e150
 
 
 def witnesses(*masses: Numbers) -> Numbers:
-    """The total of some masses, and sums with scrambled signs, which change when any mass moves."""
+    """Checksums of a state: its total mass, and randomly weighted sums that show any movement."""
     values = np.concatenate(masses)
     return (_signs(len(values)) * values).sum(axis=1)
 
@@ -42,7 +43,7 @@ class Lines:
     Window k holds the times from 4^k to 4^(k + 1). With `keep`, further times in it cost no solve.
     """
 
-    def __init__(self, transform: Transform, tubes: Tubes, *, keep: bool = False) -> None:
+    def __init__(self, transform: Transform, tubes: TubeArrays, *, keep: bool = False) -> None:
         self._transform, self._tubes, self._keep = transform, tubes, keep
         self._needed: dict[int, int] = {}
         self._kept: dict[int, tuple[Contour, Numbers]] = {}
@@ -66,9 +67,10 @@ class Lines:
         while True:
             if band > _WIDEST_BAND:
                 raise ValueError(
-                    f"the flow makes the course near time {first:.3g} too sharp to resolve: its "
+                    f"the flow makes the result near time {first:.3g} too sharp to resolve: its "
                     "Peclet number along a whole path is too high. Moments and steady states "
-                    "still work; for this, use nd.simulate_first_passage or simulate_trajectories"
+                    "still work; for this, use "
+                    + python("nd.simulate_first_passage or simulate_trajectories")
                 )
             contour = _line(first, band + max(8, band // 4))
             more = sample(
@@ -94,7 +96,7 @@ class Lines:
         return contour, values
 
     def _least_band(self, window: int) -> int:
-        """The band that holds all that can have lasted until this window."""
+        """The band that holds every frequency that diffusion has not damped by this window."""
         (lengths, D, v), first = self._tubes.edges, _SPAN**window
         assert v is not None
         # Diffusion damps the frequency w of a pulse by exp(-D w^2 t / v^2).
@@ -119,7 +121,7 @@ def _line(first: float, band: int) -> Contour:
 
 
 def _noise(contour: Contour, first_values: Numbers) -> Floats:
-    """What cannot be told from zero. In a wide band the phases are large, and round off more."""
+    """The size of rounding errors. They are larger in a wide band, whose phases are large."""
     return RESOLUTION * max(1, len(contour.s) / 500) * np.abs(contour.s[0] * first_values)
 
 

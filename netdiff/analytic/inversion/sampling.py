@@ -1,4 +1,4 @@
-"""A transform at many points: on threads where that pays, and with a bar when it takes long."""
+"""Evaluate a transform at many points, with threads on large networks and a progress bar."""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -12,7 +12,7 @@ from netdiff import _memory
 from netdiff._checks import require_memory
 from netdiff._progress import available_threads, is_watched, progress_bar
 from netdiff.analytic.kernels.elimination import Numbers
-from netdiff.analytic.system import Tubes
+from netdiff.analytic.system import TubeArrays
 
 Transform = Callable[[complex], Numbers]
 
@@ -23,7 +23,7 @@ _BAR: ContextVar[Any] = ContextVar("bar", default=None)
 
 @contextmanager
 def working(label: str) -> Iterator[None]:
-    """One bar for all the samples taken meanwhile. Its end moves as more prove necessary."""
+    """Show one progress bar for all calls of `sample` inside. Its total grows with each call."""
     if _BAR.get() is not None or not is_watched():
         yield
         return
@@ -35,8 +35,8 @@ def working(label: str) -> Iterator[None]:
             _BAR.reset(token)
 
 
-def sample(transform: Transform, tubes: Tubes, points: Numbers) -> Numbers:
-    """The transform at each point, shape (points, functions). Threads do not change a bit."""
+def sample(transform: Transform, tubes: TubeArrays, points: Numbers) -> Numbers:
+    """The transform at each point, shape (points, functions). Threads do not change it."""
     if (bar := _BAR.get()) is not None:
         bar.total += len(points)
     threads = 1

@@ -1,4 +1,4 @@
-"""Experiments with light: a region is bleached or activated, and regions are watched."""
+"""FRAP and photoactivation: a region is bleached or activated, and regions are observed."""
 
 from collections.abc import Mapping
 from functools import cached_property, partial
@@ -16,7 +16,7 @@ from netdiff.analytic.meshes import cut, with_ends
 from netdiff.analytic.moments import relaxation_time
 from netdiff.analytic.system import System, tubes_of
 from netdiff.network.core import Network
-from netdiff.network.crossings import Survey, contains, survey
+from netdiff.network.crossings import Survey, reservoirs_inside, survey
 from netdiff.network.labelled import select
 from netdiff.network.problem import state_problem, stated
 from netdiff.network.regions import Region, require_region
@@ -42,11 +42,13 @@ def frap(
     Parameters
     ----------
     net : Network
-        It needs positions, and no cutting. A reservoir lies in a region if its node does.
+        It needs positions, and no cutting. A region must cover the whole of a reservoir or none
+        of it, since a reservoir is well mixed.
     region : from `disc`, `box` or `mask_region`
     times : one time or a list, in any order; negative ones and inf are allowed
     observed : a region, a list of regions, or {name: region}, optional
-        Where the level is read; by default in `region`. Several add the dimension `region`.
+        Where the level is read; by default in `region`. Several add the dimension `region`, which
+        is labelled by the names. Those are text or numbers.
     continuous : bool
         Whether the light stays on, as in FLIP.
     open_nodes : node ids, optional
@@ -83,7 +85,7 @@ def photoactivation(
 ) -> "xr.DataArray":
     """The fluorescence after all that lies in a region is switched on at time zero.
 
-    It takes the arguments of `frap`, and is one less that signal.
+    It takes the arguments of `frap`, and is 1 minus the FRAP signal.
     """
     import xarray as xr
 
@@ -156,7 +158,7 @@ class Experiment:
 
     @property
     def depth_of_spot(self) -> float:
-        """The lit volume over the cross-section through which it empties: w, for a stretch 2w."""
+        """The lit volume divided by the cross-section of its boundary: w, for a stretch 2w long."""
         tubes, (areas, stores) = self.tubes, self._sources
         lit, dark = (tubes.gather(part, part) for part in (areas, tubes.areas - areas))
         border = np.where(tubes.volumes > 0, np.where(stores > 0, dark, lit), np.minimum(lit, dark))
@@ -173,7 +175,7 @@ class Experiment:
         amounts = np.tile(self._sums(self._volumes * self._lit), (len(times), 1))
         if np.any(later := times > 0):
             t = times[later].clip(min=1e-40 * self.tubes.crossing_time)
-            if t.max() > self.tubes.crossing_time:  # spares the contour the times of equilibrium
+            if t.max() > self.tubes.crossing_time:  # nothing changes after equilibrium
                 t = t.clip(max=40 * self.relaxation_time)
             transforms = partial(sample, self._transform, self.tubes)
             amounts[later] = on_hyperbolas(transforms, t, 1e16, digits)
@@ -195,16 +197,13 @@ class Experiment:
         return np.array([values[parts].sum(axis=0) for parts in self._watched])
 
     def _inside(self, net: Network, region: Region, found: Survey) -> Bools:
-        """A cell is on the side where its edge begins, if it lies past an even number of cuts."""
+        """Which cells, and then which nodes, lie in the region. Each cut changes an edge's side."""
         mesh, (edges, distances, _) = self._mesh, found.crossings
         begins = mesh.point_fractions[:-1][np.diff(mesh.point_edges) == 0]
         cuts = edges + 1j * (distances / net.lengths[edges])  # these sort by edge, then fraction
         passed = np.searchsorted(cuts, mesh.parents + 1j * begins, side="right")
         passed -= np.searchsorted(edges, mesh.parents)
-        pools = net._capacities > 0
-        if pools.any():
-            assert net.positions is not None
-            pools &= contains(net, region, net.positions)
+        pools = reservoirs_inside(net, region)
         return np.append(found.tail_inside[mesh.parents] ^ (passed % 2 == 1), mesh.at_nodes(pools))
 
 
@@ -215,4 +214,14 @@ def _named(observed: Any) -> tuple[list[Any] | None, list[Region]]:
     named = dict(observed if isinstance(observed, Mapping) else enumerate(observed))
     if not named:
         raise ValueError("observed is empty; give at least one region, or leave it out")
+    if tuples := [name for name in named if isinstance(name, tuple)]:
+        raise ValueError(
+            f"observed: {show(tuples[0])} is a tuple, which cannot label a region in the result; "
+            f"name each region by text or a number, such as {show('_'.join(map(str, tuples[0])))}"
+        )
+    if len(set(np.array(list(named)).tolist())) < len(named):
+        raise ValueError(
+            f"observed: the names {show(list(named))} mix text and numbers, and some are equal as "
+            "text; give each region a name of its own"
+        )
     return list(named), [require_region(f"observed[{k!r}]", each) for k, each in named.items()]

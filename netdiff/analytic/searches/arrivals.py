@@ -1,4 +1,4 @@
-"""The transforms of the first-passage law from one start, and its slowest rate of decay."""
+"""The Laplace transforms of the first-passage distribution, and its slowest rate of decay."""
 
 import math
 from functools import cached_property
@@ -10,20 +10,20 @@ from netdiff.analytic.inversion.lines import witnesses
 from netdiff.analytic.kernels.elimination import Numbers
 from netdiff.analytic.moments import Moments
 from netdiff.analytic.sources import Source
-from netdiff.analytic.system import System, Tubes
+from netdiff.analytic.system import System, TubeArrays
 from netdiff.network.problem import Problem
 from netdiff.network.topology import components
 
-_ROUGH, _PRECISE = 1 / 8, 1 / 1024  # doubts about the slowest rate, in octaves
+_ROUGH, _PRECISE = 1 / 8, 1 / 1024  # uncertainties of log2 of the slowest rate
 
 
 class Arrivals:
     """A start in three shares: `instant` is on targets, `stranded` never arrives, `alive` will.
 
-    The transforms are those of the living share, on the part of the network that it can visit.
+    The transforms are those of the share `alive`, on the part of the network that it can visit.
     """
 
-    def __init__(self, tubes: Tubes, source: Source, problem: Problem) -> None:
+    def __init__(self, tubes: TubeArrays, source: Source, problem: Problem) -> None:
         self.tubes, self._source = tubes, source.without(problem.is_target)
         self._absorbing = np.flatnonzero(problem.is_target)
         shares = [
@@ -35,7 +35,7 @@ class Arrivals:
         self._free, self._visited = _visited(source, problem)
 
     def transforms(self, s: complex) -> Numbers:
-        """Those of the arrival density and of the survival, neither as a difference.
+        """The transforms of the arrival density and of the survival, each without cancellation.
 
         With flow, the witnesses that `Lines` needs come after them.
         """
@@ -57,14 +57,14 @@ class Arrivals:
 
     @cached_property
     def mean(self) -> float:
-        """The mean time of the living share."""
+        """The mean time of the share `alive`."""
         return float(self._moments.of(self._source, 1)[0]) / self.alive
 
     @cached_property
     def slowest_rate(self) -> float:
         """The rate of the last exponential decay without flow, from below and to within 9%."""
         rate, step = (1 - 1e-9) / self.longest_mean, _ROUGH
-        while self._all_faster(rate * 2**step):  # seldom far, since each trial is a factorisation
+        while self._all_faster(rate * 2**step):  # growing steps: each is a factorisation
             rate, step = rate * 2**step, 2 * step
         return self._bisected(rate, step, _ROUGH)
 
@@ -87,10 +87,10 @@ class Arrivals:
     def _moments(self) -> Moments:
         return Moments(System(self.tubes, 0.0, ~self._free))
 
-    def _bisected(self, rate: float, doubt: float, wanted: float) -> float:
-        while doubt > wanted:
-            doubt /= 2
-            if self._all_faster(trial := rate * 2**doubt):
+    def _bisected(self, rate: float, uncertainty: float, wanted: float) -> float:
+        while uncertainty > wanted:
+            uncertainty /= 2
+            if self._all_faster(trial := rate * 2**uncertainty):
                 rate = trial
         return rate
 

@@ -1,4 +1,4 @@
-"""The course of arrivals in time: the shares arrived and remaining, and the density.
+"""The time course of arrivals: the shares that have arrived and that remain, and the density.
 
 Without flow, both tails keep their relative accuracy. With flow, the accuracy is absolute.
 """
@@ -16,15 +16,16 @@ from netdiff.analytic.searches.arrivals import Arrivals
 
 RAREST = 1e-50  # early arrivals less likely than this count as none
 _RARE = 1e-6  # and those less likely than this are left to EarlyTail
-_FIRST, _LAST = 1e-120, 800.0  # the times resolved, in slowest lifetimes; exp(-800) is zero
+_FIRST, _LAST = 1e-120, 800.0  # the times resolved, in slowest decay times; exp(-800) is zero
 _WINDOWS = np.append([_LAST, 25.0], 2.5e-5 * 0.01 ** np.arange(58))  # the last time of each
 
 
-class Flowing:
-    """The course with flow."""
+class WithFlow:
+    """The time course with flow, from vertical contours."""
 
-    least_early = least_late = 1e3 * RESOLUTION  # the shares in each tail that have a quantile
-    most_particles = 1e-4 / RESOLUTION
+    # These limits are written out, since a product of floats would round past the number typed.
+    least_early = least_late = 1e-7  # the smallest tail with a quantile: 1000 times RESOLUTION
+    most_particles = 1e6
     step = 0.001  # in log time, which resolves a pulse
 
     def __init__(self, arrivals: Arrivals) -> None:
@@ -51,15 +52,15 @@ class Flowing:
         return np.array([flux / s, rest[0], flux, *rest[1:]])
 
 
-class Still:
-    """The course without flow, from one hyperbola for each window of time.
+class WithoutFlow:
+    """The time course without flow, from one hyperbola for each window of time.
 
     The bulk of the arrivals share a wide window, which takes fewer points than several would. That
     and the last are shifted by the slowest rate, which keeps the late tail accurate. Early
     arrivals too rare for a hyperbola are left to `EarlyTail`.
     """
 
-    least_early, least_late = 1e10 * RAREST, 0.0
+    least_early, least_late = 1e-40, 0.0
     most_particles = 1e30  # the first of them arrives well within the tail that is resolved
     step = 0.01
 
@@ -73,7 +74,7 @@ class Still:
         return _FIRST / self._arrivals.slowest_rate, _LAST / self._arrivals.slowest_rate
 
     def __call__(self, times: Floats, *, early: bool) -> Floats:
-        """Shape (times, 3), for times within the span. Without `early`, rare arrivals are rough."""
+        """Shape (times, 3), for times within the span. Without `early`, skip the `EarlyTail`."""
         table = np.zeros((len(times), 3))
         windows = np.searchsorted(-_WINDOWS[1:], -times * self._arrivals.slowest_rate)
         for window in np.unique(windows):
@@ -95,7 +96,7 @@ class Still:
         flux, survival = known[: len(s)].T
         transforms = np.column_stack([flux / s, survival, flux, -s * survival])
         table = contour.invert(transforms, times) * np.exp(-shift * times)[:, None]
-        # The last two differ by a constant, which is nothing in time; the smaller rounds better.
+        # The last two differ by a constant, whose inverse is 0 at t > 0; the smaller rounds less.
         reach = np.searchsorted(np.abs(contour.s), 5 / times).clip(max=len(s) - 1)
         sizes = np.abs(contour.weights[:, None] * transforms[:, 2:]).cumsum(axis=0)[reach]
         table[:, 2] = np.where(sizes[:, 0] < sizes[:, 1], table[:, 2], table[:, 3])
@@ -108,7 +109,7 @@ class EarlyTail:
     """Rare early arrivals, from parabolas that pass near the saddle point of exp(s t) flux(s).
 
     There the integrand is no larger than Chernoff's bound on the result, so little cancels. The
-    vertices form a ladder, rung j at 4^j times the slowest rate, and times share the rungs.
+    vertex of parabola j, or *rung* j, is at 4^j times the slowest rate, and serves many times.
     """
 
     _DIGITS = 30.0  # errors are exp(-30) of that bound

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from netdiff._checks import Floats, Ints, diffusivity_pair, positive
+from netdiff._spelling import option, spelled
 from netdiff.analytic.meshes import cut, even_points
 from netdiff.analytic.searches.every_target import search_times
 from netdiff.analytic.searches.meeting import meeting_time
 from netdiff.analytic.system import tubes_of
 from netdiff.network.core import Network
-from netdiff.network.problem import require_law_of_contact, state_problem, warn_stranded
+from netdiff.network.problem import require_encounter_model, state_problem, warn_stranded
 from netdiff.network.topology import representatives
 
 _MOST_POINTS = 6000  # in a mesh; its dense matrix then takes 300 MB
@@ -53,7 +54,7 @@ def encounter_time(
     >>> round(nd.encounter_time(nd.Network([(0, 1)], [1.0]), rtol=1e-4), 5)
     0.07029
     """
-    net, (slow, fast) = require_law_of_contact(net, velocities), sorted(diffusivity_pair(D))
+    net, (slow, fast) = require_encounter_model(net, velocities), sorted(diffusivity_pair(D))
     if not _TIGHTEST <= (rtol := positive("rtol", rtol)) < 1:
         raise ValueError(f"rtol must be at least {_TIGHTEST:g} and below 1, got {rtol:g}")
     volumes = net._areas * net.lengths
@@ -66,16 +67,18 @@ def encounter_time(
             np.average(search_times(tubes_of(state_problem(net, D=fast))).to_edges, weights=volumes)
         )
 
-    _require_small(net, 3 * net.n_loops)  # a lower bound, which spares a huge network the edits
+    _require_small(
+        net, 3 * net.n_loops
+    )  # a lower bound, to refuse a huge network before editing it
     branches = net.largest_component().simplified()
     for time, error, doublings_left in _estimates(branches, slow / fast, rtol):
         if error <= rtol:
             break
         if error > rtol * 16**doublings_left:
             raise ValueError(
-                f"rtol={rtol:g} is out of reach on this network: the time is {time / fast:.7g} to "
-                f"within {error:.1e} so far, and meshes stop at {_MOST_POINTS} points. Loosen "
-                "rtol, or use nd.simulate_encounters"
+                f"{option('rtol', rtol)} is out of reach on this network: the time is "
+                f"{time / fast:.7g} to within {error:.1e} so far, and meshes stop at "
+                f"{_MOST_POINTS} points. Loosen {spelled('rtol', '--rtol')}, or use {_simulator()}"
             )
     return time / fast
 
@@ -83,13 +86,17 @@ def encounter_time(
 def _require_small(net: Network, points: int) -> None:
     if points > _MOST_POINTS:
         raise ValueError(
-            f"{net!r} is too large for encounter_time, which would need at least {points} mesh "
-            f"points and stops at {_MOST_POINTS}; use nd.simulate_encounters"
+            f"{net!r} is too large for an exact encounter time, which would need at least "
+            f"{points} mesh points and stops at {_MOST_POINTS}; use {_simulator()}"
         )
 
 
+def _simulator() -> str:
+    return spelled("nd.simulate_encounters", "netdiff encounter without --exact")
+
+
 def _estimates(net: Network, ratio: float, rtol: float) -> Iterator[tuple[float, float, int]]:
-    """Ever better times for D = (1, ratio), each with its relative error and the meshes left."""
+    """The time for D = (1, ratio) on ever finer meshes, its relative error, and meshes left."""
     base = np.ceil(net.lengths / (2 * net.lengths.mean())).astype(np.int64)
     _require_small(net, net.n_nodes - net.n_edges + 4 * int(base.sum()))
     finest = (_MOST_POINTS - net.n_nodes + net.n_edges) // int(base.sum())
@@ -105,7 +112,7 @@ def _estimates(net: Network, ratio: float, rtol: float) -> Iterator[tuple[float,
             # Two limits may agree by chance, so the earlier steps set a floor.
             step = abs(times[-1] / times[-2] - 1) * (0.5 + 4 / level) / level
             error = max(changes[-1] / (gain - 1), changes[-2:][0] / 16, step)
-            # Cells longer than a slow walker's range miss its motion, and alike on every mesh.
+            # Cells longer than a slow walker's range miss its motion, equally on every mesh.
             error += ratio * max(0.0, 1 - level * math.sqrt(ratio)) / 2
             error += rtol / 20  # the sums over time
             yield float(limits[-1]), error, (finest // level).bit_length() - 1

@@ -7,7 +7,7 @@ import numpy as np
 from netdiff._checks import Floats
 from netdiff._provenance import attributes, units
 from netdiff.analytic.kernels.elimination import selected_inverse
-from netdiff.analytic.system import System, Tubes, tubes_of
+from netdiff.analytic.system import System, TubeArrays, tubes_of
 from netdiff.network.core import Network
 from netdiff.network.problem import state_problem, stated, warn_stranded
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def global_mfpt(net: Network, *, D: Any = 1.0) -> "xr.DataArray":
-    """The mean time from a uniform start to each node, were it the only target.
+    """The mean time from a uniform start to each node, with that node as the only target.
 
     Parameters
     ----------
@@ -49,7 +49,7 @@ def global_mfpt(net: Network, *, D: Any = 1.0) -> "xr.DataArray":
     if reached[net._ends[:, 0]].all() and not problem.volumes[~reached].any():
         times[reached] = search_times(tubes_of(problem)).to_nodes[reached]
     if np.isinf(times).any():
-        warn_stranded(float(np.isinf(times).mean()), "of the nodes cannot be reached from all over")
+        warn_stranded(float(np.isinf(times).mean()), "of the nodes are out of reach of some starts")
     return xr.DataArray(
         times,
         coords={"node": net.node_ids},
@@ -65,7 +65,7 @@ class SearchTimes(NamedTuple):
     to_edges: Floats  # averaged over a target placed uniformly along each edge
 
 
-def search_times(tubes: Tubes) -> SearchTimes:
+def search_times(tubes: TubeArrays) -> SearchTimes:
     """The search times on tubes that are all connected; those to isolated nodes mean nothing."""
     root = int(tubes.ends[np.argmax(tubes.areas), 0])
     if tubes.volumes.max() > (tubes.areas * tubes.lengths).sum():
@@ -80,7 +80,7 @@ def search_times(tubes: Tubes) -> SearchTimes:
     return times
 
 
-def _from_root(tubes: Tubes, root: int) -> SearchTimes:
+def _from_root(tubes: TubeArrays, root: int) -> SearchTimes:
     ends, (lengths, D, _), areas, pattern = tubes.ends, tubes.edges, tubes.areas, tubes.pattern
     volumes = areas * lengths
     volume, lumped = volumes.sum() + tubes.volumes.sum(), tubes.node_volumes

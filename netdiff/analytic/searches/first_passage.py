@@ -10,14 +10,16 @@ from numpy.typing import ArrayLike
 
 from netdiff._checks import Bools, Floats, floats, require_memory, show, whole
 from netdiff._provenance import attributes, units
+from netdiff._spelling import python, spelled
 from netdiff.analytic.inversion.sampling import working
 from netdiff.analytic.moments import Moments
 from netdiff.analytic.searches.arrivals import Arrivals
 from netdiff.analytic.searches.law import Law
 from netdiff.analytic.sources import Source, source_of
-from netdiff.analytic.system import System, Tubes, tubes_of
+from netdiff.analytic.system import System, TubeArrays, tubes_of
 from netdiff.network.core import Network
 from netdiff.network.problem import state_problem, warn_stranded
+from netdiff.network.regions import Region
 from netdiff.network.starts import Start, describe
 
 if TYPE_CHECKING:
@@ -30,7 +32,7 @@ _REMEMBERED_LAWS = 8
 class FirstPassage:
     """The time until a diffusing particle meets a target node or reacts on an edge.
 
-    It reads like a frozen distribution of `scipy.stats`. Every method takes a `start`, which is
+    It is used like a frozen distribution of `scipy.stats`. Every method takes a `start`, which is
     uniform over the network's volume by default. One factorisation serves all moments and starts.
 
     Parameters
@@ -40,14 +42,18 @@ class FirstPassage:
         Nodes that absorb on contact.
     rates : a number, (n_edges,) numbers, or {edge id: rate}, optional
         The rate at which a particle reacts while it is on each edge. A single number acts in
-        reservoirs too.
+        reservoirs too; values per edge need `reservoir_rates` for those.
     D : a number, or one for each edge
         The diffusivity.
     reactivity : {node id: kappa}, optional
         Imperfect targets, in length / time. Each takes up kappa times the concentration times the
         summed cross-section of its tubes.
     velocities : a number, (n_edges,) numbers, or {edge id: v}, optional
-        The drift along each edge, positive from its first node to its second.
+        The drift along each edge, positive from the first to the second node in `net.edges`. A
+        network from an image or from an undirected networkx graph has arbitrary directions.
+    reservoir_rates : a number, or {node id: rate}, optional
+        The rate at which a particle reacts inside all reservoirs, or inside those named. Any other
+        reservoir takes `rates` if that is a single number, and otherwise zero, with a warning.
 
     Notes
     -----
@@ -73,6 +79,7 @@ class FirstPassage:
         D: Any = 1.0,
         reactivity: Any = None,
         velocities: Any = None,
+        reservoir_rates: Any = None,
     ) -> None:
         self._net = net
         self._problem = state_problem(
@@ -82,16 +89,17 @@ class FirstPassage:
             D=D,
             reactivity=reactivity,
             velocities=velocities,
+            reservoir_rates=reservoir_rates,
             required=True,
         )
         self._stranded = ~self._problem.drained
-        self._laws: dict[Start | None, Law] = {}
+        self._laws: dict[Start | Region | None, Law] = {}
 
-    def mean(self, start: Start | None = None) -> float:
+    def mean(self, start: Start | Region | None = None) -> float:
         """The mean first-passage time; inf, with a warning, if some of the start never arrives."""
         return self.moment(1, start)
 
-    def var(self, start: Start | None = None) -> float:
+    def var(self, start: Start | Region | None = None) -> float:
         """The variance of the first-passage time, over both starting places and paths."""
         source = self._source(start)
         if self._warn_if_stranded(source):
@@ -99,11 +107,11 @@ class FirstPassage:
         with np.errstate(all="ignore"):
             return float(self._finite("the variance", _variance(self._moments.of(source, 2))))
 
-    def std(self, start: Start | None = None) -> float:
+    def std(self, start: Start | Region | None = None) -> float:
         """The standard deviation of the first-passage time."""
         return math.sqrt(self.var(start))
 
-    def moment(self, k: int, start: Start | None = None) -> float:
+    def moment(self, k: int, start: Start | Region | None = None) -> float:
         """The mean of the k-th power of the first-passage time, for k = 0, 1, 2, ..."""
         k, source = whole("k", k, minimum=0), self._source(start)
         if k > _HIGHEST_MOMENT:
@@ -114,16 +122,16 @@ class FirstPassage:
             return math.inf
         with np.errstate(all="ignore"):
             value = float(self._moments.of(source, k)[-1]) * math.factorial(k)
-        return self._finite(f"moment k={k}", value)
+        return self._finite(f"moment {k}", value)
 
-    def sf(self, t: ArrayLike, start: Start | None = None) -> Any:
+    def sf(self, t: ArrayLike, start: Start | Region | None = None) -> Any:
         """The probability of not having arrived by time t, shaped like `t`.
 
         At t = inf it is the share of the start that can never arrive.
         """
         return _shaped_like(_numbers("t", t), self._law(start).sf)
 
-    def cdf(self, t: ArrayLike, start: Start | None = None) -> Any:
+    def cdf(self, t: ArrayLike, start: Start | Region | None = None) -> Any:
         """The probability of having arrived by time t, shaped like `t`.
 
         Small values keep their relative accuracy, down to 1e-50; below that they are zero.
@@ -131,11 +139,11 @@ class FirstPassage:
         """
         return _shaped_like(_numbers("t", t), self._law(start).cdf)
 
-    def pdf(self, t: ArrayLike, start: Start | None = None) -> Any:
+    def pdf(self, t: ArrayLike, start: Start | Region | None = None) -> Any:
         """The density of arrival times, shaped like `t`, without those that start on a target."""
         return _shaped_like(_numbers("t", t), self._law(start).pdf)
 
-    def ppf(self, q: ArrayLike, start: Start | None = None) -> Any:
+    def ppf(self, q: ArrayLike, start: Start | Region | None = None) -> Any:
         """The time by which the share q has arrived, shaped like `q`."""
         shares, law = _numbers("q", q), self._law(start)
         times = _shaped_like(shares, law.ppf)
@@ -143,7 +151,7 @@ class FirstPassage:
             warn_stranded(law.arrivals.stranded)
         return times
 
-    def fastest(self, n: ArrayLike, start: Start | None = None) -> Any:
+    def fastest(self, n: ArrayLike, start: Start | Region | None = None) -> Any:
         """The mean arrival time of the first of n independent particles, shaped like `n`.
 
         It is the integral of sf(t)^n, and so inf if all of them may start where none can arrive.
@@ -156,7 +164,7 @@ class FirstPassage:
             warn_stranded(law.arrivals.stranded)
         return times
 
-    def outcomes(self, start: Start | None = None) -> "xr.Dataset":
+    def outcomes(self, start: Start | Region | None = None) -> "xr.Dataset":
         """Where the particles end.
 
         Returns
@@ -190,13 +198,15 @@ class FirstPassage:
         return result
 
     def catchment(self) -> "xr.Dataset":
-        """Which target takes a particle from each node, and when. It costs two solves a target.
+        """The splitting probabilities: which target absorbs a particle from each node, and when.
+
+        It costs two solves for each target.
 
         Returns
         -------
         xarray.Dataset
-            `probability[node, target]`, and `mfpt[node, target]`, the mean time given that ending.
-            That time is NaN where the probability is zero.
+            `probability[node, target]`, and `mfpt[node, target]`, the mean time of those that
+            end at that target. That time is NaN where the probability is zero.
 
         Examples
         --------
@@ -209,10 +219,13 @@ class FirstPassage:
 
         problem, ids = self._problem, self._net.node_ids
         if not problem.targets.size:
-            raise ValueError("catchment needs targets or reactivity; for rates, see outcomes()")
+            raise ValueError(
+                f"catchment needs targets or reactivity; for rates, see {python('outcomes()')}"
+            )
         shape = (2, len(problem.targets), len(ids))
         what = f"the catchment of {shape[1]} targets over {shape[2]} nodes"
-        require_memory(16.0 * math.prod(shape), what, "use outcomes(start) instead")
+        remedy = spelled("use outcomes(start) instead", "leave out -o and --plot")
+        require_memory(16.0 * math.prod(shape), what, remedy)
         chance, weighted = table = np.empty(shape)
         with np.errstate(all="ignore"):
             for column, target in enumerate(problem.targets):
@@ -243,17 +256,17 @@ class FirstPassage:
         return f"FirstPassage({self._net!r}, {targets=}, reactive_edges={reactive}, D={D})"
 
     @cached_property
-    def _tubes(self) -> Tubes:
+    def _tubes(self) -> TubeArrays:
         return tubes_of(self._problem)
 
     @cached_property
     def _moments(self) -> Moments:
         return Moments(System(self._tubes, 0.0, self._problem.is_target | self._stranded))
 
-    def _source(self, start: Start | None) -> Source:
+    def _source(self, start: Start | Region | None) -> Source:
         return source_of(self._net, self._tubes, start)
 
-    def _law(self, start: Start | None) -> Law:
+    def _law(self, start: Start | Region | None) -> Law:
         if not (isinstance(start, Start | None) and start in self._laws):
             law = Law(Arrivals(self._tubes, self._source(start), self._problem))
             self._laws = dict([*self._laws.items(), (start, law)][-_REMEMBERED_LAWS:])
@@ -261,7 +274,7 @@ class FirstPassage:
 
     def _finite(self, what: str, values: Any) -> Any:
         if not (math.isfinite(values) if isinstance(values, float) else np.isfinite(values).all()):
-            flow = "the velocities hold particles back all but for ever; weaken them, or "
+            flow = "the velocities hold particles back almost for ever; weaken them, or "
             raise ValueError(
                 f"{what} overflows a float; {flow * self._tubes.flows}use a longer unit of time"
             )
@@ -312,7 +325,7 @@ def _shaped_like(values: Floats, function: Callable[[Floats], Floats]) -> Any:
 
 
 def _given(weighted: Floats, chance: Floats) -> Floats:
-    """A mean given an ending, unless the ending is too rare for a float to keep its digits."""
+    """A conditional mean, or NaN where its condition is so rare that a float loses digits."""
     return np.divide(weighted, chance, out=np.full_like(chance, np.nan), where=chance > 1e-280)
 
 

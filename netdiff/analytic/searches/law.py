@@ -1,4 +1,4 @@
-"""The first-passage law in time: probabilities, quantiles, and the first of many particles."""
+"""The first-passage distribution: probabilities, quantiles, and the first of many particles."""
 
 import math
 from typing import NamedTuple
@@ -6,18 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from netdiff._checks import Floats, show
+from netdiff._spelling import python
 from netdiff.analytic.kernels.elimination import Numbers
 from netdiff.analytic.searches.arrivals import Arrivals
-from netdiff.analytic.searches.courses import Flowing, Still
-
-_AGAINST_FLOW = (
-    "the flow holds some particles back for longer than the distribution can be followed; "
-    "mean(), and sf() at chosen times, still work"
-)
+from netdiff.analytic.searches.courses import WithFlow, WithoutFlow
 
 
 class Values(NamedTuple):
-    """The living share of the start at each time."""
+    """Probabilities and density at each time, for the particles that arrive after time zero."""
 
     arrived: Floats
     remaining: Floats
@@ -25,11 +21,11 @@ class Values(NamedTuple):
 
 
 class Law:
-    """The law of one start. Contours are fixed and remembered, so further times cost no solve."""
+    """The distribution for one start. Contours are cached, so further times need no new solve."""
 
     def __init__(self, arrivals: Arrivals) -> None:
         self.arrivals = arrivals
-        self._course = Flowing(arrivals) if arrivals.tubes.flows else Still(arrivals)
+        self._course = WithFlow(arrivals) if arrivals.tubes.flows else WithoutFlow(arrivals)
 
     def sf(self, times: Floats) -> Floats:
         remaining = self._values(times, early=False).remaining
@@ -50,9 +46,9 @@ class Law:
         """The least times by which the shares q have arrived, by bisection in log time."""
         early, late = q - self.arrivals.instant, (1 - q) - self.arrivals.stranded
         least, most = self._course.least_early, 1 - self._course.least_late
-        for bad in q[((q > most) & (q != 1)) | ((q < least) & (q != 0))][:1]:
+        if (bad := q[((q > most) & (q != 1)) | ((q < least) & (q != 0))]).size:
             raise ValueError(
-                f"q must be 0, 1, or between {least:g} and {most:.8g}, got {show(bad)}"
+                f"q must be 0, 1, or between {least:g} and {most:.8g}, got {show(bad[0])}"
             )
         times = np.where(early <= 0, 0.0, np.inf)
         sought = (early > 0) & (late > 0) & (self.arrivals.alive > 0)
@@ -77,11 +73,11 @@ class Law:
     def fastest(self, counts: Floats) -> Floats:
         """The integral of sf(t)^n, by the trapezoid rule in log t, from late times to early."""
         alive, step, most = self.arrivals.alive, self._course.step, self._course.most_particles
-        for count in counts[counts > most][:1]:
-            raise ValueError(f"n must be at most {most:g}, got {count:g}")
+        if (counts > most).any():
+            raise ValueError(f"n must be at most {most:g}, got {show(counts.max())}")
         if self.arrivals.stranded or not (alive and counts.size):
             return np.full(len(counts), np.inf if self.arrivals.stranded else 0.0)
-        counts, block = np.append(counts, 1), np.arange(round(2.3 / step))  # one, as a check
+        counts, block = np.append(counts, 1), np.arange(round(2.3 / step))  # n = 1 as a check
         total, (first, last) = np.zeros(len(counts)), self._finite_span()
         while True:
             times = last * np.exp(-step * block)
@@ -98,14 +94,14 @@ class Law:
                 break
         total += step * last / -math.expm1(-step)  # before that, nothing has arrived
         if self.arrivals.tubes.flows and abs(total[-1] / self.arrivals.mean - 1) > 1e-6:
-            raise ValueError(_AGAINST_FLOW)
+            raise _held_back()
         instant = self.arrivals.instant
         none_at_once = math.log1p(-instant) if instant < 0.5 else math.log(alive)
         return (total * np.exp(counts * none_at_once))[:-1]
 
     def _finite_span(self) -> tuple[float, float]:
         if self._course.span[1] > 1e150 and self.arrivals.tubes.flows:
-            raise ValueError(_AGAINST_FLOW)
+            raise _held_back()
         return self._course.span
 
     def _values(self, times: Floats, *, early: bool = True) -> Values:
@@ -126,8 +122,15 @@ class Law:
         )
 
 
+def _held_back() -> ValueError:
+    return ValueError(
+        "the flow holds some particles back for longer than the distribution can be followed; "
+        + python("mean(), and sf() at chosen times, still work")
+    )
+
+
 def _rising(keys: Floats, values: Floats) -> Floats:
-    """The values, with rounding errors that make them fall as the keys rise levelled out."""
+    """Make the values non-decreasing in the keys, where rounding errors have broken that."""
     order = np.argsort(keys, kind="stable")
     values[order] = np.maximum.accumulate(values[order])
     return values

@@ -18,17 +18,17 @@ import scipy.linalg
 from netdiff._checks import Floats
 from netdiff.analytic.blas import one_blas_thread
 from netdiff.analytic.kernels.elimination import Factor, factorise, solve_columns
-from netdiff.analytic.system import Tubes
+from netdiff.analytic.system import TubeArrays
 
 _COLUMNS = 32  # of Z at a time, so that they stay in the processor's cache
 
 
-def meeting_time(tubes: Tubes, ratio: float, rtol: float) -> float:
+def meeting_time(tubes: TubeArrays, ratio: float, rtol: float) -> float:
     """The mean time for D = (1, ratio), on connected tubes."""
     with one_blas_thread():
         mesh = _Mesh(tubes)
         weights, kernel = mesh.weights, mesh.green()
-        lifetime = kernel.diagonal() @ weights  # of all modes together, so more than the slowest's
+        lifetime = kernel.diagonal() @ weights  # summed over modes, so it bounds the slowest
         fastest = min(mesh.fastest_rate, 1e15 / lifetime)  # faster modes are lost to rounding
         shifts = _shifts(1 / lifetime, fastest, ratio, rtol)
 
@@ -44,7 +44,7 @@ def meeting_time(tubes: Tubes, ratio: float, rtol: float) -> float:
         # The time is the least value of v' Z v over weights v that sum to one. It is found as a
         # shift from the uniform weights, on which the Green's function, huge for a slow walker,
         # vanishes.
-        kernel[np.diag_indices_from(kernel)] *= 1 + 1e-11  # some points all but coincide
+        kernel[np.diag_indices_from(kernel)] *= 1 + 1e-11  # some points almost coincide
         factor = scipy.linalg.cho_factor(kernel.T, lower=True, overwrite_a=True, check_finite=False)
         loads = np.column_stack([pull - pull @ weights, np.ones(len(pull))])
         shift, level = scipy.linalg.cho_solve(factor, loads, check_finite=False).T
@@ -53,10 +53,11 @@ def meeting_time(tubes: Tubes, ratio: float, rtol: float) -> float:
 
 
 def _shifts(slowest: float, fastest: float, ratio: float, rtol: float) -> Floats:
-    """Shifts that leave at most `rtol` of each term, and so of the time.
+    """Shifts after which the remainder of each term, and so of the time, is at most `rtol`.
 
-    In steps of h in their logarithm, they leave 2 exp(-pi^2 / 2h) of each r among them. Far below
-    the faster walker's rates its solves would lose digits, so there its r alone must be that small.
+    With steps of h in log s, the product of the r is below 2 exp(-pi^2 / 2h) for rates in their
+    range. Shifts far below the faster walker's rates would make its solves lose digits. So for a
+    small `ratio` they cover only its rates, and its own r must reach `rtol`.
     """
     low, left = (slowest * ratio, math.sqrt(rtol)) if ratio > 1e-4 else (slowest, rtol)
     step = math.pi**2 / (2 * math.log(4 / left))
@@ -66,7 +67,7 @@ def _shifts(slowest: float, fastest: float, ratio: float, rtol: float) -> Floats
 class _Mesh:
     """Densities relative to equilibrium, with the nodes in elimination order."""
 
-    def __init__(self, tubes: Tubes) -> None:
+    def __init__(self, tubes: TubeArrays) -> None:
         volumes = tubes.node_volumes
         self._pattern, self._masses = tubes.pattern, volumes / volumes.sum()
         self._links = tubes.areas / tubes.lengths / volumes.sum()
@@ -101,7 +102,7 @@ class _Mesh:
             yield columns, total
 
     def _starts(self) -> Iterator[tuple[slice, Floats]]:
-        """A walker on each node, less the equilibrium."""
+        """The density of a walker on each node, minus the equilibrium density."""
         n = len(self.weights)
         for first in range(0, n, _COLUMNS):
             nodes = np.arange(first, min(first + _COLUMNS, n))

@@ -11,6 +11,7 @@ from netdiff.analytic.inversion.sampling import working
 from netdiff.analytic.spreading.evolution import Evolution
 from netdiff.network.core import Network
 from netdiff.network.problem import state_problem
+from netdiff.network.regions import Region
 from netdiff.network.starts import Start, describe, place
 
 if TYPE_CHECKING:
@@ -21,12 +22,13 @@ def concentration(
     net: Network,
     times: ArrayLike,
     *,
-    start: Start | None,
+    start: Start | Region | None,
     targets: Any = (),
     rates: Any = None,
     D: Any = 1.0,
     reactivity: Any = None,
     velocities: Any = None,
+    reservoir_rates: Any = None,
     spacing: float | None = None,
 ) -> "xr.Dataset":
     """Where a particle is at each time, if it has not yet been absorbed.
@@ -35,8 +37,8 @@ def concentration(
     ----------
     net : Network
     times : one time or a list, in any order; 0 and inf are allowed
-    start : Start, or None for uniform
-    targets, rates, D, reactivity, velocities
+    start : Start, a region that the network is cut along, or None for uniform
+    targets, rates, D, reactivity, velocities, reservoir_rates
         As for `FirstPassage`, but nothing need absorb.
     spacing : float, optional
         The greatest distance between the points where the density is given. It has no effect on
@@ -67,7 +69,13 @@ def concentration(
     import xarray as xr
 
     problem = state_problem(
-        net, targets=targets, rates=rates, D=D, reactivity=reactivity, velocities=velocities
+        net,
+        targets=targets,
+        rates=rates,
+        D=D,
+        reactivity=reactivity,
+        velocities=velocities,
+        reservoir_rates=reservoir_rates,
     )
     times, placement = time_axis(times, inf=True), place(start, net)
     evolution = Evolution(problem, placement, None, spacing, len(times))
@@ -98,7 +106,7 @@ def concentration(
 
 
 def _first_density(evolution: Evolution) -> Floats:
-    """The start at the points, with peaks whose linear interpolation holds its point masses."""
+    """The density at time zero. A point mass is a peak whose linear interpolant has that mass."""
     mesh, (masses, spread, point, _) = evolution.mesh, evolution.start.placement
     tubes, cells = mesh.tubes, evolution.first_cells[mesh.point_edges]
     masses = masses * (tubes.volumes == 0)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from netdiff._checks import Floats, Ints, time_axis, warn
 from netdiff._provenance import attributes, units
+from netdiff._spelling import python
 from netdiff.analytic.inversion.choice import invert
 from netdiff.analytic.inversion.lines import witnesses
 from netdiff.analytic.inversion.sampling import working
@@ -20,6 +21,7 @@ from netdiff.analytic.system import System, tubes_of
 from netdiff.network.core import Network
 from netdiff.network.paths import last_not_above
 from netdiff.network.problem import state_problem
+from netdiff.network.regions import Region
 from netdiff.network.starts import Start, describe, place
 
 if TYPE_CHECKING:
@@ -30,7 +32,7 @@ def msd(
     net: Network,
     times: ArrayLike,
     *,
-    start: Start | None = None,
+    start: Start | Region | None = None,
     D: Any = 1.0,
     velocities: Any = None,
 ) -> "xr.DataArray":
@@ -39,9 +41,9 @@ def msd(
     Parameters
     ----------
     net : Network
-        It needs positions. Particles follow its curved paths, and in a reservoir are at its node.
+        It needs positions. Particles follow its curved paths. One in a reservoir is at its node.
     times : one time or a list, in any order; 0 and inf are allowed
-    start : Start, or None for uniform
+    start : Start, a region that the network is cut along, or None for uniform
         A matured particle is measured from where it is at the end of its delay.
     D, velocities
         As for `FirstPassage`.
@@ -89,7 +91,7 @@ def msd(
             warn(
                 "the late values of this MSD may be wrong by over 0.01%, because some edges are "
                 "far shorter than their drawing, or far thinner than the rest; see "
-                "net.merge_short_edges"
+                + python("net.merge_short_edges")
             )
     used = {name: x for name, x in problem.parameters().items() if name in ("D", "velocities")}
     return xr.DataArray(
@@ -121,7 +123,7 @@ class _Displacement:
     def transform(self, s: complex) -> Numbers:
         """The transforms of the MSD and of what it would be on straight tubes without end."""
         tubes, system = self.tubes, System(self.tubes, s, self.fixed)
-        response = series(tubes.edges, system.q, 2) if tubes.flows else _with_slopes(system)
+        response = series(tubes.edges, system.q, 2)
         now, later = response.terms(0), response.terms(1)
         ends, loose = tubes.ends.T, self.jumps.any()
 
@@ -157,24 +159,6 @@ class _Displacement:
             seen[0] = self.extent + 1e10 * self.rounding / (self.extent * s)
             both = np.append(both, seen)
         return both / s
-
-
-def _with_slopes(system: System) -> Response:
-    """Two terms of the series without flow, where the second follows cheaply from the first.
-
-    Only that of `dwell` loses digits at small s, and only flow would need it.
-    """
-    (lengths, D, _), q, (link, back, half, dwell) = system.tubes.edges, system.q, system.response
-    plain, bent = half * lengths / (2 * D), dwell / (2 * half)
-    short = np.abs(q) * lengths**2 < 4 * D  # each form cancels where the other does not
-    half_slope = half / 2 * np.where(short, plain - bent, (1 - link * lengths / D) / q)
-    link_slope = link / 2 * (plain + bent)
-    return Response(
-        link=np.stack([link, link_slope], axis=1),
-        back=np.stack([back, half - q * half_slope - link_slope], axis=1),
-        half=np.stack([half, half_slope], axis=1),
-        dwell=np.array([dwell, (dwell - 2 * half_slope[0]) / q]),
-    )
 
 
 def _flux(response: Response, values: Numbers) -> Numbers:

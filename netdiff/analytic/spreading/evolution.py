@@ -1,4 +1,4 @@
-"""A concentration that is fed and drained: the core of `concentration` and `transport`."""
+"""A concentration with sources and sinks: the core of `concentration` and `transport`."""
 
 import math
 from functools import cached_property
@@ -8,6 +8,7 @@ import numpy as np
 
 from netdiff._checks import Bools, Floats, Ints, positive, require_memory
 from netdiff._provenance import units
+from netdiff._spelling import python
 from netdiff.analytic.inversion.choice import invert
 from netdiff.analytic.inversion.contours import DIGITS
 from netdiff.analytic.inversion.lines import witnesses
@@ -25,7 +26,7 @@ _REFERENCES = 8
 
 
 class Feed(NamedTuple):
-    """What keeps coming, on the original network."""
+    """The sources that act at all times, on the original network."""
 
     production: Placement  # mass per time
     is_held: Bools
@@ -37,7 +38,7 @@ class State(NamedTuple):
 
     level: Floats  # the concentration at each node of the mesh
     mass: Floats  # on each original edge
-    outflow: Floats  # through each exit
+    outflow: Floats  # through each exit: a held node or a target
     removed: Floats  # the same, summed since time zero
     decayed: Floats  # all that has reacted at the rates since then
 
@@ -54,7 +55,7 @@ class Evolution:
         self.spacing = positive("spacing", spacing)
         cells = np.ceil(net.lengths / self.spacing * (1 - 1e-12))
         points = cells.sum() + net.n_edges
-        what = f"spacing={spacing:g} gives too many points: {points:.3g} at {n_times} times"
+        what = python(f"spacing={spacing:g} gives too many points: {points:.3g} at {n_times} times")
         require_memory(points * (32 * n_times + 2500), what, "use a wider spacing or fewer times")
 
         self.mesh = mesh = cut(tubes_of(problem), *even_points(cells.astype(np.int64)))
@@ -83,7 +84,7 @@ class Evolution:
         state = State(*np.split(values, np.cumsum(sizes), axis=1))
         for positive_part in (state.level, state.mass, state.decayed):
             np.maximum(positive_part, 0, out=positive_part)
-        for flux in (state.outflow, state.removed):  # a target never feeds
+        for flux in (state.outflow, state.removed):  # a target is never a source
             np.maximum(flux, 0, out=flux, where=np.isin(self.exits, self.problem.targets))
         return state
 
@@ -92,7 +93,7 @@ class Evolution:
         return np.searchsorted(self.mesh.parents, np.arange(self.problem.net.n_edges))
 
     def coordinates(self, times: Floats) -> dict[str, Any]:
-        """Those of a result over time, edges and points."""
+        """The coordinates of a result over time, edges and points."""
         net, mesh = self.problem.net, self.mesh
         distance = mesh.point_fractions * net.lengths[mesh.point_edges]
         return {
@@ -122,7 +123,7 @@ class Evolution:
         """The limit of s times the transform. The start counts only where nothing drains it."""
         tubes, s = self.mesh.tubes, 1 / (_EVER * self.mesh.tubes.crossing_time)
         closed = np.isin(self._pieces, self.problem.net._component[~self.drained])
-        # Where all drains away and nothing comes, it does not matter how long that takes.
+        # A component with sinks and no source ends empty, however long that takes.
         empty = ~closed
         if self._supply is not None:
             fed = self._by_piece(self._supply.on_nodes + self._held, self._supply.on_edges) > 0
@@ -143,9 +144,9 @@ class Evolution:
     def _balance_lone_feeders(
         self, made: Source, level: Numbers, mass: Numbers, outflow: Numbers
     ) -> None:
-        """Set the steady flux of a node that alone feeds its piece to what the rest removes.
+        """Find the steady flux of a component's only held source from the balance of mass.
 
-        At that node, drift and diffusion may cancel to all their digits.
+        Its own flux is a difference of drift and diffusion, which may cancel to all their digits.
         """
         feeds, pieces = self._held[self.exits] > 0, self._pieces[self.exits]
         lone = feeds & (np.bincount(pieces, feeds)[pieces] == 1)
@@ -177,7 +178,7 @@ class Evolution:
         nodes, edges = load.nodes + lasting * made.nodes, load.edges + lasting * made.edges
         level = held + system.solve(nodes + system.inflow(held))
         mass, stored = edges + system.mass(level), problem.volumes * level[: len(problem.volumes)]
-        # A flux is a difference of levels, so measure those from the exit's own.
+        # A flux is a difference of levels. To keep its digits, subtract the exit's level first.
         outflow, drain = problem.uptake[self.exits] * level[self.exits], system.drain()
         for reference in np.unique(self._references):
             rest, excess = nodes - lasting * reference * drain, level

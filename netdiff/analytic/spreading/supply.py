@@ -1,4 +1,4 @@
-"""Concentrations that are fed and drained."""
+"""Concentrations with production, held nodes and sinks."""
 
 import math
 from typing import TYPE_CHECKING, Any
@@ -11,8 +11,14 @@ from netdiff._provenance import attributes, units
 from netdiff.analytic.inversion.sampling import working
 from netdiff.analytic.spreading.evolution import Evolution, Feed, State
 from netdiff.network.core import Network
-from netdiff.network.labelled import amounts, is_single, labelled, spread
-from netdiff.network.problem import Problem, in_reservoirs, state_problem, stated
+from netdiff.network.labelled import amounts, is_single, labelled, values_by_id
+from netdiff.network.problem import (
+    Problem,
+    in_reservoirs,
+    state_problem,
+    stated,
+    stated_in_reservoirs,
+)
 from netdiff.network.starts import Placement
 
 if TYPE_CHECKING:
@@ -26,12 +32,15 @@ def transport(
     initial: Any = 0.0,
     held: Any = None,
     production: Any = 0.0,
+    reservoir_initial: Any = None,
+    reservoir_production: Any = None,
     spacing: float | None = None,
     targets: Any = (),
     rates: Any = None,
     D: Any = 1.0,
     reactivity: Any = None,
     velocities: Any = None,
+    reservoir_rates: Any = None,
 ) -> "xr.Dataset":
     """The concentration of something that is made, moves and is removed. There is no time step.
 
@@ -44,11 +53,14 @@ def transport(
     initial, production : a number, (n_edges,) numbers, or {edge id: value}
         The concentration at time zero, and what is made per volume and time. A single number acts
         in reservoirs too.
+    reservoir_initial, reservoir_production : a number, or {node id: value}, optional
+        The same inside all reservoirs, or inside those named. Any other reservoir takes `initial`
+        or `production` if that is a single number, and otherwise zero, with a warning.
     held : {node id: concentration}, optional
-        Nodes that stay at a concentration, whatever they must give or take.
+        Nodes that stay at a concentration, whatever flux that takes.
     spacing : float, optional
         As for `concentration`.
-    targets, rates, D, reactivity, velocities
+    targets, rates, D, reactivity, velocities, reservoir_rates
         As for `FirstPassage`, but nothing need absorb.
 
     Returns
@@ -56,8 +68,9 @@ def transport(
     xarray.Dataset
         `concentration[time, point]`, per volume, at points like those of `concentration`;
         `amount[time, edge]`; and over the held nodes, targets and reservoirs, `stored[time, node]`
-        and `outflow[time, node]`, which is negative where a node feeds. `removed[time, node]` sums
-        the outflow since time zero, and `decayed[time]` what the rates took; both are NaN at inf.
+        and `outflow[time, node]`, which is negative at a source. `removed[time, node]` is the
+        outflow summed since time zero, and `decayed[time]` is all that has reacted at the rates
+        since then. Both are NaN at time inf.
 
     Notes
     -----
@@ -74,14 +87,23 @@ def transport(
     import xarray as xr
 
     problem = state_problem(
-        net, targets=targets, rates=rates, D=D, reactivity=reactivity, velocities=velocities
+        net,
+        targets=targets,
+        rates=rates,
+        D=D,
+        reactivity=reactivity,
+        velocities=velocities,
+        reservoir_rates=reservoir_rates,
     )
     times, (is_held, levels) = time_axis(times, inf=True), _held(problem, held)
     first, made = (
         amounts(net._edges, "initial", initial),
         amounts(net._edges, "production", production),
     )
-    start, supply = _masses(net, first, initial), _masses(net, made, production)
+    pooled = in_reservoirs(net, ("initial", "reservoir_initial"), initial, first, reservoir_initial)
+    names = "production", "reservoir_production"
+    made_in_pools = in_reservoirs(net, names, production, made, reservoir_production)
+    start, supply = _masses(net, first, pooled), _masses(net, made, made_in_pools)
     feed = Feed(supply, is_held, levels)
     evolution = Evolution(problem, start, feed, spacing, len(times))
     if np.isinf(times).any():
@@ -120,15 +142,17 @@ def transport(
             **problem.parameters(),
             initial=stated(net.edge_ids, first),
             production=stated(net.edge_ids, made),
+            reservoir_initial=stated_in_reservoirs(net, pooled),
+            reservoir_production=stated_in_reservoirs(net, made_in_pools),
             held=dict(zip(net.node_ids[is_held].tolist(), levels[is_held].tolist(), strict=True)),
             spacing=evolution.spacing,
         ),
     )
 
 
-def _masses(net: Network, per_edge: Floats, given: Any) -> Placement:
+def _masses(net: Network, per_edge: Floats, per_node: Floats) -> Placement:
     """Values per volume as masses on the nodes and edges."""
-    on_nodes = in_reservoirs(net, given) * net._capacities
+    on_nodes = per_node * net._capacities
     return Placement(on_nodes, per_edge * net._areas * net.lengths, None, math.inf)
 
 
@@ -139,16 +163,17 @@ def _held(problem: Problem, held: Any) -> tuple[Bools, Floats]:
     if is_single(held) or labelled("held", "node", held, net._nodes.table) is None:
         raise ValueError(f"held must say where, as {{node id: concentration}}; got {show(held)}")
     levels = amounts(net._nodes, "held", held)
-    is_held = ~np.isnan(spread(net._nodes, "held", held, missing=np.nan))
-    for node in net.node_ids[problem.targets[is_held[problem.targets]]][:1]:
-        raise ValueError(f"node {show(node)} is both held and a target; choose one")
+    is_held = ~np.isnan(values_by_id(net._nodes, "held", held, missing=np.nan))
+    if (both := net.node_ids[problem.targets[is_held[problem.targets]]]).size:
+        raise ValueError(f"node {show(both[0])} is both held and a target; choose one")
     return is_held, levels
 
 
 def _require_steady_state(net: Network, supply: Placement, drained: Bools) -> None:
     filling = supply.nodes > 0
     filling[net._ends[supply.edges > 0, 0]] = True
-    for node in net.node_ids[filling & ~drained][:1]:
+    if (filling & ~drained).any():
+        node = net.node_ids[filling & ~drained][0]
         raise ValueError(
             f"times includes inf, but there is no steady state: the piece with node {show(node)} "
             "has production, and nothing that removes it. Give it a rate, a target or a held "

@@ -27,7 +27,7 @@ def add_commands(commands: Any) -> None:
     search.add_argument(
         "--catchment",
         action="store_true",
-        help="give each target's share and mean time; -o and --plot then say who is caught where",
+        help="give each target's share and mean time; -o and --plot then give them for each node",
     )
     add_files(mfpt, table="the mean and variance from each start", picture="a map of the times")
 
@@ -90,6 +90,12 @@ def _add_search(parser: ArgumentParser) -> Any:
     )
     add("--rate", metavar="[EDGE=]RATE", help="a reaction rate on all edges, or on one", **several)
     add(
+        "--reservoir-rate",
+        metavar="[ID=]RATE",
+        help="a reaction rate inside all reservoirs, or one (default: a single --rate)",
+        **several,
+    )
+    add(
         "--velocity",
         metavar="[EDGE=]V",
         help="a flow from first node to second, on all edges or on one",
@@ -105,5 +111,5 @@ def _add_sampling(parser: ArgumentParser, what: str) -> None:
     add = parser.add_argument_group("sampling").add_argument
     add("-n", "--n", type=float, help=f"the number of {what} (default: {DEFAULT_SAMPLES})")
     add("--seed", type=int, help="repeats a run exactly (default: a new one, which is reported)")
-    add("--threads", type=int, metavar="N", help="changes no number (default: every core)")
+    add("--threads", type=int, metavar="N", help="does not change the result (default: every core)")
     add("--max-time", type=float, metavar="TIME", help=f"give up on {what} that take longer")
