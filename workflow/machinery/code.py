@@ -5,6 +5,7 @@ import importlib
 import importlib.util
 import inspect
 import os
+import re
 import sys
 from collections.abc import Callable, Iterable
 from functools import cache
@@ -18,8 +19,9 @@ from workflow.machinery.files import digest, sha256
 
 ROOT = Path(__file__).resolve().parents[2]
 LIBRARY = Path(netdiff.__file__).parent
-# No other part of the library imports these.
-OPTIONAL_PARTS = ("analytic", "kmc", "plot", "cli", "study")
+# A job depends on one of these parts of the library only if it uses it, however indirectly.
+OPTIONAL_PARTS = {"analytic", "kmc", "inference", "movies", "synthetic", "plot", "cli", "study"}
+PUBLIC_NAMES = set(netdiff._MODULES).union(*netdiff._MEMBERS.values())
 
 
 def split(reference: str) -> tuple[Path, str]:
@@ -55,10 +57,10 @@ def check_call(reference: str, key: str, positional: int, keywords: Iterable[str
     except (Exception, SystemExit) as error:
         raise StudyError(f"{key}.function: {reference} does not load: {error!r}") from None
     names = dict.fromkeys(keywords)
-    if not any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values()):
-        for name in names.keys() - signature.parameters.keys():
-            hint = suggestion(name, signature.parameters)
-            raise StudyError(f"{key}: {reference} takes no argument {name!r}; {hint}")
+    unknown = [name for name in names if name not in signature.parameters]
+    if unknown and not any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values()):
+        hint = suggestion(unknown[0], signature.parameters)
+        raise StudyError(f"{key}: {reference} takes no argument {unknown[0]!r}; {hint}")
     try:
         signature.bind(*range(positional), **names)
     except TypeError as error:
@@ -74,14 +76,23 @@ def docstring(reference: str) -> str:
 @cache
 def fingerprint(*references: str) -> str:
     """A checksum of the functions' files, the files they import, and the library parts they use."""
-    names = names_used(*references)
-    unused = {part for part in OPTIONAL_PARTS if not names & {"*", part, *_exports(part)}}
+    unused = OPTIONAL_PARTS - parts_used(names_used(*references))
     library = [path for path, part in _library_parts().items() if part not in unused]
     return digest(sorted(map(_checksum, [*_sources(references), *library])))
 
 
+def parts_used(names: set[str]) -> set[str]:
+    """The optional parts of the library that these names are in, and those that they import."""
+    if names & {"*", "cli"}:
+        return OPTIONAL_PARTS
+    used = [part for part in OPTIONAL_PARTS if names & {part, *_exports(part)}]
+    for part in used:
+        used += (_parts_imported_by(part) & OPTIONAL_PARTS).difference(used)
+    return set(used)
+
+
 def names_used(*references: str) -> set[str]:
-    """The attributes and imports in the functions' sources; "*" where that may be any of them."""
+    """What the functions' sources import, and netdiff's public names in them; "*" for any."""
     return set().union(*map(_names_in, _sources(references)))
 
 
@@ -90,7 +101,9 @@ def _names_in(path: Path) -> set[str]:
     names: set[str] = set()
     for node in ast.walk(_tree(path)):
         match node:
-            case ast.Attribute(attr=name) | ast.alias(name=name):
+            case ast.Attribute(attr=name) if name in PUBLIC_NAMES:
+                names.add(name)
+            case ast.alias(name=name):
                 names.update(name.split("."))
             case ast.ImportFrom(module=str(module)):
                 names.update(module.split("."))
@@ -105,11 +118,15 @@ def _library_parts() -> dict[Path, str]:
     return {path: path.relative_to(LIBRARY).parts[0].removesuffix(".py") for path in files}
 
 
-@cache
 def _exports(part: str) -> list[str]:
-    nodes = ast.walk(_tree(LIBRARY / "__init__.py"))
-    imports = [n for n in nodes if isinstance(n, ast.ImportFrom) and n.module == f"netdiff.{part}"]
-    return [alias.name for node in imports for alias in node.names]
+    modules = [module for module in netdiff._MEMBERS if module.split(".")[1] == part]
+    return [name for module in modules for name in netdiff._MEMBERS[module]]
+
+
+@cache
+def _parts_imported_by(part: str) -> set[str]:
+    texts = (path.read_text("utf-8") for path, own in _library_parts().items() if own == part)
+    return set(re.findall(r"(?m)^ *(?:from|import) netdiff(?:\.| import )(\w+)", "\n".join(texts)))
 
 
 def _definition(reference: str) -> ast.FunctionDef | None:
@@ -119,7 +136,7 @@ def _definition(reference: str) -> ast.FunctionDef | None:
 
 
 def _signature(reference: str) -> inspect.Signature:
-    """A plain function of the study's own is only read, which spares every run slow imports."""
+    """The study's own functions are parsed and not imported where possible, which is faster."""
     is_own = split(reference)[0].resolve().is_relative_to(ROOT / "workflow")
     node = _definition(reference) if is_own else None
     if node is None or node.decorator_list or node.args.defaults or any(node.args.kw_defaults):

@@ -1,4 +1,4 @@
-"""The job that draws a figure, and the networks as a figure gets them."""
+"""The job that draws a figure, and the networks that a figure's function receives."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -39,6 +39,6 @@ def draw_figure(job: Any) -> None:
     )
     with replacing(job.output.png) as partial:
         drawn.savefig(partial)
-    drawn.set_layout_engine("none")  # the layout stands, and takes longer than the drawing
+    drawn.set_layout_engine("none")  # keep the layout, which takes longer than the drawing
     with replacing(job.output.pdf) as partial:
         drawn.savefig(partial, metadata={"CreationDate": None})  # equal figures, equal files

@@ -23,7 +23,7 @@ def sha256(path: Path) -> str:
 
 
 def safe_name(name: str) -> str:
-    """The name itself if it is plain, else a plain one that no other name shares."""
+    """The name itself if it is safe as a file name, and otherwise a unique one that is."""
     plain = re.sub(r"^\.|[^A-Za-z0-9_.-]", "_", name)[-100:]
     return name if plain == name else f"{digest(name)[:8]}-{plain}"
 

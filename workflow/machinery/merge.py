@@ -22,7 +22,7 @@ FORMAT_VERSION = 1
 
 
 class Outline(NamedTuple):
-    """A shard without its numbers."""
+    """The layout and attributes of a shard, without its values."""
 
     path: str
     places: range

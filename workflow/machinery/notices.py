@@ -1,4 +1,4 @@
-"""Warnings that a job meets, and their way to the terminal, since nobody reads a good job's log."""
+"""Bring the warnings of jobs to the terminal. Snakemake shows only the logs of jobs that fail."""
 
 import sys
 import warnings
@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 MARK = "Warning: "
-MOST = 5  # distinct warnings of one job or sweep; a sweep may word one anew at every point
+MOST = 5  # distinct warnings of one job or sweep; a sweep may reword one at every point
 
 
 @contextmanager
 def noted() -> Iterator[list[str]]:
-    """The first few warnings to the user that are raised inside. They go to the log too."""
+    """Collect the first few UserWarnings raised inside the block, and print them to the log."""
     notes: list[str] = []
     with warnings.catch_warnings():
         show_otherwise = warnings.showwarning
@@ -32,7 +32,7 @@ def noted() -> Iterator[list[str]]:
 
 
 class Logs:
-    """The logs in a folder, as they stood when this was made."""
+    """A folder of logs, and the times at which they were last written when the run began."""
 
     def __init__(self, folder: str) -> None:
         self._folder = Path(folder)

@@ -17,9 +17,9 @@ SIMULATORS = ("simulate_first_passage", "simulate_trajectories", "simulate_encou
 
 
 class Plan:
-    """What the Snakefile asks about networks, sweeps and figures.
+    """The files and parameters of the networks, sweeps and figures, for the Snakefile.
 
-    Making one checks the configuration and the sheet. `check` also looks at every function.
+    Creating it checks the configuration and the sheet. `check` also checks each function's call.
     """
 
     def __init__(self, config: Mapping[str, Any], configfiles: Sequence[str | Path] = ()) -> None:
@@ -28,13 +28,15 @@ class Plan:
         self.label, self.specimens = self._specimens()
         self.results = f"results/{self.label}"
         lattices = self._generated(self.config["lattices"], "lattices")
-        for name in lattices.keys() & self.specimens.keys():
+        if repeated := lattices.keys() & self.specimens.keys():
+            name = min(repeated)
             raise StudyError(f"the sheet repeats the name {name!r} of a lattice; rename that row")
         self.networks = self.specimens | lattices
         self._by_file = {safe_name(name): network for name, network in self.networks.items()}
         self.sweeps = {name: self._sweep(name) for name in self.config["sweeps"]}
         self.figures = {name: self._figure(name) for name in self.config["figures"]}
-        for name in set(self.config["outlook"]) - self.figures.keys():
+        if unknown := set(self.config["outlook"]) - self.figures.keys():
+            name = min(unknown)
             hint = suggestion(name, self.figures)
             raise StudyError(f"config key outlook: there is no figure {name!r}; {hint}")
 
@@ -47,10 +49,10 @@ class Plan:
             code.check_call(figure["function"], key, len(figure["sweeps"]), arguments)
 
     def check_quoting(self, *, as_script: bool) -> None:
-        """Refuse names that a shell would act on, as Snakemake quotes them for a cluster."""
+        """Refuse names with shell characters that Snakemake does not quote for a cluster job."""
         unsafe = "'\\" if as_script else "'\\$`"
-        paths = [self.config["networks"], self.config["data_dir"] or "", *self._folders]
-        for name in map(str, [*self.sweeps, *self.figures, *paths]):
+        paths = [self.config.get(key) or "" for key in ("networks", "data_dir", "experiments")]
+        for name in map(str, [*self.sweeps, *self.figures, *paths, *self._folders]):
             if set(name) & set(unsafe):
                 raise StudyError(
                     f"{name!r} cannot be passed safely to a cluster job; rename it without any of "
@@ -67,7 +69,7 @@ class Plan:
         return f"{self.results}/networks/{safe_name(name)}.nc"
 
     def warning_files(self) -> dict[str, str]:
-        """Where each network that is read keeps what its reader warned of."""
+        """For each network that is read from a file, the file of the reader's warnings."""
         read = (name for name, network in self.networks.items() if "file" in network)
         return {name: f"{self.results}/networks/{safe_name(name)}.warnings" for name in read}
 
@@ -75,7 +77,7 @@ class Plan:
         return [stem for stem, net in self._by_file.items() if ("generator" in net) == generated]
 
     def recipe(self, stem: str) -> dict[str, Any]:
-        """All that decides the content of one network's file."""
+        """Everything that determines the content of one network's file."""
         network = self._by_file[stem]
         recipe = {k: v for k, v in network.items() if k not in ("kind", "source", "credit", "url")}
         return recipe | ({"content": sheets.content_checksum(network)} if "file" in recipe else {})
@@ -92,7 +94,7 @@ class Plan:
         raise StudyError(f"no row of the sheet is downloaded to {sheets.DOWNLOADS / folder}")
 
     def described(self, names: Iterable[str]) -> dict[str, dict[str, Any]]:
-        """The networks as figures and tables speak of them."""
+        """The file and kind of each network, and whether it is synthetic."""
         return {
             name: {
                 "file": self.network_file(name),
@@ -123,7 +125,7 @@ class Plan:
         return f"{self.results}/sweeps/{name}.nc"
 
     def definition(self, name: str) -> dict[str, Any]:
-        """All that decides the numbers of a sweep, apart from its networks' files."""
+        """Everything that determines a sweep's results, apart from its networks' files."""
         sweep = self._named(name)
         movies = {
             movie: self.recipe(safe_name(movie)) | {"axes": axes}
@@ -219,7 +221,7 @@ class Plan:
         entry, key = self.config["sweeps"][name], f"sweeps.{name}"
         function = code.locate(entry["function"], self._folders, f"config key {key}.function")
         grid, network_axes, parameters = {}, [], entry.get("parameters", {})
-        movies: dict[str, list[str]] = {}  # the axes along which each comes whole
+        movies: dict[str, list[str]] = {}  # the axes that get each movie as a Timeline
         for axis, given in entry["grid"].items():
             if isinstance(given, dict) and "networks" in given:
                 network_axes.append(axis)
@@ -227,8 +229,8 @@ class Plan:
                 for movie in filter(self._is_movie, given if whole else ()):
                     movies.setdefault(movie, []).append(axis)
             grid[axis] = grids.axis_values(given, f"{key}.grid.{axis}")
-        for axis in grid.keys() & parameters.keys():
-            raise StudyError(f"config key {key}: {axis!r} is in both grid and parameters")
+        if both := grid.keys() & parameters.keys():
+            raise StudyError(f"config key {key}: {min(both)!r} is in both grid and parameters")
         if _is_part_of_study(function):
             for axis, values in grid.items():
                 settings.check_argument(axis, values, (key, "grid", axis))
@@ -274,7 +276,8 @@ class Plan:
     def _figure(self, name: str) -> dict[str, Any]:
         entry, key = self.config["figures"][name], f"figures.{name}"
         function = code.locate(entry["function"], self._folders, f"config key {key}.function")
-        for sweep in (sweep for sweep in entry["sweeps"] if sweep not in self.sweeps):
+        if unknown := [sweep for sweep in entry["sweeps"] if sweep not in self.sweeps]:
+            sweep = unknown[0]
             hint = suggestion(sweep, self.sweeps)
             raise StudyError(f"config key {key}.sweeps: there is no sweep {sweep!r}; {hint}")
         parameters = entry.get("parameters", {})

@@ -50,7 +50,7 @@ def record_provenance(job: Any) -> None:
         job.output,
         "Provenance",
         *((WARNED, Table(["network or sweep", "warning"], warnings)) if warnings else ()),
-        "The networks. Of one with several components, the study's own sweeps use the largest.",
+        "The networks. Where one has several components, the study's sweeps use the largest.",
         Table(["network", "kind", *columns], networks),
         f"The sweeps, computed with {'; and with '.join(sorted(versions))}.",
         Table(["sweep", "function", "grid", "seed", "parameters", "code checksum"], sweeps),

@@ -15,7 +15,7 @@ from workflow.machinery.errors import StudyError, suggestion
 
 SCHEMA = Path(__file__).parents[1] / "schemas" / "config.schema.yaml"
 EXPONENT = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+")
-TEXT_KEYS = {"networks", "data_dir", "prefer", "units"}
+TEXT_KEYS = {"networks", "data_dir", "experiments", "prefer", "units"}
 
 
 def checked(config: Mapping[str, Any], schema: Path = SCHEMA) -> dict[str, Any]:
@@ -26,7 +26,7 @@ def checked(config: Mapping[str, Any], schema: Path = SCHEMA) -> dict[str, Any]:
 
 
 def nested_values(arguments: Iterable[str] | None) -> Iterator[dict[str, Any]]:
-    """The lists and mappings of `--config`, typed as in a file; Snakemake leaves them text."""
+    """The lists and mappings of `--config`, parsed as YAML, since Snakemake leaves them text."""
     for argument in arguments or ():
         key, _, text = argument.partition("=")
         text = text.strip("'\" ")

@@ -62,7 +62,7 @@ def _run_points(
     seeds = []
     for point, replicate, seed in grids.points(sweep, places):
         networks = {axis: network(axis, point[axis]) for axis in sweep["network_axes"]}
-        # Parsed afresh, so that a function that edits a list cannot reach the next point.
+        # Parsed afresh, so that a function that edits a list does not affect the next point.
         fixed = json.loads(json.dumps(sweep["parameters"])) if sweep["parameters"] else {}
         try:
             result = _as_result(function(seed=seed, **fixed, **point | networks))
@@ -100,8 +100,8 @@ def _as_result(returned: Any) -> Result:
     if not isinstance(returned, xr.Dataset):
         if not any(isinstance(value, xr.DataArray | tuple) for value in returned.values()):
             values = {name: stacking.storable(value, name) for name, value in returned.items()}
-            for name in (name for name, value in values.items() if value.ndim):
-                raise StudyError(f"{name!r} is an array; name its dimensions: ('time', array)")
+            if arrays := [name for name, value in values.items() if value.ndim]:
+                raise StudyError(f"{arrays[0]!r} is an array; name its dimensions: ('time', array)")
             return Result(values, dict.fromkeys(values, ()), {}, {})
         returned = xr.Dataset(returned)
     variables = {name: v for name, v in returned.variables.items() if name not in returned.dims}

@@ -1,4 +1,4 @@
-"""Results of unequal shape brought to one: by their labels, or else by padding at the end.
+"""Stack results of unequal shape, by aligning their labels or else by padding at the end.
 
 Stacking points into shards and shards into a sweep gives what stacking the points at once would.
 """

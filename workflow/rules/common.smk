@@ -38,7 +38,7 @@ LOGS = f"{RESULTS}/logs"
 TABLES = ["claims.md", "claims.csv", "provenance.md"]
 ENVIRONMENT = "../envs/netdiff.yaml"
 JOB = "../scripts/job.py"
-logs = Logs(LOGS) if workflow.is_main_process else None
+logs = [Logs(LOGS)] if workflow.is_main_process else []
 
 if shlex.quote(sys.executable) != sys.executable:
     # Snakemake hands this path to the shell unquoted.
@@ -57,11 +57,13 @@ onstart:
 
 
 onsuccess:
-    logs.show_new_warnings()
+    for folder_of_logs in logs:
+        folder_of_logs.show_new_warnings()
 
 
 onerror:
-    logs.show_new_warnings()
+    for folder_of_logs in logs:
+        folder_of_logs.show_new_warnings()
 
 
 def one_of(names):

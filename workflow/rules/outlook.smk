@@ -5,6 +5,12 @@ from workflow.claims import OUTLOOK_SWEEPS
 JUDGE_OUTLOOK = "workflow/claims/outlook.py:judge_claims"
 
 
+# A rule made by `use rule` does not inherit `localrule`.
+localrules:
+    judge_outlook,
+    record_outlook,
+
+
 use rule judge_claims as judge_outlook with:
     input:
         **{name: plan.sweep_file(name) for name in OUTLOOK_SWEEPS},

@@ -1,4 +1,4 @@
-"""The simulators against the exact laws. Outside the default run: snakemake verify."""
+"""The simulators against the exact distributions. Outside the default run: snakemake verify."""
 
 import sys
 from pathlib import Path

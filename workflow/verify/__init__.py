@@ -1,1 +1,1 @@
-"""The simulators against the exact laws: `snakemake verify`."""
+"""The simulators against the exact distributions: `snakemake verify`."""

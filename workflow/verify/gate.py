@@ -31,7 +31,7 @@ def rows_of(sweep: xr.Dataset) -> list[Row]:
 
 
 def failures(p_values: Iterable[float], false_alarm: float) -> list[bool]:
-    """Which tests fail, by Bonferroni's rule, which holds for dependent tests. NaN fails."""
+    """Which tests fail after Bonferroni's correction, valid for dependent tests. NaN fails."""
     values = list(p_values)
     return [not p >= false_alarm / len(values) for p in values]
 
@@ -47,10 +47,10 @@ def tabulate(job: Any) -> None:
     write_text(job.output.csv, text.getvalue())
     write_page(
         job.output,
-        "The simulators against the exact laws",
+        "The simulators against the exact distributions",
         f"{sum(failed)} of {len(rows)} tests fail. A test fails below p = "
-        f"{false_alarm / len(rows):.2g}, so a right simulator fails any with a probability of "
-        f"{false_alarm:g} at most.",
+        f"{false_alarm / len(rows):.2g}, so a correct simulator fails any with a probability "
+        f"of {false_alarm:g} at most.",
         Table(header, [[*row[:-1], f"{row.p_value:.2g}", verdict] for row, verdict in judged]),
     )
 

@@ -12,7 +12,7 @@ from workflow.verify.zoo import problem_named
 
 
 def in_zoo(seed: int, case: str, pairs: int, rtol: float) -> xr.Dataset:
-    """Mean meeting times, and the whole law with one particle at rest on a node."""
+    """Mean meeting times, and the whole distribution with one particle at rest on a node."""
     problem, n = problem_named(case), int(pairs)
     net, D, rest = problem.net, problem.D, problem.net.node_ids[-2]
     start = (nd.at_nodes(rest), None)
@@ -26,7 +26,7 @@ def in_zoo(seed: int, case: str, pairs: int, rtol: float) -> xr.Dataset:
 
 
 def on_ring(seed: int, ratio: float, pairs: int, lengths: Sequence[float]) -> xr.Dataset:
-    """The whole law with both particles moving: round a ring, their gap is itself a walker.
+    """The distribution with both particles moving. On a ring, their gap diffuses as one does.
 
     The ring has edges of the given `lengths`, and the diffusivities are 1 and `ratio`.
     """

@@ -22,7 +22,7 @@ FAMILIES = {  # a panel's title: the sweeps' second word, and how its tests' nam
 def draw(*sweeps: xr.Dataset, networks: Any) -> Figure:
     """Simulated against exact quantiles, one line for each Kolmogorov-Smirnov test.
 
-    Samples are put through their exact distribution and shown on a normal scale. (a-d) QQ plots.
+    The exact cdf at each sample is shown on a normal scale. (a-d) QQ plots.
     (e) Their departures from the diagonal, in standard errors. (f) The p-values of all tests
     against uniform ones; means that are judged with a tolerance lie below the diagonal.
     """

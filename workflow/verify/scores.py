@@ -17,7 +17,7 @@ class Score(NamedTuple):
 
 
 def uniform(ranks: Any) -> Score:
-    """Kolmogorov-Smirnov, for samples that have been put through their exact distribution."""
+    """Kolmogorov-Smirnov, for `ranks`: the exact cdf at each sample."""
     if len(ranks) == 0:  # as in the tubes beside a vast reservoir; `shares` judges their number
         return Score(1.0, 0)
     resolved = np.minimum(LEVELS, 1 - LEVELS) * len(ranks) >= 10
@@ -26,20 +26,20 @@ def uniform(ranks: Any) -> Score:
 
 
 def extremes(ranks: Any) -> Score:
-    """The same for the least rank in each group, which tries a tail that the plain test ignores."""
+    """The same for the minimum of each group, to test a tail that the plain test hardly sees."""
     size = int(np.sqrt(len(ranks)))
     least = ranks[: size**2].reshape(size, size).min(axis=1)
     return Score(stats.kstest(least, stats.beta(1, size).cdf).pvalue, size**2)
 
 
 def mean(samples: Any, exact: float, rtol: float = 0.0) -> Score:
-    """Student's test of the mean. What the exact value may be off by is not held against it."""
+    """Student's t-test of the mean, allowing the exact value a relative error of `rtol`."""
     gap = np.maximum(abs(samples.mean() - exact) - rtol * exact, 0.0)
     return Score(2 * stats.t.sf(gap / stats.sem(samples), len(samples) - 1), len(samples))
 
 
 def shares(counts: Any, probabilities: Any, samples: int) -> Score:
-    """Pearson's test. Classes that expect under 50 samples join the smallest of the others."""
+    """Pearson's chi-squared test. Classes that expect under 50 samples join the next smallest."""
     if counts.sum() != samples or np.any(counts[probabilities == 0]):
         return Score(0.0, samples)
     order = np.argsort(probabilities)

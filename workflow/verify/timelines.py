@@ -37,7 +37,7 @@ def rewired(seed: int, particles: int) -> xr.Dataset:
 
 
 def unchanging(seed: int, case: str, particles: int, copies: int) -> xr.Dataset:
-    """A case of the zoo keeps its static law when it is cut into so many equal networks."""
+    """A case of the zoo gives the same results on a timeline of `copies` equal networks."""
     problem, n = problem_named(case), int(particles)
     search = nd.FirstPassage(problem.net, **problem.physics)
     mean, options = search.mean(problem.start), {"start": problem.start, **problem.physics}
@@ -58,7 +58,7 @@ def unchanging(seed: int, case: str, particles: int, copies: int) -> xr.Dataset:
 
 
 def remodelled(seed: int, rate: float, particles: int, changes: int) -> xr.Dataset:
-    """The uniform start stays uniform through about so many `changes`, by fission and fusion."""
+    """The uniform start stays uniform through about `changes` fissions and fusions."""
     net = problem_named("radii").net
     duration, n = changes / (rate * np.count_nonzero(net.degrees > 2)), int(particles)
     rates = {"fission_rate": rate, "fusion_rate": rate}

@@ -10,7 +10,7 @@ import xarray as xr
 import netdiff as nd
 from workflow.verify import scores
 from workflow.verify.scores import Score
-from workflow.verify.zoo import UNEQUAL_D, Problem, problem_named, problem_on, with_reservoirs
+from workflow.verify.zoo import UNEQUAL_D, ZooCase, problem_named, problem_on, with_reservoirs
 
 POINTS_PER_SPREAD = 20  # in sqrt(D t); the interpolated distribution is then right to about 1e-4
 
@@ -41,7 +41,7 @@ def at_equilibrium(seed: int, share: float, particles: int, times: Sequence[floa
     )
 
 
-def _test(problem: Problem, seed: int, n: int, snapshots: Sequence[float]) -> xr.Dataset:
+def _test(problem: ZooCase, seed: int, n: int, snapshots: Sequence[float]) -> xr.Dataset:
     search = nd.FirstPassage(problem.net, **problem.physics)
     found = _arrivals(problem, search, seed, n)
     times = np.array(snapshots) * (problem.clock or search.mean(problem.start))
@@ -55,14 +55,14 @@ def _test(problem: Problem, seed: int, n: int, snapshots: Sequence[float]) -> xr
     return scores.as_dataset(found)
 
 
-def _spacing(problem: Problem, time: float) -> float:
+def _spacing(problem: ZooCase, time: float) -> float:
     spreads = [np.sqrt(np.min(problem.D) * time), problem.net.lengths.mean()]
     if problem.velocities is not None:
         spreads.append(3 / np.max(np.abs(problem.velocities) / problem.D))  # layers at nodes
     return min(spreads) / POINTS_PER_SPREAD
 
 
-def _arrivals(problem: Problem, search: nd.FirstPassage, seed: int, n: int) -> dict[str, Score]:
+def _arrivals(problem: ZooCase, search: nd.FirstPassage, seed: int, n: int) -> dict[str, Score]:
     start = problem.start
     run = nd.simulate_first_passage(problem.net, n=n, start=start, seed=seed, **problem.physics)
     ranks, exact = search.cdf(run.time.values, start), search.outcomes(start)
@@ -82,7 +82,7 @@ def _arrivals(problem: Problem, search: nd.FirstPassage, seed: int, n: int) -> d
 
 
 def _positions(sample: xr.Dataset, exact: xr.Dataset) -> dict[str, Score]:
-    """The place on the edges laid end to end, the nearness to a node, and the edge or reservoir."""
+    """Test the position on the edges laid end to end, the nearness to a node, and the edge."""
     edge, mass = _indices(sample.edge, exact.edge), exact.mass.values
     n, present = len(edge), edge >= 0
     edge = edge[present]

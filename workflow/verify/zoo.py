@@ -1,4 +1,4 @@
-"""Small problems, each chosen to strain one part of the simulator."""
+"""Small problems, each chosen to test one part of the simulator."""
 
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ from workflow.machinery.errors import StudyError, suggestion
 UNEQUAL_D = [0.01, 1, 0.3, 10, 0.2, 2]
 
 
-class Problem(NamedTuple):
+class ZooCase(NamedTuple):
     net: nd.Network
     targets: Any
     start: Any = None
@@ -18,31 +18,32 @@ class Problem(NamedTuple):
     D: Any = 1.7
     reactivity: Any = None
     velocities: Any = None
+    reservoir_rates: Any = None
     clock: float | None = None  # the unit of snapshot times; by default the mean search time
 
     @property
     def physics(self) -> dict[str, Any]:
         """The arguments that both engines take."""
-        names = "targets", "rates", "D", "reactivity", "velocities"
+        names = "targets", "rates", "D", "reactivity", "velocities", "reservoir_rates"
         return {name: getattr(self, name) for name in names}
 
 
-def problem_named(name: str) -> Problem:
+def problem_named(name: str) -> ZooCase:
     fork = [(0, 1), (1, 2), (1, 3), (3, 4), (3, 5), (2, 4)]
     knot = [(0, 1), (1, 2), (1, 2), (2, 2), (2, 3), (1, 4)]
     lengths, radii = [1.0, 0.5, 1.5, 2.0, 0.05, 0.8], [1, 2, 0.5, 1, 1, 3]
     loops, thick = nd.Network(knot, lengths), nd.Network(knot, lengths, radii=radii)
     chain = nd.Network([(0, 1), (2, 1), (2, 3), (3, 4), (4, 5)], [0.3, 1, 0.2, 0.6, 0.9])
     zoo = {
-        "equal": Problem(nd.Network(fork, 1.0), 5, nd.at_nodes(0)),
-        "nearly_equal": Problem(nd.Network(fork, 1 + 1e-7 * np.arange(6)), [0, 5], nd.at_nodes(2)),
-        "thousand_to_one": Problem(nd.Network(fork, [1, 1e-3, 1, 0.03, 0.5, 1]), 5, nd.at_nodes(0)),
-        "degree_ten": Problem(nd.generate.star(np.linspace(0.2, 2, 10)), 4, nd.at_point(7, 0.5)),
-        "loops": Problem(loops, 3, nd.at_point(3, 0.4), D=0.3),
-        "radii": Problem(thick, [0, 3]),
-        "reactive": Problem(loops, (), nd.on_edges([0, 2]), rates={2: 4.0, 3: 0.2, 4: 500.0}),
-        "matured": Problem(thick, 3, nd.matured(nd.at_nodes(0), 1.5), rates={2: 4.0}),
-        "chain": Problem(chain, [0, 4], nd.at_point(1, 0.3), rates={2: 3.0}),
+        "equal": ZooCase(nd.Network(fork, 1.0), 5, nd.at_nodes(0)),
+        "nearly_equal": ZooCase(nd.Network(fork, 1 + 1e-7 * np.arange(6)), [0, 5], nd.at_nodes(2)),
+        "thousand_to_one": ZooCase(nd.Network(fork, [1, 1e-3, 1, 0.03, 0.5, 1]), 5, nd.at_nodes(0)),
+        "degree_ten": ZooCase(nd.generate.star(np.linspace(0.2, 2, 10)), 4, nd.at_point(7, 0.5)),
+        "loops": ZooCase(loops, 3, nd.at_point(3, 0.4), D=0.3),
+        "radii": ZooCase(thick, [0, 3]),
+        "reactive": ZooCase(loops, (), nd.on_edges([0, 2]), rates={2: 4.0, 3: 0.2, 4: 500.0}),
+        "matured": ZooCase(thick, 3, nd.matured(nd.at_nodes(0), 1.5), rates={2: 4.0}),
+        "chain": ZooCase(chain, [0, 4], nd.at_point(1, 0.3), rates={2: 3.0}),
     }
     zoo |= _organelles(thick) | _flows(thick, nd.Network(fork, [1, 0.3, 0.6, 0.8, 0.5, 1.2]))
     if name not in zoo:
@@ -57,34 +58,41 @@ def with_reservoirs(net: nd.Network, shares: dict[int, float]) -> nd.Network:
     return net.replace(volumes={node: share * tubes for node, share in shares.items()})
 
 
-def _organelles(thick: nd.Network) -> dict[str, Problem]:
+def _organelles(thick: nd.Network) -> dict[str, ZooCase]:
     tiny = with_reservoirs(thick, {0: 1e-9, 1: 1e-3, 2: 1e-6})
     pools, vast = with_reservoirs(thick, {1: 0.1, 2: 1}), with_reservoirs(thick, {4: 1e6})
     return {
-        "tiny_reservoirs": Problem(tiny, 3, nd.at_nodes(1)),
-        "reservoirs": Problem(pools, 3, nd.matured(nd.at_nodes(0), 2.0), rates=0.1),
-        "in_vast_reservoir": Problem(vast, 3, nd.at_nodes(4)),
-        "near_vast_reservoir": Problem(vast, 3, nd.at_point(2, 0.5), clock=0.5),
-        "imperfect": Problem(thick, (), reactivity={0: 300.0, 1: 0.2, 3: 5.0, 4: 0.01}),
-        "unequal_D": Problem(thick, [0, 3], D=UNEQUAL_D),
+        "tiny_reservoirs": ZooCase(tiny, 3, nd.at_nodes(1)),
+        "reservoirs": ZooCase(pools, 3, nd.matured(nd.at_nodes(0), 2.0), rates=0.1),
+        "in_vast_reservoir": ZooCase(vast, 3, nd.at_nodes(4)),
+        "near_vast_reservoir": ZooCase(vast, 3, nd.at_point(2, 0.5), clock=0.5),
+        "imperfect": ZooCase(thick, (), reactivity={0: 300.0, 1: 0.2, 3: 5.0, 4: 0.01}),
+        "unequal_D": ZooCase(thick, [0, 3], D=UNEQUAL_D),
     }
 
 
-def _flows(thick: nd.Network, fork: nd.Network) -> dict[str, Problem]:
+def _flows(thick: nd.Network, fork: nd.Network) -> dict[str, ZooCase]:
     swirl, pools = [3, -2, 1.5, 4, 0, -6], with_reservoirs(thick, {2: 0.3, 4: 0.1})
     downstream = [80, 25, 200, 60, 300, 15]
     return {
-        "flow": Problem(thick, 3, nd.matured(nd.at_nodes(0), 3.0), velocities=swirl),
-        "against_flow": Problem(fork, 0, nd.at_point(2, 0.1), velocities=[5, -8, 2, 3, 12, 1]),
-        "torrent": Problem(fork, [4, 5], nd.on_edges(0), rates={2: 40.0}, velocities=downstream),
-        "everything": Problem(
-            pools, 3, None, {2: 4.0, 5: 0.5}, [2.5, 1, 0.3, 2.5, 4, 1], {4: 0.7}, swirl
+        "flow": ZooCase(thick, 3, nd.matured(nd.at_nodes(0), 3.0), velocities=swirl),
+        "against_flow": ZooCase(fork, 0, nd.at_point(2, 0.1), velocities=[5, -8, 2, 3, 12, 1]),
+        "torrent": ZooCase(fork, [4, 5], nd.on_edges(0), rates={2: 40.0}, velocities=downstream),
+        "everything": ZooCase(
+            pools,
+            3,
+            None,
+            {2: 4.0, 5: 0.5},
+            [2.5, 1, 0.3, 2.5, 4, 1],
+            {4: 0.7},
+            swirl,
+            {2: 1.5, 4: 0},
         ),
     }
 
 
-def problem_on(network: nd.Network, seed: int, target_share: float) -> Problem:
+def problem_on(network: nd.Network, seed: int, target_share: float) -> ZooCase:
     """A search from a uniform start for random nodes of a network of the study."""
     net = network.largest_component()
     count = max(1, round(target_share * net.n_nodes))
-    return Problem(net, np.random.default_rng(seed).choice(net.node_ids, count, replace=False))
+    return ZooCase(net, np.random.default_rng(seed).choice(net.node_ids, count, replace=False))
