@@ -1,7 +1,6 @@
 """The `netdiff` command. Nothing heavy is imported until the arguments have been parsed."""
 
 import os
-import re
 import sys
 import warnings
 from argparse import Namespace
@@ -10,7 +9,6 @@ from importlib import import_module
 from typing import Any
 
 from netdiff._spelling import in_terminal
-from netdiff.cli.flags.shared import READ_OPTIONS
 from netdiff.cli.parser import make_parser
 
 __all__ = ["main"]

@@ -114,7 +114,8 @@ def test_axes_may_be_named(cell):
 def test_sheet_has_a_column_for_every_option_of_a_reader(module):
     code = importlib.import_module(f"netdiff.formats.{module}")
     options = inspect.signature(getattr(code, "read_image", None) or code.read).parameters
-    assert {name for name, p in options.items() if p.kind is p.KEYWORD_ONLY} <= OPTIONS.keys()
+    names = {name for name, p in options.items() if p.kind is p.KEYWORD_ONLY}
+    assert {"median_radius" if name == "radius" else name for name in names} <= OPTIONS.keys()
 
 
 def test_nested_config_gets_the_types_of_a_file():

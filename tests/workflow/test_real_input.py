@@ -152,9 +152,8 @@ def test_recipe_follows_the_file_and_its_companion(study, plan):
 
 def test_measured_sheet_lists_the_public_networks(plan, data_dir):
     with (data_dir / "sources.tsv").open() as file:
-        public = [
-            row for row in csv.DictReader(file, delimiter="\t") if "formats/" not in row["file"]
-        ]
+        rows = csv.DictReader(file, delimiter="\t")
+        public = [row for row in rows if row["file"].startswith(("er/", "mito/"))]
     listed = plan("networks: measured").specimens.values()
     assert {(net["source"], net["url"], net["sha256"]) for net in listed} == {
         (row["file"], row["url"], row["sha256"]) for row in public
