@@ -47,8 +47,13 @@ sweeps:
     grid:
       network: {networks: all, prefer: er, per_kind: 1}
       reversal_rate: [0.1, 0.3, 1, 3, 10]
-    parameters: {D: 1.0, target_share: 0.05, speeds: [1, 2, 5, 10, 20, 40], particles: 500}
-    replicates: 8
+    parameters:
+      D: 1.0
+      target_share: 0.05
+      speeds: [1, 2, 5, 10, 20, 40]
+      particles: 500
+      ticks: 10 # the cost is proportional to this; .inf leaves the moments of reversal unrounded
+    replicates: 6
     shards: 10
     units: {reversal_rate: s^-1}
     on_request: true

@@ -95,11 +95,14 @@ def test_steady_flow_balances_at_every_node(knot):
     assert np.average(velocity**2, weights=knot.lengths) == pytest.approx(1)
 
 
-def test_each_tube_reverses_at_the_stated_rate():
-    timeline = flow._reversals(nd.generate.line(1.0, 50), 2.0, 3.0, 200.0, seed=1)
-    assert np.count_nonzero(np.diff(timeline.velocities, axis=0)) / 50 / 200 == pytest.approx(
-        3, 0.1
-    )
+@pytest.mark.parametrize(("ticks", "together"), [(np.inf, 0), (10, 0.09)])
+def test_each_tube_reverses_at_the_stated_rate_and_at_its_own_moments(ticks, together):
+    net = nd.generate.line(1.0, 20)
+    timeline, longer = (flow._reversals(net, 2.0, 3.0, ticks, end, seed=1) for end in (25, 26))
+    reverses = np.diff(timeline.velocities, axis=0) != 0
+    assert reverses.sum() / 20 / 25 == pytest.approx(3, rel=0.15)
+    assert reverses[:, 1:][reverses[:, :-1]].mean() == pytest.approx(together, abs=0.03)
+    np.testing.assert_array_equal(longer.velocities[: len(timeline)], timeline.velocities)
 
 
 def test_mixing_of_a_star_is_that_of_the_exact_law_and_frozen_pieces_never_mix():

@@ -1,4 +1,4 @@
-"""The claims that the paper makes from simulations. Exact laws are used where they exist."""
+"""The claims that the paper makes from simulations. Exact results are used where they exist."""
 
 from collections.abc import Iterator
 from functools import partial

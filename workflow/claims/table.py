@@ -65,7 +65,7 @@ def judge_claims(job: Any) -> None:
 
 
 def write_table(job: Any, claims: Iterable[Claim], title: str, lead: str, source: str) -> None:
-    """Judge the claims, and write them as CSV and as a page. `source` heads what was expected."""
+    """Judge the claims, and write them as CSV and as a page. `source` titles the expectations."""
     rows = [judged(claim, **job.params.rules) for claim in claims]
 
     text = io.StringIO()

@@ -1,4 +1,4 @@
-"""Simulated first-passage times beside their exact laws."""
+"""Simulated first-passage times beside their exact distributions."""
 
 from collections.abc import Mapping
 from itertools import cycle

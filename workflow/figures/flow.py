@@ -21,11 +21,11 @@ def draw(
 ) -> Figure:
     """Flow helps a search only if it reverses quickly or balances at the junctions. (a) One choice
     of targets (green stars), and of a steady flow round the loops. (b) The simulated median search
-    time from a uniform start, over the exact one without flow, with standard errors over random
-    targets and flows. In colour, each tube has a direction of its own, which reverses at random at
-    the rate given; particles wait at junctions where all tubes flow inwards. The dashed curve is
-    the steady flow, at its root mean square speed. The grey line marks the speed that Holcman et
-    al. (2018) proposed for the ER lumen.
+    time from a uniform start, divided by the exact one without flow, with standard errors over
+    random targets and flows. In colour, each tube reverses at its own random moments, at the rate
+    given; particles wait at junctions where all tubes flow inwards. The dashed curve is the steady
+    flow, at its root mean square speed. The grey line marks the speed that Holcman et al. (2018)
+    proposed for the ER lumen.
     """
     figure, [[plan, ax]] = panels(2, width=5.4)
     figure.set_figheight(4.4)

@@ -20,9 +20,9 @@ def draw(mixing: xr.Dataset, movie: xr.Dataset, *, networks: Mapping[str, Specim
     each run, and their median with its standard error. (c) Mean squared displacement on a movie of
     masks (points) and on its frames, frozen (curves). The grey control has no diffusion: its
     particles move only as they are carried to the nearest point of the next frame. Without a
-    measured movie, the panel shows a stand-in, which is a still network made to quiver.
+    measured movie, the panel shows a stand-in: one network whose nodes are jittered.
     """
-    figure, [[curves, times, spread]] = panels(3, width=4.4)
+    figure, [[curves, times, msd]] = panels(3, width=4.4)
     figure.set_figheight(4.2)
     mixed = [networks[name] for name in mixing["network"].values]
     mixing = mixing.dropna("network", how="all", subset=["whole"]).sortby("fusion_rate")
@@ -35,10 +35,10 @@ def draw(mixing: xr.Dataset, movie: xr.Dataset, *, networks: Mapping[str, Specim
     title(times, 1, "Time to mix", mixed)
 
     film = movie.isel(network=0).dropna("lag", how="all", subset=["movie"])
-    _spreading(spread, film)
+    _spreading(msd, film)
     source, is_measured = networks[film["network"].item()], bool(film["is_measured"].all())
     text = "a measured movie" if is_measured else "a stand-in for a movie"
-    title(spread, 2, f"Spreading on {text}", [source], whole=is_measured)
+    title(msd, 2, f"Spreading on {text}", [source], whole=is_measured)
     return figure
 
 

@@ -25,7 +25,7 @@ def draw(
 ) -> Figure:
     """Volume that is held in reservoirs slows a search, and exit sites that are not sticky share
     their cargo. (a) One choice of exit sites (green stars), and of the tubes that become a sheet
-    (orange). (b) The exact mean search time over that without reservoirs, against the share f of
+    (orange). (b) The exact mean search time, relative to no reservoirs, against the share f of
     the volume that lies in all junctions or in the sheet, from a start anywhere (filled) or in the
     tubes (open). Errors are over networks. (c) The probability of being caught at the likeliest of
     a few exit sites, averaged over starting nodes, against their reactivity. (d and on) Each place

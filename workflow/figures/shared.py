@@ -37,7 +37,7 @@ def markers() -> Iterable[str]:
 
 
 def plain(text: str) -> str:
-    """Text from a sheet, kept from being read as a formula."""
+    """Escape text from a sample sheet, so that matplotlib does not read it as a formula."""
     return text.replace("$", r"\$")
 
 

@@ -1,4 +1,4 @@
-"""Simulated arrivals at one central target, beside their exact laws."""
+"""Simulated arrivals at one central target, beside their exact distributions."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from workflow.sweeps import shared
 from workflow.sweeps.shared import mean_and_error, quantity
 
 
-class Journey(NamedTuple):
+class Route(NamedTuple):
     """From one node to the target."""
 
     net: nd.Network
@@ -22,7 +22,7 @@ class Journey(NamedTuple):
     D: float
 
     @classmethod
-    def on(cls, network: nd.Network, remoteness: float, D: float) -> "Journey":
+    def on(cls, network: nd.Network, remoteness: float, D: float) -> "Route":
         """From the node whose distance is closest to `remoteness` times that of the farthest."""
         net = shared.searchable(network)
         target = shared.central_node(net)
@@ -53,7 +53,7 @@ def mean_times(
     distances = shared.straight_distances(net, net.positions[target])[rows]
     goal, scale = net.node_ids[target], D / size**2
     exact = nd.FirstPassage(net, [goal], D=D).by_node().isel(node=rows)
-    journeys = (Journey(net, source, goal, np.nan, D) for source in net.node_ids[rows])
+    journeys = (Route(net, source, goal, np.nan, D) for source in net.node_ids[rows])
     times = scale * np.column_stack(
         [j.simulate(particles, shared.next_seed(rng)) for j in journeys]
     )
@@ -79,7 +79,7 @@ def distribution(
     steps: int,
 ) -> xr.Dataset:
     """The density of t / tau, where tau is the mean, in `steps` logarithmic bins."""
-    journey = Journey.on(network, remoteness, D)
+    journey = Route.on(network, remoteness, D)
     search, start = nd.FirstPassage(journey.net, [journey.target], D=D), nd.at_nodes(journey.source)
     tau = search.mean(start)
     times = journey.simulate(particles, seed) / tau
@@ -111,13 +111,13 @@ def fastest(
     exact_up_to: int,
 ) -> xr.Dataset:
     """The mean arrival time of the first of N particles, for N = 1, 2, 5, 10, 20, ..."""
-    journey, rng = Journey.on(network, remoteness, D), np.random.default_rng(seed)
+    journey, rng = Route.on(network, remoteness, D), np.random.default_rng(seed)
     search, start = nd.FirstPassage(journey.net, [journey.target], D=D), nd.at_nodes(journey.source)
     sizes = np.outer(10 ** np.arange(18), [1, 2, 5]).ravel()
     simulated, exact = sizes[sizes <= simulated_up_to], sizes[sizes <= exact_up_to]
 
-    # Each trial grows from one N to the next. A particle that is slower than the record of every
-    # trial can set none, so it is not followed further.
+    # Each trial grows from one N to the next. A particle that is slower than the fastest of every
+    # trial so far cannot matter, so it is not followed further.
     records = [np.full(int(trials), np.inf)]
     for added in np.diff(simulated, prepend=0):
         times = journey.simulate(trials * added, shared.next_seed(rng), records[-1].max())

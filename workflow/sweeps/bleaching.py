@@ -1,4 +1,4 @@
-"""A spot that is activated or bleached, and what a flat membrane would make of it.
+"""A spot that is activated or bleached, on a network and on a flat membrane.
 
 Both need coordinates. For a network without any, their results are NaN.
 """
@@ -43,9 +43,9 @@ def pulse(
         level = amount.values / (areas * net.lengths)
         distance = np.linalg.norm(_middles(net) - centre, axis=1)
         distance = np.where(np.isin(net.edge_ids, list(lit)), np.nan, distance)
-    spread = 2 * D * times[:, None]
+    variance = 2 * D * times[:, None]
     flat = chndtr(
-        radius**2 / spread, 2, np.square(distance) / spread
+        radius**2 / variance, 2, np.square(distance) / variance
     )  # a Gaussian's share in the disc
     return xr.Dataset(
         {
@@ -69,7 +69,7 @@ def fits(
     duration: float,
     noise: float,
 ) -> dict[str, Any]:
-    """Both estimates of D, over the true one, from a noisy recovery of a disc on a random node.
+    """Fitted / true D, by both methods, for a noisy recovery curve of a disc on a random node.
 
     A curve that `nd.fit_frap` refuses gives NaN, as the log then says.
     """

@@ -1,7 +1,7 @@
 """Searches in a flow along the tubes.
 
-Times are medians, by which half of the particles have arrived from a uniform start, over the exact
-median without flow. `target_share` of the nodes are targets, the same at every speed.
+Each result is the median search time from a uniform start, divided by the exact median without
+flow. `target_share` of the nodes are targets, the same at every speed.
 """
 
 from collections.abc import Sequence
@@ -27,21 +27,24 @@ def reversing(
     target_share: float,
     speeds: Sequence[float],
     particles: int,
+    ticks: float = 10,
 ) -> xr.Dataset:
-    """Each tube has a flow of one speed, in a direction of its own that reverses at random.
+    """Search times when all tubes carry a flow of one speed, and each reverses independently.
 
-    All directions are drawn afresh at twice the `reversal_rate`, which turns each round at that
-    rate. Nothing makes the flows balance at a junction.
+    Each tube reverses at its own random moments, at the `reversal_rate`. The simulator is set up
+    anew at every change of the flow, so the moments are rounded to 1 / `ticks` of the mean time
+    between a tube's reversals. With inf they are not rounded. The flows need not balance at a
+    junction.
     """
     net, rng = searchable(network), np.random.default_rng(seed)
     targets = random_targets(net, target_share, rng)
     still = float(nd.FirstPassage(net, targets, D=D).ppf(0.5))
 
     def median(speed: float, guess: float) -> float:
-        """Changes of flow are what costs, so the run is short, and repeated if too short."""
+        """The cost grows with the duration, so begin with a short one and double it as needed."""
         history, walk, duration = next_seed(rng), next_seed(rng), 1.4 * guess
         while duration <= LONGEST * still:
-            timeline = _reversals(net, speed, reversal_rate, duration, history)
+            timeline = _reversals(net, speed, reversal_rate, ticks, duration, history)
             run = nd.simulate_first_passage(
                 timeline, targets, n=particles, D=D, max_time=duration, seed=walk
             )
@@ -83,7 +86,7 @@ def circulating(
 
 
 def balanced_flow(net: nd.Network, rng: np.random.Generator) -> NDArray[Any]:
-    """Random velocities of mean square 1, less the part that a pressure at the nodes holds back."""
+    """Random velocities of mean square 1, made to balance at every node by a pressure."""
     if net.n_loops == 0:
         return np.zeros(net.n_edges)
     areas = np.ones(net.n_edges) if net.radii is None else net.radii**2
@@ -98,13 +101,20 @@ def balanced_flow(net: nd.Network, rng: np.random.Generator) -> NDArray[Any]:
     return flow / size if size > 1e-9 else np.zeros(net.n_edges)
 
 
-def _reversals(net: nd.Network, speed: float, rate: float, duration: float, seed: int) -> Any:
+def _reversals(
+    net: nd.Network, speed: float, rate: float, ticks: float, duration: float, seed: int
+) -> nd.Timeline:
     """A timeline, which a longer `duration` continues without changing its past."""
-    rng, times, velocities = np.random.default_rng(seed), [0.0], []
-    while times[-1] < duration:
-        velocities.append(rng.choice([-speed, speed], net.n_edges))
-        times.append(times[-1] + rng.exponential(1 / (2 * rate)))
-    return nd.Timeline([net] * len(velocities), times[:-1], velocities=velocities)
+    rng = np.random.default_rng(seed)
+    first, clocks = rng.choice([-speed, speed], net.n_edges), [np.zeros(net.n_edges)]
+    while clocks[-1].min() < duration + 1 / (rate * ticks):
+        clocks.append(clocks[-1] + rng.exponential(1 / rate, net.n_edges))
+    moments = np.array(clocks[1:])  # of each tube's first reversal, its second, and so on
+    if ticks < np.inf:
+        moments = np.round(moments * rate * ticks) / (rate * ticks)
+    times = np.union1d(0.0, moments[moments < duration])
+    counts = np.array([np.searchsorted(own, times, "right") for own in moments.T]).T
+    return nd.Timeline([net] * len(times), times, velocities=first * (1 - 2 * (counts % 2)))
 
 
 def _by_speed(speeds: Sequence[float], medians: Any, still: float, targets: Any) -> xr.Dataset:

@@ -60,9 +60,10 @@ def insets(
 def _choices(
     net: nd.Network, reaches: Sequence[float], count: int, seed: int
 ) -> Iterator[NDArray[np.bool_]]:
-    """Which edges react. Each reach takes the first that it admits from one random order.
+    """Choose the reactive edges: for each reach, the first ones within it in one random order.
 
-    Every choice is uniform, but neighbouring reaches share most edges, which steadies the optimum.
+    Each choice is uniformly random, but similar reaches share most edges, which reduces the noise
+    in the optimum.
     """
     order = np.random.default_rng(seed).permutation(net.n_edges)
     for reach in reaches:

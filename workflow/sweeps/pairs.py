@@ -17,7 +17,7 @@ from workflow.sweeps.shared import (
 def on_network(
     seed: int, network: nd.Network, D: float, pairs: int, rtol: float, exact_edges: int
 ) -> dict[str, Any]:
-    """The mean encounter time over the target-averaged search time, by both methods.
+    """The mean encounter time divided by the target-averaged search time, simulated and exact.
 
     The exact value, good to `rtol`, is NaN where it is not cheap: for more than `exact_edges`
     edges between junctions and ends, or where `nd.encounter_time` refuses, as the log then says.

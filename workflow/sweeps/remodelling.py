@@ -40,9 +40,9 @@ def mixing(
     """How far the contents of a network's halves have mixed, from 0 to 1, and the time to 3/4.
 
     At any moment `broken_share` of the junctions have lost a tube. A `fusion_rate` of 0 freezes one
-    such state. `whole` is the network unbroken. A run lasts for the time to search that, or
-    `shortest_run` if it is longer, and for some fusions more; a time not reached by then is inf.
-    Without a junction, the results are NaN.
+    such state. `whole` is the network unbroken. A run lasts for the search time of the unbroken
+    network (at least `shortest_run`), plus several mean waits for a fusion. A time that is not
+    reached by then is inf. Without a junction, the results are NaN.
     """
     net, rng = searchable(network).replace(volumes=None), np.random.default_rng(seed)
     times = np.geomspace(min(time_range), max(time_range), int(steps))
@@ -82,7 +82,7 @@ def spreading(
     """The mean squared displacement on a movie, and the exact one on some of its frames, frozen.
 
     Lags are whole frames, up to a third of the movie, and start from every frame. `carried` is the
-    control without diffusion. A network that is no movie is made into a stand-in for one.
+    control without diffusion. A single network is turned into a synthetic movie.
     """
     rng, is_measured = np.random.default_rng(seed), isinstance(network, nd.Timeline)
     movie = network if is_measured else stand_in(network, int(stand_in_frames), rng)
@@ -119,7 +119,7 @@ def spreading(
 
 
 def stand_in(network: nd.Network, count: int, rng: np.random.Generator) -> Any:
-    """A made-up movie: nodes quiver from frame to frame, and other loops are open every ten frames.
+    """A synthetic movie: nodes jitter in every frame, and other loops are open every ten frames.
 
     A network without coordinates is replaced by a synthetic one.
     """
@@ -137,7 +137,7 @@ def stand_in(network: nd.Network, count: int, rng: np.random.Generator) -> Any:
 def _degree_of_mixing(
     half: NDArray[Any], times: NDArray[Any], stage: Any, end: float, seed: int, **options: Any
 ) -> NDArray[Any]:
-    """One less the excess chance to be in `half` for a particle that began there, up to `end`."""
+    """1 minus the excess probability that a particle from `half` is still there, until `end`."""
     seen = times[times <= end]
     walks = nd.simulate_trajectories(stage, [0, *seen], seed=seed, **options)
     inside = np.isin(walks["edge"].transpose("particle", "time"), half)

@@ -20,12 +20,12 @@ def slowdown(
     sheet_share: float,
     volume_shares: Sequence[float],
 ) -> xr.Dataset:
-    """The mean search time over that without reservoirs, by the share of the volume that they hold.
+    """The ratio of mean search times with and without reservoirs, by their share of the volume.
 
     That share lies equally in all junctions, or in one well-mixed sheet, which replaces the
     `sheet_share` of the nodes that are nearest to a random one. `target_share` of the nodes are
     targets, outside the reservoirs. Particles start anywhere in the volume, or in the tubes only.
-    `tube_radius` serves where the network has no radii, and volumes that it has are left out.
+    `tube_radius` is used if the network has no radii. The network's own volumes are ignored.
     """
     rng, net = np.random.default_rng(seed), searchable(network)
     net = net.replace(radii=tube_radius if net.radii is None else net.radii, volumes=None)

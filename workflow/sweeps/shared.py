@@ -43,7 +43,7 @@ def random_targets(
 
 
 def central_node(net: nd.Network) -> int:
-    """The row of the node nearest the centroid; without coordinates, of the easiest to find."""
+    """The row of the node nearest the centroid or, without coordinates, with the least MFPT."""
     if net.positions is None:
         return int(nd.global_mfpt(net).values.argmin())
     return int(straight_distances(net, net.positions.mean(axis=0)).argmin())
