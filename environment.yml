@@ -14,7 +14,7 @@ dependencies:
   - openpyxl>=3.1
   - pandas>=2.2
   - scipy>=1.14
-  - threadpoolctl>=3.5
+  - threadpoolctl>=3.8
   - tqdm>=4.66
   - xarray>=2025.1
   # images

@@ -1,4 +1,4 @@
-"""Print the benchmarks as a Markdown table. Exits with 1 if a goal is missed."""
+"""Print the benchmarks as a Markdown table. Exits with 1 if a row is outside its guard."""
 
 import argparse
 import math
@@ -10,7 +10,7 @@ import benchmarks
 from benchmarks.harness import Row, er_network
 
 
-def goal(row: Row) -> str:
+def guard(row: Row) -> str:
     if row.at_most < math.inf:
         return f"at most {row.at_most:.3g}"
     return f"at least {row.at_least:.3g}" if row.at_least > -math.inf else ""
@@ -27,7 +27,7 @@ def main() -> int:
         parser.error(f"no benchmark is named {unknown!r}; choose from {', '.join(known)}")
 
     print(f"The ER network is {er_network()[1]}.\n")
-    print("| work | beside | measured | goal | from |\n| --- | --- | --- | --- | --- |")
+    print("| work | beside | measured | guard | from |\n| --- | --- | --- | --- | --- |")
     all_hold = True
     for name in names:
         for row in known[name]():
@@ -36,7 +36,7 @@ def main() -> int:
                 if math.isnan(row.value)
                 else f"{float(f'{row.value:.3g}'):g} {row.unit}"
             )
-            verdict = goal(row) + ("" if row.holds else " (MISSED)")
+            verdict = guard(row) + ("" if row.holds else " (FAILED)")
             print(f"| {row.work} | {row.beside} | {value} | {verdict} | {row.detail} |", flush=True)
             all_hold &= row.holds
     return 0 if all_hold else 1

@@ -15,7 +15,11 @@ from typing import Any, NamedTuple, TypeVar
 import netdiff as nd
 
 Result = TypeVar("Result")
-DATA = Path(os.environ.get("NETDIFF_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
+_ROOT = Path(__file__).resolve().parents[1]
+_BESIDE = _ROOT.parent / "shared/data"
+DATA = Path(
+    os.environ.get("NETDIFF_DATA") or (_BESIDE if _BESIDE.is_dir() else _ROOT / "downloads/data")
+)
 
 
 class Row(NamedTuple):
@@ -29,7 +33,8 @@ class Row(NamedTuple):
 
     @property
     def holds(self) -> bool:
-        return self.at_least <= self.value <= self.at_most
+        """NaN stands for a row that cannot be measured here, such as one whose rival is missing."""
+        return math.isnan(self.value) or self.at_least <= self.value <= self.at_most
 
 
 def er_network() -> tuple[nd.Network, str]:

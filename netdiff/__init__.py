@@ -20,9 +20,17 @@ if TYPE_CHECKING:
         photoactivation,
         transport,
     )
-    from netdiff.formats import from_mask, read, read_timeline
+    from netdiff.formats import read, read_timeline
+    from netdiff.formats.images.border import open_ends
+    from netdiff.formats.images.movies import read_movie
     from netdiff.formats.images.region import mask_region
+    from netdiff.formats.images.trace import trace
+    from netdiff.formats.roi import read_roi
+    from netdiff.formats.tables.curves import read_curve
+    from netdiff.formats.tracks import read_tracks
+    from netdiff.imaging.masks import from_mask
     from netdiff.inference.curves.recovery import fit_frap
+    from netdiff.inference.tracks import fit_tracks
     from netdiff.kmc import (
         Reaction,
         Species,
@@ -31,6 +39,7 @@ if TYPE_CHECKING:
         simulate_reactions,
         simulate_trajectories,
     )
+    from netdiff.movies import fit_movie
     from netdiff.network import (
         Network,
         Timeline,
@@ -42,6 +51,7 @@ if TYPE_CHECKING:
         matured,
         on_edges,
     )
+    from netdiff.synthetic import write_examples
 
 __all__ = [
     "FirstPassage",
@@ -57,6 +67,8 @@ __all__ = [
     "disc",
     "encounter_time",
     "fit_frap",
+    "fit_movie",
+    "fit_tracks",
     "frap",
     "from_mask",
     "generate",
@@ -65,31 +77,26 @@ __all__ = [
     "matured",
     "msd",
     "on_edges",
+    "open_ends",
     "photoactivation",
     "plot",
     "read",
+    "read_curve",
+    "read_movie",
+    "read_roi",
     "read_timeline",
+    "read_tracks",
     "simulate_encounters",
     "simulate_first_passage",
     "simulate_reactions",
     "simulate_trajectories",
+    "trace",
     "transport",
+    "write_examples",
 ]
 
 _MODULES = {"generate": "netdiff.network.generate", "plot": "netdiff.plot"}
 _MEMBERS = {
-    "netdiff.network": (
-        "Network",
-        "Timeline",
-        "at_nodes",
-        "at_point",
-        "box",
-        "disc",
-        "matured",
-        "on_edges",
-    ),
-    "netdiff.formats": ("from_mask", "read", "read_timeline"),
-    "netdiff.formats.images.region": ("mask_region",),
     "netdiff.analytic": (
         "FirstPassage",
         "concentration",
@@ -100,7 +107,17 @@ _MEMBERS = {
         "photoactivation",
         "transport",
     ),
+    "netdiff.formats": ("read", "read_timeline"),
+    "netdiff.formats.images.border": ("open_ends",),
+    "netdiff.formats.images.movies": ("read_movie",),
+    "netdiff.formats.images.region": ("mask_region",),
+    "netdiff.formats.images.trace": ("trace",),
+    "netdiff.formats.roi": ("read_roi",),
+    "netdiff.formats.tables.curves": ("read_curve",),
+    "netdiff.formats.tracks": ("read_tracks",),
+    "netdiff.imaging.masks": ("from_mask",),
     "netdiff.inference.curves.recovery": ("fit_frap",),
+    "netdiff.inference.tracks": ("fit_tracks",),
     "netdiff.kmc": (
         "Reaction",
         "Species",
@@ -109,6 +126,18 @@ _MEMBERS = {
         "simulate_reactions",
         "simulate_trajectories",
     ),
+    "netdiff.movies": ("fit_movie",),
+    "netdiff.network": (
+        "Network",
+        "Timeline",
+        "at_nodes",
+        "at_point",
+        "box",
+        "disc",
+        "matured",
+        "on_edges",
+    ),
+    "netdiff.synthetic": ("write_examples",),
 }
 
 if not TYPE_CHECKING:  # hidden from type checkers, which then report a misspelt name

@@ -7,7 +7,6 @@ import sys
 import tomllib
 from pathlib import Path
 
-import pytest
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
@@ -64,22 +63,44 @@ def test_every_public_name_exists_and_is_in_the_reference():
         assert f"nd.{name}" in reference
 
 
-@pytest.mark.parametrize(
-    ("part", "forbidden"),
-    [
-        ("analytic", {"kmc", "formats", "plot", "cli"}),
-        ("kmc", {"analytic", "formats", "plot", "cli"}),
-        ("formats", {"analytic", "kmc", "plot", "cli"}),
-        ("network", {"analytic", "kmc", "plot", "cli"}),
-    ],
-)
-def test_imports_point_one_way(part, forbidden):
-    """The two engines share no numerical code, so their agreement is evidence."""
-    for source in (ROOT / "netdiff" / part).rglob("*.py"):
-        for node in ast.walk(ast.parse(source.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names = [f"{getattr(node, 'module', '')}.{each.name}" for each in node.names]
-                assert not any(f"netdiff.{x}" in name for name in names for x in forbidden), source
+LIBRARY = {"network", "imaging", "formats", "analytic", "inference", "kmc", "synthetic"}
+MAY_IMPORT = {  # as docs/architecture.md draws it; anything may import the private modules
+    "network": set(),
+    "imaging": {"network"},
+    "formats": {"network", "imaging"},
+    "analytic": {"network"},
+    "inference": {"network", "imaging", "analytic"},
+    "kmc": {"network"},
+    "synthetic": {"network", "kmc"},
+    "movies": {"network", "imaging", "formats", "inference"},
+    "study": {"formats"},
+    "plot": {"network", "imaging", "formats"},
+    "cli": LIBRARY | {"movies", "study", "plot", "netdiff"},
+}
+
+
+def imported_parts(source):
+    """The parts of the package that a file imports. A public name counts as "netdiff"."""
+    for node in ast.walk(ast.parse(source.read_text())):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            assert not getattr(node, "level", 0), f"{source} has a relative import"
+            for each in node.names:
+                name = ".".join(filter(None, [getattr(node, "module", None), each.name]))
+                package, part, *_ = f"{name}.".split(".")
+                if package == "netdiff" and not part.startswith("_"):
+                    yield part if part in MAY_IMPORT else "netdiff"
+
+
+def test_imports_point_one_way():
+    """The engines share no numerics, nor do the fits and the data that test them."""
+    upward = set()
+    for source in (ROOT / "netdiff").rglob("*.py"):
+        name = source.relative_to(ROOT / "netdiff")
+        part = name.parts[0].removesuffix(".py")
+        if not part.startswith("__"):
+            allowed = set() if part.startswith("_") else {part, *MAY_IMPORT[part]}
+            upward |= {(name.as_posix(), x) for x in imported_parts(source) if x not in allowed}
+    assert upward == {("network/core.py", "formats")}  # the methods that write and convert
 
 
 def test_the_compile_cache_is_used_follows_callees_and_is_optional(tmp_path):

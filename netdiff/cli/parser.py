@@ -5,7 +5,7 @@ from argparse import ArgumentParser, RawDescriptionHelpFormatter
 from typing import Any, NoReturn
 
 from netdiff._version import __version__
-from netdiff.cli.flags import curves, networks, searches, study
+from netdiff.cli.flags import curves, example, movies, networks, pictures, searches, study, tracks
 
 _OVERVIEW = """\
 Diffusion on tubular networks, from a mask, a skeleton file or a table.
@@ -34,6 +34,6 @@ def make_parser() -> ArgumentParser:
     parser.add_argument("--version", action="version", version=f"netdiff {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
-    for family in (networks, searches, curves, study):
+    for family in (example, networks, pictures, searches, curves, movies, tracks, study):
         family.add_commands(commands)
     return parser
