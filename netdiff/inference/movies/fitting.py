@@ -7,7 +7,8 @@ import numpy as np
 from netdiff._checks import number, positive, recorded, whole
 from netdiff._provenance import attributes
 from netdiff.inference.movies.events import find_event, find_spot, signed_distance
-from netdiff.inference.movies.problem import Outline, fit_model, sectors, set_up, timing_prior
+from netdiff.inference.movies.problem import Outline, estimate, set_up, timing_prior
+from netdiff.inference.movies.links import doubtful_links
 from netdiff.inference.movies.recording import recording_of
 from netdiff.inference.movies.report import Fit, dataset_of
 from netdiff.inference.movies.scene import steady_view, traced_scene
@@ -40,13 +41,16 @@ def fit(
         scene = traced_scene(recording, view, blur)
         first = event.first_after + (event.first_after > event.last_before + 1)
         setup = set_up(recording, event, first, view, scene, outline)
-        solution = fit_model(
-            recording, setup, outline, timing_prior(recording.times, event, first, duration)
+        changes = doubtful_links(setup.cells, setup.lit, float(scene.blur.mean()))
+        found = estimate(
+            recording,
+            setup,
+            outline,
+            timing_prior(recording.times, event, first, duration),
+            changes,
         )
-        errors = np.maximum(*solution.errors(sectors(setup, outline))[1:])
-        result = dataset_of(
-            Fit(recording, event, view, scene, outline, setup, solution, errors), snapshots
-        )
+        found = found._replace(errors=np.hypot(found.errors[0], found.errors[2]))
+        result = dataset_of(Fit(recording, event, view, scene, outline, setup, found), snapshots)
     result.attrs = attributes(
         fit="movie",
         experiment="frap" if event.sign < 0 else "photoactivation",

@@ -87,6 +87,10 @@ class Model(NamedTuple):
     before: Floats
     response: Floats
 
+    @property
+    def n_parameters(self) -> int:
+        return LEVEL + self.diffusion.functions.shape[1]
+
     def decays(self, p: Floats) -> Floats:
         """How much is left of each mode, shape (frame, mode)."""
         return _decay(np.outer(self.clock.ages(p), np.exp(p[LOG_D]) * self.diffusion.rates))

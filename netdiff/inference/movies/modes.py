@@ -76,11 +76,11 @@ def cut_into_cells(net: Network, areas: Floats, size: float, fine: float) -> tup
     return cells, Samples(points, on, step[link] / parts, matrix)
 
 
-def continued(cells: Cells, exits: Ints, area: float, centre: Floats, size: float) -> Cells:
+def continued(cells: Cells, exits: Ints, centre: Floats, size: float) -> Cells:
     """Add the rest of the cell beyond each of the `exits`, as a wedge that widens from `centre`."""
     depths = np.append(0, size * 1.5 ** np.arange(1, 18))
     start = np.linalg.norm(cells.positions[exits] - centre, axis=1)[:, None] + 10 * size
-    widths = area * (1 + (depths[1:] + depths[:-1]) / 2 / start)
+    widths = 1 + (depths[1:] + depths[:-1]) / 2 / start
     new = len(cells.volumes) + np.arange(widths.size).reshape(widths.shape)
     links = np.column_stack([np.column_stack([exits, new[:, :-1]]).ravel(), new.ravel()])
     halves = np.repeat(_WEDGE_VOLUME * widths * np.diff(depths) / 2, 2)

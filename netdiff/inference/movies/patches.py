@@ -10,7 +10,7 @@ from netdiff._checks import Bools, Floats, Ints
 from netdiff.inference.movies.events import Event
 from netdiff.inference.movies.model import Clock
 
-_BIN = 0.18  # the longest bin of time, as a share of the time since the light
+_BINS = 14  # of time after the light, at most
 _REACH = 4.0  # blurs from a tube's centre line, within which its light is collected
 
 
@@ -47,18 +47,17 @@ def pooling(groups: Ints, members: Ints, n_groups: int, n_members: int) -> spars
 
 def clock_of(times: Floats, event: Event, first: int) -> Clock:
     """Bins of time that widen away from the light. Frames during the light are in none."""
-    last, groups = event.last_before, []
-    for frames, share in (
-        (np.arange(last, -1, -1), 4 * _BIN),
-        (np.arange(first, len(times)), _BIN),
-    ):
-        ages = np.abs(times[frames] - times[frames[0]])
-        begin = 0
-        while begin < len(frames):
-            end = int(np.searchsorted(ages, ages[begin] * (1 + share), side="right"))
-            groups.append(frames[begin:end])
-            begin = end
-    bins = np.zeros((len(groups), len(times)))
-    for row, frames in zip(bins, sorted(groups, key=min), strict=True):
-        row[frames] = 1 / len(frames)
-    return Clock(times - times[first], np.arange(len(times)) - last, bins)
+    last, n = event.last_before, len(times)
+    before = last + 1 - widening(last + 1, _BINS // 4)[::-1]
+    after = first + widening(n - first, _BINS)
+    limits = np.array([[*before[:-1], *after[:-1]], [*before[1:], *after[1:]]])[:, :, None]
+    bins = (limits[0] <= np.arange(n)) & (np.arange(n) < limits[1])
+    return Clock(times - times[first], np.arange(n) - last, bins / bins.sum(axis=1, keepdims=True))
+
+
+def widening(total: int, count: int) -> Ints:
+    """Whole numbers from 0 to `total`, in `count` steps or fewer that grow geometrically."""
+    count = min(count, total)
+    return (
+        np.arange(count + 1) + np.geomspace(1, total - count + 1, count + 1).round().astype(int) - 1
+    )

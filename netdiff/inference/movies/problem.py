@@ -11,7 +11,9 @@ from netdiff._checks import Floats, Ints
 from netdiff.imaging.tracing import spot_matrix
 from netdiff.inference.movies import model as m
 from netdiff.inference.movies.events import Event
-from netdiff.inference.movies.model import Diffusion, Model
+from netdiff.inference.movies.model import Clock, Diffusion, Model
+from netdiff.inference.movies.links import Changes, effects_of, weigh
+from netdiff.inference.movies.noise import Layout, Noise
 from netdiff.inference.movies.modes import Cells, Samples, continued, cut_into_cells, find_modes
 from netdiff.inference.movies.patches import clock_of, patches_along
 from netdiff.inference.movies.recording import Recording
@@ -56,31 +58,59 @@ class Outline(NamedTuple):
 
 
 class Setup(NamedTuple):
-    """A model of the movie, and the light that it is fitted to."""
+    """The pooled light of a movie, and the geometry that its model is built on."""
 
-    model: Model
-    closed: Model  # the same, if no tube went on beyond the picture
     light: Floats  # (patch, frame)
+    before: Floats  # the light of each patch before the pulse
+    response: Floats  # how it would change if every molecule were converted
+    clock: Clock
     pool: sparse.csr_array  # (patch, pixel)
     centres: Floats  # of the patches
+    layout: Layout
     cells: Cells
-    lit: Ints  # the cells that the light may reach
-    modes: Floats  # (cell, mode)
-    samples: Samples
+    exits: Ints
+    lit: Ints  # the cells in and around the spot
+    functions: Floats  # of the light's level, at those cells
     drawing: sparse.csr_array  # (pixel, cell): the picture of each cell
+    centre: Floats  # of the spot
+    size: float  # of a cell
+
+    def modelled(self, cells: Cells, *, closed: bool = False) -> tuple[Model, Floats]:
+        """The model on these cells, and its modes. If `closed`, nothing lies beyond the picture."""
+        whole = cells if closed else continued(cells, self.exits, self.centre, self.size)
+        extent = float(np.hypot(*np.ptp(self.centres, axis=0))) + 10 * self.size
+        rates, modes = find_modes(whole, self.lit, 2 * self.size, extent)
+        modes, shares = modes[: len(cells.volumes)], self.pool @ self.drawing
+        shares = sparse.diags_array(1 / shares.sum(axis=1)) @ shares
+        seen = shares @ modes, shares[:, self.lit].toarray()
+        diffusion = Diffusion(
+            rates, modes[self.lit], whole.volumes[self.lit], *seen, self.functions
+        )
+        return Model(diffusion, self.clock, self.before, self.response), modes
+
+
+class Estimate(NamedTuple):
+    """The fitted model."""
+
+    cells: Cells  # with the links that the recovery favours
+    model: Model
+    closed: Model  # the same, if no tube went on beyond the picture
+    modes: Floats  # (cell, mode)
+    solution: Solution
+    errors: Floats  # standard errors of the parameters
 
 
 def set_up(
     movie: Recording, event: Event, first: int, view: View, scene: Scene, outline: Outline
 ) -> Setup:
-    """Cut the network into cells, find its modes, and pool the light of every frame."""
+    """Cut the network into cells, and pool the light of every frame."""
     blur, radius = float(scene.blur.mean()), outline.radius
-    size = max(1.3 * blur, radius / 8)
+    size = max(1.5 * blur, radius / 8)
     cells, samples = cut_into_cells(scene.net, scene.areas, size, blur)
-    lit = np.flatnonzero(outline.distance(movie, cells.positions) < radius + 3 * blur)
-    drawing = spot_matrix(samples.positions, movie.shape, movie.spacing, scene.blur)
+    lit = np.flatnonzero(outline.distance(movie, cells.positions) < 1.3 * radius + 3 * blur)
+    spots = spot_matrix(samples.positions, movie.shape, movie.spacing, scene.blur)
     amounts = sparse.diags_array(scene.brightness[samples.edges] * samples.lengths)
-    drawing = (drawing @ (amounts @ samples.from_cells)).tocsr()
+    drawing = (spots @ (amounts @ samples.from_cells)).tocsr()
 
     distances = outline.distance(movie, samples.positions)
     apart = max(6 * blur, radius / 2.5)
@@ -88,75 +118,109 @@ def set_up(
         samples.positions, distances, apart, movie.points, view.inside.ravel(), blur
     )
     drawn = pool @ drawing.sum(axis=1)
-    kept = drawn > 0.15 * np.median(drawn[drawn > 0]) * np.median(drawn > 0) * 0.5
+    kept = drawn > 0.05 * np.median(drawn[drawn > 0])
     pool, centres, drawn = pool[kept], centres[kept], drawn[kept]
-    light = np.column_stack(
-        [
-            pool @ view.motion.registered(movie.frames, k, view.background).ravel()
-            for k in range(len(movie.times))
-        ]
-    ).astype(float)
+    shares = pool @ spots
+    touching = sparse.triu(shares @ amounts @ shares.T, 1).tocoo()
+    real = touching.data > 0.02 * touching.data.mean()
+    layout = Layout(pool.sum(axis=1), np.transpose(touching.coords)[real], touching.data[real])
+
+    frames = (
+        view.motion.registered(movie.frames, k, view.background) for k in range(len(movie.times))
+    )
+    light = np.column_stack([pool @ frame.ravel() for frame in frames]).astype(float)
     before = light[:, max(event.last_before - 9, 0) : event.last_before + 1].mean(axis=1)
-    response = drawn * before.sum() / drawn.sum()
     if event.sign > 0:
         response = drawn * np.quantile((light[:, first] - before) / drawn, 0.98)
     else:
-        response = -np.maximum(before, 0.3 * response)
-    shares = sparse.diags_array(1 / drawn) @ (pool @ drawing)
-    functions = outline.functions(movie, cells.positions[lit])
-    clock, n = clock_of(movie.times, event, first), len(cells.volumes)
-    extent = float(np.hypot(*(movie.shape * movie.spacing)))
+        response = -np.maximum(before, 0.3 * drawn * before.sum() / drawn.sum())
+    clock, functions = (
+        clock_of(movie.times, event, first),
+        outline.functions(movie, cells.positions[lit]),
+    )
+    return Setup(
+        light,
+        before,
+        response,
+        clock,
+        pool,
+        centres,
+        layout,
+        cells,
+        scene.exits,
+        lit,
+        functions,
+        drawing,
+        outline.centre,
+        size,
+    )
 
-    def modelled(whole: Cells) -> tuple[Model, Floats]:
-        rates, modes = find_modes(whole, lit, 2 * size, extent)
-        seen, seen_lit = shares @ modes[:n], shares[:, lit].toarray()
-        diffusion = Diffusion(rates, modes[lit], whole.volumes[lit], seen, seen_lit, functions)
-        return Model(diffusion, clock, before, response), modes[:n]
 
-    area = float(np.average(scene.areas, weights=scene.net.lengths))
-    model, modes = modelled(continued(cells, scene.exits, area, outline.centre, size))
-    closed = modelled(cells)[0] if scene.exits.size else model
-    return Setup(model, closed, light, pool, centres, cells, lit, modes, samples, drawing)
+def estimate(
+    movie: Recording,
+    setup: Setup,
+    outline: Outline,
+    timing: tuple[Floats, Floats],
+    changes: Changes | None,
+) -> Estimate:
+    """Fit from a first guess, and then make those `changes` of links that improve the fit."""
+    cells, data, noise = setup.cells, setup.light @ setup.clock.bins.T, Noise(setup.layout)
+    (model, modes), closed = setup.modelled(cells), setup.modelled(cells, closed=True)[0]
+    prior, values = _first_guess(movie, setup, model, outline, timing)
+    first = model
+
+    def corrections(p: Floats) -> Floats:
+        """How much less of the cell lies beyond the picture, and the lamp's flicker in each bin."""
+        light = first.light(p)
+        flicker = light[:, :, None] * np.eye(light.shape[1])
+        return np.concatenate([(closed.light(p) - light)[:, :, None], flicker], axis=2)
+
+    solution = solve(model, corrections, data, values, prior, noise, 4)
+    shift = doubt = np.zeros(len(values))
+    for lap in range(5):
+        if changes is None or not len(changes.odds):
+            break
+        effects = effects_of(changes, model, modes, solution.p)
+        chosen, shift, doubt = weigh(changes, effects, solution)
+        if not chosen.size or lap == 4:
+            break
+        cells, changes = changes.made(cells, chosen)
+        model, modes = setup.modelled(cells)
+        solution = solve(model, corrections, data, solution.values, solution.prior, noise, 1)
+    errors = np.sqrt(
+        [solution.covariance.diagonal(), solution.jackknife(sectors(setup)) ** 2, doubt]
+    )
+    return Estimate(cells, model, closed, modes, solution, np.vstack([errors, shift]))
 
 
-def fit_model(
-    movie: Recording, setup: Setup, outline: Outline, timing: tuple[Floats, Floats]
-) -> Solution:
-    """Fit from a first guess. `timing` has the mean and width of log duration and log lag."""
-    model, clock = setup.model, setup.model.clock
-    data, functions = setup.light @ clock.bins.T, model.diffusion.functions
-    n, n_bins = m.LEVEL + functions.shape[1], data.shape[1]
-    mean, width = np.zeros(n + 1 + n_bins), np.ones(n + 1 + n_bins)
-    bumps, flicker = slice(m.LEVEL + 6, n), slice(n + 1, None)
+def _first_guess(
+    movie: Recording, setup: Setup, model: Model, outline: Outline, timing: tuple[Floats, Floats]
+) -> tuple[Prior, Floats]:
+    """The prior, and values to start from. `timing` is the prior of log duration and log lag."""
+    data, functions, n = setup.light @ setup.clock.bins.T, setup.functions, model.n_parameters
+    mean, width = np.zeros(n + 1 + data.shape[1]), np.ones(n + 1 + data.shape[1])
+    level, bumps, flicker = slice(m.LEVEL, n), slice(m.LEVEL + 6, n), slice(n + 1, None)
     mean[[m.DURATION, m.LAG]], width[[m.DURATION, m.LAG]] = timing
     mean[m.MOBILE], width[m.MOBILE] = 0.85, 0.3
-    mean[m.CONTRAST], width[m.CONTRAST] = (1.0, 0.1) if model.response[0] < 0 else (2.0, 2.0)
+    mean[m.CONTRAST], width[m.CONTRAST] = 1.0, 0.1
     mean[m.DEPTH], width[m.DEPTH] = 0.7, 1.0
-    mean[m.LEVEL : m.LEVEL + 2], width[m.LEVEL : bumps.start] = (4, -4), 4.0
+    mean[m.LEVEL : m.LEVEL + 2], width[level] = (4, -4), 4.0
     if outline.stated:
         mean[m.LEVEL], width[m.LEVEL] = 0, 1
     width[m.LOG_D], width[m.FADING] = 10.0, 0.05
     width[bumps], width[n], width[flicker] = 2.0, 0.5, 0.01
 
-    start = mean[:n].copy()
-    level = -6 * outline.distance(movie, setup.cells.positions[setup.lit]) / outline.radius
-    firm = np.diag(width[m.LEVEL : n] ** -2.0) * len(level) / 30
-    start[m.LEVEL :] += np.linalg.solve(
-        functions.T @ functions + firm, functions.T @ (level - functions @ start[m.LEVEL :])
+    start = mean.copy()
+    wanted = -6 * outline.distance(movie, setup.cells.positions[setup.lit]) / outline.radius
+    firm = np.diag(width[level] ** -2.0) * len(wanted) / 30
+    start[level] += np.linalg.solve(
+        functions.T @ functions + firm, functions.T @ (wanted - functions @ start[level])
     )
-    start = _scanned(model, data, start, outline.radius)
+    start[:n] = _scanned(model, data, start[:n], outline.radius)
     mean[m.LOG_D] = start[m.LOG_D]
-    if model.response[0] > 0:
+    if model.response[0] > 0:  # how bright an activated molecule is must come from the fit
         mean[m.CONTRAST] = width[m.CONTRAST] = start[m.CONTRAST]
-
-    def corrections(p: Floats) -> Floats:
-        """How much less of the cell lies beyond the picture, and the lamp's flicker in each bin."""
-        light = model.light(p)
-        beyond = setup.closed.light(p) - light
-        return np.concatenate([beyond[:, :, None], light[:, :, None] * np.eye(n_bins)], axis=2)
-
-    pixels = setup.pool.sum(axis=1).astype(float)
-    return solve(model, data, pixels, start, Prior(mean, width, [bumps, flicker]), corrections)
+    return Prior(mean, width, [(bumps, 0.1, 6.0), (flicker, 3e-4, 0.05)]), start
 
 
 def _scanned(model: Model, data: Floats, start: Floats, radius: float) -> Floats:
@@ -197,7 +261,7 @@ def timing_prior(
     return np.log([guess, lag]), np.array(widths)
 
 
-def sectors(setup: Setup, outline: Outline) -> list[Ints]:
+def sectors(setup: Setup) -> list[Ints]:
     """Ways to divide the patches into sectors about the spot."""
-    x, y = (setup.centres - outline.centre).T
+    x, y = (setup.centres - setup.centre).T
     return [np.floor(np.arctan2(y, x) * 6 / np.pi + turn).astype(int) % 12 for turn in (0, 0.5)]

@@ -9,9 +9,8 @@ from netdiff._checks import Floats
 from netdiff.inference.movies import model as m
 from netdiff.inference.movies.events import Event, signed_distance
 from netdiff.inference.movies.patches import pooling
-from netdiff.inference.movies.problem import Outline, Setup
+from netdiff.inference.movies.problem import Estimate, Outline, Setup
 from netdiff.inference.movies.recording import Recording
-from netdiff.inference.movies.regression import Solution
 from netdiff.inference.movies.scene import Scene, View
 
 if TYPE_CHECKING:
@@ -27,26 +26,25 @@ class Fit(NamedTuple):
     scene: Scene
     outline: Outline
     setup: Setup
-    solution: Solution
-    errors: Floats  # of the parameters
+    estimate: Estimate
 
     @property
     def p(self) -> Floats:
         """The parameters of the model."""
-        return self.solution.values[: m.LEVEL + self.setup.model.diffusion.functions.shape[1]]
+        return self.estimate.solution.p
 
     def profile(self) -> Floats:
         """The light's intensity in each pixel, from 0 to 1."""
         near = np.flatnonzero(self.outline.distances < self.outline.radius)
         level = self.outline.functions(self.movie, self.movie.points[near]) @ self.p[m.LEVEL :]
-        top = expit(self.setup.model.diffusion.functions @ self.p[m.LEVEL :]).max()
+        top = expit(self.estimate.model.diffusion.functions @ self.p[m.LEVEL :]).max()
         profile = np.zeros(self.movie.shape)
         profile.flat[near] = (expit(level) / top).clip(0, 1)
         return profile
 
     def recovery(self, ages: Floats) -> Floats:
         """How far the mobile molecules in the spot have come towards equilibrium, from 0 to 1."""
-        diffusion = self.setup.model.diffusion
+        diffusion = self.estimate.model.diffusion
         amplitudes = diffusion.after_light(self.p)[0][:, 0]
         watched = (diffusion.volumes * diffusion.dose(self.p)) @ diffusion.lit * amplitudes
         rates = np.exp(self.p[m.LOG_D]) * diffusion.rates
@@ -76,9 +74,9 @@ def dataset_of(fit: Fit, snapshots: int) -> "xr.Dataset":
     D, drift = np.exp(p[m.LOG_D]), fit.view.motion.drift * movie.spacing
     numbers = {
         "D": (D, "um^2 s^-1", "diffusivity along the tubes"),
-        "D_error": (D * fit.errors[m.LOG_D], "um^2 s^-1", "standard error of D"),
+        "D_error": (D * fit.estimate.errors[m.LOG_D], "um^2 s^-1", "standard error of D"),
         "mobile_fraction": (np.clip(p[m.MOBILE], 0, 1), "1", "share of the molecules that move"),
-        "mobile_fraction_error": (fit.errors[m.MOBILE], "1", "its standard error"),
+        "mobile_fraction_error": (fit.estimate.errors[m.MOBILE], "1", "its standard error"),
         "fading": (-np.expm1(-p[m.FADING]), "1", "acquisition photobleaching in each frame"),
         "first_frame": (fit.event.first_after, "1", "first frame after the light, from 0"),
         "duration": (np.exp(p[m.DURATION]), "s", "time for which the light was on"),
@@ -109,7 +107,7 @@ def dataset_of(fit: Fit, snapshots: int) -> "xr.Dataset":
         "tube_y": (("segment", "end"), ends[..., 1], {"units": "um"}),
         "tube_weight": ("segment", weights / np.median(weights)),
     }
-    clock = fit.setup.model.clock
+    clock = fit.estimate.model.clock
     times = clock.times + np.exp(p[m.LAG])
     shown = _spaced(fit.event, len(times), snapshots)
     distances = signed_distance(inside, movie.spacing)
@@ -143,9 +141,9 @@ def _spaced(event: Event, n_frames: int, count: int) -> list[int]:
 
 def _converted(fit: Fit, watch: Any, frames: Any) -> Floats:
     """The converted share in some frames, as the matrix `watch` over cells sums it."""
-    p, model = fit.p, fit.setup.model
+    p, model = fit.p, fit.estimate.model
     amplitudes, immobile = model.diffusion.after_light(p)
-    mobile = watch @ (fit.setup.modes @ (amplitudes * model.decays(p)[frames].T))
+    mobile = watch @ (fit.estimate.modes @ (amplitudes * model.decays(p)[frames].T))
     share = p[m.MOBILE] * mobile + (1 - p[m.MOBILE]) * (watch[:, fit.setup.lit] @ immobile)
     return p[m.CONTRAST] * share * (model.clock.numbers[frames] > 0)
 
@@ -156,7 +154,7 @@ def _registered(fit: Fit, frame: int) -> Floats:
 
 def _snapshots(fit: Fit, frames: list[int]) -> tuple[Floats, Floats]:
     """Registered frames, and the traced tubes drawn with the fitted concentration."""
-    setup, model = fit.setup, fit.setup.model
+    setup, model = fit.setup, fit.estimate.model
     tubes = setup.drawing.sum(axis=1)
     drawn = setup.pool @ tubes
     before, response = (values.sum() / drawn.sum() for values in (model.before, model.response))
@@ -177,7 +175,7 @@ def _snapshots(fit: Fit, frames: list[int]) -> tuple[Floats, Floats]:
 
 def _rings(fit: Fit, distances: Floats, radius: float) -> tuple[Floats, Floats, Floats]:
     """The limits of the rings, and the measured and fitted light of the patches in each."""
-    setup, p, model = fit.setup, fit.p, fit.setup.model
+    setup, p, model = fit.setup, fit.p, fit.estimate.model
     limits = np.array(
         [distances.min(), distances.min() / 3, 0, radius / 2, 1.25 * radius, 2.5 * radius]
     )
@@ -187,8 +185,8 @@ def _rings(fit: Fit, distances: Floats, radius: float) -> tuple[Floats, Floats, 
     used, groups = np.unique(ring[members], return_inverse=True)
     pool = pooling(groups, members, len(used), len(ring))
     every = model.clock._replace(bins=np.eye(len(model.clock.times)))
-    light, closed = (each._replace(clock=every).light(p) for each in (model, setup.closed))
-    light += fit.solution.values[len(p)] * (closed - light)
+    light, closed = (each._replace(clock=every).light(p) for each in (model, fit.estimate.closed))
+    light += fit.estimate.solution.values[len(p)] * (closed - light)
     data, light = pool @ setup.light, pool @ light
     if fit.event.sign < 0:
         unit = (pool @ model.before)[:, None]

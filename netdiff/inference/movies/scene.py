@@ -7,15 +7,17 @@ from scipy import ndimage, sparse
 from scipy.optimize import minimize_scalar
 from scipy.sparse.linalg import spsolve
 
-from netdiff._checks import Bools, Floats, Ints
+from netdiff._checks import Bools, Floats, Ints, show
+from netdiff._spelling import option
+from netdiff.analytic.meshes import even_points
 from netdiff.imaging.registration import Motion, Pixels, align, pixel_noise, register, smoothed
-from netdiff.imaging.tracing import render, spot_matrix, trace_picture
+from netdiff.imaging.tracing import spot_matrix, trace_picture
 from netdiff.imaging.tracing.camera import calibrated
 from netdiff.imaging.tracing.ridges import guess_blur
 from netdiff.inference.movies.events import Event
-from netdiff.inference.movies.modes import cut_into_cells
 from netdiff.inference.movies.recording import Recording
 from netdiff.network.core import Network
+from netdiff.network.paths import Paths, offsets_of
 
 _AVERAGED = 40  # frames at most, in the picture that is traced
 
@@ -104,4 +106,54 @@ def traced_scene(movie: Recording, view: View, blur: float | None) -> Scene:
 
 
 def given_scene(movie: Recording, view: View, net: Network, blur: float | None) -> Scene:
-    raise NotImplementedError
+    """Lay the user's network on the picture, and measure its blur and each tube's brightness."""
+    grid, picture = view.motion.grid, view.picture
+    width = blur or grid.blur * float(movie.spacing.mean())
+    edges, fractions = even_points(np.ceil(net.lengths / width).astype(np.int64))
+    points = net._geometry.locate(edges, fractions)[:, :2] - movie.origin
+    counts = np.bincount(edges)
+    lengths = (net.lengths / (counts - 1))[edges] * np.where(fractions % 1 == 0, 0.5, 1)
+    by_edge = sparse.csr_array((lengths, (np.arange(len(edges)), edges)))
+
+    def drawn(sigma: float) -> sparse.csr_array:
+        return spot_matrix(points, movie.shape, movie.spacing, sigma) @ by_edge
+
+    def weighed(sigma: float) -> tuple[float, Floats]:
+        """The share of the picture's variance that is left, and the best brightness of each edge."""
+        tubes, grey = drawn(sigma), picture.ravel() - np.quantile(picture, 0.15)
+        whole, normal = tubes.sum(axis=1), tubes.T @ tubes
+        mean, slack = whole @ grey / (whole @ whole), 1e-3 * normal.diagonal().max()
+        normal = (normal + slack * sparse.eye_array(net.n_edges)).tocsc()
+        best = spsolve(normal, tubes.T @ grey + slack * mean).clip(0.05 * abs(mean))
+        return float(np.var(grey - tubes @ best) / np.var(grey)), best
+
+    # It may have been traced on another frame.
+    template = drawn(width).sum(axis=1).reshape(movie.shape)
+    if template.any():
+        pair = smoothed(picture, grid.blur), smoothed(template, grid.blur)
+        shift = grid.spread(align(grid, *pair, np.zeros((2, *grid.shape)), grid.blur / 2)[0])
+        at = movie.pixels_at(points)
+        moves = [ndimage.map_coordinates(s, at, order=1, mode="nearest") for s in shift]
+        points += (np.transpose(moves) * movie.spacing)[:, ::-1]
+    if template.any() and blur is None:
+        bounds, options = (width / 2, 2 * width), {"xatol": 0.02 * width}
+        width = minimize_scalar(lambda s: weighed(s)[0], bounds=bounds, options=options).x
+    left, brightness = weighed(width) if template.any() else (1.0, net.lengths)
+    if left > 0.6:
+        raise ValueError(
+            f"the network does not lie on the tubes of {movie.name}; it must be in um, with x to "
+            "the right, y downwards and the centre of the first pixel at "
+            f"{show(movie.origin)}. Without {option('net', flag='--network')}, the movie is traced"
+        )
+    areas = brightness if net.radii is None and view.shows_volume else net._areas
+    paths = Paths(points, offsets_of(counts), fractions)
+    assert net.positions is not None
+    nodes = net.positions[:, :2] - movie.origin
+    nodes[net._ends] = points[paths.end_rows]
+    laid = Network(net._ends, net.lengths, positions=nodes, paths=paths)
+    at, size = movie.pixels_at(nodes).T, np.array(movie.shape)
+    margin = np.minimum(at, size - 1 - at).min(axis=1) * movie.spacing.mean()
+    exits = np.flatnonzero((laid.degrees == 1) & (np.abs(margin) < 3 * width))
+    brightness = brightness if view.shows_volume else areas
+    sheets = np.zeros(movie.shape, bool)
+    return Scene(laid, areas / np.median(areas), brightness, np.full(2, width), exits, sheets)

@@ -1,0 +1,109 @@
+"""Let the recovery say which tubes are joined.
+
+A tube that ends within the blur of another looks joined to it, and a faint one may look broken.
+One such error near the spot can change D by a tenth. So each link at a junction may be cut, and
+each dead end may be joined to a tube close by. The exact effect of every such change is computed,
+and those that the data clearly favour are made. The doubt about the rest enters the error of D.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+from scipy.sparse import coo_array
+from scipy.spatial.distance import cdist
+from scipy.special import expit, logit
+
+from netdiff._checks import Floats, Ints
+from netdiff.inference.movies import model as m
+from netdiff.inference.movies.modes import Cells
+from netdiff.inference.movies.regression import Solution
+
+_WRONG = 0.015  # the chance that a link is traced wrongly, before the recovery is seen
+_CUT = 1e-3  # the share of its conductance that a cut link keeps
+
+
+class Changes(NamedTuple):
+    """Possible changes of conductance between pairs of cells."""
+
+    pairs: Ints
+    amounts: Floats
+    odds: Floats  # the logarithm of the odds for each, before the recovery is seen
+
+    def made(self, cells: Cells, chosen: Ints) -> tuple[Cells, "Changes"]:
+        """The cells with some changes made, and the changes with those turned into their undoing."""
+        signs = np.ones(len(self.odds))
+        signs[chosen] = -1
+        links = np.vstack([cells.links, self.pairs[chosen]])
+        cells = cells._replace(
+            links=links, conductances=np.append(cells.conductances, self.amounts[chosen])
+        )
+        return cells, Changes(self.pairs, signs * self.amounts, signs * self.odds)
+
+
+def doubtful_links(cells: Cells, near: Ints, blur: float) -> Changes:
+    """The changes to consider among the cells `near` the spot."""
+    degrees = np.bincount(cells.links.ravel(), minlength=len(cells.volumes))
+    cuts = np.isin(cells.links, near).all(axis=1) & (degrees[cells.links].max(axis=1) > 2)
+    pairs, amounts = [*cells.links[cuts]], [*((_CUT - 1) * cells.conductances[cuts])]
+    lengths = np.linalg.norm(np.subtract(*cells.positions[cells.links.T]), axis=1)
+    graph = coo_array((lengths + 1e-9, tuple(cells.links.T)), shape=(len(degrees),) * 2).tocsr()
+    for tip in near[degrees[near] == 1]:
+        gaps = cdist(cells.positions[[tip]], cells.positions[near])[0]
+        along = dijkstra(graph, False, tip, limit=15 * blur)[near]
+        gaps[along <= 3 * gaps] = np.inf
+        if (gap := gaps.min()) < 5 * blur:
+            own = (cells.links == tip).any(axis=1).argmax()
+            pairs.append(np.array([tip, near[gaps.argmin()]]))
+            amounts.append(cells.conductances[own] * lengths[own] / max(gap, blur))
+    return Changes(
+        np.reshape(pairs, (-1, 2)).astype(int),
+        np.array(amounts),
+        np.full(len(pairs), logit(_WRONG)),
+    )
+
+
+def effects_of(changes: Changes, model: m.Model, modes: Floats, p: Floats) -> Floats:
+    """How each change alone would alter the light, shape (patch * bin, change).
+
+    A change adds a flux between its two cells in proportion to their difference in concentration,
+    which that flux alters in turn. Each implicit step in time solves for it.
+    """
+    diffusion, D = model.diffusion, np.exp(p[m.LOG_D])
+    amplitudes = diffusion.after_light(p)[0][:, 0]
+    across = np.subtract(*modes[changes.pairs.T])
+    ages = (model.clock.bins @ model.clock.ages(p))[
+        after := model.clock.bins @ model.clock.numbers > 0
+    ]
+    # The second half of the light stands for all of it, with the molecules as they are at its end.
+    moments = np.concatenate([[-np.exp(p[m.DURATION]) / 2, 0], ages])
+    moments = np.interp(np.arange(0, len(moments) - 0.9, 0.5), range(len(moments)), moments)
+    state, seen, rates = np.zeros_like(across), [], D * diffusion.rates + 1e-12
+    for begin, end in zip(moments, moments[1:], strict=False):
+        held = -np.expm1(-rates * (end - begin)) / rates
+        state *= 1 - rates * held
+        gap = across @ (amplitudes * np.exp(-(rates * max(end, 0)).clip(max=30))) + (
+            across * state
+        ).sum(axis=1)
+        flux = -D * changes.amounts * gap / (1 + D * changes.amounts * (across**2 @ held))
+        state += flux[:, None] * across * held
+        seen.append(diffusion.seen @ state.T)
+    effects = np.zeros((len(model.response), len(after), len(across)))
+    effects[:, after] = np.stack(seen[3::2], axis=1)
+    effects *= model.shown(p, np.full((1, len(model.clock.times)), p[m.MOBILE]))[:, :, None]
+    return effects.reshape(-1, len(across))
+
+
+def weigh(changes: Changes, effects: Floats, solution: Solution) -> tuple[Ints, Floats, Floats]:
+    """The changes that are more likely than not, and what the others do to the parameters.
+
+    Returns their indices, and the mean and the variance of the shift that the others make.
+    """
+    shifts, matrix, vector = solution.absorbed(effects)
+    odds, chosen = changes.odds + vector - matrix.diagonal() / 2, []
+    chances = expit(odds)
+    while odds.max() > 0:
+        chosen.append(best := int(odds.argmax()))
+        odds -= matrix[best]
+        odds[np.isin(changes.pairs, changes.pairs[best]).any(axis=1)] = -np.inf
+    return np.array(chosen, dtype=int), shifts @ chances, shifts**2 @ (chances * (1 - chances))

@@ -1,0 +1,119 @@
+"""The errors of the light in patches: their kinds, and their sizes by maximum likelihood.
+
+Besides photon noise, three things disturb a patch. Tubes slide along themselves, which no warp can
+see, and carry light across the border between two patches. Tubes swell, shrink or leave the focus.
+And errors of tracing give a misfit in proportion to the light's effect. Each kind has a covariance
+in time for every *source*, which is a patch or a border. What crosses a border leaves one patch and
+enters the other, so the light of many patches together is known far better than that of one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.optimize import nnls
+
+from netdiff._checks import Floats, Ints
+from netdiff.inference.movies.model import Model
+
+_TAILS = 4.0  # degrees of freedom of Student's t, for the size of one source's errors
+_PHOTONS = 2  # the first kinds are the camera's noise, whose size is the same for all sources
+
+
+class Layout(NamedTuple):
+    """What the errors of the patches depend on."""
+
+    pixels: Floats  # in each patch
+    pairs: Ints  # (border, 2): patches that touch
+    contact: Floats  # for each border, how much tube lies on it
+
+
+class Noise:
+    """The inverse covariance of the light, over (patch, bin) flattened, and its estimation."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout, n = layout, len(layout.pixels)
+        rows = np.arange(len(layout.pairs)).repeat(2), layout.pairs.ravel()
+        signs = np.tile([1.0, -1.0], len(layout.pairs))
+        across = sparse.csr_array((signs, rows), shape=(len(layout.pairs), n))
+        self.sources = sparse.vstack([sparse.eye_array(n), across]).tocsr()
+        self.scales = np.ones(self.sources.shape[0])
+        self.sizes = np.zeros(0)
+        self.precision = np.zeros((0, 0))
+
+    def update(self, model: Model, p: Floats, light: Floats, residuals: Floats) -> None:
+        """Improve the sizes from the residuals of the model's `light`, and invert the covariance."""
+        kinds = self._kinds(model, p, light)
+        if self.sizes.size:
+            self._improve(kinds, residuals)
+        else:
+            scatter = np.mean(np.diff(residuals) ** 2) * residuals.size
+            self.sizes = scatter / 8 / np.einsum("ksii->k", kinds).clip(1e-300)
+        blocks = np.tensordot(self.sizes, self._scaled(kinds), 1)
+        (n, bins), (a, b) = light.shape, self.layout.pairs.T
+        own = (abs(self.sources.T) @ blocks.reshape(len(blocks), -1)).reshape(n, bins, bins)
+        # Each patch's brightness and background may differ from what was measured.
+        size = np.abs(model.response)[:, None, None]
+        own += 0.1**2 * light[:, :, None] * light[:, None] + size**2 * (1e-3 + 1e-7 * np.eye(bins))
+        covariance = np.zeros((n, bins, n, bins))
+        covariance[range(n), :, range(n)] = own
+        covariance[a, :, b] = covariance[b, :, a] = -blocks[n:]
+        flat = covariance.reshape(n * bins, -1).T
+        self.precision = linalg.inv(flat, overwrite_a=True, check_finite=False, assume_a="pos").T
+
+    def _kinds(self, model: Model, p: Floats, light: Floats) -> Floats:
+        """The covariance of each kind for unit size, shape (kind, source, bin, bin)."""
+        clock, size, (a, b) = model.clock, np.abs(model.response)[:, None], self.layout.pairs.T
+        level, effect = light.clip(0) / size, (light - model.unlit(p)) / size
+        since = clock.bins @ (clock.times - clock.times[clock.numbers == 0])
+        ages = np.log(clock.bins @ clock.ages(p))
+        apart = np.abs(np.subtract.outer(since, since))
+        alone = np.diag(clock.bins.max(axis=1))
+        walk = np.add.outer(np.abs(since), np.abs(since)) - apart
+        passing = np.exp(-apart / (np.ptp(since) / 8))
+        slow = np.exp(-np.abs(np.subtract.outer(ages, ages)) / 2)
+        contact = self.layout.contact[:, None]
+        in_patches = [
+            (np.sqrt(self.layout.pixels)[:, None] + 0 * level, alone),
+            (np.sqrt(level * size), alone),
+            (level * np.sqrt(size), passing),
+            (level * np.sqrt(size), walk),
+            (effect * size, slow),
+        ]
+        sliding = contact * (level[a] + level[b])
+        at_borders = [
+            (sliding, alone),
+            (sliding, passing),
+            (sliding, walk),
+            (contact * (effect[a] - effect[b]), slow),
+        ]
+        kinds = np.zeros((len(in_patches) + len(at_borders), len(self.scales), *alone.shape))
+        for k, (strength, in_time) in enumerate(in_patches + at_borders):
+            rows = slice(len(size)) if k < len(in_patches) else slice(len(size), None)
+            kinds[k, rows] = strength[:, :, None] * strength[:, None] * in_time
+        return kinds
+
+    def _scaled(self, kinds: Floats) -> Floats:
+        return np.concatenate([kinds[:_PHOTONS], kinds[_PHOTONS:] * self.scales[:, None, None]])
+
+    def _improve(self, kinds: Floats, residuals: Floats) -> None:
+        """One step of average-information scoring (Gilmour, Thompson and Cullis, 1995)."""
+        (n, bins), (a, b), kinds = residuals.shape, self.layout.pairs.T, self._scaled(kinds)
+        precision = self.precision.reshape(n, bins, n, bins)
+        own, between = precision[range(n), :, range(n)], precision[a, :, b]
+        blocks = np.concatenate([own, own[a] + own[b] - between - between.swapaxes(1, 2)])
+        pull = self.sources @ (self.precision @ residuals.ravel()).reshape(n, bins)
+        pushed = (kinds @ pull[:, :, None])[..., 0]
+        found, expected = (pushed * pull).sum(axis=2), np.einsum("ksij,sij->ks", kinds, blocks)
+
+        vectors = np.array([(self.sources.T @ each).ravel() for each in pushed])
+        information = vectors @ self.precision @ vectors.T
+        unit = np.sqrt(information.diagonal()) + 1e-300
+        root = linalg.cholesky(information / np.outer(unit, unit) + 1e-6 * np.eye(len(unit)))
+        score = linalg.solve_triangular(root, (found - expected).sum(axis=1) / unit, trans="T")
+        best = nnls(root, root @ (self.sizes * unit) + score)[0] / unit
+        # Scoring overshoots to zero from far above, where a plain ratio is safe.
+        ratio = (found.sum(axis=1) + 1e-300) / (expected.sum(axis=1) + 1e-300)
+        found, expected = (self.sizes[_PHOTONS:] @ each[_PHOTONS:] for each in (found, expected))
+        self.scales = (_TAILS + self.scales * found) / (_TAILS + expected)
+        self.sizes = np.maximum(best, self.sizes * np.minimum(ratio, 1) ** 2 / 2)
