@@ -23,7 +23,6 @@ from typing import Any, TypeVar
 
 import numba
 import numba.core.event
-import numba.extending
 import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
@@ -33,7 +32,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # In compiled code `int` keeps an integer's width, and each width would be compiled separately.
 int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]
-intrinsic: Callable[[Any], Any] = numba.extending.intrinsic
 _njit: Any = numba.njit
 
 # Fused multiply-adds only: the rest of fastmath would break comparisons with inf.

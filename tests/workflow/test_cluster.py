@@ -1,38 +1,29 @@
 """What can be shown of the cluster set-up without a Slurm; the rest is in prove_slurm.sh."""
 
 import os
+import re
 import subprocess
 import sys
 
 from workflow.machinery.code import ROOT
 
-LIST_LOCAL_RULES = """
-import pathlib, sys
-from snakemake.api import ResourceSettings, SnakemakeApi
-with SnakemakeApi() as api:
-    read = api.workflow(ResourceSettings(), snakefile=pathlib.Path(sys.argv[1]))
-    print(*read._workflow._localrules)
+# A dry run does not show which rules are local, so Snakemake is made to print them.
+SNAKEMAKE = """
+from snakemake.cli import main
+from snakemake.workflow import Workflow
+Workflow.check_localrules = lambda self: print("local:", *self._localrules)
+main()
 """
 
 
-def test_profile_gives_shards_their_resources(study):
-    target = "results/synthetic/sweeps/loading.nc"
-    output = study.run(target, "--dry-run", "-c8", "--workflow-profile", ROOT / "profiles/slurm")
+def test_profile_gives_shards_their_resources_and_keeps_tables_local(study):
+    command = [sys.executable, "-c", SNAKEMAKE, "results/synthetic/sweeps/loading.nc", "--dry-run"]
+    command += ["-c8", "-s", ROOT / "Snakefile", "--workflow-profile", ROOT / "profiles/slurm"]
+    output = subprocess.check_output(command, cwd=study.folder, stderr=subprocess.STDOUT, text=True)
     shard = output[output.index("rule run_shard:") : output.index("rule merge_sweep:")]
     for setting in ("threads: 2", "mem_mb=2000", "runtime=60"):
         assert setting in shard
-
-
-def test_tables_and_downloads_stay_on_the_login_node(study):
-    """A dry run does not show which rules are local, so ask Snakemake once it has read them."""
-    listed = subprocess.run(
-        [sys.executable, "-c", LIST_LOCAL_RULES, ROOT / "Snakefile"],
-        cwd=study.folder,
-        capture_output=True,
-        text=True,
-        check=True,
-    )
-    local = set(listed.stdout.split())
+    local = set(re.search("^local: (.*)", output, re.MULTILINE)[1].split())
     assert {"judge_claims", "judge_outlook", "record_provenance", "record_outlook"} <= local
     assert "download_file" in local and "run_shard" not in local
 

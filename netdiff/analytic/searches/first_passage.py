@@ -32,8 +32,9 @@ _REMEMBERED_LAWS = 8
 class FirstPassage:
     """The time until a diffusing particle meets a target node or reacts on an edge.
 
-    It is used like a frozen distribution of `scipy.stats`. Every method takes a `start`, which is
-    uniform over the network's volume by default. One factorisation serves all moments and starts.
+    It is used like a frozen distribution of `scipy.stats`. Every method takes a `start`, which
+    is uniform over the network's volume by default, or over a region that the network is cut along.
+    One factorisation serves all moments and starts.
 
     Parameters
     ----------
@@ -267,7 +268,7 @@ class FirstPassage:
         return source_of(self._net, self._tubes, start)
 
     def _law(self, start: Start | Region | None) -> Law:
-        if not (isinstance(start, Start | None) and start in self._laws):
+        if not (isinstance(start, Start | Region | None) and start in self._laws):
             law = Law(Arrivals(self._tubes, self._source(start), self._problem))
             self._laws = dict([*self._laws.items(), (start, law)][-_REMEMBERED_LAWS:])
         return self._laws[start]
