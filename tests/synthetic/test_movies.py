@@ -30,9 +30,7 @@ def diffusion_matrix(beads, D):
     return sparse.diags_array(1 / beads.volumes) @ (links - sparse.diags_array(links.sum(axis=1)))
 
 
-@pytest.mark.parametrize(
-    ("pulses", "binding"), [([0.0], None), ([0.0, 0.6], None), ([0.0], (2.0, 3.0))]
-)
+@pytest.mark.parametrize(("pulses", "binding"), [([0.0], None), ([0.0, 0.6], (2.0, 3.0))])
 def test_a_slow_bleach_agrees_with_finite_volumes(pulses, binding):
     beads = Beads.along(cells.cell(1, radius=4.0, unevenness=0.5))
     r = np.hypot(*beads.positions.T)

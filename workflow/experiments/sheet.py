@@ -33,6 +33,8 @@ OWN_COLUMNS = (
     "tracks",
     "tracer",
 )
+# What these options are called elsewhere. Such a column must not pass for a note.
+OTHER_NAMES = {"frameinterval": "interval", "bleachframe": "firstframe", "net": "network"}
 
 
 class _Parser(ArgumentParser):
@@ -54,7 +56,7 @@ def read_experiment(path: Path, *, made_in: Path | None = None) -> dict[str, dic
         raise StudyError(f"{path} lists no movie; add a row below its header")
     first: dict[Any, int] = {}
     for index, row in enumerate(rows):
-        condition, cell = (row[key].casefold().replace(" ", "") for key in ("condition", "cell"))
+        condition, cell = ("".join(row[key].casefold().split()) for key in ("condition", "cell"))
         for key, alike, problem in (
             ("command", tuple(row["command"]), "the same file and options as {}; remove one"),
             ("name", row["name"].casefold(), "the same name as {}; fill in a column 'name'"),
@@ -102,7 +104,8 @@ class _Sheet:
             raise StudyError(f"{self.table.source}: give the column {title!r} in s or in um")
         if key in self.known:
             return key
-        close = difflib.get_close_matches(key, [*self.known, *OWN_COLUMNS], n=1, cutoff=0.8)
+        meant = OTHER_NAMES.get(key, key)
+        close = difflib.get_close_matches(meant, [*self.known, *OWN_COLUMNS], n=1, cutoff=0.8)
         if close and close[0] in self.known and self.table.find(close[0]) is None:
             raise StudyError(
                 f"{self.table.source}: column {title!r} is unknown; did you mean {close[0]!r}? If "
@@ -131,15 +134,18 @@ class _Sheet:
                 if action.dest in PATH_FLAGS:
                     text = text.replace("\\", "/")
                     inputs += self._files(re.sub(r"(?i)(?<=\.zip):.*", "", text))
-                words += self._flag(action, text)
+                words += self._flag(action, text, index)
             words += ["--", file]
             self.parser.parse_args(words)
             is_excluded = _truth("exclude", cells.get("exclude", "no"))
         except (ValueError, OSError) as error:
-            raise StudyError(f"{self.table.where(index)}: {error}") from None
+            where = f"{self.table.where(index)}: "
+            raise StudyError(where + str(error).removeprefix(where)) from None
         name = "-".join([*Path(file.strip("/")).parts[-3:], *filter(None, [cells.get("series")])])
         return {
-            "name": cells.get("name", re.sub(r"(?i)(\.ome)?\.[a-z]\w{1,3}(?=$|-)", "", name)),
+            "name": cells.get(
+                "name", re.sub(r"(?i)(\.ome)?\.[a-z]\w{1,3}(?=$|-)", "", name).replace(" ", "_")
+            ),
             **{key: cells[key] for key in REQUIRED},
             "excluded": is_excluded,
             "own": {title: text for key, title, text in texts if title and not key},
@@ -150,9 +156,12 @@ class _Sheet:
 
     def _files(self, name: str) -> list[str]:
         path = self.folder / Path(name).expanduser()
-        return [str(file) for file in ([path] if self.is_simulated else files_in_order(path))]
+        if "{" in str(path):
+            raise StudyError(f"Snakemake cannot take a path with braces; rename {str(path)!r}")
+        is_one = self.is_simulated or path.is_file()  # else a folder or a pattern, or missing
+        return [str(file) for file in ([path] if is_one else files_in_order(path))]
 
-    def _flag(self, action: Action, text: str) -> list[str]:
+    def _flag(self, action: Action, text: str, index: int) -> list[str]:
         """The words of the command for one cell, in which a number may have a decimal comma."""
         flag = next(flag for flag in action.option_strings if flag.startswith("--"))
         if action.nargs == 0:
@@ -160,7 +169,7 @@ class _Sheet:
             return [flag] if _truth(action.dest, text) else list(off)
         is_one = action.type in (pixel_size, numbers) and re.fullmatch(r"\d*,\d+(\w-?\d+)?", text)
         if action.type in (float, int) or is_one:
-            column = Column(repr(action.dest), [text], lambda _: "this row")
+            column = Column(repr(action.dest), [text], lambda _: self.table.where(index))
             text = f"{self.table.convert([column], None)[0].item():.15g}"
         if isinstance(action, _AppendAction):  # as in x=X_um y=Y_um
             return [f"{flag}={pair}" for pair in re.split(r"[,;\s]+(?=\w+=)", text)]

@@ -12,7 +12,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
-from netdiff.formats import replacing, write_table
+from netdiff.formats import replacing
 from workflow.machinery.drawing import STYLE
 from workflow.machinery.notices import MARK
 from workflow.machinery.pages import Table, write_page
@@ -32,8 +32,8 @@ def summarise(job: Any) -> None:
     fits = table_of_fits(job.params.rows, summaries)
     cells, conditions = table_of_cells(fits), table_of_conditions(fits)
     for name, table in {"fits": fits, "cells": cells, "conditions": conditions}.items():
-        rows = table.astype(object).where(table.notna(), None).to_numpy().tolist()
-        write_table(getattr(job.output, name), list(table), rows)
+        with replacing(getattr(job.output, name)) as partial:  # Excel needs the byte order mark
+            table.to_csv(partial, index=False, float_format="%.6g", encoding="utf-8-sig")
     own = list(job.params.rows[0]["own"])
     write_page(
         job.output,
@@ -41,7 +41,7 @@ def summarise(job: Any) -> None:
         METHOD,
         _readable(conditions),
         "The fits. Where a message names a flag, such as --pixel-size, give its value in a column "
-        "of that name." + f" The columns {', '.join(own)} were not used in fitting." * bool(own),
+        "of that name." + f" Columns taken for notes: {', '.join(own)}." * bool(own),
         _readable(fits[["name", "condition", "cell", "status", *FITTED[:3], "messages"]]),
     )
     with matplotlib.style.context(STYLE):
@@ -67,7 +67,8 @@ def table_of_fits(rows: list[dict[str, Any]], summaries: list[dict[str, Any]]) -
             | {key: value for key, value in summary.items() if type(value) in (int, float)}
         )
     fits = pd.DataFrame(lines).astype(dict.fromkeys(FITTED, float))
-    return fits.join(pd.DataFrame([row["own"] for row in rows]), rsuffix=" (sheet)")
+    own = pd.DataFrame([row["own"] for row in rows])
+    return fits.join(own.rename(columns={title: f"{title} (sheet)" for title in fits}))
 
 
 def table_of_cells(fits: pd.DataFrame) -> pd.DataFrame:

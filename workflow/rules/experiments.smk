@@ -1,7 +1,6 @@
 """From a sheet of movies and tracks to D for each condition. On request: snakemake experiments."""
 
 from workflow.experiments.sheet import read_experiment
-from workflow.machinery.files import safe_name
 
 SIMULATE_MOVIE = "workflow/experiments/simulating.py:write_movie"
 FIT_ROW = "workflow/experiments/fitting.py:fit_row"
@@ -9,7 +8,7 @@ COMMANDS = f"{workflow.basedir}/workflow/experiments/sheet.py:"  # imports the c
 SUMMARISE = "workflow/experiments/summary.py:summarise"
 
 SHEET = plan.config.get("experiments")
-EXPERIMENT = "results/experiments/" + (safe_name(Path(SHEET).stem) if SHEET else "simulated")
+EXPERIMENT = "results/experiments/" + re.sub("[{}]", "_", Path(SHEET or "simulated").stem)
 try:
     if not SHEET:
         sheet = Path(workflow.basedir, "config/simulated.tsv")

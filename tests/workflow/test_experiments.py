@@ -1,0 +1,156 @@
+"""A whole experiment: its sheet, its statistics, and one run."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from netdiff.synthetic.microscope import write_ome_tiff
+from netdiff.synthetic.movies import MovieSetup, simulate_movie
+from workflow.experiments.sheet import read_experiment
+from workflow.experiments.summary import draw, table_of_cells, table_of_conditions, table_of_fits
+from workflow.machinery.code import ROOT
+from workflow.machinery.errors import StudyError
+
+
+@pytest.fixture
+def read(tmp_path):
+    (tmp_path / "day 2").mkdir()
+    for name in ("a.tif", "day 2/a.tif", "b.lif", "t.csv", "r.zip"):
+        (tmp_path / name).touch()
+
+    def rows(text):
+        (tmp_path / "sheet.csv").write_text(text, encoding="utf-8-sig")
+        return read_experiment(tmp_path / "sheet.csv")
+
+    return rows
+
+
+def test_a_sheet_from_a_german_excel_becomes_commands(read):
+    rows = read(
+        "My FRAP\n"
+        "File;Condition;Cell;Pixel size (µm);first_frame;Bleach duration;ROI;series;network;"
+        "localisation_error;column;invert;Day\n"
+        "a.tif;wt;1;0,08;10,0;0,3;;;;;;;Mo\n"
+        "day 2\\a.tif;wt;2;;;;r.zip:spot;;;;;;Di\n"
+        "b.lif;ko;1;;;;;2;;;;;\n"
+        "t.csv;ko;2;;;;;;a.tif;0,035;x=X um, y=Y um;no;\n"
+        ";;;;;;;;;;;;\n"
+    )
+    assert {name: row["command"] for name, row in rows.items()} == {
+        "a": [
+            "fit-movie",
+            "--duration=0.3",
+            "--first-frame=10",
+            "--pixel-size=0.08",
+            "--",
+            "a.tif",
+        ],
+        "day_2-a": ["fit-movie", "--roi=r.zip:spot", "--", "day 2/a.tif"],
+        "b-2": ["fit-movie", "--series=2", "--", "b.lif"],
+        "t": [
+            *("fit-tracks", "--column=x=X um", "--column=y=Y um", "--no-invert"),
+            *("--localisation-error=0.035", "--network=a.tif", "--", "t.csv"),
+        ],
+    }
+    assert rows["a"]["own"] == {"Day": "Mo"}
+    assert [file[-5:] for file in rows["day_2-a"]["inputs"]] == ["a.tif", "r.zip"]
+
+
+@pytest.mark.parametrize(
+    ("more", "rows", "message"),
+    [
+        ("", "", "lists no movie"),
+        ("", "a.tif,wt,", "line 2: the column 'cell' is empty"),
+        ("", "c.tif,wt,1", "line 2: .*c.tif"),
+        ("", "a.tif,wt,1\na.tif,wt,2", "line 3 has the same file and options as line 2"),
+        ("", "a.tif,wt,1\nb.lif,WT,2", "line 3 has the condition of line 2 in another spelling"),
+        ("", "a.tif,wt,c1\nb.lif,wt,C 1", "line 3 has the cell of line 2 in another spelling"),
+        ("", "t.csv,wt,1", "line 2: .*required: --network"),
+        (",channel", "a.tif,wt,1,0\na.tif,wt,1,1", "line 3 has the same name as line 2"),
+        (",channel", "a.tif,wt,1,0.5", "line 2: column channel: invalid int"),
+        (",duration", "a.tif,wt,1,short", "line 2: .*'short'"),
+        (",exposure", "a.tif,wt,1,0.1", "fit-movie has no option 'exposure'"),
+        (",exclude", "a.tif,wt,1,maybe", "exclude must be yes or no"),
+        (",intervall", "a.tif,wt,1,1", "did you mean 'interval'"),
+        (",frame_interval", "a.tif,wt,1,1", "did you mean 'interval'"),
+        (",interval (ms)", "a.tif,wt,1,100", "in s or in um"),
+        (",pixel size [nm]", "a.tif,wt,1,100", "in s or in um"),
+        (",Cell", "a.tif,wt,1,2", "two columns 'cell'"),
+    ],
+)
+def test_a_bad_sheet_is_refused(read, more, rows, message):
+    with pytest.raises(StudyError, match=message):
+        read(f"file,condition,cell{more}\n{rows}\n")
+
+
+def test_movies_are_not_taken_for_cells(read):
+    with pytest.raises(StudyError, match="has no column 'cell'"):
+        read("file,condition\na.tif,wt\n")
+
+
+def fitted(*lines):
+    rows = [
+        dict(name=f"m{k}", file="", condition=condition, cell=cell, excluded=note == "no", own={})
+        for k, (condition, cell, _, note) in enumerate(lines)
+    ]
+    summaries = [
+        {"error": note} if D is None else {"D": D, "warnings": [note] * bool(note)}
+        for _, _, D, note in lines
+    ]
+    return table_of_fits(rows, summaries)
+
+
+def test_cells_are_the_replicates():
+    fits = fitted(
+        *[("wt", "1", D, "") for D in (0.9, 1.0, 1.1)],
+        ("wt", "2", 2.0, ""),
+        ("wt", "3", 6.0, "a sheet"),
+        ("wt", "4", 50.0, "no"),
+        ("wt", "5", None, "no bleach"),
+        ("ko", "1", 0.5, ""),
+        ("dead", "1", None, "no bleach"),
+    )
+    table = table_of_conditions(fits).set_index("condition")
+    assert table.cells.to_dict() == {"wt": 3, "ko": 1, "dead": 0}
+    wt, error = table.loc["wt"], np.sqrt(7 / 3)
+    assert [wt.D, wt.D_error, wt.D_without_warnings] == pytest.approx([3, error, 1.5])
+    assert wt.D_high == pytest.approx(3 + 4.30265 * error)
+    assert wt.filter(like="rows_").tolist() == [4, 1, 1, 1]
+    assert table.D["ko"] == 0.5 and np.isnan(table.D_error["ko"])
+
+
+def test_an_experiment_in_which_every_row_failed_is_still_drawn():
+    fits = fitted(("wt", "1", None, "no bleach"))
+    figure = draw(fits, table_of_cells(fits), table_of_conditions(fits), "title")
+    assert figure.axes[0].get_xticklabels()[0].get_text() == "wt\n0 cells"
+
+
+def test_a_failed_row_is_marked_and_a_new_row_is_fitted_alone(study):
+    optics = dict(pixels=(96, 96), pixel_size=0.1, centre=(4.8, 4.8), photons=1000)
+    setup = MovieSetup(frames=40, cell_radius=10, particles=15_000, **optics)
+    write_ome_tiff(study.folder / "good.tif", simulate_movie(setup))
+    study.write("broken.tif", "not a movie")
+    sheet = "file\tcondition\tcell\ngood.tif\twt\t1\nbroken.tif\twt\t2\n"
+    study.write("my sheet.tsv", sheet)
+    arguments = "experiments", "--config", "experiments=my sheet.tsv"
+    assert "Warning: 1 of 2 rows failed" in study.run(*arguments)
+
+    results = study.folder / "results/experiments/my sheet"
+    good, broken = pd.read_csv(results / "fits.csv").itertuples()
+    assert abs(good.D / setup.D - 1) < 0.2
+    assert broken.status == "failed" and "broken.tif" in broken.messages
+    assert pd.read_csv(results / "conditions.csv").D.tolist() == [good.D]
+    assert {page.name for page in results.glob("pages/*")} == {"good.png", "broken.png"}
+
+    shutil.copy(study.folder / "good.tif", study.folder / "new.tif")
+    study.write("my sheet.tsv", sheet.replace("wt", "control") + "new.tif\tko\t1\n")
+    planned = {file for file in study.planned(*arguments) if file.endswith(".nc")}
+    assert planned == {"my sheet/fits/new.nc"}
+
+
+def test_without_a_sheet_each_simulated_movie_is_a_cluster_job(study):
+    output = study.run("experiments", "--dry-run", "--workflow-profile", ROOT / "profiles/slurm")
+    assert output.count("\nrule fit_row:") == output.count("\nrule simulate_movie:") == 7
+    assert output.count("runtime=20") == 7
