@@ -39,7 +39,7 @@ OTHER_NAMES = {"frameinterval": "interval", "bleachframe": "firstframe", "net": 
 
 class _Parser(ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise StudyError(re.sub(r"argument --([\w-]+)\S*", r"column \1", message))
+        raise StudyError(re.sub(r"argument --([\w-]+)\S*:", r"column \1:", message))
 
 
 def read_experiment(path: Path, *, made_in: Path | None = None) -> dict[str, dict[str, Any]]:
