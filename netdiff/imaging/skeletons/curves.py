@@ -7,18 +7,18 @@ from scipy.ndimage import map_coordinates
 from netdiff._checks import Bools, Floats, Ints
 from netdiff.network.paths import Paths
 
-SMOOTHING = 1.5  # pixels; a wave that is 2 pi times as long loses half its height
+SMOOTHING = 1.5  # pixels; smoothing halves the amplitude of a wavelength 2 pi times this
 STRIDE = 0.25  # pixels, between the samples of a ray
 
 
 def smooth_paths(stairs: Floats, offsets: Ints, spacing: Floats) -> Paths:
-    """Take the staircase out of runs of pixel centres. The ends of each run stay in place."""
+    """Smooth chains of pixel centres, which are staircases. The ends of each chain stay fixed."""
     counts = np.diff(offsets)
     closed = np.all(stairs[offsets[:-1]] == stairs[offsets[1:] - 1], axis=1)
-    widest = np.repeat(np.where(closed, counts / 16, np.inf), counts)  # spares the tiniest loops
+    widest = np.repeat(np.where(closed, counts / 16, np.inf), counts)  # else tiny loops collapse
 
     def smoothed(pace: Floats) -> Floats:
-        # A coarse axis has taller steps, which take more points to spread over.
+        # Steps are larger along an axis with larger pixels, so smooth that axis over more points.
         widths = np.minimum(SMOOTHING * np.maximum(spacing[:, None] / pace, 1), widest)
         return np.column_stack(
             [_smoothed(x, offsets, w) for x, w in zip(stairs.T, widths, strict=True)]
@@ -30,9 +30,10 @@ def smooth_paths(stairs: Floats, offsets: Ints, spacing: Floats) -> Paths:
 
 
 def extended(paths: Paths, tips: Bools, radii: Floats, mask: Bools, spacing: Floats) -> Paths:
-    """Push the ends marked in `tips` straight on, until they are one radius from the tube's end.
+    """Extend the ends marked in `tips` in a straight line, to one radius from the tube's end.
 
-    Thinning gnaws a few pixels off them. A tube that leaves the image runs up to its border.
+    Thinning shortens each end by a few pixels. A tube that leaves the image is extended to the
+    border.
     """
     edge, side = np.nonzero(tips)
     rows = paths.offsets[edge + side] - side
@@ -56,7 +57,7 @@ def extended(paths: Paths, tips: Bools, radii: Floats, mask: Bools, spacing: Flo
 
 
 def _smoothed(x: Floats, offsets: Ints, width: Floats) -> Floats:
-    """Whittaker's smoother on each run of `x`, with its two ends held.
+    """Whittaker's smoother on each run of `x`, with its two ends fixed.
 
     It minimises the sum of (y - x)^2 + width^4 (y'')^2. Unlike a moving average, it leaves straight
     lines as they are and shrinks a circle of radius R only by (width / R)^4.

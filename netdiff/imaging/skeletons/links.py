@@ -21,10 +21,11 @@ def link_pixels(skeleton: Bools) -> tuple[Ints, Ints]:
 
 
 def _without_shortcuts(n_pixels: int, links: Ints) -> Ints:
-    """Three pixels that all touch enclose nothing. Drop one link for each such false loop.
+    """Remove one link from each false loop, which is a triangle of pixels that all touch.
 
-    Gaussian elimination over the triangles, modulo 2, drops the last link that it can. So diagonal
-    links go before straight ones, and a loop around even one pixel of background stays.
+    Gaussian elimination modulo 2 finds the independent triangles and removes the last link of each.
+    The links are sorted by length, so diagonal ones are removed first. A loop that encloses even
+    one pixel of background is kept.
     """
     onward = csr_array((np.ones(len(links)), tuple(links.T)), shape=(n_pixels, n_pixels))
     corners = np.unique(np.nonzero((onward @ onward).multiply(onward)))
@@ -51,8 +52,8 @@ def _without_shortcuts(n_pixels: int, links: Ints) -> Ints:
 def merge_junctions(points: Floats, links: Ints) -> tuple[Floats, Ints, Ints]:
     """Make each small clump of touching junction pixels one point at its centre.
 
-    Returns the new points and links, and for each new point one of the old rows. A clump stays as
-    it is if it encloses a hole or is long enough to be a stretch of tube.
+    Returns the new points and links, and the index of one old point for each new one. A clump is not
+    merged if it encloses a hole or is long enough to be a stretch of tube.
     """
     n = len(points)
     inner = (np.bincount(links.ravel(), minlength=n) > 2)[links].all(axis=1)
@@ -70,12 +71,12 @@ def merge_junctions(points: Floats, links: Ints) -> tuple[Floats, Ints, Ints]:
 
 
 def chains_of(links: Ints) -> Chains:
-    """The runs of links between junctions and tips. Their lengths count links."""
+    """The chains of links between junctions and tips, with lengths as numbers of links."""
     return find_chains(links, np.ones(len(links)), np.zeros(links.max() + 1, dtype=bool), [])
 
 
 def pixels_along(links: Ints, chains: Chains) -> tuple[Ints, Ints]:
-    """The pixels of all chains in walking order, both ends included, and where each begins."""
+    """The pixels of all chains in walking order, both ends included, and each chain's offset."""
     entered = links[chains.members, chains.backwards.astype(int)]
     rows = np.insert(entered, chains.offsets[1:], chains.ends[:, 1])
     return rows, chains.offsets + np.arange(len(chains.offsets))

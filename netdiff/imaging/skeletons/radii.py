@@ -1,4 +1,4 @@
-"""The radius of each traced tube, from the faces between tube and background."""
+"""The radius of each traced tube, from the pixel faces that separate tube and background."""
 
 from itertools import product
 
@@ -8,15 +8,15 @@ from scipy.spatial import KDTree
 from netdiff._checks import Bools, Floats
 from netdiff.network.paths import Paths
 
-ROUGHNESS = 0.9  # pixels; the faces of one smooth wall lie up to this far behind the nearest
+ROUGHNESS = 0.9  # pixels; faces this much farther than the nearest belong to the same wall
 BATCH = 2000  # points whose faces are in memory at once
 
 
 def mean_radii(paths: Paths, mask: Bools, spacing: Floats) -> Floats:
     """The mean distance from each path to the nearest stretch of wall, at right angles to it.
 
-    The one nearest face would not do: it is the innermost of many on a rough wall, and in a volume
-    it lies almost half a voxel too near.
+    The distance to the single nearest face is biased low, since the wall of a mask is rough. In a
+    volume that bias is almost half a voxel.
     """
     faces = [
         np.argwhere(np.diff(mask, axis=axis)) + half
@@ -28,7 +28,8 @@ def mean_radii(paths: Paths, mask: Bools, spacing: Floats) -> Floats:
     for rows in np.split(inside, range(BATCH, inside.size, BATCH)):
         reach = radii[rows] + ROUGHNESS * spacing.mean()
         across = _distance_across(wall, centres[rows], headings[rows], reach)
-        # At a cap or a fork the wall lies ahead. The ball still fits, less its half pixel along.
+        # At an end or a junction the nearest wall is ahead, not to the side. Use the inscribed
+        # ball there, corrected for an offset of half a pixel along the tube.
         ball = np.sqrt(np.maximum(radii[rows] ** 2 - (spacing.min() / 2) ** 2, 0))
         radii[rows] = np.maximum(across, ball)
     means = np.add.reduceat(radii, paths.offsets[:-1]) / paths.counts

@@ -1,7 +1,7 @@
-"""Dead ends that thinning makes and the tubes do not have.
+"""Removing spurs: the false dead ends that thinning leaves.
 
-Each skeleton pixel is the centre of a ball that just fits in the mask. A branch is real only if its
-balls reach beyond those of the rest.
+Each skeleton pixel is the centre of a ball inscribed in the mask. A branch is real only if its
+balls extend beyond those of the rest of the skeleton.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from netdiff._checks import Bools, Floats, Ints
 from netdiff.imaging.skeletons.links import chains_of, pixels_along
 from netdiff.network.topology import Chains
 
-BULGE = 0.5  # of a tube's radius: a bump lower than this and one pixel is not a branch
+BULGE = 0.5  # of a tube's radius: a bump lower than this plus one pixel is not a branch
 TAPER = 0.5  # where the radius falls faster than this along a branch, the tube has ended
 
 
@@ -29,7 +29,7 @@ class Balls(NamedTuple):
 
 
 def without_buried_ends(links: Ints, balls: Balls, spacing: Floats) -> Ints:
-    """Drop side branches that stay inside their tube, and end each tube at its cap's centre."""
+    """Remove side branches that stay inside their tube. End tubes at the centres of their caps."""
     while links.size:
         chains = chains_of(links)
         tip, root = _tips_and_roots(chains.ends)
@@ -37,7 +37,9 @@ def without_buried_ends(links: Ints, balls: Balls, spacing: Floats) -> Ints:
         reach[balls.drawn_tip[tip]] = np.inf
         small = reach <= spacing.max() + BULGE * balls.radii[root]
         doubtful = small & (reach > spacing.min() + BULGE * balls.radii[root])
-        small[doubtful] = _hug_the_rest(links, chains, np.flatnonzero(doubtful), balls, spacing)
+        small[doubtful] = _end_beside_others(
+            links, chains, np.flatnonzero(doubtful), balls, spacing
+        )
         buried = side_branches(chains.ends, reach, small)
         if not buried.any():
             return _trimmed(links, chains, balls)
@@ -45,31 +47,31 @@ def without_buried_ends(links: Ints, balls: Balls, spacing: Floats) -> Ints:
     return links
 
 
-def _hug_the_rest(
+def _end_beside_others(
     links: Ints, chains: Chains, chosen: Ints, balls: Balls, spacing: Floats
 ) -> Bools:
     """Whether each chosen chain ends within a pixel of another one, counted along each axis.
 
-    A slanting tube overlaps itself from plane to plane, which leaves spurs as long as a voxel is
-    deep. They run beside their tube, and a real branch of that length leads away from it.
+    The sections of a slanting tube overlap from plane to plane, which leaves spurs about one plane
+    spacing long. They run beside their tube, whereas a real branch of that length leads away.
     """
     tips, roots = _tips_and_roots(chains.ends)[:, chosen]
     rows, offsets = pixels_along(links, chains)
     chain = np.repeat(np.arange(len(chains.ends)), np.diff(offsets))
     within = 2 * spacing.max() + (1 + BULGE) * balls.radii[roots]
     nearby = KDTree(balls.centres[rows]).query_ball_point(balls.centres[tips], within)
-    hugs = np.zeros(len(chosen), dtype=bool)
+    is_beside = np.zeros(len(chosen), dtype=bool)
     for k, near in enumerate(map(np.array, nearby)):
         others = rows[near[chain[near] != chosen[k]]]
         steps = np.abs(balls.centres[others] - balls.centres[tips[k]])
         gaps = np.linalg.norm(np.maximum(steps - (spacing - spacing.min()), 0), axis=1)
         reach = gaps + balls.radii[tips[k]] - balls.radii[others]
-        hugs[k] = np.any(reach <= spacing.min() + BULGE * balls.radii[others])
-    return hugs
+        is_beside[k] = np.any(reach <= spacing.min() + BULGE * balls.radii[others])
+    return is_beside
 
 
 def side_branches(ends: Ints, size: Floats, small: Bools) -> Bools:
-    """The `small` dead ends at junctions, least first, as long as each junction keeps two edges."""
+    """Choose the `small` dead ends, smallest first, while each junction still keeps two edges."""
     degree = np.bincount(ends.ravel())
     tip, root = _tips_and_roots(ends)
     found = np.flatnonzero(small & (degree[tip] == 1))

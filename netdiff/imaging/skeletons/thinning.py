@@ -1,8 +1,8 @@
-"""Peeling a mask down to lines one pixel wide, without changing its components or loops.
+"""Thinning a mask to a skeleton one pixel wide, without changing its components or loops.
 
-Pixels go in order of their true distance from the background, if they are simple in the sense of
-Bertrand and Malandain (1994). scikit-image's `skeletonize` (0.26) does not serve: it knows nothing
-of pixel size, halves some diagonal lines in 2D, and in 3D erases straight tubes of even width.
+Pixels are removed in order of their distance from the background, if they are simple points in the
+sense of Bertrand and Malandain (1994). scikit-image's `skeletonize` (0.26) is not used because it
+ignores the pixel size, halves some diagonal lines in 2D, and erases tubes of even width in 3D.
 """
 
 from itertools import product
@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from netdiff._checks import Bools, Floats, Ints
 
-LAYER = 0.25  # pixels of depth that are peeled together
+LAYER = 0.25  # pixels; those whose depths differ by less are removed in one pass
 
 # The 3 x 3 x 3 voxels around a voxel are the 27 bits of one integer.
 CUBE = np.array(list(product((-1, 0, 1), repeat=3)))
@@ -30,8 +30,8 @@ SHIFTS = [
 def walls_of(mask: Bools, spacing: Floats) -> KDTree:
     """The background pixels that line the mask. The distance to them is the distance transform.
 
-    The image's border is no wall, since tubes run on beyond it. Unlike a transform of the whole
-    image, the tree also serves points between pixels, and is small where tubes are sparse.
+    The image's border is not a wall, since tubes continue beyond it. Unlike a transform of the
+    whole image, the tree gives distances between pixels too, and is small if tubes are sparse.
     """
     return KDTree(np.argwhere(binary_dilation(mask) & ~mask) * spacing)
 
@@ -39,7 +39,7 @@ def walls_of(mask: Bools, spacing: Floats) -> KDTree:
 def thin(mask: Bools, walls: KDTree, spacing: Floats) -> Bools:
     """The skeleton of a plane, or of a volume that has no closed cavity.
 
-    Every tip that appears is kept, so it errs on the side of too many and too long branches.
+    Every tip that appears is kept, so the result has spurs, which spurs.py removes.
     """
     depth = np.zeros(mask.shape, dtype=np.float32)
     depth[mask] = walls.query(np.argwhere(mask) * spacing)[0]
@@ -55,7 +55,7 @@ def thin_in_layers(mask: Bools, layer: Floats) -> Bools:
     left = np.zeros(0, dtype=np.int64)
     for voxels in layers:
         left = _peel(volume, np.concatenate([left, voxels]), tip_neighbours=2)
-    _peel(volume, left, tip_neighbours=1)  # any sooner, and a staircase would unravel from its end
+    _peel(volume, left, tip_neighbours=1)  # only now, or a diagonal line would shrink from its end
     return volume[1:-1, 1:-1, 1:-1].reshape(mask.shape)
 
 
@@ -71,7 +71,7 @@ def _peel(volume: Bools, voxels: Ints, tip_neighbours: int) -> Ints:
         return ((count > tip_neighbours) & ~crossing & _is_simple(patterns))[pattern]
 
     while (loose := voxels[can_go(voxels)]).size:
-        # Voxels of one parity class never touch, so they can go at the same time.
+        # Voxels of one parity class never touch, so they can be removed together.
         parity = np.array([4, 2, 1]) @ (np.array(np.unravel_index(loose, volume.shape)) % 2)
         for group in np.unique(parity):
             chosen = loose[parity == group]

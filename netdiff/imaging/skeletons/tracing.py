@@ -1,10 +1,11 @@
-"""From a mask to smooth edges: chains of skeleton pixels, less their spurs and their staircase."""
+"""From a mask to a network: skeletonise it, remove the spurs, and smooth the chains of pixels."""
 
 from itertools import product
 
 import numpy as np
 
 from netdiff._checks import Bools, Floats, Ints, warn
+from netdiff._spelling import option
 from netdiff.imaging.skeletons.curves import extended, smooth_paths
 from netdiff.imaging.skeletons.links import chains_of, link_pixels, merge_junctions, pixels_along
 from netdiff.imaging.skeletons.radii import mean_radii
@@ -24,11 +25,14 @@ def network_from_mask(
     mask: Bools, spacing: Floats, name: str, *, radii: bool, prune: float, units: str | None
 ) -> Network:
     """The network of a mask whose pixels measure `spacing` along its axes."""
-    # In units of the finest pixel, so that rounding breaks ties alike at every pixel size.
+    # Work in units of the smallest pixel side, so that rounding does not depend on the pixel size.
     unit = spacing.min()
     spacing, prune = np.round(spacing / unit, 12), prune / unit
     if 0 < prune < 1:
-        warn(f"{name}: prune is less than one pixel, so it removes nothing; use pixel_size's unit")
+        warn(
+            f"{name}: {option('prune')} is less than one pixel, so it removes nothing; give it in "
+            "the same unit as the pixel size"
+        )
     walls = walls_of(mask, spacing)
     pixels, links = link_pixels(thin(mask, walls, spacing))
     balls = Balls(pixels * spacing, walls.query(pixels * spacing)[0], _is_tip(mask, pixels))
@@ -43,11 +47,11 @@ def network_from_mask(
         links = without_chains(links, chains, spurs)
     if len(links) == 0:
         raise ValueError(
-            f"{name} holds no tube, only specks or round blobs, which thin down to points; check "
-            "the segmentation and invert="
+            f"{name} holds no tube, only specks or round blobs, whose skeletons are points; check "
+            f"the segmentation and {option('invert')}"
         )
 
-    # A piece with no link left is a node at its deepest pixel.
+    # A component with no link left becomes a node, at its pixel farthest from the background.
     deepest = np.lexsort([-balls.radii, piece])[offsets_of(np.bincount(piece))[:-1]]
     is_node = np.zeros(len(pixels), dtype=bool)
     is_node[np.delete(deepest, piece[links[:, 0]])] = True
@@ -81,6 +85,3 @@ def _edges(points: Floats, links: Ints, spacing: Floats) -> tuple[Chains, Paths]
     chains = chains_of(links)
     rows, offsets = pixels_along(links, chains)
     return chains, smooth_paths(points[rows] * spacing, offsets, spacing)
-
-
-trace = network_from_mask  # until formats/images/masks.py uses the new name

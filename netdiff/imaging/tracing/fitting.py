@@ -1,59 +1,79 @@
 """Moving the lines and setting their brightness until, blurred, they match the picture.
 
-The fit minimises the squared residuals over the noise's variance, plus penalties on bends and on
-changes of brightness along a tube. What is left at long wavelengths is the background.
+The fit minimises the squared residuals over their variance, plus penalties on bends and on changes
+of brightness along a tube. What is left at long wavelengths is the background.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from netdiff._checks import Floats, Ints
 from netdiff.imaging.tracing.camera import Exposure
 from netdiff.imaging.tracing.polylines import Polylines
-from netdiff.imaging.tracing.ridges import NARROWEST
 from netdiff.imaging.tracing.smoothing import local_mean, smoothed, typical
 from netdiff.imaging.tracing.spots import Grey, add_spots, overlaps
 
 # Lengths are in units of the blur.
 STEP = 1.3  # between points; a row of spots this far apart is even to 0.002%
-HAZE = 4.0  # the background is smooth over this distance
+HAZE = 3.0  # the background is smooth over this distance
 NEARBY = 12.0  # a tube's brightness is judged beside that of the tubes within this distance
 BEND = 0.3  # the usual second difference of three points in a row
-FLICKER = 0.08  # the usual relative change of brightness from one link to the next
-SPREAD = 1.0  # how much a link's brightness may differ from that of the tubes nearby, relatively
-ABSORBED = 4.0
-MISFIT = 0.15  # of its light: no real tube follows the model more closely than this
+KINK = 1.5  # a larger one is a true corner, and its penalty grows more slowly
+FLICKER = 0.06  # the usual relative change of brightness from one link to the next
+SPREAD = 0.4  # the usual relative difference between a tube's brightness and its neighbours'
+MISFIT = 0.15  # of the tubes' contrast: the model is never trusted more closely than this
+ABSORBED = 25.0
 
 
 class Scene:
-    """A picture, with the blur and the background as far as they are known."""
+    """A picture, with its blur, its background and the weight of each pixel as far as known.
 
-    def __init__(self, exposure: Exposure, spacing: Floats, sigmas: Floats) -> None:
-        self.exposure, self.spacing, self.sigmas = exposure, spacing, sigmas
+    `sigmas` is the blur in pixels along each axis, which the fit keeps above `least_sigmas`.
+    """
+
+    def __init__(
+        self, exposure: Exposure, spacing: Floats, sigmas: Floats, least_sigmas: Floats
+    ) -> None:
+        self.exposure, self.spacing = exposure, spacing
+        self.sigmas, self.least_sigmas = sigmas, least_sigmas
         self.grey = exposure.grey.copy()  # saturated pixels will follow the model upwards
         self.background = smoothed(self.grey, HAZE * sigmas)
-        self.noise = smoothed(exposure.variance, sigmas)
-        height = typical((smoothed(self.grey, sigmas / 2) - self.background).clip(0), 8 * sigmas)
-        self.weight: Grey = 1 / (self.noise + float(MISFIT**2 * sigmas.prod()) * height**2)
+        self.model, self.residual = np.zeros_like(self.grey), self.grey - self.background
+        self._noise = smoothed(exposure.variance, sigmas)
+        contrast = typical(smoothed(self.residual, sigmas / 2).clip(0), 8 * sigmas)
+        self._misfit = float(MISFIT**2 * sigmas.prod()) * contrast**2
+        self.weight: Grey = 1 / (self._noise + self._misfit)
 
-    def reweigh(self, lines: Polylines) -> None:
-        """Trust the pixels less where the residuals are larger than the camera's noise explains."""
-        model, spot = self.drawn(lines), float(np.prod(2 * np.sqrt(np.pi) * self.sigmas))
-        squares = smoothed(self.grey - self.background - model, self.sigmas) ** 2 * spot
-        near = model + 0.01 * model.mean()
-        misfit = smoothed(near * squares, 8 * self.sigmas) / smoothed(near, 8 * self.sigmas)
-        self.weight = 1 / np.maximum(self.noise, ABSORBED * misfit)
+    @property
+    def widths(self) -> Floats:
+        """The sigma along each axis, as a length."""
+        return self.sigmas * self.spacing
 
     @property
     def blur(self) -> float:
-        """The sigma across the plane, as a length."""
-        return float(self.sigmas[-1] * self.spacing[-1])
+        """The sigma along x, as a length."""
+        return float(self.widths[-1])
+
+    @property
+    def spot_area(self) -> float:
+        """The number of pixels over which a spot averages the noise."""
+        return float(np.prod(2 * np.sqrt(np.pi) * self.sigmas))
+
+    def depth(self, points: Floats) -> Floats:
+        """How far each point lies inside the picture's four sides."""
+        half = (self.spacing * self.grey.shape / 2)[-2:]
+        return np.min(half - np.abs((points + self.spacing / 2)[:, -2:] - half), axis=1)
+
+    def pixel_values(self, picture: NDArray[Any], points: Floats) -> NDArray[Any]:
+        pixels = np.round(points / self.spacing).astype(np.int64)
+        return picture[tuple(pixels.clip(0, np.array(picture.shape) - 1).T)]
 
     def drawn(self, lines: Polylines) -> Grey:
-        model = np.zeros_like(self.grey)
-        add_spots(
-            model, lines.middles / self.spacing, self.sigmas, lines.brightness * lines.lengths
-        )
+        model, light = np.zeros_like(self.grey), lines.brightness * lines.lengths
+        add_spots(model, lines.middles / self.spacing, self.sigmas, light)
         return model
 
     def seen(self, picture: Grey, points: Floats) -> Floats:
@@ -61,86 +81,127 @@ class Scene:
         return overlaps(picture, points / self.spacing, self.sigmas)[0]
 
     def usual(self, lines: Polylines) -> Floats:
-        """The brightness of the tubes around each link. Faint ones, which may be false, count less."""
-        light = lines.brightness * lines.lengths + 1e-12
-        return local_mean(lines.middles, lines.brightness, light, NEARBY * self.blur) + 1e-9
+        """The brightness of the tubes around each link. Faint ones, perhaps false, count less."""
+        weights = np.sqrt(lines.brightness) * lines.lengths + 1e-12
+        return local_mean(lines.middles, lines.brightness, weights, NEARBY * self.blur) + 1e-9
 
     def information(self, lines: Polylines) -> Floats:
         """For each link of a lone tube, its share of 1 / variance of the tube's brightness."""
-        across = np.prod(2 * np.sqrt(np.pi) * self.sigmas) / (2 * np.sqrt(np.pi) * self.blur)
-        return lines.lengths * self.seen(self.weight, lines.middles) / across
+        return lines.lengths * self.seen(self.weight, lines.middles) / self._tube_area
+
+    def shortfall(self, points: Floats) -> Floats:
+        """The brightness of a tube through each point that would explain the residual there."""
+        return self.seen(self.residual, points) * self._tube_area
+
+    @property
+    def _tube_area(self) -> float:
+        """The same as `spot_area`, for a unit length of tube."""
+        return self.spot_area / (2 * np.sqrt(np.pi) * self.blur)
 
     def lit(self, lines: Polylines) -> Polylines:
-        """The lines with a first guess of their brightness."""
+        """The first lines, with a guess of their brightness."""
         shape = self.drawn(lines._replace(brightness=np.ones(len(lines.links))))
-        shape -= smoothed(shape, HAZE * self.sigmas)
-        found = self.seen(self.grey - self.background, lines.middles).clip(1e-6)
-        expected = self.seen(shape, lines.middles)
-        return lines._replace(brightness=found / np.maximum(expected, 0.5 * np.median(expected)))
+        expected = self.seen(shape - smoothed(shape, HAZE * self.sigmas), lines.middles)
+        found = self.seen(self.residual, lines.middles).clip(1e-6)
+        return lines._replace(brightness=found / np.maximum(expected, 0.25 / self._tube_area))
 
-    def fit(self, lines: Polylines, n_steps: int, *, free_blur: bool) -> Polylines:
-        """Nesterov's accelerated descent, each unknown scaled by a bound on its curvature."""
-        lines = lines.resampled(STEP * self.blur)
-        n_points, n_links, usual = len(lines.points), len(lines.links), self.usual(lines)
+    def compare(self, lines: Polylines) -> None:
+        """Bring the model and the residual up to date."""
+        self.model = self.drawn(lines)
+        self.residual = self.grey - self.background - self.model
+
+    def reweigh(self) -> None:
+        """Trust the pixels less where the residuals near the tubes are more than noise throughout.
+
+        The geometric mean ignores single wrong links, which the weights must still reveal. After a
+        perfect fit it is about 0.25, since the fit takes up some of the noise.
+        """
+        squares = smoothed(self.residual, self.sigmas) ** 2 * self.spot_area / self._noise
+        near, wide = self.model + 0.01 * self.model.mean() + 1e-12, NEARBY * self.sigmas
+        usual = np.exp(smoothed(near * np.log(squares + 0.05), wide) / smoothed(near, wide))
+        self.weight = 1 / (self._noise * np.maximum(1, ABSORBED * (usual - 0.25)) + self._misfit)
+
+    def fit(self, lines: Polylines, n_steps: int, hinges: Ints | None = None) -> Polylines:
+        """Nesterov's accelerated descent, with each unknown scaled by a bound on its curvature.
+
+        Every step is local, so a part of the picture is fitted alike whatever surrounds it. The
+        points `hinges` bend and change brightness freely, as junctions do.
+        """
+        n_points, usual = len(lines.points), self.usual(lines)
         triples, pairs = lines.joints()
+        if hinges is not None:
+            stiff = ~np.isin(triples[:, 1], hinges)
+            triples, pairs = triples[stiff], pairs[stiff]
+        before, middle, after = np.ascontiguousarray(triples.T)
         to_ends = _rows(lines.links, [0.5, 0.5], n_points).T.tocsr()
         to_stretch = _rows(lines.links, [-1.0, 1.0], n_points).T.tocsr()
-        bends = _rows(triples, np.array([1.0, -2.0, 1.0]) / (BEND * self.blur), n_points)
-        changes = _rows(pairs, np.array([1.0, -1.0]) / (FLICKER * usual[pairs[:, :1]]), n_links)
+
+        turns = np.linalg.norm(np.diff(lines.points[triples], 2, axis=1), axis=2) / self.blur
+        allowed = BEND * self.blur * np.hypot(1, turns / KINK)
+        bends = _rows(triples, [1.0, -2.0, 1.0] / allowed, n_points)
+        changes = _rows(pairs, [1.0, -1.0] / (FLICKER * usual[pairs[:, :1]]), len(usual))
         bending, flicker = (bends.T @ bends).tocsr(), (changes.T @ changes).tocsr()
-        tether = 1 / (SPREAD * usual) ** 2 * lines.lengths / (10 * self.blur)
+        tether = lines.lengths / (10 * self.blur) / (SPREAD * usual) ** 2
 
-        floor = lines._replace(brightness=np.maximum(lines.brightness, 0.5 * usual))
-        crowd = self.seen(self.drawn(floor) * self.weight, lines.middles) * lines.lengths
-        stiffness = (to_ends @ (crowd * floor.brightness))[:, None] * 0.9
-        stiffness = (
-            stiffness / (self.sigmas * self.spacing) ** 2 + abs(bending).sum(axis=1)[:, None]
-        )
-        inertia = 1.2 * crowd / floor.brightness + abs(flicker).sum(axis=1) + tether
+        bright = np.maximum(lines.brightness, 0.5 * usual)
+        crowd = self.drawn(lines._replace(brightness=bright)) * self.weight
+        crowd = self.seen(crowd, lines.middles) * lines.lengths + 1e-12
+        stiffness = 0.9 * (to_ends @ (crowd * bright))[:, None] / self.widths**2
+        stiffness += abs(bending).sum(axis=1)[:, None] + 1e-12
+        inertia = 1.2 * crowd / bright + abs(flicker).sum(axis=1) + tether
 
-        ahead, limit = lines, 0.3 * self.sigmas * self.spacing
+        ahead, limit = lines, 0.3 * self.widths
         for step in range(n_steps):
-            model = self.drawn(ahead)
+            centres, lengths, brightness = ahead.middles, ahead.lengths, ahead.brightness
+            residual = self.drawn(ahead)
             if step % 4 == 0:
-                self.level(model)
-            residual = (self.grey - self.background - model) * self.weight
-            value, slope, widening = overlaps(residual, ahead.middles / self.spacing, self.sigmas)
-            lengths, brightness = ahead.lengths, ahead.brightness
+                level = self._levelled(residual)
+            np.subtract(level, residual, out=residual)
+            residual *= self.weight
+            value, slope, widening = overlaps(residual, centres / self.spacing, self.sigmas)
             light = brightness * lengths
-            force = to_ends @ (light[:, None] * slope / self.spacing) - bending @ ahead.points
+            self._widen(light @ widening / (crowd @ bright))
+
+            # A line must not explain a bright stretch by folding up in it, so pull it only along.
             pull = to_stretch @ ((brightness * value / lengths)[:, None] * ahead.steps)
-            # A line must not explain a bright stretch by folding up in it, so it is only pulled along.
-            along = ahead.points[triples[:, 2]] - ahead.points[triples[:, 0]]
-            shares = np.sum(pull[triples[:, 1]] * along, axis=1) / np.sum(along**2 + 1e-12, axis=1)
-            pull[triples[:, 1]] = shares[:, None] * along
-            force += pull
+            along = ahead.points.take(after, axis=0) - ahead.points.take(before, axis=0)
+            shares = _dot(pull.take(middle, axis=0), along) / (_dot(along, along) + 1e-12)
+            pull[middle] = shares[:, None] * along
+            force = pull + to_ends @ (light[:, None] * slope / self.spacing)
+            force -= bending @ ahead.points
             gain = lengths * value - flicker @ brightness - tether * (brightness - usual)
-            if free_blur:
-                self._widen(light @ widening / np.sum(crowd * floor.brightness))
+
             points = ahead.points + np.clip(force / stiffness, -limit, limit)
             brightness = (brightness + gain / inertia).clip(0)
-            momentum = min(step / (step + 3), 0.85)
+            momentum = step / (step + 3)
             ahead = Polylines(
                 points + momentum * (points - lines.points),
                 lines.links,
                 (brightness + momentum * (brightness - lines.brightness)).clip(0),
             )
             lines = Polylines(points, lines.links, brightness)
+        self.compare(lines)
         return lines
 
-    def level(self, model: Grey) -> None:
-        """Bring the background up to date. A saturated pixel is at least as bright as it shows."""
-        full = self.exposure.saturated
-        self.grey[full] = np.maximum(self.exposure.grey[full], model[full] + self.background[full])
+    def _levelled(self, model: Grey) -> Grey:
+        """The picture less a new background. A saturated pixel is at least as bright as it shows."""
+        if (full := self.exposure.saturated).any():
+            expected = model[full] + self.background[full]
+            self.grey[full] = np.maximum(self.exposure.grey[full], expected)
         self.background = smoothed(self.grey - model, HAZE * self.sigmas)
+        return self.grey - self.background
 
     def _widen(self, slopes: Floats) -> None:
-        slopes[-2:] = slopes[-2:].mean() * 2
-        self.sigmas = np.maximum(self.sigmas * np.exp(slopes.clip(-0.05, 0.05)), NARROWEST)
+        slopes[-2:] = slopes[-2:].sum()  # one blur serves x and y
+        self.sigmas = np.maximum(self.sigmas * np.exp(slopes.clip(-0.05, 0.05)), self.least_sigmas)
 
 
-def _rows(columns: Ints, values: object, size: int) -> csr_array:
+def _dot(first: Floats, second: Floats) -> Floats:
+    return np.einsum("ij,ij->i", first, second)
+
+
+def _rows(columns: Ints, values: Any, size: int) -> csr_array:
     """A sparse matrix with the same number of entries in each row."""
-    entries = np.broadcast_to(np.asarray(values), columns.shape).ravel()
+    entries = np.broadcast_to(values, columns.shape).ravel()
     starts = np.arange(0, columns.size + 1, columns.shape[1])
     return csr_array((entries, columns.ravel(), starts), shape=(len(columns), size), copy=True)

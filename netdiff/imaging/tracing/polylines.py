@@ -23,15 +23,18 @@ class Polylines(NamedTuple):
 
     @property
     def steps(self) -> Floats:
-        return self.points[self.links[:, 1]] - self.points[self.links[:, 0]]
+        first, second = self.points.take(self.links.T, axis=0)
+        return second - first
 
     @property
     def lengths(self) -> Floats:
-        return np.maximum(np.linalg.norm(self.steps, axis=1), 1e-9)
+        steps = self.steps
+        return np.sqrt(np.einsum("ij,ij->i", steps, steps) + 1e-18)
 
     @property
     def middles(self) -> Floats:
-        return (self.points[self.links[:, 0]] + self.points[self.links[:, 1]]) / 2
+        first, second = self.points.take(self.links.T, axis=0)
+        return (first + second) / 2
 
     @property
     def degrees(self) -> Ints:
@@ -55,6 +58,11 @@ class Polylines(NamedTuple):
         new = (points, links, brightness)
         return Polylines(*(np.concatenate(pair) for pair in zip(self, new, strict=True)))
 
+    def branched(self, roots: Ints, tips: Floats, brightness: Floats) -> "Polylines":
+        """With a link from each of the points `roots` to a new point."""
+        links = np.column_stack([roots, len(self.points) + np.arange(len(roots))])
+        return self.plus(tips, links, brightness)
+
     def contracted(self, chosen: Bools) -> "Polylines":
         """With each group of chosen links shrunk to a point at its centre."""
         into = representatives(len(self.points), self.links[chosen])
@@ -75,6 +83,12 @@ class Polylines(NamedTuple):
         old = np.diff(chains.offsets)[edge] * (rank + 0.5) / counts[edge]
         brightness = self.brightness[chains.members[chains.offsets[edge] + old.astype(np.int64)]]
         return Polylines(points, links, brightness).only(np.ones(len(links), dtype=bool))
+
+    def dead_ends(self) -> tuple[Ints, Floats, Ints]:
+        """The point at each dead end, the unit vector that leads out of it, and its link."""
+        link, side = np.nonzero(self.degrees[self.links] == 1)
+        headings = (self.steps / self.lengths[:, None])[link] * (2 * side - 1)[:, None]
+        return self.links[link, side], headings, link
 
     def joints(self) -> tuple[Ints, Ints]:
         """Where just two links meet: rows of three points in a row, and rows of those two links."""

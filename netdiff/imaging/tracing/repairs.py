@@ -1,24 +1,28 @@
-"""Changes of topology between fits: try links that may be missing, and drop those without light.
+"""Changes of topology between fits: add tubes that may be missing, and remove false ones.
 
-Lengths are in units of the blur.
+Lengths are in units of the blur. Each function that takes a `scene` relies on its residual being
+that of the `lines`.
 """
+
+from copy import copy
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from netdiff._checks import Bools, Floats, Ints
 from netdiff.imaging.skeletons.spurs import side_branches
-from netdiff.imaging.tracing.fitting import Scene
+from netdiff.imaging.tracing.fitting import NEARBY, Scene
 from netdiff.imaging.tracing.polylines import Polylines
+from netdiff.imaging.tracing.smoothing import local_mean, smoothed
 from netdiff.network.topology import components
 
-SPUR = 1.0  # a shorter dead end cannot be told from a bright spot on its tube
-SPECK = 4.0  # nor a shorter piece from a blob
-KNOT = 0.4  # junctions that are closer than this are one
+SPUR = 1.2  # a shorter dead end cannot be told from a bright spot on its tube
+SPECK = 4.0  # nor a shorter separate piece from a blob
+KNOT = 0.4  # junctions that are closer than this are merged
 EYE = 6.0  # a shorter loop has no dark centre
-GAP = 4.0  # the longest link that is tried from a dead end
-DIM = 0.2  # of the brightness nearby: a fainter tube is taken for haze
-EVIDENCE = 4.0  # standard deviations by which a tube's light must exceed zero
+REACH = 4.0  # the longest link that is added
+DIM = 0.25  # of the brightness nearby: a fainter dead end is taken for haze
+EVIDENCE = 4.0  # standard deviations by which the light of a dead end must exceed zero
 
 
 def tidied(lines: Polylines, blur: float) -> Polylines:
@@ -54,66 +58,125 @@ def _doubles(ends: Ints, lengths: Floats, middles: Floats) -> Bools:
 
 
 def pruned(lines: Polylines, scene: Scene, sensitivity: float) -> Polylines:
-    """Without the tubes whose light could be noise or haze."""
+    """Without the tubes whose light could be noise or haze.
+
+    Noise seldom joins two tubes, so such a link needs less light than a dead end, and a piece that
+    is loose at both ends needs more.
+    """
     chains, _, edge = lines.edges()
     lengths, usual, information = lines.lengths, scene.usual(lines), scene.information(lines)
-    share = np.bincount(edge, lengths * lines.brightness) / np.bincount(edge, lengths * usual)
-    evidence = np.bincount(edge, information * lines.brightness) / np.sqrt(
-        np.bincount(edge, information) + 1e-12
-    )
+    light = lines.brightness * sensitivity
+    share = np.bincount(edge, lengths * light) / np.bincount(edge, lengths * usual)
+    evidence = np.bincount(edge, information * light)
+    evidence /= np.sqrt(np.bincount(edge, information) + 1e-12)
     loose = (lines.degrees[chains.ends] == 1).sum(axis=1)
-    weak = evidence * sensitivity < EVIDENCE * np.array([1, 1, 2])[loose]
-    false = (share * sensitivity < DIM) | (weak & ((loose > 0) | (share < 0.5)))
-    dark = lines.brightness * sensitivity < 0.5 * DIM * usual
-    return tidied(lines.only(~false[edge] & ~dark), scene.blur)
-
-
-def dead_ends(lines: Polylines) -> tuple[Ints, Floats, Ints]:
-    """The point at each dead end, the unit vector that leads out of it, and its link."""
-    link, side = np.nonzero(lines.degrees[lines.links] == 1)
-    headings = (lines.steps / lines.lengths[:, None])[link] * (2 * side - 1)[:, None]
-    return lines.links[link, side], headings, link
+    false = share < DIM * np.array([0.25, 1, 1])[loose]
+    false |= (evidence < EVIDENCE * np.array([0.4, 1, 2])[loose]) & ((loose > 0) | (share < 0.5))
+    size = np.bincount(edge, lengths) / scene.blur
+    least = np.bincount(edge, narrowest_gap(lines, scene)) / np.bincount(edge)
+    false |= side_branches(chains.ends, size, size < np.minimum(least, 2 * SPUR))
+    return tidied(lines.only(~false[edge] & (light > 0.25 * DIM * usual)), scene.blur)
 
 
 def run_out(lines: Polylines, scene: Scene) -> Polylines:
-    """Lead the dead ends near a side of the picture out of it, since their light may come from there."""
-    tips, headings, link = dead_ends(lines)
+    """Extend the dead ends near a side of the picture out of it, for light that comes from there."""
+    tips, headings, link = lines.dead_ends()
     ahead = lines.points[tips] + 3 * scene.blur * headings
-    leaving = (depth(ahead, scene) < 0) & (depth(lines.points[tips], scene) > -scene.blur)
-    links = np.column_stack([tips[leaving], len(lines.points) + np.arange(leaving.sum())])
-    return lines.plus(ahead[leaving], links, lines.brightness[link[leaving]])
+    leaving = (scene.depth(ahead) < 0) & (scene.depth(lines.points[tips]) > -scene.blur)
+    return lines.branched(tips[leaving], ahead[leaving], lines.brightness[link[leaving]])
 
 
-def depth(points: Floats, scene: Scene) -> Floats:
-    """How far each point lies inside the picture's four sides."""
-    half = (scene.spacing * scene.grey.shape / 2)[-2:]
-    return np.min(half - np.abs((points + scene.spacing / 2)[:, -2:] - half), axis=1)
-
-
-def bridged(lines: Polylines, scene: Scene) -> Polylines:
-    """Join each dead end to a tube just ahead of it, unless the picture is dark in between."""
-    tips, headings, link = dead_ends(lines)
-    scale = scene.sigmas * scene.spacing
-    gaps, near = KDTree(lines.points / scale).query(
-        lines.points[tips] / scale, 12, distance_upper_bound=GAP
-    )
-    near = near.clip(max=len(lines.points) - 1)
+def facing_gaps(lines: Polylines, scene: Scene, reach: float) -> tuple[Polylines, Ints]:
+    """Links from dead ends to a tube just ahead of them, and the last link of each dead end."""
+    tips, headings, link = lines.dead_ends()
+    places = lines.points / scene.widths
+    gaps, near = KDTree(places).query(places[tips], 12, distance_upper_bound=reach)
+    near = near.clip(max=len(places) - 1)
     steps = lines.points[near] - lines.points[tips, None]
     cosines = np.sum(steps * headings[:, None], axis=2) / np.linalg.norm(steps, axis=2).clip(1e-9)
     cost = np.where(cosines > 0.5, gaps * (2 - cosines), np.inf)
     best = (np.arange(len(tips)), cost.argmin(axis=1))
-    found = np.isfinite(cost[best]) & (depth(lines.points[tips], scene) > 0)
-    links, first = np.unique(
-        np.sort(np.column_stack([tips, near[best]])[found], axis=1), axis=0, return_index=True
-    )
-    trial = Polylines(lines.points, links, lines.brightness[link[found][first]])
-    residual = scene.grey - scene.background - scene.drawn(lines)
-    peak = (
-        trial.brightness
-        / np.prod(2 * np.sqrt(np.pi) * scene.sigmas)
-        * 2
-        * np.sqrt(np.pi)
-        * scene.blur
-    )
-    lit = (scene.seen(residual, trial.middles) > 0.1 * peak) | (trial.lengths < 1.0 * scene.blur)
-    return lines.plus(lines.points[:0], links[lit], trial.brightness[lit])
+    found = np.isfinite(cost[best]) & (scene.depth(lines.points[tips]) > 0)
+    pairs = np.sort(np.column_stack([tips, near[best]])[found], axis=1)
+    links, first = np.unique(pairs, axis=0, return_index=True)
+    link = link[found][first]
+    return Polylines(lines.points, links, lines.brightness[link]), link
+
+
+def bridged(lines: Polylines, scene: Scene) -> Polylines:
+    """Join each dead end to a tube just ahead of it, unless the picture is dark in between."""
+    gaps, link = facing_gaps(lines, scene, REACH)
+    spots = [gaps.middles + share * gaps.steps for share in (-1 / 3, 0, 1 / 3)]
+    light = np.mean([scene.shortfall(points) for points in spots], axis=0)
+    light *= np.hypot(gaps.lengths, 2 * np.sqrt(np.pi) * scene.blur)
+    dark = (gaps.lengths - light / (gaps.brightness + 1e-12)) / scene.blur
+    lit = dark < narrowest_gap(lines, scene)[link] + 0.5  # when in doubt, let `opened` decide
+    return lines.plus(lines.points[:0], gaps.links[lit], gaps.brightness[lit])
+
+
+def narrowest_gap(lines: Polylines, scene: Scene) -> Floats:
+    """Around each link, the narrowest gap that can be told from a dim stretch of tube.
+
+    That depends on how much the brightness scatters along the tubes, by noise or in truth. A
+    scatter of 6%, as in a good picture of even tubes, gives 1.1 blurs; one of 13% gives 2.6.
+    """
+    edge, lengths = lines.edges()[2], lines.lengths
+    measured = lines.brightness + scene.shortfall(lines.middles)
+    total = np.bincount(edge, lengths)[edge]
+    scatter = np.abs(measured - np.bincount(edge, lengths * measured)[edge] / total)
+    scatter = np.minimum(scatter / scene.usual(lines), 0.5)
+    weights = lengths * ((total > 5 * scene.blur) + 0.01)
+    return CUT + (local_mean(lines.middles, scatter, weights, 2 * NEARBY * scene.blur) / GAIN) ** 2
+
+
+POWER = 0.3
+CUT, GAIN, TRIAL, SPROUT = 0.75, 0.095, 12, 3.5
+
+
+def opened(lines: Polylines, scene: Scene) -> Polylines:
+    """Cut the tubes at dim links, and keep the cuts that do not close again in a trial fit."""
+    edge, lengths, least = lines.edges()[2], lines.lengths, narrowest_gap(lines, scene)
+    mean = np.bincount(edge, lengths * lines.brightness) / np.bincount(edge, lengths)
+    expected = np.maximum(mean[edge], scene.usual(lines))
+    dip = 1 - (lines.brightness + scene.shortfall(lines.middles)) / expected
+    cuts = np.flatnonzero((lines.degrees[lines.links] > 1).all(axis=1) & (dip > 0.25 * least))
+    cuts = cuts[_best_within(3.0, lines.middles[cuts] / scene.widths, dip[cuts])]
+    kept = ~np.isin(np.arange(len(edge)), cuts)
+    if kept.all() or not kept.any():
+        return lines
+    trial = Polylines(lines.points, lines.links[kept], lines.brightness[kept])
+    trial = copy(scene).fit(trial, TRIAL, hinges=np.flatnonzero(lines.degrees > 2))
+    gaps = Polylines.of(trial.points, lines.links[cuts]).steps / scene.widths
+    # A gap in a faint tube takes away little light, so it must be wider to be believed.
+    at_point = np.zeros(len(lines.points))
+    np.maximum.at(at_point, trial.links, trial.brightness[:, None])
+    sides = at_point[lines.links[cuts]]
+    share = sides.min(axis=1) / np.maximum(sides.max(axis=1), expected[cuts])
+    kept[cuts] = np.linalg.norm(gaps, axis=1) * share**POWER < least[cuts]
+    return lines.only(kept)
+
+
+def unexplained_spots(scene: Scene, deviations: float) -> Floats:
+    """The peaks of the residual that are so many standard deviations high."""
+    score = smoothed(scene.residual, scene.sigmas) * np.sqrt(scene.weight * scene.spot_area)
+    pixels = np.argwhere(score > deviations)
+    return pixels[_best_within(3.0, pixels / scene.sigmas, score[tuple(pixels.T)])] * scene.spacing
+
+
+def sprouted(lines: Polylines, scene: Scene, sensitivity: float) -> Polylines:
+    """Add a branch towards each patch of unexplained light near a tube. The fit makes it grow."""
+    tips = unexplained_spots(scene, SPROUT / sensitivity)
+    distance, root = KDTree(lines.points / scene.widths).query(tips / scene.widths)
+    usual = np.zeros(len(lines.points))
+    usual[lines.links] = scene.usual(lines)[:, None]
+    brightness = scene.shortfall(tips)
+    new = (distance > 1) & (distance < REACH) & (brightness * sensitivity > DIM * usual[root])
+    return lines.branched(root[new], tips[new], np.minimum(2 * brightness, usual[root])[new])
+
+
+def _best_within(distance: float, points: Floats, scores: Floats) -> Bools:
+    """Whether each point has the highest score within a distance."""
+    pairs = KDTree(points).query_pairs(distance, output_type="ndarray")
+    best = np.ones(len(points), dtype=bool)
+    best[np.where(scores[pairs[:, 0]] < scores[pairs[:, 1]], *pairs.T)] = False
+    return best

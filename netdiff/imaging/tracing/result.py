@@ -4,14 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
-from netdiff._checks import Bools, Floats
+from netdiff._checks import Bools, Floats, positive
 from netdiff.imaging.tracing.fitting import Scene
 from netdiff.imaging.tracing.polylines import Polylines
-from netdiff.imaging.tracing.repairs import depth
 from netdiff.imaging.tracing.smoothing import local_mean
 from netdiff.network.core import Network
-from netdiff.network.regions import Region
+from netdiff.network.regions import Pixels, Region
 
 EVEN = 30.0  # blurs; changes of brightness over longer distances are put down to the light
 
@@ -55,13 +55,43 @@ class Tracing(NamedTuple):
     picture: NDArray[Any]
     spacing: Floats
 
+    def with_reservoirs(self, thickness: float) -> Network:
+        """The network with a well-mixed node in place of the lines in each sheet.
+
+        Its volume is the sheet's area, seen from above, times `thickness`. For the ER that is
+        about 0.05 um. The network needs radii, so give `nd.trace` a `radius`.
+        """
+        net, thickness = self.net, positive("thickness", thickness)
+        for sheet in self.sheets:
+            assert isinstance(sheet, Pixels)
+            if sheet._contains(net._geometry.points).any():
+                pixels = sheet._mask.reshape(*sheet._mask.shape[:2], -1).any(axis=2).sum()
+                net = net.with_reservoir(sheet, thickness * pixels * self.spacing[-2:].prod())[0]
+        return net
+
     def __repr__(self) -> str:
         return f"Tracing({self.net}, blur={self.blur[-1]:.3g}, sheets={len(self.sheets)})"
 
 
+def sheet_regions(mask: Bools, spacing: Floats, net: Network) -> list[Region]:
+    """A region for each connected part of the mask that a tube enters, largest first."""
+    parts = ndimage.label(mask)[0]
+    pixels = np.round(net._geometry.points[:, ::-1] / spacing).astype(np.int64)
+    entered = np.setdiff1d(parts[tuple(pixels.clip(0, np.array(mask.shape) - 1).T)], 0)
+    order = np.argsort(-np.bincount(parts[mask])[entered], kind="stable")
+    return [Pixels((parts == part).T, spacing[::-1]) for part in entered[order]]
+
+
 def cropped(lines: Polylines, scene: Scene) -> Polylines:
     """The lines inside the picture. One that leaves it ends just within the outermost pixel."""
-    inside = depth(lines.points, scene)[lines.links] - 0.01
+    # A tube that runs along a side and barely crosses it is kept whole, and moved inside.
+    chains, _, edge = lines.edges()
+    strays = np.bincount(edge, scene.depth(lines.middles) < -scene.blur) > 0
+    held = lines.links[~(strays | (lines.degrees[chains.ends] == 1).any(axis=1))[edge]]
+    points, last = lines.points.copy(), (np.array(scene.grey.shape) - 0.52) * scene.spacing
+    points[held] = points[held].clip(-0.48 * scene.spacing, last)
+    lines = lines._replace(points=points)
+    inside = scene.depth(lines.points)[lines.links] - 0.01
     link, side = np.nonzero((inside <= 0) & (inside[:, ::-1] > 0))
     share = inside[link, 0] / (inside[link, 0] - inside[link, 1])
     cuts = lines.points[lines.links[link, 0]] + share[:, None] * lines.steps[link]
@@ -80,13 +110,12 @@ def network_and_light(
     nodes, ends = np.unique(chains.ends, return_inverse=True)
     points, pixels = lines.points[nodes], lines.points[nodes] / scene.spacing
     at_face = ((pixels < 0) | (pixels > np.array(in_sheet.shape) - 1)).any(axis=1)
-    leaves = (lines.degrees[nodes] == 1) & ((depth(points, scene) < scene.blur) | at_face)
-    sheet = in_sheet[tuple(np.round(pixels).astype(int).clip(0, np.array(in_sheet.shape) - 1).T)]
+    leaves = (lines.degrees[nodes] == 1) & ((scene.depth(points) < scene.blur) | at_face)
     net = Network(
         ends.reshape(-1, 2),
         positions=unit * points[:, ::-1],
         paths=paths._replace(points=unit * np.ascontiguousarray(paths.points[:, ::-1])),
-        labels=np.select([leaves, sheet], ["border", "sheet"], ""),
+        labels=np.select([leaves, scene.pixel_values(in_sheet, points)], ["border", "sheet"], ""),
         y_down=True,
     )
     lengths, light = lines.lengths, np.maximum(lines.brightness, 0.05 * scene.usual(lines))

@@ -16,7 +16,8 @@ from netdiff.imaging.tracing.smoothing import smoothed, typical
 from netdiff.imaging.tracing.spots import Grey
 
 NARROWEST = 0.55  # pixels; the pixel itself blurs by 0.3
-SCALE = 1.0  # of the blur: the sigma of the ridge filter
+SCALES = (0.75, 1.0, 1.3)
+CLEAR, MINS = 5.5, 1.1
 WEAK, STRONG = 2.5, 4.5  # standard deviations of the noise, along a ridge and at its best point
 FAINT = 0.12  # of the strength of the ridges nearby
 
@@ -59,7 +60,8 @@ def _width(grey: Grey, variance: Grey, axes: Floats) -> float:
         noise = sample(variance) / (24 * np.pi * scale**2 * axes[-2:].prod().clip(1e-9))
         clear = np.clip(np.mean(band**2) / (noise.mean() + 1e-30) - 1, 0, 1)
         band *= (1 - 6 * noise / (band**2 + 1e-30)).clip(0)
-        scores.append(clear * np.mean(band * band * band) / scale**2)
+        cubes = band * band * band
+        scores.append(clear * np.mean(np.maximum(cubes, 0.4 * cubes)) / scale**2)
         if len(scores) > max(np.argmax(scores) + 2, 5):
             break
         fine, scale = coarse, scale * ratio
@@ -75,12 +77,15 @@ def sketch(exposure: Exposure, sigmas: Floats, spacing: Floats, sensitivity: flo
     grey = exposure.grey
     if exposure.saturated.any():  # a flat top has no ridge, so give it a roof
         grey = grey + 0.3 * ndimage.distance_transform_edt(exposure.saturated, 1 / sigmas)
-    scales = np.maximum(SCALE * sigmas, 0.6)
-    soft = ndimage.gaussian_filter(grey, scales, mode="nearest", output=np.float32)
-    noise = (
-        np.sqrt(smoothed(exposure.variance, 3 * sigmas)) * _noise_gain(sigmas, scales) / sensitivity
-    )
-    strength = ridge_strength(soft, sigmas, WEAK * noise)
+    camera = np.sqrt(smoothed(exposure.variance, 3 * sigmas)) / sensitivity
+    for scale in SCALES:
+        scales = np.maximum(scale * sigmas, [0.6, MINS, MINS][-grey.ndim :])
+        soft = ndimage.gaussian_filter(grey, scales, mode="nearest", output=np.float32)
+        noise = camera * _noise_gain(sigmas, scales)
+        strength = ridge_strength(soft, sigmas, WEAK * noise)
+        scores = (strength / noise)[strength > WEAK * noise]
+        if np.sum(scores**2) > CLEAR * scores.sum():
+            break
     sure = np.where(strength > STRONG * noise, strength, 0)
     if not sure.any():
         return Polylines.of(np.zeros((0, grey.ndim)), np.zeros((0, 2), dtype=np.int64))

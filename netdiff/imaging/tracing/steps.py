@@ -1,17 +1,28 @@
 """The steps from grey levels to a network, in order."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from netdiff._checks import Floats
+from netdiff._checks import Floats, positive, require_memory, show, warn
 from netdiff._progress import progress_bar
+from netdiff._spelling import option, spelled
+from netdiff.imaging.pixels import count_axes
 from netdiff.imaging.tracing.camera import calibrated
-from netdiff.imaging.tracing.fitting import Scene
-from netdiff.imaging.tracing.repairs import bridged, pruned, run_out, tidied
-from netdiff.imaging.tracing.result import Tracing, cropped, network_and_light
+from netdiff.imaging.tracing.doubts import doubtful_places, find_sheets, looks_like_tubes
+from netdiff.imaging.tracing.fitting import STEP, Scene
+from netdiff.imaging.tracing.polylines import Polylines
+from netdiff.imaging.tracing.repairs import bridged, opened, pruned, run_out, sprouted, tidied
+from netdiff.imaging.tracing.result import Tracing, cropped, network_and_light, sheet_regions
 from netdiff.imaging.tracing.ridges import NARROWEST, guess_blur, sketch
+
+GROWING, CUTTING = 3, 2  # rounds in which tubes are added, and then in which gaps are opened
+DESCENT = 12  # steps of the fit in each round
+SMALLEST = 12  # pixels along x and y
+BYTES_PER_PIXEL = 80
+NOISY = 8.0  # tubes that exceed the noise by fewer standard deviations get false gaps and links
 
 
 def trace_picture(
@@ -25,40 +36,140 @@ def trace_picture(
     units: str | None = "um",
     progress: bool | None = None,
 ) -> Tracing:
-    """Trace a plane or a volume whose pixels measure `spacing`. `nd.trace` has the options."""
-    sizes: Floats = np.broadcast_to(np.asarray(spacing, dtype=float), picture.ndim)
+    """Trace a plane or a volume whose pixels measure `spacing`. `nd.trace` explains the options."""
+    sizes = np.full(picture.ndim, spacing, dtype=float)
+    if picture.ndim == 3 and len(picture) == 1:
+        picture, sizes = picture[0], sizes[1:]
+    _check_picture(picture, name)
+    radius = None if radius is None else positive("radius", radius)
+    sensitivity, least = positive("sensitivity", sensitivity), _least_sigmas(blur, sizes, picture)
     unit = sizes[-1]  # work in pixels, so that rounding is the same in every unit of length
     spacing = np.round(sizes / unit, 9)
-    exposure = calibrated(picture)
-    sigmas = guess_blur(exposure, spacing) if blur is None else np.maximum(blur / sizes, NARROWEST)
-    scene = Scene(exposure, spacing, sigmas)
 
-    def some(lines):
-        if not len(lines.links):
-            raise ValueError(f"{name} shows no tubes")
+    with progress_bar(GROWING + CUTTING + 3, "tracing", progress) as bar:
+        exposure = calibrated(picture)
+        scene = Scene(exposure, spacing, np.maximum(guess_blur(exposure, spacing), least), least)
+        lines = _fitted_lines(scene, sensitivity, bar.update)
+        if not (len(lines.links) and looks_like_tubes(lines, scene)):
+            raise _no_tubes(name)
+        in_sheet, share = find_sheets(lines, scene)
+        if share > 0.95:
+            raise _no_tubes(name)
+        doubtful = doubtful_places(lines, scene, in_sheet)
+        bar.update()
+
+    net, brightness, weights = network_and_light(lines, scene, in_sheet, unit)
+    found = Tracing(
+        net=net.replace(units=units, radii=None if radius is None else radius * np.sqrt(weights)),
+        brightness=exposure.gain * brightness,
+        weights=weights,
+        blur=scene.sigmas * sizes,
+        background=exposure.offset + exposure.gain * scene.background,
+        sheet_mask=in_sheet,
+        sheets=sheet_regions(in_sheet, sizes, net),
+        sheet_share=share,
+        doubtful=unit * doubtful[:, ::-1],
+        picture=picture,
+        spacing=sizes,
+    )
+    _warn_of_limits(found, lines, scene, name)
+    return found
+
+
+def _fitted_lines(scene: Scene, sensitivity: float, done: Callable[[], Any]) -> Polylines:
+    """Sketch the ridges, then fit and repair in turn. The lines are empty if none survives."""
+
+    def fitted(lines: Polylines) -> Polylines:
+        lines = scene.fit(lines.resampled(STEP * scene.blur), DESCENT)
+        scene.reweigh()
+        done()
         return lines
 
-    lines = some(tidied(sketch(exposure, sigmas, spacing, sensitivity), scene.blur))
-    lines = scene.lit(run_out(lines.resampled(1.3 * scene.blur), scene))
-    for _ in range(3):
-        lines = scene.fit(lines, 16, free_blur=blur is None)
-        scene.reweigh(lines)
-        lines = bridged(some(pruned(lines, scene, sensitivity)), scene)
-    lines = scene.fit(lines, 16, free_blur=blur is None)
-    lines = some(cropped(tidied(lines, scene.blur), scene))
-    in_sheet = np.zeros(picture.shape, dtype=bool)
-    net, brightness, weights = network_and_light(lines, scene, in_sheet, unit)
-    net = net.replace(units=units, radii=None if radius is None else radius * np.sqrt(weights))
-    return Tracing(
-        net,
-        exposure.gain * brightness,
-        weights,
-        scene.sigmas * sizes,
-        exposure.offset + exposure.gain * scene.background,
-        in_sheet,
-        [],
-        0.0,
-        np.zeros((0, picture.ndim)),
-        picture,
-        sizes,
+    lines = tidied(sketch(scene.exposure, scene.sigmas, scene.spacing, sensitivity), scene.blur)
+    done()
+    if not len(lines.links):
+        return lines
+    lines = scene.lit(run_out(lines.resampled(STEP * scene.blur), scene))
+    for rounds_left in reversed(range(GROWING)):
+        lines = pruned(fitted(lines), scene, sensitivity)
+        if not len(lines.links):
+            return lines
+        scene.compare(lines)
+        lines = bridged(lines, scene)
+        if rounds_left:
+            scene.compare(lines)
+            lines = sprouted(lines, scene, sensitivity)
+    for _ in range(CUTTING):
+        lines = opened(fitted(lines), scene)
+    return cropped(tidied(fitted(lines), scene.blur), scene)
+
+
+def _check_picture(picture: NDArray[Any], name: str) -> None:
+    if min(picture.shape[-2:]) < SMALLEST:
+        raise ValueError(
+            f"{name} has the shape {picture.shape}, which is too small to trace: its last two axes "
+            f"are y and x, and need at least {SMALLEST} pixels each"
+        )
+    require_memory(BYTES_PER_PIXEL * picture.size, f"tracing {name}", "crop it or bin its pixels")
+    if not np.isfinite(picture).all():
+        raise ValueError(
+            f"{name} has pixels that are NaN or infinite; crop them away, or set them to the "
+            "level of the background"
+        )
+    if picture.min() == picture.max():
+        raise _no_tubes(name)
+
+
+def _least_sigmas(blur: Any, sizes: Floats, picture: NDArray[Any]) -> Floats:
+    """The blur that was given, in pixels. In a volume, one number says nothing about z."""
+    sigmas = np.zeros(picture.ndim)
+    if count_axes(blur):
+        if len(blur) != picture.ndim or (
+            isinstance(blur, dict) and set(blur) - set("xyz"[: len(blur)])
+        ):
+            raise ValueError(f"blur must be one number, or one for each axis, got {show(blur)}")
+        given = [blur[a] for a in "zyx"[-len(blur) :]] if isinstance(blur, dict) else blur
+        sigmas = np.array([positive("blur", each) for each in given]) / sizes
+    elif blur is not None:
+        sigmas[-2:] = positive("blur", blur) / sizes[-2:]
+    if sigmas[-1] > min(picture.shape[-2:]) / 8:
+        raise ValueError(
+            f"{option('blur', blur)} is {sigmas[-1]:.4g} pixels, which is too wide for this "
+            "picture; give the sigma in the same unit as the pixel size"
+        )
+    lateral = max(sigmas[-1] * sizes[-1], NARROWEST * sizes[-2:].max())
+    return np.maximum(sigmas, [NARROWEST, *lateral / sizes[-2:]][-picture.ndim :])
+
+
+def _no_tubes(name: str) -> ValueError:
+    return ValueError(
+        f"{name} shows no tubes: it has no thin bright lines that stand out from the noise. Check "
+        "the channel and the focus. If the tubes are dark, invert the picture; if they are very "
+        "faint, average several frames"
     )
+
+
+def _warn_of_limits(found: Tracing, lines: Polylines, scene: Scene, name: str) -> None:
+    if found.sheets:
+        remedy = spelled(
+            "with full_output=True, the result has them as regions, and with_reservoirs(thickness)",
+            "--plot shows them, and --sheet-thickness",
+        )
+        warn(
+            f"{name}: {100 * found.sheet_share:.2g}% of the light is in sheets or in tangles below "
+            f"the resolution, where the traced lines are not real tubes; {remedy} makes each one "
+            "a reservoir"
+        )
+    saturated = scene.pixel_values(scene.exposure.saturated, lines.middles).mean()
+    if saturated > 0.05:
+        warn(
+            f"{name}: the camera is saturated along {saturated:.0%} of the tubes, so their "
+            "brightness, and any radius that follows from it, is only estimated from their flanks"
+        )
+    variance = scene.seen(scene.exposure.variance, lines.middles) * scene.spot_area + 1e-30
+    evidence = np.median(lines.brightness * 2 * np.sqrt(np.pi) * scene.blur / np.sqrt(variance))
+    if evidence < NOISY:
+        warn(
+            f"{name} is noisy: a short stretch of tube exceeds the noise by only {evidence:.1f} "
+            "standard deviations, so links may be missing or false; average several frames"
+        )

@@ -1,0 +1,32 @@
+"""The command that traces raw pictures."""
+
+from argparse import Namespace
+
+import netdiff as nd
+from netdiff.cli.inputs import edited, read_image, tracing_options
+from netdiff.cli.networks import described
+from netdiff.cli.outputs import Report
+from netdiff.formats.images.trace import tracing_of
+
+
+def trace(arguments: Namespace) -> Report:
+    if arguments.sheet_thickness is not None and arguments.median_radius is None:
+        raise ValueError("--sheet-thickness needs --median-radius, to compare sheets with tubes")
+    found = tracing_of(read_image(arguments), arguments.file, **tracing_options(arguments))
+    net = found.net
+    if arguments.sheet_thickness is not None:
+        net = found.with_reservoirs(arguments.sheet_thickness)
+    net = edited(net, arguments)
+    if arguments.out:
+        net.write(arguments.out)
+    summary = described(net, arguments).summary | {
+        "blur": found.blur[-1],
+        **({"blur_z": found.blur[0]} if len(found.blur) == 3 else {}),
+        "open_ends": 0 if net.labels is None else int((net.labels == "border").sum()),
+        "sheets": len(found.sheets),
+        "light_in_sheets": found.sheet_share,
+        "doubtful_places": len(found.doubtful),
+    }
+    summary.pop("labels", None)
+    drawn = found._replace(net=net)
+    return Report(summary, picture=lambda: nd.plot.tracing(drawn, labels=arguments.labels))

@@ -1,0 +1,101 @@
+"""What the lines do not explain: sheets, single doubtful places, and pictures without tubes.
+
+Lengths are in units of the blur, and grey levels in units of the peak of a usual tube.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from netdiff._checks import Bools, Floats
+from netdiff.imaging.tracing.fitting import Scene
+from netdiff.imaging.tracing.polylines import Polylines
+from netdiff.imaging.tracing.repairs import facing_gaps, unexplained_spots
+from netdiff.imaging.tracing.smoothing import smoothed
+from netdiff.imaging.tracing.spots import Grey
+
+WIDE = 5  # a sheet holds a square of this side, and a tube does not
+BRIGHT = 0.7  # and stands this high above its surroundings; a real one is about 2
+STEEP = 0.08  # haze and uneven light rise by less than this per blur
+AREA = 60  # a smaller patch is taken for a bright junction
+FAINT = 0.35  # of the brightness nearby: a fainter tube is marked as doubtful
+
+
+def find_sheets(lines: Polylines, scene: Scene) -> tuple[Bools, float]:
+    """The mask of sheets and unresolved tangles, and their share of the light.
+
+    They are what a grey opening leaves standing, with a steeper rim than haze has. In a volume,
+    each plane is searched by itself.
+    """
+    planes = scene.grey.reshape(-1, *scene.grey.shape[-2:])
+    stride = np.maximum(scene.sigmas[-2:] // 1.5, 1).astype(int)
+    cell = stride / scene.sigmas[-2:]
+
+    def window(side: float) -> tuple[int, ...]:
+        return (1, *(2 * np.round((side / cell) / 2).astype(int) + 1))
+
+    peak = np.median(lines.brightness) * scene.blur / np.prod(scene.sigmas)
+    peak /= np.sqrt(2 * np.pi) ** (scene.grey.ndim - 1)
+    soft = ndimage.gaussian_filter(planes, (0, *scene.sigmas[-2:] / 2))
+    floor = ndimage.grey_opening(soft[:, :: stride[0], :: stride[1]] / peak, window(WIDE))
+    rims = floor - _lower_envelope(floor, STEEP * cell) > BRIGHT
+    base = ndimage.minimum_filter(floor, window(5 * WIDE))
+    sheets = np.zeros(floor.shape, dtype=bool)
+    for k in np.flatnonzero(rims.any(axis=(1, 2))):
+        nearest = ndimage.distance_transform_edt(
+            ~rims[k], return_distances=False, return_indices=True
+        )
+        raised = floor[k] - base[k][tuple(nearest)] > BRIGHT
+        parts = ndimage.label(raised)[0]
+        large = np.bincount(parts.ravel()) * cell.prod() > AREA
+        sheets[k] = raised & large[parts] & np.isin(parts, parts[rims[k]])
+    mask = sheets.repeat(stride[0], 1).repeat(stride[1], 2)
+    mask = mask[:, : planes.shape[1], : planes.shape[2]].reshape(scene.grey.shape)
+    if not mask.any():
+        return mask, 0.0
+    # Haze counts as no light. Under a sheet, it is taken from the nearest place outside.
+    nearest = ndimage.distance_transform_edt(mask, scene.spacing, False, True)
+    haze = ndimage.minimum_filter(scene.background, np.ceil(2 * WIDE * scene.sigmas).astype(int))
+    light = scene.grey - haze[tuple(nearest)]
+    inside, outside = (max(light[part].sum(), 1e-30) for part in (mask, ~mask))
+    return mask, float(inside / (inside + outside))
+
+
+def _lower_envelope(planes: Grey, slopes: Floats) -> Grey:
+    """The highest surface under each plane that is nowhere steeper than `slopes` along y and x."""
+    for axis, slope in zip((1, 2), slopes, strict=True):
+        ramp = slope * np.arange(planes.shape[axis]).reshape(-1, *[1] * (2 - axis))
+        for _ in range(2):
+            planes = np.flip(np.minimum.accumulate(planes - ramp, axis) + ramp, axis)
+    return planes
+
+
+def doubtful_places(lines: Polylines, scene: Scene, sheets: Bools) -> Floats:
+    """The middles of faint tubes and of narrow gaps, and light that no tube explains."""
+    _, paths, edge = lines.edges()
+    share = np.bincount(edge, lines.brightness) / np.bincount(edge, scene.usual(lines))
+    faint = np.flatnonzero(share < FAINT)
+    middles = paths.locate(faint, np.full(len(faint), 0.5))
+    places = np.vstack(
+        [middles, facing_gaps(lines, scene, 3.0)[0].middles, unexplained_spots(scene, 6.0)]
+    )
+    return places[~scene.pixel_values(sheets, places)]
+
+
+def looks_like_tubes(lines: Polylines, scene: Scene) -> bool:
+    """Whether the lines explain enough of the picture's detail.
+
+    Lines can be laid along the ridges of any texture. But smooth noise, and the rim of a flat
+    sample, are as much dark as bright, and a blob gives only a short line. Lines of those kinds
+    must explain nearly all of the detail.
+    """
+
+    def detail(picture: Grey) -> Grey:
+        return smoothed(picture, scene.sigmas) - smoothed(picture, 2 * scene.sigmas)
+
+    seen, left = detail(scene.grey), detail(scene.residual)
+    skewness = np.mean(seen * seen * seen) / np.mean(seen**2) ** 1.5
+    noise = scene.exposure.variance.mean() / scene.spot_area
+    noise *= 1 + 0.5**seen.ndim - 2 * 0.4 ** (seen.ndim / 2)  # what the two filters let through
+    unexplained = (np.mean(left**2) - noise) / max(np.mean(seen**2) - noise, 1e-30)
+    suspect = skewness < 0.3 or lines.lengths.sum() < 30 * scene.blur
+    return bool(unexplained < (0.15 if suspect else 0.8))
