@@ -48,7 +48,7 @@ WORDS = {
 
 def whole_movie(movie: xr.DataArray, setup: MovieSetup) -> dict[str, Any]:
     """What `fit_movie` makes of a movie, told only which channel is which. D is over the true D."""
-    channels = {"channel": 0, "structure": 1} if setup.activation else {}
+    channels: dict[str, Any] = {"channel": 0, "structure": 1} if setup.activation else {}
     try:
         with warnings.catch_warnings(action="ignore"):
             fit = nd.fit_movie(movie.drop_attrs(deep=False), **channels)
@@ -153,7 +153,11 @@ def dimmed_real_movie(setup: MovieSetup) -> xr.DataArray:
         near = blurred(beads.positions, amounts * beads.volumes, frames.shape[1:], size, 0.2)
         return near + 1e-3 * gaussian_filter(near, 5) + 1e-30  # also defined between the tubes
 
-    molecules = {"D": setup.D, "duration": setup.duration, "mobile_fraction": setup.mobile_fraction}
+    molecules: dict[str, Any] = {
+        "D": setup.D,
+        "duration": setup.duration,
+        "mobile_fraction": setup.mobile_fraction,
+    }
     dose, times, everything = setup.dose * setup.light(beads.positions), setup.times(), spread(1.0)
     for frame, share in zip(
         frames, hit_shares(beads, dose, times, **molecules, seed=1), strict=True

@@ -24,8 +24,7 @@ def fit_movie(arguments: Namespace) -> Report:
         movie,
         net=arguments.network and _read_network(arguments.network, pixel_size),
         region=spot_of(arguments, pixel_size),
-        **given(FIT_MOVIE_OPTIONS),
-        **({"snapshots": ANIMATED_FRAMES} if arguments.out else {}),
+        **given(FIT_MOVIE_OPTIONS) | ({"snapshots": ANIMATED_FRAMES} if arguments.out else {}),
     )
     if arguments.out:
         from netdiff.plot.movies import write_animation

@@ -55,7 +55,7 @@ def draw(
         ax.set_ylabel(name)
     right.colorbar(images[0], ax=axes[:2], label="counts", aspect=30, pad=0.01)
     right.colorbar(images[2], ax=axes[2], label="counts", aspect=15, pad=0.01)
-    _draw_rings(*curves.subplots(2, sharex=True, height_ratios=[2, 1]), result)
+    _draw_rings(curves, result)
     foot.text(0.01, 0.95, text, va="top", color=_WARNING if notes else "0.3", parse_math=False)
     figure.suptitle(_headline(result), parse_math=False)
     return figure
@@ -148,7 +148,8 @@ def _draw_snapshot(axes: Any, result: "xarray.Dataset", snapshot: int) -> list[A
     return images
 
 
-def _draw_rings(top: Any, bottom: Any, result: "xarray.Dataset") -> None:
+def _draw_rings(panel: Any, result: "xarray.Dataset") -> None:
+    top, bottom = panel.subplots(2, sharex=True, height_ratios=[2, 1])
     colours = colormaps["viridis"](np.linspace(0, 0.9, result.sizes["ring"]))
     time = result.time.values
     for index, colour in enumerate(colours):
@@ -165,4 +166,4 @@ def _draw_rings(top: Any, bottom: Any, result: "xarray.Dataset") -> None:
     top.set_ylabel("relative intensity")
     bottom.set(xlabel="time since the light went off (s)", ylabel="data - model")
     title = "rings: µm outside\nthe spot's outline"
-    top.figure.legend(title=title, loc="outside right center", frameon=False, fontsize=9)
+    panel.legend(title=title, loc="outside right center", frameon=False, fontsize=9)

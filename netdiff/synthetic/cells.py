@@ -71,14 +71,14 @@ def with_gap(net: Network, centre: ArrayLike, radius: float) -> Network:
     return _rebuilt(net, net.edges_in(ring), np.empty((0, 2)), np.empty((0, 2), int))
 
 
-def with_sheet(net: Network, centre: ArrayLike, radius: float) -> Network:
+def with_sheet(net: Network, centre: Floats, radius: float) -> Network:
     """Replace the tubes in a disc by a flat sheet, to which the tubes around it are joined."""
     patch = disc(centre, radius + SHEET_MESH)
     net = net.cut(patch)
     assert net.positions is not None
     steps = SHEET_MESH * np.arange(-(n := math.ceil(radius / SHEET_MESH)), n + 1)
     mesh = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
-    mesh = mesh[np.hypot(*mesh.T) <= radius] + np.asarray(centre)
+    mesh = mesh[np.hypot(*mesh.T) <= radius] + centre
     tree = KDTree(mesh)
     rim = np.flatnonzero(abs(np.hypot(*(net.positions - centre).T) - radius - SHEET_MESH) < 1e-3)
     links = np.vstack(

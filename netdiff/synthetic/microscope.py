@@ -63,7 +63,7 @@ def blurred(
 
     optics = pixel_size, margin, step, math.sqrt(blur**2 - step**2 / 6)
     down, across = _into_pixels(shape[0], rows, *optics), _into_pixels(shape[1], columns, *optics)
-    return down @ fine.astype(np.float32) @ across.T
+    return (down @ fine.astype(np.float32) @ across.T).astype(float)
 
 
 @lru_cache(4)

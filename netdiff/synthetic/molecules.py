@@ -50,7 +50,7 @@ def hit_shares(
 
     def exposure(t: Floats) -> Floats:
         """How many pulses have passed by time t."""
-        return sum(((t - begin) / duration).clip(0, 1) for begin in begins)
+        return np.sum([((t - begin) / duration).clip(0, 1) for begin in begins], axis=0)
 
     # Snapshots are dense at first, and their number does not grow with that of the frames.
     span = np.log1p(3 * max(times.max() - begins.min(), duration) / duration)

@@ -148,10 +148,9 @@ def simulate_movie(setup: MovieSetup) -> xr.DataArray:
     for frame, share in enumerate(shares):
         positions = rest + waves @ amplitudes[frame] + times[frame] / np.ptp(times) * np.r_[s.drift]
         full = s.photons * (1 - s.fading) ** frame * shading * beads.volumes[near]
-        for channel, shown in enumerate([share[near], 1.0] if s.activation else [1 - share[near]]):
-            image = blurred(
-                positions, full * shown, s.pixels, s.pixel_size, s.blur * defocus[frame]
-            )
+        channels = [full * share[near], full] if s.activation else [full * (1 - share[near])]
+        for channel, photons in enumerate(channels):
+            image = blurred(positions, photons, s.pixels, s.pixel_size, s.blur * defocus[frame])
             counts[frame, channel] = detected(image + s.background, s.read_noise, rng, s.ceiling)
     movie = labelled(counts, s.pixel_size, time=times - times[0], channel=range(counts.shape[1]))
     movie.attrs = asdict(s) | {"first_frame": int(np.searchsorted(times, s.duration))}
