@@ -301,12 +301,12 @@ def test_colour_bars_are_labelled_in_words():
 def test_an_animated_concentration_keeps_one_colour_scale(tmp_path):
     result = nd.concentration(TRIANGLE, [5, 0.2, 1], start=nd.at_nodes("a"))
     ax = plt.figure(dpi=30).add_subplot()
-    nd.plot.animate(TRIANGLE, result, tmp_path / "pulse.gif", ax=ax)
+    movie = nd.plot.animate(TRIANGLE, result, tmp_path / "pulse.gif", ax=ax)
     assert Image.open(tmp_path / "pulse.gif").n_frames == 3 and ax.get_title() == "t = 5"
     assert colored(ax).get_clim()[1] == pytest.approx(result.density.max().item(), rel=0.02)
     assert colored(ax).get_array().max() == pytest.approx(result.density[0].max().item(), rel=0.02)
     with pytest.raises(ValueError, match="must be .gif, .html or .mp4"):
-        nd.plot.animate(TRIANGLE, result, tmp_path / "pulse.png", ax=ax)
+        save_animation(movie, tmp_path / "pulse.png")
 
 
 def test_animated_particles_move_with_their_network(tmp_path):

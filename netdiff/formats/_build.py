@@ -46,9 +46,20 @@ class Raw:
     @classmethod
     def of(cls, net: Network) -> "Raw":
         """The arrays of a finished network."""
-        arrays = (net._ends, net.lengths, net.positions, net.radii, net._curves)
-        others = (net._nodes, net._edges, net.units, net.volumes, net.labels, net.y_down)
-        return cls(*arrays, *others, as_meant=True)
+        return cls(
+            net._ends,
+            net.lengths,
+            positions=net.positions,
+            radii=net.radii,
+            paths=net._curves,
+            node_ids=net._nodes,
+            edge_ids=net._edges,
+            units=net.units,
+            volumes=net.volumes,
+            labels=net.labels,
+            y_down=net.y_down,
+            as_meant=True,
+        )
 
 
 def build(raw: Raw, source: object, *, scale: Any = None, units: str | None = None) -> Network:
@@ -84,10 +95,10 @@ def build(raw: Raw, source: object, *, scale: Any = None, units: str | None = No
         node = (raw.volumes >= 0).argmin()
         where = f"{source}: the volume of node {show(nodes.ids[node])}"
         positive(where, raw.volumes[node], zero=True)
-    if raw.as_meant and raw.volumes is not None and scaled.paths and _is_even(scaled.paths):
-        scaled = replace(scaled, paths=restore_access(scaled.paths, scaled.lengths))
     if not raw.as_meant:
         warn_if_doubled(source, raw.ends, scaled.lengths, nodes.ids, directed=raw.directed)
+    elif raw.volumes is not None and scaled.paths and _is_even(scaled.paths):
+        scaled = replace(scaled, paths=restore_access(scaled.paths, scaled.lengths))
     return _contracted(replace(scaled, units=units or scaled.units), nodes, edges, source)
 
 

@@ -114,7 +114,8 @@ def _floats(column: Column, mark: str) -> Floats:
         values = np.fromiter(map(float, cells), np.float64, len(cells))
     except ValueError:
         values = np.array([_float(cell, mark) for cell in cells], dtype=np.float64)
-    if bad := [k for k in np.flatnonzero(~np.isfinite(values)) if cells[k] or not column.gaps]:
+    unread = np.flatnonzero(~np.isfinite(values)).tolist()
+    if bad := [row for row in unread if cells[row] or not column.gaps]:
         raise column.error(bad[0], "a finite number")
     return values
 

@@ -4,6 +4,7 @@ from netdiff.plot.animation import animate
 from netdiff.plot.catchments import catchment
 from netdiff.plot.fits import fit
 from netdiff.plot.maps import concentration, network
+from netdiff.plot.traced import tracing
 from netdiff.plot.tracks import trajectories
 
-__all__ = ["animate", "catchment", "concentration", "fit", "network", "trajectories"]
+__all__ = ["animate", "catchment", "concentration", "fit", "network", "tracing", "trajectories"]

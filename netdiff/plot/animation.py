@@ -92,11 +92,12 @@ def save_animation(movie: FuncAnimation, path: str | PathLike[str], *, fps: floa
         raise ValueError(f"cannot write {path}: its ending must be .gif, .html or .mp4")
     if not animation.writers.is_available(writer):
         raise ValueError(f"cannot write {path}: install {writer}, or write a .gif file")
+    rate: Any = fps  # matplotlib's annotations say int, but any positive number works
     with replacing(path) as temporary:
         if writer == "html":
-            temporary.write_text(movie.to_jshtml(fps=fps), encoding="utf-8")  # type: ignore[arg-type]
+            temporary.write_text(movie.to_jshtml(fps=rate), encoding="utf-8")
         else:
-            movie.save(temporary, writer=animation.writers[writer](fps=fps))
+            movie.save(temporary, writer=animation.writers[writer](fps=rate))
 
 
 def _concentration(

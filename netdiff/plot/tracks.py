@@ -44,7 +44,8 @@ def trajectories(
     else:
         canvas.switch_to(first)
         canvas.include(canvas.paths.points)
-        canvas.outline(linestyles="dotted", label=f"network at {time_label(times[0])}")
+        dotted = {"linestyles": "dotted", "linewidths": 0.6 * canvas.linewidth}
+        canvas.outline(**dotted, label=f"network at {time_label(times[0])}")
         canvas.switch_to(last)
         canvas.outline(label=f"network at {time_label(times[-1])}")
         canvas.legend(ncols=2)
