@@ -29,7 +29,7 @@ class Camera:
         self.shape = tuple(np.ceil((np.ptp(points, axis=0) + 2) / PIXEL).astype(int)[::-1])
 
     def expose(self, positions: Floats, length: float) -> Floats:
-        """The sharp picture of particles that each stand for that length of tube."""
+        """The unblurred picture of particles, each as bright as that length of tube."""
         x, y = np.rint((positions - self.origin) / PIXEL).astype(int).T
         counts = np.bincount(y * self.shape[1] + x, minlength=np.prod(self.shape))
         return PHOTONS * length * counts.reshape(self.shape)
@@ -74,7 +74,9 @@ def frap_from_pictures() -> Iterator[Row]:
         for i, (on, origin) in enumerate(((net, 0), (traced, camera.origin))):
             with warnings.catch_warnings(action="ignore"):  # these misfits are what is measured
                 spot, times = nd.disc(centre - origin, RADIUS), np.append(BEFORE, TIMES)
-                ratios[k, i] = [nd.fit_frap(on, spot, times, y).D / D for y in signals]
+                ratios[k, i] = [
+                    nd.fit_frap(on, spot, times, y, sensitivities=False).D / D for y in signals
+                ]
     names = ["shot noise alone", "blur", "a traced network", "blur and a traced network"]
     for name, found in zip(names, ratios.reshape(SPOTS, 4).T, strict=True):
         detail = f"from {found.min():.2f} to {found.max():.2f} over {SPOTS} spots"

@@ -69,11 +69,24 @@ def rows_per_frame(times: Floats, signal: Floats) -> int:
     for lag in range(2, min(len(y) // 6, _MOST_ROWS) + 1):  # channels differ in brightness
         if roughness(lag) < np.exp(-6 / np.sqrt(len(y))) * roughness(1):
             return lag
-    if len(y) >= 5 and (low := _lowest_after_fall(y)) is not None:  # planes make a staircase
-        count, rises = _count_level(t[low:], y[low:], _noise(y)), np.diff(y[low:])
-        if count and 2 * count <= len(rises) and rises[2 * count - 1] > rises[count]:
-            return count
-    return 1
+    if len(y) < 5 or (low := _lowest_after_fall(y)) is None:
+        return 1
+
+    def evidence(count: int) -> float:
+        """The chi-squared by which a staircase fits better than a smooth recovery."""
+        rows = np.arange(low, len(y))[: 16 * count]
+        smooth, steps = (_misfit(t[k] - t[low], y[rows]) for k in (rows, rows - rows % count))
+        return len(rows) * (smooth - steps) / (steps + 1e-9 * len(rows) * y.var())
+
+    counts = [n for n in range(2, min((len(y) - low) // 10, _MOST_ROWS) + 1) if low % n == 0]
+    best = max(counts, key=evidence, default=1)  # planes may be equally bright
+    return best if counts and evidence(best) > 30 else 1
+
+
+def _misfit(t: Floats, y: Floats) -> float:
+    """The sum of squares that a polynomial in the square root of time leaves."""
+    basis = np.linalg.qr(np.vander(np.sqrt(t / (t.max() or 1)), 5))[0]
+    return float(((y - basis @ (y @ basis)) ** 2).sum())
 
 
 def _duration() -> str:

@@ -135,3 +135,20 @@ def test_labelled_ends_are_not_closed_silently():
     with pytest.warns(UserWarning) as caught:
         nd.fit_frap(net, SPOT, TIMES, CLEAN, sensitivities=False)
     assert "nd.open_ends" in str(caught[0].message)
+
+
+@pytest.mark.parametrize("edge", [1.0, 4.0])
+def test_a_bleach_that_lasts_beside_a_reservoir(edge):
+    """A tube of length 8 and 400 cells, whose reservoir at x = 0 is in the spot with a stretch."""
+    net = nd.generate.line(8.0).replace(radii=np.pi**-0.5, volumes={0: 2.0})
+    volumes, links = np.append(2, np.full(400, 0.02)), np.append(100, np.full(399, 50.0))
+    flow = np.diag(links, 1) + np.diag(links, -1)
+    flow = (flow - np.diag(flow.sum(axis=1))) / np.sqrt(np.outer(volumes, volumes))
+    lit, t = np.arange(401) <= 50 * edge, np.arange(0, 40, 0.5)
+    rates, modes = np.linalg.eigh(flow - 2.0 * np.diag(lit))
+    left = modes @ (np.exp(rates) * (np.sqrt(volumes) @ modes))
+    rates, modes = np.linalg.eigh(flow)
+    weights = (left @ modes) * (lit * np.sqrt(volumes) @ modes) / volumes[lit].sum()
+    signal = np.random.default_rng(6).normal(np.exp(np.outer(t, rates)) @ weights, 2e-4)
+    found = nd.fit_frap(net, nd.box((-1, -1), (edge, 1)), t, signal, duration=1)
+    assert [found.D, found.mobile_fraction] == pytest.approx([1, 1], rel=0.01)

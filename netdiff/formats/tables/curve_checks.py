@@ -49,7 +49,7 @@ def check_unused(
 def check_area(columns: Columns, place: int, region: Region, pixel_size: Any) -> None:
     """Warn if Fiji's Area for the signal, in square units or in pixels, is not the region's."""
     table = columns.table
-    name = re.sub(r"^[A-Za-z]+", "Area", table.header[place])  # Mean2 goes with Area2
+    name = re.sub(r"^[A-Za-z]*", "Area", table.header[place])  # Mean2 goes with Area2
     if name not in table.header or require_region("region", region)._low.size != 2:
         return
     stated, own = np.nanmedian(columns.numbers(table.header.index(name))), area(region)

@@ -209,7 +209,7 @@ def named_nodes(table: Table, lone: Table, places: Sequence[int], decimal: str |
 
 
 def _warn_of_odd_id(ids: IdArray, columns: Sequence[Column]) -> None:
-    """One word among numbered nodes may be a typing error or a missing value, such as "1O" or "NA"."""
+    """One word among numbered nodes may be a typing error or a gap, such as "1O" or "NA"."""
     words = ids[~np.strings.isdigit(ids)].tolist()
     for column in columns if len(words) == 1 and len(ids) > 2 else ():
         if words[0] in column.cells and not isinstance(column.cells[0], _cells.Verbatim):
