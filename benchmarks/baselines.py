@@ -9,7 +9,8 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 import netdiff as nd
-from netdiff.kmc.samplers.streams import either, sprint
+from netdiff._llvm import either
+from netdiff.kmc.samplers.streams import sprint
 
 Array = NDArray[Any]
 

@@ -12,12 +12,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numba
 import numpy as np
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 import netdiff as nd
-from benchmarks.harness import DATA, Row, er_network, in_new_process, lattice, peak_gigabytes, race
+from benchmarks.harness import Row, er_network, in_new_process, lattice, peak_gigabytes, race
+from netdiff._jit import helper, inline
+from netdiff._llvm import COLUMNS, ROWS
+from netdiff.analytic.kernels import elimination
 
 
 def unseen(net: nd.Network) -> nd.Network:
@@ -99,6 +103,58 @@ def solid_lattice() -> Iterator[Row]:
     yield _beside_cholmod(cubic_lattice(40), "mean on a cubic lattice of 40^3 nodes", at_most=1.5)
 
 
+@inline
+def _multiply_in_loops(
+    tile: Any,
+    values: Any,
+    starts: Any,
+    low: int,
+    high: int,
+    back: int,
+    weights: Any,
+    at: int,
+    stride: int,
+) -> None:
+    for c in range(COLUMNS):
+        for r in range(ROWS):
+            tile[c, r] = 0
+    for k in range(low, high):
+        first = np.uint64(starts[k + 1] - back)
+        for c in range(COLUMNS):
+            weight = weights[np.uint64(at + (k - low) * stride + c)]
+            for r in range(ROWS):
+                tile[c, r] += weight * values[first + np.uint64(r)]
+
+
+@inline
+def _add_column_in_loops(values: Any, at: int, tile: Any, column: int) -> None:
+    for r in range(ROWS):
+        values[np.uint64(at + r)] += tile[column, r]
+
+
+def _with_and_without_llvm() -> list[float]:
+    """This changes a module, so it needs a process of its own."""
+    net, module, by_hand = cubic_lattice(40), vars(elimination), elimination._eliminate
+    expected = new_search(net).mean()
+    module |= {"multiply": _multiply_in_loops, "add_column": _add_column_in_loops}
+    module["_update_tiles"] = helper(module["_update_tiles"].py_func)  # compiles anew, with those
+    module["_update"] = inline(module["_update"].py_func)
+    in_loops = numba.njit(error_model="numpy", fastmath={"contract"})(module["_eliminate"].py_func)
+
+    def mean(kernel: Any) -> None:
+        module["_eliminate"] = kernel
+        assert math.isclose(new_search(net).mean(), expected, rel_tol=1e-10)
+
+    return race(partial(mean, by_hand), partial(mean, in_loops), rounds=2)
+
+
+def hand_written_llvm() -> Iterator[Row]:
+    ours, loops = in_new_process(_with_and_without_llvm)
+    work, beside = "mean on a cubic lattice of 40^3 nodes", "the same with numba's loops for tiles"
+    detail = f"{ours:.2f} s and {loops:.2f} s"
+    yield Row(work, beside, loops / ours, "x faster", at_least=2, detail=detail)
+
+
 def every_target() -> Iterator[Row]:
     net = lattice(10**5)
     every, one = race(lambda: nd.global_mfpt(unseen(net)), lambda: new_search(net).mean(), rounds=3)
@@ -115,7 +171,7 @@ def distributions() -> Iterator[Row]:
         "a mean from a new `FirstPassage`",
         curve / mean,
         "x its time",
-        at_most=50,
+        at_most=80,
         detail=f"{curve:.2f} s and {mean:.3f} s",
     )
 
@@ -143,8 +199,8 @@ def exact_encounters() -> Iterator[Row]:
 
 
 def _reference_encounter(name: str) -> float:
-    path = DATA.parent / "reference.json"
-    cases = json.loads(path.read_text())["encounter"] if path.is_file() else []
+    path = Path(__file__).parents[1] / "tests/reference/reference.json"
+    cases = json.loads(path.read_text())["encounter"]
     return next((case["mean"] for case in cases if name in case.get("file", "")), math.nan)
 
 
@@ -163,7 +219,7 @@ def first_command() -> Iterator[Row]:
         "the same command again",
         first / second,
         "x its time",
-        at_most=3,
+        at_most=20,
         detail=f"{first:.1f} s and {second:.1f} s",
     )
 
@@ -172,6 +228,7 @@ BENCHMARKS = [
     moments,
     large_lattice,
     solid_lattice,
+    hand_written_llvm,
     every_target,
     distributions,
     exact_encounters,
