@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.special import comb
 
 from netdiff._checks import Floats, positive, show
 from netdiff._extras import require
@@ -107,10 +108,9 @@ def _outlines(path: Floats) -> list[Floats]:
         if code == _MOVE:
             rings.append([])
         if count > 1:
-            points = sum(
-                math.comb(count, k) * _STEPS**k * (1 - _STEPS) ** (count - k) * control
-                for k, control in enumerate([rings[-1][-1], *points])
-            )
+            k = np.arange(count + 1)
+            bernstein = comb(count, k) * _STEPS**k * (1 - _STEPS) ** (count - k)
+            points = bernstein @ np.vstack([rings[-1][-1], points])
         rings[-1].extend(points)
     return [np.array(ring) for ring in rings if len(ring) > 2]
 

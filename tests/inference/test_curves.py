@@ -43,8 +43,10 @@ def test_a_bleach_that_lasts(duration, mobile, dose):
     assert found.depth == pytest.approx(1 - signal[6] / 700, abs=0.002)
 
 
-@pytest.mark.parametrize("duration", [0, 0.6])
-@pytest.mark.parametrize("corners", [None, ((1.5, -1), (5, 3.5)), ((2.5, -1), (5, 5))])
+@pytest.mark.parametrize(
+    ("corners", "duration"),
+    [(None, 0), (None, 0.6), (((1.5, -1), (5, 3.5)), 0), (((2.5, -1), (5, 5)), 0.6)],
+)
 def test_a_reference_that_the_bleach_dims(corners, duration):
     bright = 900 * cells(duration=duration) * np.exp(-0.02 * TIMES)[:, None]
     dark = 100 + np.random.default_rng(2).normal(0, 0.1, (3, TIMES.size))

@@ -62,8 +62,9 @@ class LongBleach:
 
     def losses(self, duration: float, dose: float) -> Floats:
         """Shape (times, regions), after light that bleached at the rate `dose` / `duration`."""
-        rate, (cells, nodes) = dose / duration, np.split(self._lit, [len(self._tubes.ends)])
-        lit = self._tubes._replace(rates=rate * cells, losses=rate * nodes * self._tubes.volumes)
+        rate = dose / duration
+        on_cells, on_nodes = np.split(np.where(self._lit, rate, 0.0), [len(self._tubes.ends)])
+        lit = self._tubes._replace(rates=on_cells, losses=on_nodes * self._tubes.volumes)
         bleached = partial(sample, lambda s: rate / s * self._amounts(lit, self._lit, s), lit)
         return self._weights @ on_hyperbolas(bleached, np.array([duration]), 1.0, _DIGITS)[0]
 

@@ -116,7 +116,9 @@ def read_curve(
     check_unused(found, first, [place, *taken], background is not None, reference is not None)
     if region is not None:
         check_area(found, place, region, pixel_size)
-    return Curve(since, signal, table.header[place], **{"background": level} | values)
+    return Curve(
+        since, signal, table.header[place], values.get("background", level), values.get("reference")
+    )
 
 
 def _select(

@@ -49,8 +49,7 @@ ROLES = ("source", "target", "edge", "length", "node", "x", "y", "z", "volume", 
 
 def column_option(**names: str) -> str:
     """How to choose the columns of these roles, for a message."""
-    flags = " ".join(f"--column {role}={name!r}" for role, name in names.items())
-    return spelled(f"columns={names}", flags)
+    return spelled(f"columns={names}", " ".join(f"--column {k}={x!r}" for k, x in names.items()))
 
 
 class Roles:

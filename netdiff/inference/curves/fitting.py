@@ -75,10 +75,11 @@ class Scan:
         limit = self._squares + 4 * _quantile(len(self.times)) ** 2 * self._variance
         return bool(self._profile[0] <= limit), bool(self._profile[-1] <= limit)
 
-    def half_width(self, excess: float) -> float:
-        """How far log D can move before the sum of squares has grown by `excess`."""
-        allowed = self._logs[self._profile <= self._squares + excess]
-        return float(np.abs(allowed - math.log(self.D)).max(initial=0))
+    def nonlinearity(self, half_width: float) -> float:
+        """By what factor the profile of the squares widens a linearised interval of log D."""
+        slope = np.linalg.qr(self.solution().jacobian, mode="r")[-1, -1]
+        allowed = self._logs[self._profile <= self._squares + (slope * half_width) ** 2]
+        return max(1.0, float(np.abs(allowed - math.log(self.D)).max(initial=0)) / half_width)
 
     def _regress(self, logs: Floats) -> tuple[Floats, Floats, Floats]:
         """The best offset and gain, and the sum of squares, for each of these values of log D."""
@@ -101,7 +102,7 @@ class Residuals:
         self._fitted = fit.predict(self._times)
         self._values = signal[order] - self._fitted
         self._freedom = len(times) - 3
-        self._variance = _variance(self._values @ self._values, signal)
+        self._variance = _variance(float(self._values @ self._values), signal)
         self._noise = self._relative_variances()
 
     def relative_error(self, scan: Scan) -> float:
@@ -110,7 +111,7 @@ class Residuals:
         variance = self._variance * (basis[:, -1] ** 2 @ self._noise)
         excess = _quantile(len(self._times)) ** 2 * variance
         linear = math.sqrt(excess) / max(abs(triangle[-1, -1]), 1e-300)
-        return max(linear, scan.half_width(excess)) / 1.96
+        return linear * scan.nonlinearity(linear) / 1.96
 
     def misfit(self) -> tuple[str, float] | None:
         """How the residuals differ from noise, if they do, and a factor for the error of D.
