@@ -5,6 +5,7 @@ sense of Bertrand and Malandain (1994). scikit-image's `skeletonize` (0.26) is n
 ignores the pixel size, halves some diagonal lines in 2D, and erases tubes of even width in 3D.
 """
 
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -64,11 +65,10 @@ def _peel(volume: Bools, voxels: Ints, tip_neighbours: int) -> Ints:
     flat, offsets = volume.reshape(-1), CUBE @ volume.strides
 
     def can_go(chosen: Ints) -> Bools:
-        around = (flat[chosen[:, None] + offsets] @ BITS) & AROUND
-        patterns, pattern = np.unique(around, return_inverse=True)
-        count = np.bitwise_count(patterns)
-        crossing = (count > 2) & (patterns & ~FACES == 0)  # such as the middle of a T
-        return ((count > tip_neighbours) & ~crossing & _is_simple(patterns))[pattern]
+        if len(volume) == 3:  # one plane and its padding
+            return _in_plane(tip_neighbours)[flat[chosen[:, None] + offsets[9:18]] @ BITS[:9]]
+        patterns, pattern = np.unique(flat[chosen[:, None] + offsets] @ BITS, return_inverse=True)
+        return _is_removable(patterns, tip_neighbours)[pattern]
 
     while (loose := voxels[can_go(voxels)]).size:
         # Voxels of one parity class never touch, so they can be removed together.
@@ -78,6 +78,19 @@ def _peel(volume: Bools, voxels: Ints, tip_neighbours: int) -> Ints:
             flat[chosen[can_go(chosen)]] = False
         voxels = voxels[flat[voxels]]
     return voxels
+
+
+@cache
+def _in_plane(tip_neighbours: int) -> Bools:
+    """Whether the middle pixel can be removed, for each of the 512 patterns of 3 x 3 pixels."""
+    return _is_removable(np.arange(512) << 9, tip_neighbours)
+
+
+def _is_removable(cubes: Ints, tip_neighbours: int) -> Bools:
+    around = cubes & AROUND
+    count = np.bitwise_count(around)
+    crossing = (count > 2) & (around & ~FACES == 0)  # such as the middle of a T
+    return (count > tip_neighbours) & ~crossing & _is_simple(around)
 
 
 def _is_simple(around: Ints) -> Bools:

@@ -12,10 +12,11 @@ from netdiff.imaging.tracing.polylines import Polylines
 from netdiff.imaging.tracing.repairs import facing_gaps, unexplained_spots
 from netdiff.imaging.tracing.smoothing import smoothed
 from netdiff.imaging.tracing.spots import Grey
+from netdiff.network.topology import components
 
 WIDE = 5  # a sheet holds a square of this side, and a tube does not
 BRIGHT = 0.7  # and stands this high above its surroundings; a real one is about 2
-STEEP = 0.08  # haze and uneven light rise by less than this per blur
+STEEP = 0.1  # haze and uneven light rise by less than this per blur
 AREA = 60  # a smaller patch is taken for a bright junction
 FAINT = 0.35  # of the brightness nearby: a fainter tube is marked as doubtful
 
@@ -37,17 +38,11 @@ def find_sheets(lines: Polylines, scene: Scene) -> tuple[Bools, float]:
     peak /= np.sqrt(2 * np.pi) ** (scene.grey.ndim - 1)
     soft = ndimage.gaussian_filter(planes, (0, *scene.sigmas[-2:] / 2))
     floor = ndimage.grey_opening(soft[:, :: stride[0], :: stride[1]] / peak, window(WIDE))
-    rims = floor - _lower_envelope(floor, STEEP * cell) > BRIGHT
+    rims = floor - _lower_envelope(floor, STEEP * cell) > 0.75 * BRIGHT
     base = ndimage.minimum_filter(floor, window(5 * WIDE))
     sheets = np.zeros(floor.shape, dtype=bool)
     for k in np.flatnonzero(rims.any(axis=(1, 2))):
-        nearest = ndimage.distance_transform_edt(
-            ~rims[k], return_distances=False, return_indices=True
-        )
-        raised = floor[k] - base[k][tuple(nearest)] > BRIGHT
-        parts = ndimage.label(raised)[0]
-        large = np.bincount(parts.ravel()) * cell.prod() > AREA
-        sheets[k] = raised & large[parts] & np.isin(parts, parts[rims[k]])
+        sheets[k] = _within_rims(rims[k], floor[k], base[k], cell)
     mask = sheets.repeat(stride[0], 1).repeat(stride[1], 2)
     mask = mask[:, : planes.shape[1], : planes.shape[2]].reshape(scene.grey.shape)
     if not mask.any():
@@ -58,6 +53,17 @@ def find_sheets(lines: Polylines, scene: Scene) -> tuple[Bools, float]:
     light = scene.grey - haze[tuple(nearest)]
     inside, outside = (max(light[part].sum(), 1e-30) for part in (mask, ~mask))
     return mask, float(inside / (inside + outside))
+
+
+def _within_rims(rims: Bools, floor: Grey, base: Grey, cell: Floats) -> Bools:
+    """What stands above the base of the nearest rim, if it is near that or is enclosed by rims."""
+    distance, nearest = ndimage.distance_transform_edt(~rims, cell, return_indices=True)
+    raised, near = floor - base[tuple(nearest)] > BRIGHT, distance < WIDE
+    parts, count = ndimage.label(raised)
+    outline = raised & ~ndimage.binary_erosion(raised, border_value=1)
+    enclosed = np.bincount(parts[outline], near[outline] - 0.5, count + 1) > 0
+    parts = ndimage.label(raised & (near | enclosed[parts]))[0]
+    return (parts > 0) & (np.bincount(parts.ravel()) * cell.prod() > AREA)[parts]
 
 
 def _lower_envelope(planes: Grey, slopes: Floats) -> Grey:
@@ -81,11 +87,11 @@ def doubtful_places(lines: Polylines, scene: Scene, sheets: Bools) -> Floats:
     return places[~scene.pixel_values(sheets, places)]
 
 
-def looks_like_tubes(lines: Polylines, scene: Scene) -> bool:
+def looks_like_tubes(lines: Polylines, scene: Scene, sensitivity: float) -> bool:
     """Whether the lines explain enough of the picture's detail.
 
     Lines can be laid along the ridges of any texture. But smooth noise, and the rim of a flat
-    sample, are as much dark as bright, and a blob gives only a short line. Lines of those kinds
+    sample, are as much dark as bright, and blobs or dirt give only short lines. Lines of those kinds
     must explain nearly all of the detail.
     """
 
@@ -97,5 +103,13 @@ def looks_like_tubes(lines: Polylines, scene: Scene) -> bool:
     noise = scene.exposure.variance.mean() / scene.spot_area
     noise *= 1 + 0.5**seen.ndim - 2 * 0.4 ** (seen.ndim / 2)  # what the two filters let through
     unexplained = (np.mean(left**2) - noise) / max(np.mean(seen**2) - noise, 1e-30)
-    suspect = skewness < 0.3 or lines.lengths.sum() < 30 * scene.blur
-    return bool(unexplained < (0.15 if suspect else 0.8))
+    pieces = components(len(lines.points), lines.links)[lines.links[:, 0]]
+    longest = np.bincount(pieces, lines.lengths).max() / scene.blur
+    if skewness < 0.3:
+        allowed = 0.15
+    elif lines.lengths.sum() < 60 * scene.blur:
+        allowed = 0.1
+    else:
+        allowed = 0.3 if longest < 30 else 0.8
+    has_room = max(seen.shape[-2:]) > 16 * scene.sigmas[-1]
+    return bool(has_room and unexplained < allowed * sensitivity)

@@ -25,7 +25,7 @@ KINK = 1.5  # a larger one is a true corner, and its penalty grows more slowly
 FLICKER = 0.06  # the usual relative change of brightness from one link to the next
 SPREAD = 0.4  # the usual relative difference between a tube's brightness and its neighbours'
 MISFIT = 0.15  # of the tubes' contrast: the model is never trusted more closely than this
-ABSORBED = 25.0
+DISTRUST = 25.0  # how fast the weights fall with residuals beyond the noise
 
 
 class Scene:
@@ -119,7 +119,7 @@ class Scene:
         squares = smoothed(self.residual, self.sigmas) ** 2 * self.spot_area / self._noise
         near, wide = self.model + 0.01 * self.model.mean() + 1e-12, NEARBY * self.sigmas
         usual = np.exp(smoothed(near * np.log(squares + 0.05), wide) / smoothed(near, wide))
-        self.weight = 1 / (self._noise * np.maximum(1, ABSORBED * (usual - 0.25)) + self._misfit)
+        self.weight = 1 / (self._noise * np.maximum(1, DISTRUST * (usual - 0.25)) + self._misfit)
 
     def fit(self, lines: Polylines, n_steps: int, hinges: Ints | None = None) -> Polylines:
         """Nesterov's accelerated descent, with each unknown scaled by a bound on its curvature.

@@ -23,6 +23,9 @@ EYE = 6.0  # a shorter loop has no dark centre
 REACH = 4.0  # the longest link that is added
 DIM = 0.25  # of the brightness nearby: a fainter dead end is taken for haze
 EVIDENCE = 4.0  # standard deviations by which the light of a dead end must exceed zero
+SPROUT = 3.5  # standard deviations of unexplained light, at which a branch is tried
+DIP = 0.42  # a gap is tried where this share of the expected brightness is missing
+TRIAL = 24  # steps of the fit in which a false gap closes again
 
 
 def tidied(lines: Polylines, blur: float) -> Polylines:
@@ -68,7 +71,7 @@ def pruned(lines: Polylines, scene: Scene, sensitivity: float) -> Polylines:
     light = lines.brightness * sensitivity
     share = np.bincount(edge, lengths * light) / np.bincount(edge, lengths * usual)
     evidence = np.bincount(edge, information * light)
-    evidence /= np.sqrt(np.bincount(edge, information) + 1e-12)
+    evidence /= np.sqrt(np.bincount(edge, information) * sensitivity + 1e-12)
     loose = (lines.degrees[chains.ends] == 1).sum(axis=1)
     false = share < DIM * np.array([0.25, 1, 1])[loose]
     false |= (evidence < EVIDENCE * np.array([0.4, 1, 2])[loose]) & ((loose > 0) | (share < 0.5))
@@ -126,33 +129,37 @@ def narrowest_gap(lines: Polylines, scene: Scene) -> Floats:
     scatter = np.abs(measured - np.bincount(edge, lengths * measured)[edge] / total)
     scatter = np.minimum(scatter / scene.usual(lines), 0.5)
     weights = lengths * ((total > 5 * scene.blur) + 0.01)
-    return CUT + (local_mean(lines.middles, scatter, weights, 2 * NEARBY * scene.blur) / GAIN) ** 2
-
-
-POWER = 0.3
-CUT, GAIN, TRIAL, SPROUT = 0.75, 0.095, 12, 3.5
+    return (
+        0.75 + (local_mean(lines.middles, scatter, weights, 2 * NEARBY * scene.blur) / 0.095) ** 2
+    )
 
 
 def opened(lines: Polylines, scene: Scene) -> Polylines:
     """Cut the tubes at dim links, and keep the cuts that do not close again in a trial fit."""
-    edge, lengths, least = lines.edges()[2], lines.lengths, narrowest_gap(lines, scene)
+    (chains, _, edge), lengths = lines.edges(), lines.lengths
+    # Two dead ends seldom face each other by chance, so a gap far from any junction must be wider.
+    rank = np.argsort(chains.members) - chains.offsets[edge]
+    midway = np.minimum(rank, np.diff(chains.offsets)[edge] - 1 - rank) >= 2
+    least = narrowest_gap(lines, scene) * np.where(midway, 1.6, 1)
     mean = np.bincount(edge, lengths * lines.brightness) / np.bincount(edge, lengths)
     expected = np.maximum(mean[edge], scene.usual(lines))
     dip = 1 - (lines.brightness + scene.shortfall(lines.middles)) / expected
-    cuts = np.flatnonzero((lines.degrees[lines.links] > 1).all(axis=1) & (dip > 0.25 * least))
+    cuts = np.flatnonzero((lines.degrees[lines.links] > 1).all(axis=1) & (dip > DIP))
     cuts = cuts[_best_within(3.0, lines.middles[cuts] / scene.widths, dip[cuts])]
     kept = ~np.isin(np.arange(len(edge)), cuts)
     if kept.all() or not kept.any():
         return lines
     trial = Polylines(lines.points, lines.links[kept], lines.brightness[kept])
     trial = copy(scene).fit(trial, TRIAL, hinges=np.flatnonzero(lines.degrees > 2))
-    gaps = Polylines.of(trial.points, lines.links[cuts]).steps / scene.widths
+    before = lines.steps[cuts] / scene.widths
+    after = Polylines.of(trial.points, lines.links[cuts]).steps / scene.widths
+    gaps = np.sum(before * after, axis=1) / np.linalg.norm(before, axis=1).clip(1e-9)
     # A gap in a faint tube takes away little light, so it must be wider to be believed.
     at_point = np.zeros(len(lines.points))
     np.maximum.at(at_point, trial.links, trial.brightness[:, None])
     sides = at_point[lines.links[cuts]]
     share = sides.min(axis=1) / np.maximum(sides.max(axis=1), expected[cuts])
-    kept[cuts] = np.linalg.norm(gaps, axis=1) * share**POWER < least[cuts]
+    kept[cuts] = gaps * share**0.3 < least[cuts]
     return lines.only(kept)
 
 
@@ -165,7 +172,7 @@ def unexplained_spots(scene: Scene, deviations: float) -> Floats:
 
 def sprouted(lines: Polylines, scene: Scene, sensitivity: float) -> Polylines:
     """Add a branch towards each patch of unexplained light near a tube. The fit makes it grow."""
-    tips = unexplained_spots(scene, SPROUT / sensitivity)
+    tips = unexplained_spots(scene, SPROUT / np.sqrt(sensitivity))
     distance, root = KDTree(lines.points / scene.widths).query(tips / scene.widths)
     usual = np.zeros(len(lines.points))
     usual[lines.links] = scene.usual(lines)[:, None]

@@ -16,8 +16,9 @@ from netdiff.imaging.tracing.smoothing import smoothed, typical
 from netdiff.imaging.tracing.spots import Grey
 
 NARROWEST = 0.55  # pixels; the pixel itself blurs by 0.3
-SCALES = (0.75, 1.0, 1.3)
-CLEAR, MINS = 5.5, 1.1
+SCALES = (0.75, 1.0, 1.3)  # of the blur: the ridge filter's sigma is the first of these at which
+CLEAR = 5.5  # the ridges exceed the noise by this many standard deviations
+FINEST = (0.6, 1.1, 1.1)  # pixels along z, y and x; a finer filter follows the grid of pixels
 WEAK, STRONG = 2.5, 4.5  # standard deviations of the noise, along a ridge and at its best point
 FAINT = 0.12  # of the strength of the ridges nearby
 
@@ -50,7 +51,8 @@ def _width(grey: Grey, variance: Grey, axes: Floats) -> float:
 
     For lines of width w, the mean cube of a difference of Gaussians at scale s goes as
     s^6 / (w^2 + s^2)^4. Divided by s^2, it peaks at s = w. Values that noise explains
-    are first shrunk to zero.
+    are shrunk to zero, and scales that are mostly noise count less. So do negative values, or the
+    holes of a dense mesh would cancel its lines.
     """
     ratio, scale = 2 ** (1 / 2), 0.7
     fine, scores = ndimage.gaussian_filter(grey, scale * axes), []
@@ -77,9 +79,9 @@ def sketch(exposure: Exposure, sigmas: Floats, spacing: Floats, sensitivity: flo
     grey = exposure.grey
     if exposure.saturated.any():  # a flat top has no ridge, so give it a roof
         grey = grey + 0.3 * ndimage.distance_transform_edt(exposure.saturated, 1 / sigmas)
-    camera = np.sqrt(smoothed(exposure.variance, 3 * sigmas)) / sensitivity
+    camera = np.sqrt(smoothed(exposure.variance, 3 * sigmas) / sensitivity)
     for scale in SCALES:
-        scales = np.maximum(scale * sigmas, [0.6, MINS, MINS][-grey.ndim :])
+        scales = np.maximum(scale * sigmas, FINEST[-grey.ndim :])
         soft = ndimage.gaussian_filter(grey, scales, mode="nearest", output=np.float32)
         noise = camera * _noise_gain(sigmas, scales)
         strength = ridge_strength(soft, sigmas, WEAK * noise)

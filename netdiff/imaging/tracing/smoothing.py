@@ -13,15 +13,16 @@ from netdiff.imaging.tracing.spots import Grey
 
 def smoothed(picture: Grey, sigmas: Floats) -> Grey:
     """About `gaussian_filter(picture, sigmas)`, by way of a grid as coarse as the filter."""
-    grids = [_coarse_grid(n, max(int(s), 1)) for n, s in zip(picture.shape, sigmas, strict=True)]
+    steps = np.maximum(np.minimum(sigmas, np.array(picture.shape) - 1).astype(int), 1)
+    if steps.max() == 1:
+        return gaussian_filter(picture, sigmas)
+    grids = [_coarse_grid(n, step) for n, step in zip(picture.shape, steps, strict=True)]
     for axis, (down, _) in enumerate(grids):
         picture = _along(axis, down, picture)
-    picture = gaussian_filter(
-        picture, np.sqrt((sigmas / np.maximum(sigmas // 1, 1)) ** 2 - 0.25 * (sigmas >= 2))
-    )
+    picture = gaussian_filter(picture, np.sqrt((sigmas / steps) ** 2 - 0.25 * (steps > 1)))
     for axis, (_, up) in reversed(list(enumerate(grids))):
         picture = _along(axis, up, picture)
-    return picture
+    return np.ascontiguousarray(picture)
 
 
 def typical(heights: Grey, sigmas: Floats) -> Grey:

@@ -63,7 +63,7 @@ def overlaps(picture: Grey, centres: Floats, sigmas: Floats) -> tuple[Floats, Fl
 
 def _as_volume(picture: Grey, centres: Floats, sigmas: Floats) -> tuple[Grey, Floats, Floats, Any]:
     """A plane is a volume whose one plane holds all of a spot's light. Also room for profiles."""
-    places, widths = np.zeros((len(centres), 3)), np.full((len(centres), 3), (2 * np.pi) ** -0.5)
+    places, widths = np.zeros((len(centres), 3)), np.ones((len(centres), 3))
     places[:, 3 - picture.ndim :], widths[:, 3 - picture.ndim :] = centres, sigmas
     volume = picture[None] if picture.ndim == 2 else picture
     return volume, places, widths, np.empty((3, max(volume.shape)))
@@ -72,10 +72,16 @@ def _as_volume(picture: Grey, centres: Floats, sigmas: Floats) -> tuple[Grey, Fl
 @helper
 def _profile(centre: float, sigma: float, size: int, values: Floats) -> tuple[int, int]:
     """Fill `values` with a Gaussian between the two pixels that are returned."""
+    if size == 1:
+        values[0] = 1.0
+        return 0, 1
     low = max(math.ceil(centre - REACH * sigma), 0)
     high = min(math.floor(centre + REACH * sigma) + 1, size)
+    # The ratio of neighbouring values is a geometric series, which saves an exponential for each.
+    value = math.exp(-0.5 * ((low - centre) / sigma) ** 2) / (sigma * math.sqrt(2 * math.pi))
+    ratio, factor = math.exp((centre - low - 0.5) / sigma**2), math.exp(-1 / sigma**2)
     for i in range(low, high):
-        values[i] = math.exp(-0.5 * ((i - centre) / sigma) ** 2) / (sigma * math.sqrt(2 * math.pi))
+        values[i], value, ratio = value, value * ratio, ratio * factor
     return low, high
 
 
@@ -106,16 +112,13 @@ def _overlap(volume: Grey, centres: Floats, sigmas: Floats, room: Floats, sums: 
                     value = volume[z, y, np.uint64(x)] * room[2, np.uint64(x)]
                     total, first, second = total + value, first + value * dx, second + value * dx**2
                 row, dz, dy = room[0, z] * room[1, y], z - centres[n, 0], y - centres[n, 1]
-                moments = (
-                    total,
-                    total * dz,
-                    total * dy,
-                    first,
-                    total * dz**2,
-                    total * dy**2,
-                    second,
-                )
-                for k in range(7):
-                    sums[n, k] += row * moments[k]
+                total *= row
+                sums[n, 0] += total
+                sums[n, 1] += total * dz
+                sums[n, 2] += total * dy
+                sums[n, 3] += row * first
+                sums[n, 4] += total * dz**2
+                sums[n, 5] += total * dy**2
+                sums[n, 6] += row * second
         for k in range(6):
             sums[n, 1 + k] /= sigmas[n, k % 3] ** 2

@@ -18,7 +18,7 @@ from netdiff.imaging.tracing.repairs import bridged, opened, pruned, run_out, sp
 from netdiff.imaging.tracing.result import Tracing, cropped, network_and_light, sheet_regions
 from netdiff.imaging.tracing.ridges import NARROWEST, guess_blur, sketch
 
-GROWING, CUTTING = 3, 2  # rounds in which tubes are added, and then in which gaps are opened
+ROUNDS = 3  # of fitting and repair, before gaps are looked for
 DESCENT = 12  # steps of the fit in each round
 SMALLEST = 12  # pixels along x and y
 BYTES_PER_PIXEL = 80
@@ -46,11 +46,11 @@ def trace_picture(
     unit = sizes[-1]  # work in pixels, so that rounding is the same in every unit of length
     spacing = np.round(sizes / unit, 9)
 
-    with progress_bar(GROWING + CUTTING + 3, "tracing", progress) as bar:
+    with progress_bar(ROUNDS + 4, "tracing", progress) as bar:
         exposure = calibrated(picture)
         scene = Scene(exposure, spacing, np.maximum(guess_blur(exposure, spacing), least), least)
         lines = _fitted_lines(scene, sensitivity, bar.update)
-        if not (len(lines.links) and looks_like_tubes(lines, scene)):
+        if not (len(lines.links) and looks_like_tubes(lines, scene, sensitivity)):
             raise _no_tubes(name)
         in_sheet, share = find_sheets(lines, scene)
         if share > 0.95:
@@ -90,7 +90,7 @@ def _fitted_lines(scene: Scene, sensitivity: float, done: Callable[[], Any]) -> 
     if not len(lines.links):
         return lines
     lines = scene.lit(run_out(lines.resampled(STEP * scene.blur), scene))
-    for rounds_left in reversed(range(GROWING)):
+    for rounds_left in reversed(range(ROUNDS)):
         lines = pruned(fitted(lines), scene, sensitivity)
         if not len(lines.links):
             return lines
@@ -99,9 +99,9 @@ def _fitted_lines(scene: Scene, sensitivity: float, done: Callable[[], Any]) -> 
         if rounds_left:
             scene.compare(lines)
             lines = sprouted(lines, scene, sensitivity)
-    for _ in range(CUTTING):
-        lines = opened(fitted(lines), scene)
-    return cropped(tidied(fitted(lines), scene.blur), scene)
+    lines = opened(fitted(lines), scene)
+    lines = tidied(fitted(lines), scene.blur)
+    return cropped(lines, scene) if len(lines.links) else lines
 
 
 def _check_picture(picture: NDArray[Any], name: str) -> None:
@@ -145,7 +145,7 @@ def _no_tubes(name: str) -> ValueError:
     return ValueError(
         f"{name} shows no tubes: it has no thin bright lines that stand out from the noise. Check "
         "the channel and the focus. If the tubes are dark, invert the picture; if they are very "
-        "faint, average several frames"
+        f"faint, average several frames or raise {option('sensitivity')}"
     )
 
 
