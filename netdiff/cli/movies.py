@@ -20,12 +20,12 @@ def fit_movie(arguments: Namespace) -> Report:
 
     movie = nd.read_movie(arguments.file, **given(READ_MOVIE_OPTIONS))
     pixel_size = {axis: size for axis, size in spacing_in(movie).items() if axis != "z"}
-    result = nd.fit_movie(
-        movie,
-        net=arguments.network and _read_network(arguments.network, pixel_size),
-        region=spot_of(arguments, pixel_size),
-        **given(FIT_MOVIE_OPTIONS) | ({"snapshots": ANIMATED_FRAMES} if arguments.out else {}),
-    )
+    options = given(FIT_MOVIE_OPTIONS)
+    if arguments.network:
+        options["net"] = _read_network(arguments.network, pixel_size)
+    if arguments.out:
+        options["snapshots"] = ANIMATED_FRAMES
+    result = nd.fit_movie(movie, region=spot_of(arguments, pixel_size), **options)
     if arguments.out:
         from netdiff.plot.movies import write_animation
 
