@@ -54,6 +54,7 @@ class Star:
         arms = [(0, k + 1) for k in range(len(lengths))]
         net = nd.Network(arms, lengths, radii=radii, volumes={0: np.pi * volume})
         physics = {"rates": rates, "velocities": velocities, "reactivity": {0: kappa}}
+        physics["reservoir_rates"] = 0 if np.ndim(rates) else None
         problem = state_problem(net, targets=net.node_ids[1:], **physics)
         self.tubes = KernelNetwork(net, Workers(1, False), problem).tubes
         columns = net.lengths, net.radii**2, problem.rates, problem.velocities / 2

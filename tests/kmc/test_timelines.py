@@ -298,6 +298,8 @@ def test_fission_and_fusion_end_with_their_duration():
     timeline = nd.generate.fission_fusion(nd.generate.star([1, 1, 1]), **rates, duration=2, seed=1)
     with pytest.warns(UserWarning, match="100% of the particles outlast .* time 2,"):
         nd.simulate_trajectories(timeline, [3], n=9)
+    frozen = nd.generate.fission_fusion(nd.generate.star([1, 1, 1]), **rates, duration=0, seed=1)
+    assert frozen.duration == np.inf
 
 
 def test_a_region_at_the_mouth_of_a_reservoir_is_the_same_target_on_a_timeline():

@@ -39,6 +39,7 @@ def fission_fusion(
         Per site and unit of time.
     duration : float
         For how long changes are drawn. A simulation that goes on for longer gives a warning.
+        With 0, the result is one random state that holds for ever.
     seed : int, numpy Generator or SeedSequence
     sites : node ids, optional
         By default every node with three tubes or more. One with two tubes may be named as well.
@@ -69,7 +70,7 @@ def fission_fusion(
     degree, first = net.degrees[nodes[site]], (np.cumsum(net.degrees) - net.degrees)[nodes[site]]
     loose = np.where(broken, ends_by_node[first + rng.integers(degree)], JOINED)
     times, step = np.unique(time, return_inverse=True)
-    valid_for = duration if fission * fusion > 0 else np.inf  # else nothing would ever change
+    valid_for = duration if fission * fusion * duration > 0 else np.inf  # else it is meant static
     return Timeline(Rewirings(net, step, site, loose), times, duration=valid_for)
 
 
