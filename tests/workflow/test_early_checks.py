@@ -9,7 +9,7 @@ import pytest
 from netdiff.formats._detect import MODULES
 from workflow.machinery.errors import StudyError
 from workflow.machinery.settings import nested_values
-from workflow.machinery.sheets import OPTIONS
+from workflow.machinery.sheets import OPTIONS, read_sheet
 
 MINE = "sweeps: {{mine: {{function: 'mine.py:{}', grid: {}}}}}"
 TUBE = "NODE 1 0 0\nNODE 2 1 0\nEDGE 1 1 2\n"
@@ -159,3 +159,9 @@ def test_name_that_a_cluster_would_mangle_is_refused(study, plan, name, as_scrip
     made = plan({"sweeps": {name: {"function": "mine.py:measure", "grid": {"x": 1}}}})
     with pytest.raises(StudyError, match=re.escape(repr(name))):
         made.check_quoting(as_script=as_script)
+
+
+def test_columns_for_raw_pictures_are_the_users_own_in_a_sheet_without_trace(tmp_path):
+    (tmp_path / "tube.net").write_text(TUBE)
+    (tmp_path / "sheet.csv").write_text("file,series,blur,tracks\ntube.net,A,strong,12\n")
+    assert read_sheet(tmp_path / "sheet.csv", None)["tube"]["options"] == {}

@@ -86,26 +86,21 @@ OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {  # keywords of nd.read
 }
 PARSED = OPTIONS | {"frame_interval": (_positive, "a positive number of seconds")}
 COLUMNS = ("name", "kind", "file", "url", "sha256", "credit", *PARSED)
-OWN_COLUMNS = (
-    "notes",
-    "column",
-    "traced",
-    "tracer",
-    "tracks",
-    "track",
-    "blue",
-)  # not misspellings of ours
+OWN_COLUMNS = ("notes", "column")  # likely names that only resemble ours
+# These count only in a sheet with a column `trace`, since older sheets may use the names freely.
+WITH_TRACE = ("trace", "series", "blur", "median_radius", "sensitivity")
 
 
 def read_sheet(path: Path, data_dir: Path | None) -> dict[str, dict[str, Any]]:
     """The networks of a sheet by name, each with what its job needs to read it."""
     try:
         table = read_table(path, expect=["file"])
-        places = {column: table.find(column) for column in COLUMNS}
+        ignored = WITH_TRACE if table.find("trace") is None else ()
+        places = {column: table.find(column) for column in COLUMNS if column not in ignored}
     except (ValueError, OSError) as error:
         raise StudyError(f"config key networks: {error}") from None
     for place, title in enumerate(table.header):
-        close = difflib.get_close_matches(title.lower(), [*COLUMNS, *OWN_COLUMNS], n=1, cutoff=0.8)
+        close = difflib.get_close_matches(title.lower(), [*places, *OWN_COLUMNS], n=1, cutoff=0.8)
         if place not in places.values() and close and places.get(close[0], 0) is None:
             raise StudyError(f"{path}: column {title!r} is unknown; did you mean {close[0]!r}?")
     if not table.rows:
