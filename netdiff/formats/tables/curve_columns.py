@@ -127,8 +127,14 @@ class Columns:
             for each in (header, bare)
         ]
         places = sorted({*(alike[0] or alike[1]), *numbered})
-        if len(places) != 1:
-            raise self._choose(f"no one column {show(name)} among", places or range(len(header)))
+        if not places:
+            hint = "; write a constant background with a decimal point" * name.isdecimal()
+            raise ValueError(
+                f"{self.table.source} has no one column {show(name)}; give a name among "
+                f"{list(header)}, or its number from 1{hint}"
+            )
+        if len(places) > 1:
+            raise self._choose(f"several columns that {show(name)} may mean", places)
         return places[0]
 
     def only_intensity(self, taken: Sequence[int]) -> int:
