@@ -77,7 +77,7 @@ class Scan:
 
     def nonlinearity(self, half_width: float) -> float:
         """By what factor the profile of the squares widens a linearised interval of log D."""
-        slope = np.linalg.qr(self.solution().jacobian, mode="r")[-1, -1]
+        slope = np.linalg.qr(self.solution().jacobian)[1][-1, -1]
         allowed = self._logs[self._profile <= self._squares + (slope * half_width) ** 2]
         return max(1.0, float(np.abs(allowed - math.log(self.D)).max(initial=0)) / half_width)
 
