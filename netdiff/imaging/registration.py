@@ -17,10 +17,10 @@ Pixels = NDArray[Any]
 
 # These lengths are in units of the blur.
 _GRID = 3.0  # between the points at which the displacement is stored
-_SMOOTHING = 0.7  # of a frame, before it is matched
+_SMOOTHING = 0.6  # of a frame, before it is matched
 _WINDOW = 3.0  # over which the brightness may change
-_COHERENCE = 6.0  # over which tubes move together
-_MEMORY = 8  # frames in the running mean that each new frame is matched to
+_COHERENCE = 4.5  # over which tubes move together
+_MEMORY = 16  # frames in the running mean that each new frame is matched to
 
 
 class Grid:
@@ -103,9 +103,9 @@ class Motion(NamedTuple):
 
     def registered(self, frames: Pixels, index: int, background: Any, order: int = 1) -> Pixels:
         """A frame's light above the background, moved back so that each piece keeps its light."""
-        (a, b), (c, d) = self.grid.stretch(self.shifts[index])
+        (a, c), (b, d) = np.gradient(self.grid.spread(self.shifts[index]), axis=(1, 2))
         light = np.subtract(frames[index], background, dtype=np.float32)
-        return self.grid.warp(light, self.shifts[index], order) * self.grid.spread(a * d - b * c)
+        return self.grid.warp(light, self.shifts[index], order) * ((1 + a) * (1 + d) - b * c)
 
     @property
     def drift(self) -> Floats:
@@ -180,7 +180,7 @@ def align(
         shift = start + (stretch * change).sum(axis=1)
         warped = grid.warp(frame, shift)
         firm = stiffness[0, 0] + stiffness[1, 1]
-        if (firm * step**2).sum() <= firm.sum() * (0.15 * grid.blur) ** 2:
+        if (firm * step**2).sum() <= firm.sum() * (0.25 * grid.blur) ** 2:
             break
     residual = (warped - fine_gain * template - offset) * inside
     contrast = grid.local_mean(warped**2) - grid.local_mean(warped) ** 2

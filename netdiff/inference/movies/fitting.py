@@ -2,16 +2,18 @@
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from netdiff._checks import number, positive, recorded, whole
+from netdiff._checks import number, positive, warn, whole
 from netdiff._provenance import attributes
-from netdiff.inference.movies.events import find_event, find_spot, signed_distance
-from netdiff.inference.movies.problem import Outline, estimate, set_up, timing_prior
+from netdiff._spelling import option
+from netdiff.inference.movies.checks import warnings_of
 from netdiff.inference.movies.links import doubtful_links
+from netdiff.inference.movies.problem import Outline, estimate, set_up
+from netdiff.inference.movies.pulse import find_pulse
 from netdiff.inference.movies.recording import recording_of
 from netdiff.inference.movies.report import Fit, dataset_of
-from netdiff.inference.movies.scene import steady_view, traced_scene
+from netdiff.inference.movies.scene import given_scene, steady_view, traced_scene
+from netdiff.network.core import Network
+from netdiff.network.regions import Region
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -20,41 +22,56 @@ if TYPE_CHECKING:
 def fit(
     movie: Any,
     *,
-    channel=None,
-    structure=None,
-    net=None,
-    region=None,
-    first_frame=None,
-    duration=None,
-    blur=None,
-    background=None,
-    snapshots=6,
+    channel: Any = None,
+    structure: Any = None,
+    net: Network | None = None,
+    region: Region | None = None,
+    first_frame: int | None = None,
+    duration: float | None = None,
+    blur: float | None = None,
+    background: float | None = None,
+    snapshots: int = 6,
 ) -> "xr.Dataset":
-    with recorded() as messages:
-        recording = recording_of(movie, channel, structure)
-        event = find_event(recording.frames, first_frame)
-        if event is None:
-            raise ValueError(f"{recording.name} shows no bleach")
-        spot = find_spot(recording.frames, recording.structure, event)
-        outline = Outline.of(recording, signed_distance(spot, recording.spacing), False)
-        view = steady_view(recording, event, blur, background)
-        scene = traced_scene(recording, view, blur)
-        first = event.first_after + (event.first_after > event.last_before + 1)
-        setup = set_up(recording, event, first, view, scene, outline)
-        changes = doubtful_links(setup.cells, setup.lit, float(scene.blur.mean()))
-        found = estimate(
-            recording,
-            setup,
-            outline,
-            timing_prior(recording.times, event, first, duration),
-            changes,
+    """Fit a DataArray. `nd.fit_movie` explains the arguments and the result."""
+    snapshots = whole("snapshots", snapshots, minimum=2)
+    blur = None if blur is None else positive("blur", blur)
+    background = None if background is None else number("background", background)
+    recording = recording_of(movie, channel, structure)
+
+    pulse = find_pulse(recording, region, first_frame, duration)
+    view = steady_view(recording, pulse.event, blur, background)
+    if net is not None:
+        scene = given_scene(recording, view, net, blur)
+    elif not view.shows_volume:
+        raise ValueError(
+            f"{recording.name} shows photoactivation, and no tubes before it; name the channel that "
+            f"shows every tube with {option('structure')}, or give {option('net', flag='--network')}"
         )
-        found = found._replace(errors=np.hypot(found.errors[0], found.errors[2]))
-        result = dataset_of(Fit(recording, event, view, scene, outline, setup, found), snapshots)
+    elif (traced := traced_scene(recording, view, blur)) is None:
+        raise ValueError(
+            f"{recording.name} shows no network: no thin bright tubes stand out, so there is no D "
+            f"along tubes to fit. The light was found: {pulse.described(recording)}"
+        )
+    else:
+        scene = traced
+
+    outline = Outline.of(recording, pulse)
+    setup = set_up(recording, pulse, view, scene, outline)
+    doubts = doubtful_links(setup.cells, setup.lit, scene.blur.mean()) if net is None else None
+    found = estimate(recording, setup, outline, pulse.timing, doubts)
+    fitted = Fit(recording, pulse.event, view, scene, outline, setup, found)
+
+    result, messages = dataset_of(fitted, snapshots), warnings_of(fitted)
+    for message in messages:
+        warn(message)
     result.attrs = attributes(
         fit="movie",
-        experiment="frap" if event.sign < 0 else "photoactivation",
+        experiment="frap" if pulse.event.sign < 0 else "photoactivation",
         warnings="\n".join(messages),
         source=recording.metadata.get("source"),
+        channel=channel,
+        structure=structure,
+        network="traced" if net is None else "given",
+        region=None if region is None else repr(region),
     )
     return result

@@ -26,6 +26,7 @@ class Layout(NamedTuple):
     pixels: Floats  # in each patch
     pairs: Ints  # (border, 2): patches that touch
     contact: Floats  # for each border, how much tube lies on it
+    outer: Floats  # for each patch, how much tube lies on its border with no other patch
 
 
 class Noise:
@@ -78,6 +79,7 @@ class Noise:
             (np.sqrt(level * size), alone),
             (level * np.sqrt(size), passing),
             (level * np.sqrt(size), walk),
+            (level * self.layout.outer[:, None], passing + walk / walk.max()),
             (effect * size, slow),
         ]
         sliding = contact * (level[a] + level[b])

@@ -11,7 +11,7 @@ from netdiff.inference.movies.events import Event
 from netdiff.inference.movies.model import Clock
 
 _BINS = 14  # of time after the light, at most
-_REACH = 4.0  # blurs from a tube's centre line, within which its light is collected
+_REACH = 5.0  # blurs from a tube's centre line, within which its light is collected
 
 
 class Patches(NamedTuple):

@@ -10,7 +10,8 @@ from scipy.spatial.distance import cdist
 from netdiff._checks import Floats, Ints
 from netdiff.imaging.tracing import spot_matrix
 from netdiff.inference.movies import model as m
-from netdiff.inference.movies.events import Event
+from netdiff.inference.movies.events import signed_distance
+from netdiff.inference.movies.pulse import Pulse
 from netdiff.inference.movies.model import Clock, Diffusion, Model
 from netdiff.inference.movies.links import Changes, effects_of, weigh
 from netdiff.inference.movies.noise import Layout, Noise
@@ -19,6 +20,9 @@ from netdiff.inference.movies.patches import clock_of, patches_along
 from netdiff.inference.movies.recording import Recording
 from netdiff.inference.movies.regression import Prior, Solution, solve
 from netdiff.inference.movies.scene import Scene, View
+
+
+_LENGTHS = 0.02  # the error of D that comes from a common error of 1% in the traced lengths
 
 
 class Outline(NamedTuple):
@@ -31,14 +35,15 @@ class Outline(NamedTuple):
     stated: bool
 
     @classmethod
-    def of(cls, movie: Recording, distances: Floats, stated: bool) -> "Outline":
+    def of(cls, movie: Recording, pulse: Pulse) -> "Outline":
+        distances = signed_distance(pulse.spot, movie.spacing)
         inside = distances.ravel() < 0
         radius = float(np.sqrt(inside.sum() * movie.spacing.prod() / np.pi))
         steps = np.maximum(np.round(0.42 * radius / movie.spacing), 1).astype(int)
         grid = np.zeros(movie.shape, bool)
         grid[:: steps[0], :: steps[1]] = True
         bumps = movie.points[(grid & (distances < 0.6 * radius)).ravel()]
-        return cls(distances, movie.points[inside].mean(axis=0), radius, bumps, stated)
+        return cls(distances, movie.points[inside].mean(axis=0), radius, bumps, pulse.stated)
 
     def distance(self, movie: Recording, points: Floats) -> Floats:
         """The distance of any points from the outline."""
@@ -75,13 +80,18 @@ class Setup(NamedTuple):
     centre: Floats  # of the spot
     size: float  # of a cell
 
+    @property
+    def shares(self) -> sparse.csr_array:
+        """The share of each patch's light that comes from each cell."""
+        light = self.pool @ self.drawing
+        return sparse.diags_array(1 / light.sum(axis=1)) @ light
+
     def modelled(self, cells: Cells, *, closed: bool = False) -> tuple[Model, Floats]:
         """The model on these cells, and its modes. If `closed`, nothing lies beyond the picture."""
         whole = cells if closed else continued(cells, self.exits, self.centre, self.size)
         extent = float(np.hypot(*np.ptp(self.centres, axis=0))) + 10 * self.size
         rates, modes = find_modes(whole, self.lit, 2 * self.size, extent)
-        modes, shares = modes[: len(cells.volumes)], self.pool @ self.drawing
-        shares = sparse.diags_array(1 / shares.sum(axis=1)) @ shares
+        modes, shares = modes[: len(cells.volumes)], self.shares
         seen = shares @ modes, shares[:, self.lit].toarray()
         diffusion = Diffusion(
             rates, modes[self.lit], whole.volumes[self.lit], *seen, self.functions
@@ -97,14 +107,13 @@ class Estimate(NamedTuple):
     closed: Model  # the same, if no tube went on beyond the picture
     modes: Floats  # (cell, mode)
     solution: Solution
+    best: Floats  # log D and the mobile fraction, averaged over the links that remain in doubt
     errors: Floats  # standard errors of the parameters
 
 
-def set_up(
-    movie: Recording, event: Event, first: int, view: View, scene: Scene, outline: Outline
-) -> Setup:
+def set_up(movie: Recording, pulse: Pulse, view: View, scene: Scene, outline: Outline) -> Setup:
     """Cut the network into cells, and pool the light of every frame."""
-    blur, radius = float(scene.blur.mean()), outline.radius
+    blur, radius, event, first = float(scene.blur.mean()), outline.radius, pulse.event, pulse.first
     size = max(1.5 * blur, radius / 8)
     cells, samples = cut_into_cells(scene.net, scene.areas, size, blur)
     lit = np.flatnonzero(outline.distance(movie, cells.positions) < 1.3 * radius + 3 * blur)
@@ -120,10 +129,13 @@ def set_up(
     drawn = pool @ drawing.sum(axis=1)
     kept = drawn > 0.05 * np.median(drawn[drawn > 0])
     pool, centres, drawn = pool[kept], centres[kept], drawn[kept]
-    shares = pool @ spots
+    shares = pool @ spot_matrix(samples.positions, movie.shape, movie.spacing, 1.5 * scene.blur)
     touching = sparse.triu(shares @ amounts @ shares.T, 1).tocoo()
-    real = touching.data > 0.02 * touching.data.mean()
-    layout = Layout(pool.sum(axis=1), np.transpose(touching.coords)[real], touching.data[real])
+    real = touching.data > 0.003 * touching.data.mean()
+    outer = shares @ (amounts @ (1 - shares.sum(axis=0)))
+    layout = Layout(
+        pool.sum(axis=1), np.transpose(touching.coords)[real], touching.data[real], outer
+    )
 
     frames = (
         view.motion.registered(movie.frames, k, view.background) for k in range(len(movie.times))
@@ -187,10 +199,21 @@ def estimate(
         cells, changes = changes.made(cells, chosen)
         model, modes = setup.modelled(cells)
         solution = solve(model, corrections, data, solution.values, solution.prior, noise, 1)
-    errors = np.sqrt(
-        [solution.covariance.diagonal(), solution.jackknife(sectors(setup)) ** 2, doubt]
+    global LAST
+    LAST = (
+        np.sqrt([solution.covariance[0, 0], solution.jackknife(sectors(setup))[0] ** 2, doubt[0]]),
+        shift[0],
+        len(cells.links) - len(setup.cells.links),
+        solution.p[:2],
     )
-    return Estimate(cells, model, closed, modes, solution, np.vstack([errors, shift]))
+    variances = solution.covariance.diagonal()
+    variances = np.sqrt(variances * np.maximum(variances, solution.jackknife(sectors(setup)) ** 2))
+    variances = variances + doubt
+    variances[m.LOG_D] += _LENGTHS**2
+    values = solution.values + shift
+    if (excess := values[m.MOBILE] - 1) > 0:  # D moves with the mobile fraction, which is at most 1
+        values -= excess * solution.covariance[m.MOBILE] / solution.covariance[m.MOBILE, m.MOBILE]
+    return Estimate(cells, model, closed, modes, solution, values[:2], np.sqrt(variances))
 
 
 def _first_guess(
@@ -206,7 +229,7 @@ def _first_guess(
     mean[m.DEPTH], width[m.DEPTH] = 0.7, 1.0
     mean[m.LEVEL : m.LEVEL + 2], width[level] = (4, -4), 4.0
     if outline.stated:
-        mean[m.LEVEL], width[m.LEVEL] = 0, 1
+        mean[m.LEVEL] = 0
     width[m.LOG_D], width[m.FADING] = 10.0, 0.05
     width[bumps], width[n], width[flicker] = 2.0, 0.5, 0.01
 
@@ -242,23 +265,6 @@ def _scanned(model: Model, data: Floats, start: Floats, radius: float) -> Floats
             p[m.DEPTH] = np.log(-np.log1p(-np.clip(0.87 * scale, 0.05, 0.95)))
         trials.append((np.sum((columns @ best - target) ** 2), p))
     return min(trials, key=lambda trial: trial[0])[1]
-
-
-def timing_prior(
-    times: Floats, event: Event, first: int, duration: float | None
-) -> tuple[Floats, Floats]:
-    """The mean and width of log duration and log lag, from the gap in the time stamps."""
-    last, after = event.last_before, event.first_after
-    interval = float(np.median(np.diff(times[after : after + 6])))
-    gap = times[after] - times[last]
-    paused = gap > 1.25 * interval
-    guess = max(gap - interval, 0.5 * interval) if duration is None else max(duration, 1e-6 * gap)
-    lag = 0.35 * interval + times[first] - times[after]
-    widths = [
-        (0.3 if paused else 1.0) if duration is None else 1e-3,
-        0.8 if first == after else 0.3,
-    ]
-    return np.log([guess, lag]), np.array(widths)
 
 
 def sectors(setup: Setup) -> list[Ints]:

@@ -71,11 +71,12 @@ def dataset_of(fit: Fit, snapshots: int) -> "xr.Dataset":
     movie, p, profile = fit.movie, fit.p, fit.profile()
     inside = profile >= min(0.5, profile.max())
     x, y = movie.points[inside.ravel()].mean(axis=0) + movie.origin
-    D, drift = np.exp(p[m.LOG_D]), fit.view.motion.drift * movie.spacing
+    best = fit.estimate.best
+    D, drift = np.exp(best[m.LOG_D]), fit.view.motion.drift * movie.spacing
     numbers = {
         "D": (D, "um^2 s^-1", "diffusivity along the tubes"),
         "D_error": (D * fit.estimate.errors[m.LOG_D], "um^2 s^-1", "standard error of D"),
-        "mobile_fraction": (np.clip(p[m.MOBILE], 0, 1), "1", "share of the molecules that move"),
+        "mobile_fraction": (np.clip(best[m.MOBILE], 0, 1), "1", "share of the molecules that move"),
         "mobile_fraction_error": (fit.estimate.errors[m.MOBILE], "1", "its standard error"),
         "fading": (-np.expm1(-p[m.FADING]), "1", "acquisition photobleaching in each frame"),
         "first_frame": (fit.event.first_after, "1", "first frame after the light, from 0"),

@@ -1,5 +1,6 @@
 """What the movie shows of the cell: its motion, one sharp picture of it, and its network."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy import ndimage, sparse
 from scipy.optimize import minimize_scalar
 from scipy.sparse.linalg import spsolve
 
-from netdiff._checks import Bools, Floats, Ints, show
+from netdiff._checks import Bools, Floats, Ints, recorded, show
 from netdiff._spelling import option
 from netdiff.analytic.meshes import even_points
 from netdiff.imaging.registration import Motion, Pixels, align, pixel_noise, register, smoothed
@@ -43,6 +44,7 @@ class Scene(NamedTuple):
     blur: Floats  # (y, x)
     exits: Ints  # the nodes at which tubes leave the picture
     sheets: Bools  # by pixel
+    doubts: list[str]  # warnings about the tracing
 
 
 def steady_view(
@@ -51,7 +53,7 @@ def steady_view(
     """Register the frames, and average those that agree well with the reference frame."""
     frames, last = movie.structure, event.last_before
     after, before = list(range(event.first_after, len(frames))), list(range(last, -1, -1))
-    shows_volume = frames is not movie.frames or shows_tubes(frames[max(last - 9, 0) : last + 1])
+    shows_volume = event.sign < 0 or shows_tubes(frames[max(last - 9, 0) : last + 1])
     runs = [before, [last, *after]] if shows_volume else [after]
     early = frames[runs[0][:4]].mean(axis=0)
     if blur is None:
@@ -97,16 +99,29 @@ def shows_tubes(frames: Pixels) -> bool:
     return bool(detail.var() > 3 * pixel_noise(mean) / (4 * np.pi * 1.5**2))
 
 
-def traced_scene(movie: Recording, view: View, blur: float | None) -> Scene:
-    """Trace the registered picture."""
-    tracing = trace_picture(view.picture, movie.spacing, movie.name, blur=blur, progress=False)
-    net = tracing.net
-    exits = np.flatnonzero(np.asarray(net.labels) == "border")
-    return Scene(net, tracing.weights, tracing.brightness, tracing.blur, exits, tracing.sheet_mask)
+def traced_scene(movie: Recording, view: View, blur: float | None) -> Scene | None:
+    """Trace the registered picture. None if it shows no tubes."""
+    try:
+        with warnings.catch_warnings(action="ignore"), recorded() as doubts:
+            found = trace_picture(
+                view.picture, movie.spacing, movie.name, blur=blur, progress=False
+            )
+    except ValueError as error:
+        if "shows no tubes" in str(error):
+            return None
+        raise
+    # Sheets and saturation are checked later, and only where they matter to the fit.
+    doubts = [text for text in doubts if text.startswith(f"{movie.name} is noisy")]
+    exits = np.flatnonzero(np.asarray(found.net.labels) == "border")
+    return Scene(
+        found.net, found.weights, found.brightness, found.blur, exits, found.sheet_mask, doubts
+    )
 
 
 def given_scene(movie: Recording, view: View, net: Network, blur: float | None) -> Scene:
     """Lay the user's network on the picture, and measure its blur and each tube's brightness."""
+    if not isinstance(net, Network) or net.positions is None or net.volumes is not None:
+        raise ValueError(f"net must be a Network with positions and no reservoirs, got {show(net)}")
     grid, picture = view.motion.grid, view.picture
     width = blur or grid.blur * float(movie.spacing.mean())
     edges, fractions = even_points(np.ceil(net.lengths / width).astype(np.int64))
@@ -147,7 +162,6 @@ def given_scene(movie: Recording, view: View, net: Network, blur: float | None) 
         )
     areas = brightness if net.radii is None and view.shows_volume else net._areas
     paths = Paths(points, offsets_of(counts), fractions)
-    assert net.positions is not None
     nodes = net.positions[:, :2] - movie.origin
     nodes[net._ends] = points[paths.end_rows]
     laid = Network(net._ends, net.lengths, positions=nodes, paths=paths)
@@ -155,5 +169,6 @@ def given_scene(movie: Recording, view: View, net: Network, blur: float | None) 
     margin = np.minimum(at, size - 1 - at).min(axis=1) * movie.spacing.mean()
     exits = np.flatnonzero((laid.degrees == 1) & (np.abs(margin) < 3 * width))
     brightness = brightness if view.shows_volume else areas
-    sheets = np.zeros(movie.shape, bool)
-    return Scene(laid, areas / np.median(areas), brightness, np.full(2, width), exits, sheets)
+    traced = traced_scene(movie, view, blur) if view.shows_volume else None
+    sheets = np.zeros(movie.shape, bool) if traced is None else traced.sheets
+    return Scene(laid, areas / np.median(areas), brightness, np.full(2, width), exits, sheets, [])

@@ -1,0 +1,174 @@
+"""Reasons not to trust a fit. Each check returns a warning, or None."""
+
+import numpy as np
+from scipy import fft
+
+from netdiff._checks import Floats
+from netdiff.inference.movies import model as m
+from netdiff.inference.movies.problem import sectors
+from netdiff.inference.movies.report import Fit
+
+STATS = {}
+
+
+def warnings_of(fit: Fit) -> list[str]:
+    """Every warning that the fit deserves."""
+    checks = (_sheet, _saturation, _focus, _motion, _pace, _residuals, _precision)
+    found = [f"{fit.movie.name}: {message}" for check in checks if (message := check(fit))]
+    return fit.scene.doubts + found
+
+
+def _near(fit: Fit) -> Floats:
+    """The pixels that decide the fit."""
+    return fit.outline.distances < 1.5 * fit.outline.radius
+
+
+def _sheet(fit: Fit) -> str | None:
+    light = fit.view.picture.clip(0) * _near(fit)
+    STATS["sheet"] = share = light[fit.scene.sheets].sum() / light.sum()
+    if share < 0.05:
+        return None
+    return (
+        f"{share:.0%} of the light in and near the spot comes from a sheet, or from tubes too dense "
+        "to resolve. They are fitted as tubes, so D may be off by more than its error; bleach where "
+        "single tubes can be seen"
+    )
+
+
+def _saturation(fit: Fit) -> str | None:
+    frames, near = fit.movie.frames, _near(fit)
+    used = np.flatnonzero(fit.setup.clock.bins.any(axis=0))
+    top = max(frames[k].max() for k in used)
+    counts = np.array([np.count_nonzero(frames[k][near] == top) for k in used])
+    worst = used[counts.argmax()]
+    light = (frames[worst][near] - fit.view.background).sum()
+    if counts.sum() < 10 or (share := counts.max() * (top - fit.view.background) / light) < 0.02:
+        return None
+    return (
+        f"the camera is saturated at {top:g}, in pixels that hold {min(share, 1):.0%} of the light "
+        f"near the spot in frame {worst}. Their true brightness is unknown, so D and the mobile "
+        "fraction may be wrong; record with less light or gain"
+    )
+
+
+def _focus(fit: Fit) -> str | None:
+    """Compare the width of the tubes through the movie, from the spectrum of the raw frames.
+
+    Lines of width w have the power exp(-k^2 w^2) / k. Weighted by k^4 exp(-k^2 s^2), its sum goes
+    as (w^2 + s^2)^(-5/2), so two values of s give w.
+    """
+    movie, blur = fit.movie, fit.view.motion.grid.blur
+    (ny, nx), used = movie.shape, np.flatnonzero(fit.setup.clock.bins.any(axis=0))
+    if not fit.view.shows_volume:
+        used = used[used >= fit.event.first_after]
+    k2 = (2 * np.pi) ** 2 * np.add.outer(fft.fftfreq(ny) ** 2, fft.rfftfreq(nx) ** 2)
+    window = np.sqrt(np.outer(np.hanning(ny), np.hanning(nx)))
+    parts, widths = np.array_split(used, min(len(used) // 3, 12)), []
+    for part in parts:
+        frames = movie.structure[part[:: len(part) // 8 + 1]].astype(np.float32)
+        frames -= frames.mean(axis=(1, 2), keepdims=True)
+        power = (np.abs(fft.rfft2(frames * window)) ** 2).mean(axis=0)
+        power -= power[k2 > 12].mean()  # the noise
+        fine, coarse = ((power * k2**2 * np.exp(-k2 * (s * blur) ** 2)).sum() for s in (1.2, 2.4))
+        ratio = np.clip(abs(fine / coarse) ** 0.4, 1.01, 3.9)
+        widths.append(np.sqrt((2.4**2 - 1.2**2 * ratio) / (ratio - 1)))
+    STATS["focus"] = change = max(widths) / min(widths)
+    if change < 1.35:
+        return None
+    return (
+        f"the focus is lost: tubes are {change:.1f} times as wide near frame "
+        f"{parts[np.argmax(widths)].mean():.0f} as near frame {parts[np.argmin(widths)].mean():.0f}, "
+        "so D may be wrong; leave out the blurred frames if they come last"
+    )
+
+
+def _motion(fit: Fit) -> str | None:
+    motion, first = fit.view.motion, fit.event.first_after
+    frames = np.arange(first, min(first + 30, len(fit.movie.times) - 1))
+    step = np.median([motion.wander(k, k + 1) for k in frames]) / motion.grid.blur
+    left = np.median(motion.mismatch[frames])
+    STATS["step"], STATS["left"] = step, left
+    if step < 0.9 and left < 0.3:
+        return None
+    return (
+        "the tubes move too fast to follow: from one frame to the next they shift by about "
+        f"{step:.1f} times the blur, and {min(left, 1):.0%} of the contrast cannot be matched. "
+        "Motion then looks like recovery, so D may be wrong; record faster"
+    )
+
+
+def _pace(fit: Fit) -> str | None:
+    clock, half = fit.setup.clock, fit.half_time()
+    ages = clock.ages(fit.p)[clock.times >= 0]
+    early, late = fit.recovery(ages[[1, -1]])
+    STATS["early"], STATS["late"] = early, late
+    if early > 0.6:
+        return (
+            f"the recovery is too fast for the frames: {early:.0%} of it is over by the second "
+            "frame that is fitted, so D may be wrong; record faster, or bleach a larger spot"
+        )
+    if late < 0.5 or fit.p[m.MOBILE] < max(0.15, 3 * fit.estimate.errors[m.MOBILE]):
+        return (
+            f"the recovery is too slow for the movie, or few molecules move: it lasts {ages[-1]:.3g} "
+            f"s, and the half-time is about {half:.2g} s. Slow molecules cannot be told from immobile "
+            "ones, so D and the mobile fraction may be wrong; record for longer, or bleach a smaller spot"
+        )
+    return None
+
+
+def _residuals(fit: Fit) -> str | None:
+    """Test whether the fit would gain from the first-order effects of binding or of flow."""
+    solution, found = fit.estimate.solution, []
+    for cause, effects in (("binding", _binding(fit)), ("flow", _flow(fit))):
+        effects = np.column_stack([effect.ravel() for effect in effects])
+        shifts, matrix, vector = solution.absorbed(effects)
+        sizes = np.linalg.lstsq(matrix, vector)[0]
+        robust = solution.jackknife(sectors(fit.setup), effects)[-len(sizes) :] ** 2
+        inflation = max(np.mean(robust / np.linalg.pinv(matrix).diagonal()), 1)
+        STATS[cause] = (sizes @ vector, inflation, (shifts @ sizes)[0])
+        if sizes @ vector > 20 * inflation:
+            found.append(cause)
+    model, p = fit.estimate.model, fit.p
+    inside = fit.outline.distance(fit.movie, fit.setup.centres) < fit.outline.radius
+    effect = (model.light(p) - model.unlit(p))[inside]
+    residuals = solution.residuals.reshape(len(inside), -1)[inside]
+    STATS["misfit"] = np.sqrt(np.sum(residuals**2) / np.sum(effect**2))
+    if not found:
+        return None
+    return (
+        f"the residuals have a pattern that diffusion does not explain, as from {' or '.join(found)}. "
+        "D is then only an effective value, which depends on the spot and on the length of the movie"
+    )
+
+
+def _binding(fit: Fit) -> list[Floats]:
+    """Molecules that stay where the light met them for a while, and a D that changes with time."""
+    model, p = fit.estimate.model, fit.p
+    (mobile, immobile), ages = model.parts(p), model.clock.ages(p)
+    faster = p.copy()
+    faster[m.LOG_D] += 0.01
+    held = [(immobile - mobile) * np.exp(-ages * rate / ages.max()) for rate in (1.5, 8)]
+    slowing = (model.parts(faster)[0] - mobile) / 0.01 * np.log(ages)
+    return [model.shown(p, effect) for effect in (*held, slowing)]
+
+
+def _flow(fit: Fit) -> list[Floats]:
+    """A slow uniform flow weighs each path by its displacement (Girsanov's theorem)."""
+    model, p, setup = fit.estimate.model, fit.p, fit.setup
+    modes, volumes = fit.estimate.modes, setup.cells.volumes
+    amplitudes, decays = model.diffusion.after_light(p)[0], model.decays(p).T
+    effects = []
+    for place in ((setup.cells.positions - setup.centre) / fit.outline.radius).T[:, :, None]:
+        ends = setup.shares @ (place * (modes @ (amplitudes * decays)))
+        starts = modes.T @ (volumes[:, None] * place * (modes @ amplitudes))
+        effects.append(model.shown(p, ends - model.diffusion.seen @ (starts * decays)))
+    return effects
+
+
+def _precision(fit: Fit) -> str | None:
+    if (error := fit.estimate.errors[m.LOG_D]) < 0.25:
+        return None
+    return (
+        f"D is known only to within a factor of {np.exp(min(2 * error, 7)):.2g}, since noise and "
+        "motion are large beside the light's effect; bleach more deeply, or a larger spot"
+    )

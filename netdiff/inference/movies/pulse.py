@@ -1,0 +1,133 @@
+"""Reconcile what the user or the file states about the light with what the frames show."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netdiff._checks import Bools, Floats, positive, whole
+from netdiff._spelling import option
+from netdiff.inference.movies.events import Event, find_event, find_spot
+from netdiff.inference.movies.recording import FEWEST_AFTER, Recording
+from netdiff.network.regions import Polygon, Region, require_region
+
+
+class Pulse(NamedTuple):
+    """When and where the light fell."""
+
+    event: Event
+    first: int  # the first frame that is fitted
+    timing: tuple[Floats, Floats]  # the mean and width of the prior of log duration and log lag
+    spot: Bools
+    stated: bool  # whether the spot was stated, and not found
+
+    def described(self, movie: Recording) -> str:
+        x, y = movie.points[self.spot.ravel()].mean(axis=0) + movie.origin
+        radius = np.sqrt(self.spot.sum() * movie.spacing.prod() / np.pi)
+        return (
+            f"frame {self.event.first_after} (from 0) is the first after the light, and the spot is "
+            f"at x = {x:.2f}, y = {y:.2f} um, with a radius of {radius:.2f} um"
+        )
+
+
+def find_pulse(movie: Recording, region: Any, first_frame: Any, duration: Any) -> Pulse:
+    """An argument comes before the file's record, and that comes before what is found."""
+    times, record = movie.times, movie.metadata
+    starts, ends = (np.atleast_1d(record.get(f"bleach_{end}", [])) for end in ("start", "end"))
+    within = (ends > times[0]) & (ends <= times[-1])
+    if within.sum() == 1 and starts.size == ends.size:
+        start, end = starts[within].item(), ends[within].item()
+        first_frame = np.searchsorted(times, end) if first_frame is None else first_frame
+        duration = end - start if duration is None else duration
+    first_frame = None if first_frame is None else whole("first_frame", first_frame)
+    duration = None if duration is None else positive("duration", duration, zero=True)
+
+    event = _checked(movie, find_event(movie.frames, first_frame), first_frame)
+    # If frames were taken during the light, the last of them may have been missed.
+    first = event.first_after + (event.first_after > event.last_before + 1)
+    if first_frame is not None:
+        first = first_frame
+    if duration is not None:
+        lit = np.searchsorted(times, times[first] - duration * (1 - 1e-6))
+        if lit == 0:
+            raise ValueError(
+                f"{option('duration', duration)} is longer than the {times[first] - times[0]:.4g} s "
+                f"from the start of {movie.name} to the first frame after the light; it is in seconds"
+            )
+    if len(times) - first < FEWEST_AFTER:
+        raise ValueError(
+            f"{movie.name} has {max(len(times) - first, 0)} frames after the light, and needs "
+            f"at least {FEWEST_AFTER}"
+        )
+    spot = find_spot(movie.frames, movie.structure, event)
+    stated = _stated_spot(movie, region, spot)
+    timing = _timing(times, event, first, duration)
+    if first_frame is not None:
+        event = event._replace(first_after=first_frame)
+    return Pulse(event, first, timing, spot if stated is None else stated, stated is not None)
+
+
+def _checked(movie: Recording, event: Event | None, first_frame: int | None) -> Event:
+    if event is None:
+        raise ValueError(
+            f"{movie.name} shows no bleach and no photoactivation: no place changes suddenly by "
+            "clearly more than noise and motion change it. The movie must begin before the light. "
+            f"Check {option('channel')}; for a faint bleach, state {option('first_frame')}"
+        )
+    if event.again is not None:
+        first, second = sorted((event.first_after, event.again))
+        raise ValueError(
+            f"{movie.name} shows two bleaches or pulses of light, before frames {first} and "
+            f"{second} (from 0); only one can be fitted, so cut the movie before frame {second}"
+        )
+    if first_frame is not None and not event.last_before < first_frame <= event.first_after + 3:
+        raise ValueError(
+            f"frame {first_frame} is stated to be the first after the light, but {movie.name} "
+            f"changes suddenly before frame {event.first_after}; correct {option('first_frame')}, "
+            "which counts from 0"
+        )
+    return event
+
+
+def _stated_spot(movie: Recording, region: Region | None, found: Bools) -> Bools | None:
+    """The pixels of the user's region, or else of the file's if the frames agree with that."""
+    points = movie.points + movie.origin
+    if region is not None:
+        require_region("region", region)._require_axes(2)
+        spot = region._contains(points).reshape(movie.shape)
+    elif "bleach_x" in movie.metadata:
+        corners = np.column_stack([movie.metadata["bleach_x"], movie.metadata["bleach_y"]])
+        shapes = np.split(corners, np.flatnonzero(np.isnan(corners[:, 0])))
+        inside = [Polygon([shape[~np.isnan(shape[:, 0])]])._contains(points) for shape in shapes]
+        spot = np.any(inside, axis=0).reshape(movie.shape)
+    else:
+        return None
+    if (spot & found).sum() > max(0.4 * spot.sum(), 0.15 * found.sum()):
+        return spot
+    if region is None:
+        return None
+    x, y = points[found.ravel()].mean(axis=0)
+    raise ValueError(
+        f"{region!r} is not where the light fell in {movie.name}, which is about "
+        f"{found.sum() * movie.spacing.prod():.3g} um^2 around x = {x:.2f}, y = {y:.2f} um; give the "
+        f"region in um, or leave out {option('region', flag='--disc or --roi')}"
+    )
+
+
+def _timing(
+    times: Floats, event: Event, first: int, duration: float | None
+) -> tuple[Floats, Floats]:
+    """A gap in the time stamps tells roughly how long the light was on.
+
+    Without a gap, the stamps may be nominal ones that hide a pause of any length.
+    """
+    after = min(event.first_after, first)
+    interval = float(np.median(np.diff(times[after : after + 6])))
+    gap = times[after] - times[event.last_before]
+    lag = 0.35 * interval
+    if duration is None:
+        duration, width = max(gap - interval, 0.5 * interval), 0.3 if gap > 1.25 * interval else 1.0
+    else:
+        duration, width = max(duration, 1e-6 * gap), 1e-3
+        lag = max(lag, (gap - duration - interval) / 2)
+    lag += times[first] - times[after]
+    return np.log([duration, lag]), np.array([width, 0.8 if first == after else 0.4])
