@@ -1,4 +1,4 @@
-"""Simulated pictures of known networks, and the scores of a tracing. Nothing here uses the tracer."""
+"""Simulated pictures of known networks, and the scores of a tracing."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ import netdiff as nd
 
 
 def along(net: nd.Network, step: float) -> tuple[Any, Any, Any]:
-    """Points about `step` apart on the network, their edges, and the length that each stands for."""
+    """Points about `step` apart on the network, their edges, and the length of each."""
     counts = np.ceil(net.lengths / step).astype(int)
     edges = np.repeat(np.arange(net.n_edges), counts)
     fractions = np.concatenate([(np.arange(n) + 0.5) / n for n in counts])
@@ -62,7 +62,7 @@ def f1_score(found: Any, true: Any, within: float) -> float:
 
 
 def search_ratios(found: nd.Network, true: nd.Network, radius: float = 1.0) -> Any:
-    """Traced over true mean time to find a disc from a uniform start, for discs all over the network."""
+    """Traced over true mean time to find a disc, for twelve discs all over the network."""
     assert true.positions is not None
     ratios = []
     for centre in true.positions[np.linspace(0, true.n_nodes - 1, 12).astype(int)]:

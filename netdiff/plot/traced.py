@@ -46,10 +46,8 @@ def tracing(result: "Tracing", *, figure: Figure | None = None, labels: bool = F
     if labels:
         for node, position in zip(net.node_ids, net.positions, strict=True):
             top.annotate(str(node), position[:2], color="white", fontsize=5)
-    figure.suptitle(
-        f"{net.total_length:.4g} {net.units or ''} of tube, {net.n_loops} loops, "
-        f"{net.n_components} connected {'piece' if net.n_components == 1 else 'pieces'}"
-    )
+    length = f"{net.total_length:.4g} {net.units or ''}".strip()
+    figure.suptitle(f"total length {length}, loops {net.n_loops}, components {net.n_components}")
     handles = top.get_legend_handles_labels()
     figure.legend(*handles, loc="outside lower center", ncols=4, facecolor="0.25", labelcolor="w")
     return figure
@@ -69,7 +67,7 @@ def _view(ax: Axes, result: "Tracing", across: int, down: int) -> Axes:
     extent = (-dx / 2, (columns - 0.5) * dx, (rows - 0.5) * dy, -dy / 2)
     norm = PowerNorm(0.7, *np.quantile(picture.astype(float), [0.005, 0.999]), clip=True)
     ax.imshow(picture, cmap="gray", norm=norm, extent=extent, interpolation="nearest")
-    width = float(np.clip(70 * result.blur[-1] / max(extent[1:3]), 0.3, 1.2))
+    width = float(np.clip(110 * result.blur[-1] / max(extent[1:3]), 0.3, 1.2))
     lines = [path[:, shown] for path in net.paths]
     ax.add_collection(LineCollection(lines, colors=TUBE, linewidths=1.5 * width, label="tubes"))
     if result.sheets:

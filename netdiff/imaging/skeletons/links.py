@@ -52,8 +52,8 @@ def _without_shortcuts(n_pixels: int, links: Ints) -> Ints:
 def merge_junctions(points: Floats, links: Ints) -> tuple[Floats, Ints, Ints]:
     """Make each small clump of touching junction pixels one point at its centre.
 
-    Returns the new points and links, and the index of one old point for each new one. A clump is not
-    merged if it encloses a hole or is long enough to be a stretch of tube.
+    Returns the new points and links, and the index of one old point for each new one. A clump is
+    not merged if it encloses a hole or is long enough to be a stretch of tube.
     """
     n = len(points)
     inner = (np.bincount(links.ravel(), minlength=n) > 2)[links].all(axis=1)

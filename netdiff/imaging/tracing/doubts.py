@@ -34,15 +34,19 @@ def find_sheets(lines: Polylines, scene: Scene) -> tuple[Bools, float]:
     def window(side: float) -> tuple[int, ...]:
         return (1, *(2 * np.round((side / cell) / 2).astype(int) + 1))
 
-    peak = np.median(lines.brightness) * scene.blur / np.prod(scene.sigmas)
+    peak = np.quantile(lines.brightness, 0.7) * scene.blur / np.prod(scene.sigmas)
     peak /= np.sqrt(2 * np.pi) ** (scene.grey.ndim - 1)
     soft = ndimage.gaussian_filter(planes, (0, *scene.sigmas[-2:] / 2))
     floor = ndimage.grey_opening(soft[:, :: stride[0], :: stride[1]] / peak, window(WIDE))
-    rims = floor - _lower_envelope(floor, STEEP * cell) > 0.75 * BRIGHT
+    rise = floor - _lower_envelope(floor, STEEP * cell)
+    rims, sure = (
+        rise > 0.75 * BRIGHT,
+        ndimage.maximum_filter(rise, window(2 * WIDE)) > 1.05 * BRIGHT,
+    )
     base = ndimage.minimum_filter(floor, window(5 * WIDE))
     sheets = np.zeros(floor.shape, dtype=bool)
     for k in np.flatnonzero(rims.any(axis=(1, 2))):
-        sheets[k] = _within_rims(rims[k], floor[k], base[k], cell)
+        sheets[k] = _within_rims(rims[k], sure[k], floor[k], base[k], cell)
     mask = sheets.repeat(stride[0], 1).repeat(stride[1], 2)
     mask = mask[:, : planes.shape[1], : planes.shape[2]].reshape(scene.grey.shape)
     if not mask.any():
@@ -55,14 +59,14 @@ def find_sheets(lines: Polylines, scene: Scene) -> tuple[Bools, float]:
     return mask, float(inside / (inside + outside))
 
 
-def _within_rims(rims: Bools, floor: Grey, base: Grey, cell: Floats) -> Bools:
-    """What stands above the base of the nearest rim, if it is near that or is enclosed by rims."""
+def _within_rims(rims: Bools, sure: Bools, floor: Grey, base: Grey, cell: Floats) -> Bools:
+    """What stands above the base of the nearest rim, if it is `sure` or is enclosed by rims."""
     distance, nearest = ndimage.distance_transform_edt(~rims, cell, return_indices=True)
     raised, near = floor - base[tuple(nearest)] > BRIGHT, distance < WIDE
     parts, count = ndimage.label(raised)
     outline = raised & ~ndimage.binary_erosion(raised, border_value=1)
     enclosed = np.bincount(parts[outline], near[outline] - 0.5, count + 1) > 0
-    parts = ndimage.label(raised & (near | enclosed[parts]))[0]
+    parts = ndimage.label(raised & (sure | enclosed[parts]))[0]
     return (parts > 0) & (np.bincount(parts.ravel()) * cell.prod() > AREA)[parts]
 
 
@@ -81,9 +85,9 @@ def doubtful_places(lines: Polylines, scene: Scene, sheets: Bools) -> Floats:
     share = np.bincount(edge, lines.brightness) / np.bincount(edge, scene.usual(lines))
     faint = np.flatnonzero(share < FAINT)
     middles = paths.locate(faint, np.full(len(faint), 0.5))
-    places = np.vstack(
-        [middles, facing_gaps(lines, scene, 3.0)[0].middles, unexplained_spots(scene, 6.0)]
-    )
+    spots = unexplained_spots(scene, 6.0, scene.first_weight)
+    bright = scene.shortfall(spots) > 0.6 * np.median(lines.brightness)
+    places = np.vstack([middles, facing_gaps(lines, scene, 3.0)[0].middles, spots[bright]])
     return places[~scene.pixel_values(sheets, places)]
 
 
@@ -91,8 +95,8 @@ def looks_like_tubes(lines: Polylines, scene: Scene, sensitivity: float) -> bool
     """Whether the lines explain enough of the picture's detail.
 
     Lines can be laid along the ridges of any texture. But smooth noise, and the rim of a flat
-    sample, are as much dark as bright, and blobs or dirt give only short lines. Lines of those kinds
-    must explain nearly all of the detail.
+    sample, are as much dark as bright, and blobs or dirt give only short lines. Lines of those
+    kinds must explain nearly all of the detail.
     """
 
     def detail(picture: Grey) -> Grey:
@@ -111,5 +115,5 @@ def looks_like_tubes(lines: Polylines, scene: Scene, sensitivity: float) -> bool
         allowed = 0.1
     else:
         allowed = 0.3 if longest < 30 else 0.8
-    has_room = max(seen.shape[-2:]) > 16 * scene.sigmas[-1]
+    has_room = np.max(seen.shape / scene.sigmas) > 16
     return bool(has_room and unexplained < allowed * sensitivity)

@@ -24,8 +24,8 @@ BEND = 0.3  # the usual second difference of three points in a row
 KINK = 1.5  # a larger one is a true corner, and its penalty grows more slowly
 FLICKER = 0.06  # the usual relative change of brightness from one link to the next
 SPREAD = 0.4  # the usual relative difference between a tube's brightness and its neighbours'
-MISFIT = 0.15  # of the tubes' contrast: the model is never trusted more closely than this
-DISTRUST = 25.0  # how fast the weights fall with residuals beyond the noise
+MISFIT = 0.18  # of the tubes' contrast: the model is never trusted more closely than this
+DISTRUST = 20.0  # how fast the weights fall with residuals beyond the noise
 
 
 class Scene:
@@ -45,7 +45,8 @@ class Scene:
         self._noise = smoothed(exposure.variance, sigmas)
         contrast = typical(smoothed(self.residual, sigmas / 2).clip(0), 8 * sigmas)
         self._misfit = float(MISFIT**2 * sigmas.prod()) * contrast**2
-        self.weight: Grey = 1 / (self._noise + self._misfit)
+        self.first_weight: Grey = 1 / (self._noise + self._misfit)
+        self.weight = self.first_weight
 
     @property
     def widths(self) -> Floats:
@@ -184,7 +185,7 @@ class Scene:
         return lines
 
     def _levelled(self, model: Grey) -> Grey:
-        """The picture less a new background. A saturated pixel is at least as bright as it shows."""
+        """The picture less a new background. A saturated pixel may be brighter than it shows."""
         if (full := self.exposure.saturated).any():
             expected = model[full] + self.background[full]
             self.grey[full] = np.maximum(self.exposure.grey[full], expected)

@@ -14,6 +14,7 @@ from netdiff.imaging.skeletons.spurs import side_branches
 from netdiff.imaging.tracing.fitting import NEARBY, Scene
 from netdiff.imaging.tracing.polylines import Polylines
 from netdiff.imaging.tracing.smoothing import local_mean, smoothed
+from netdiff.imaging.tracing.spots import Grey
 from netdiff.network.topology import components
 
 SPUR = 1.2  # a shorter dead end cannot be told from a bright spot on its tube
@@ -22,24 +23,23 @@ KNOT = 0.4  # junctions that are closer than this are merged
 EYE = 6.0  # a shorter loop has no dark centre
 REACH = 4.0  # the longest link that is added
 DIM = 0.25  # of the brightness nearby: a fainter dead end is taken for haze
-EVIDENCE = 4.0  # standard deviations by which the light of a dead end must exceed zero
+EVIDENCE = 3.2  # standard deviations by which the light of a dead end must exceed zero
 SPROUT = 3.5  # standard deviations of unexplained light, at which a branch is tried
 DIP = 0.42  # a gap is tried where this share of the expected brightness is missing
 TRIAL = 24  # steps of the fit in which a false gap closes again
 
 
-def tidied(lines: Polylines, blur: float) -> Polylines:
-    """Without spurs, specks, knots and loops that are too small to be seen."""
+def tidied(lines: Polylines, widths: Floats) -> Polylines:
+    """Without spurs, specks, knots and loops that are too small to be seen through the blur."""
     while len(lines.links):
-        chains, paths, edge = lines.edges()
-        lengths, degrees = paths.arc_lengths() / blur, lines.degrees[chains.ends]
+        chains, paths, edge = lines._replace(points=lines.points / widths).edges()
+        lengths, degrees = paths.arc_lengths(), lines.degrees[chains.ends]
         piece = components(len(lines.points), chains.ends)[chains.ends[:, 0]]
         unwanted = side_branches(chains.ends, lengths, lengths < SPUR)
         unwanted |= np.bincount(piece, lengths)[piece] < SPECK
         unwanted |= (chains.ends[:, 0] == chains.ends[:, 1]) & (lengths < EYE)
-        unwanted |= _doubles(
-            chains.ends, lengths, paths.locate(np.arange(len(lengths)), 0.5 + 0 * lengths) / blur
-        )
+        middles = paths.locate(np.arange(len(lengths)), np.full(len(lengths), 0.5))
+        unwanted |= _doubles(chains.ends, lengths, middles)
         knots = (lengths < KNOT) & (degrees > 2).all(axis=1)
         if unwanted.any():
             lines = lines.only(~unwanted[edge])
@@ -73,16 +73,17 @@ def pruned(lines: Polylines, scene: Scene, sensitivity: float) -> Polylines:
     evidence = np.bincount(edge, information * light)
     evidence /= np.sqrt(np.bincount(edge, information) * sensitivity + 1e-12)
     loose = (lines.degrees[chains.ends] == 1).sum(axis=1)
+    size = np.bincount(edge, np.linalg.norm(lines.steps / scene.widths, axis=1))
+    evidence *= np.where(loose == 1, 1 - 1 / size.clip(1), 1)  # its root is hidden in its tube
     false = share < DIM * np.array([0.25, 1, 1])[loose]
-    false |= (evidence < EVIDENCE * np.array([0.4, 1, 2])[loose]) & ((loose > 0) | (share < 0.5))
-    size = np.bincount(edge, lengths) / scene.blur
+    false |= (evidence < EVIDENCE * np.array([0.5, 1, 2.5])[loose]) & ((loose > 0) | (share < 0.5))
     least = np.bincount(edge, narrowest_gap(lines, scene)) / np.bincount(edge)
     false |= side_branches(chains.ends, size, size < np.minimum(least, 2 * SPUR))
-    return tidied(lines.only(~false[edge] & (light > 0.25 * DIM * usual)), scene.blur)
+    return tidied(lines.only(~false[edge] & (light > 0.25 * DIM * usual)), scene.widths)
 
 
 def run_out(lines: Polylines, scene: Scene) -> Polylines:
-    """Extend the dead ends near a side of the picture out of it, for light that comes from there."""
+    """Extend the dead ends near a side of the picture out of it, to explain light from there."""
     tips, headings, link = lines.dead_ends()
     ahead = lines.points[tips] + 3 * scene.blur * headings
     leaving = (scene.depth(ahead) < 0) & (scene.depth(lines.points[tips]) > -scene.blur)
@@ -159,20 +160,24 @@ def opened(lines: Polylines, scene: Scene) -> Polylines:
     np.maximum.at(at_point, trial.links, trial.brightness[:, None])
     sides = at_point[lines.links[cuts]]
     share = sides.min(axis=1) / np.maximum(sides.max(axis=1), expected[cuts])
-    kept[cuts] = gaps * share**0.3 < least[cuts]
+    gaps *= share**0.3
+    kept[cuts] = gaps < least[cuts]
+    # A false cut that splits the network does the most harm.
+    first, second = components(len(lines.points), lines.links[kept])[lines.links[cuts].T]
+    kept[cuts] |= (first != second) & (gaps < 1.6 * least[cuts])
     return lines.only(kept)
 
 
-def unexplained_spots(scene: Scene, deviations: float) -> Floats:
+def unexplained_spots(scene: Scene, deviations: float, weight: Grey) -> Floats:
     """The peaks of the residual that are so many standard deviations high."""
-    score = smoothed(scene.residual, scene.sigmas) * np.sqrt(scene.weight * scene.spot_area)
+    score = smoothed(scene.residual, scene.sigmas) * np.sqrt(weight * scene.spot_area)
     pixels = np.argwhere(score > deviations)
     return pixels[_best_within(3.0, pixels / scene.sigmas, score[tuple(pixels.T)])] * scene.spacing
 
 
 def sprouted(lines: Polylines, scene: Scene, sensitivity: float) -> Polylines:
     """Add a branch towards each patch of unexplained light near a tube. The fit makes it grow."""
-    tips = unexplained_spots(scene, SPROUT / np.sqrt(sensitivity))
+    tips = unexplained_spots(scene, SPROUT / np.sqrt(sensitivity), scene.weight)
     distance, root = KDTree(lines.points / scene.widths).query(tips / scene.widths)
     usual = np.zeros(len(lines.points))
     usual[lines.links] = scene.usual(lines)[:, None]

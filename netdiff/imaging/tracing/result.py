@@ -24,7 +24,7 @@ class Tracing(NamedTuple):
     net : Network
         Nodes where a tube leaves the picture are labelled "border", and those in a sheet "sheet".
     brightness : (n_edges,)
-        The light of each edge per unit length: grey levels above the background, summed over pixels.
+        The light of each edge per unit length: the sum of grey levels above the background.
     weights : (n_edges,)
         Relative cross-sections, with a median of 1: the brightness, corrected for uneven light.
     blur : one per axis of the picture

@@ -24,26 +24,20 @@ FAINT = 0.12  # of the strength of the ridges nearby
 
 
 def estimate_blur(picture: NDArray[Any]) -> float:
-    """The sigma in pixels of the tubes in a plane, to about 20%, or up to 40% high if it is noisy."""
+    """The sigma in pixels of the tubes in a plane, to about 20%; up to 40% high if it is noisy."""
     return float(guess_blur(calibrated(picture), np.ones(2))[-1])
 
 
 def guess_blur(exposure: Exposure, spacing: Floats) -> Floats:
     """The sigma of the tubes' profile along each axis, in pixels, to about 20%."""
-    grey = exposure.grey
-    lateral = _width(
-        grey,
-        smoothed(exposure.variance, np.ones(grey.ndim)),
-        spacing[-1] / spacing * (np.arange(grey.ndim) >= grey.ndim - 2),
-    )
-    sigmas = np.maximum(lateral * spacing[-1] / spacing, NARROWEST)
+    grey, round_spot = exposure.grey, spacing[-1] / spacing
+    in_plane = round_spot * [0, 1, 1][-grey.ndim :]
+    lateral = _width(grey, smoothed(exposure.variance, np.ones(grey.ndim)), in_plane)
+    sigmas = lateral * round_spot
     if grey.ndim == 3:
-        across = np.array([0, *sigmas[1:]])
-        fine = smoothed(grey, across)
-        sigmas[0] = max(
-            sigmas[0], _width(fine - smoothed(grey, 2 * across), 0 * grey, np.eye(3)[0])
-        )
-    return sigmas
+        detail = smoothed(grey, lateral * in_plane) - smoothed(grey, 2 * lateral * in_plane)
+        sigmas[0] = np.clip(_width(detail, 0 * grey, np.eye(3)[0]), sigmas[0], 4 * sigmas[0])
+    return np.maximum(sigmas, NARROWEST)
 
 
 def _width(grey: Grey, variance: Grey, axes: Floats) -> float:

@@ -85,7 +85,7 @@ def _fitted_lines(scene: Scene, sensitivity: float, done: Callable[[], Any]) -> 
         done()
         return lines
 
-    lines = tidied(sketch(scene.exposure, scene.sigmas, scene.spacing, sensitivity), scene.blur)
+    lines = tidied(sketch(scene.exposure, scene.sigmas, scene.spacing, sensitivity), scene.widths)
     done()
     if not len(lines.links):
         return lines
@@ -100,7 +100,7 @@ def _fitted_lines(scene: Scene, sensitivity: float, done: Callable[[], Any]) -> 
             scene.compare(lines)
             lines = sprouted(lines, scene, sensitivity)
     lines = opened(fitted(lines), scene)
-    lines = tidied(fitted(lines), scene.blur)
+    lines = pruned(fitted(lines), scene, sensitivity)
     return cropped(lines, scene) if len(lines.links) else lines
 
 
