@@ -38,7 +38,7 @@ def draw(result: "xarray.Dataset", figure: Any = None) -> "Figure":
         xlabel=f"D ({per_time.strip()})" if length else "D", ylabel="log-likelihood, less its peak"
     )
     figure.suptitle(
-        f"D = {result.D:.3g} ± {result.D_error:.2g}{per_time} (a flat MSD gives {result.D_flat:.3g})"
+        f"D = {result.D:.3g} ± {result.D_error:.2g}{per_time} (flat MSD: {result.D_flat:.3g})"
         f"\nlocalisation error {result.localisation_error:.2g} {length}, "
         f"{result.outlier_fraction:.1%} false points, {result.attrs['n_points']:,} points in all"
     )

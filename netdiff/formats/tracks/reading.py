@@ -57,7 +57,7 @@ def read_tracks(
     Returns
     -------
     DataFrame
-        With the columns `track`, `time`, `x`, `y`, and `z` if that varies, sorted by track and time.
+        With the columns `track`, `time`, `x`, `y`, and `z` if that varies, by track and time.
         Spots without a track are left out, and counted in `attrs["untracked"]`. A track that splits
         or merges is cut there, and its later pieces get new ids; `attrs["branched"]` counts those
         tracks. Only a saved session says which spot follows which, so in the other files each spot

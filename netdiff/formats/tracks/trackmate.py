@@ -97,7 +97,7 @@ def _simple(elements: _Elements) -> Spots:
 
 
 def _model(elements: _Elements) -> Spots:
-    """The file also holds the spots and tracks that the user filtered out; those are passed over."""
+    """Spots and tracks that the user filtered out are still in the file, and are passed over."""
     length_unit, time_unit = elements.rows["Model"][0]
     ids = _cells.ids(elements.column("Spot", "ID"))[0]
     links = np.column_stack(

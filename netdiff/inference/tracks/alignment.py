@@ -17,13 +17,7 @@ from netdiff.network.core import Network
 _POINTS, _NETWORKS = 2000, 20  # at most so many are compared
 _NEARER = 0.7  # points on tubes are at most this far from them, relative to points moved at random
 _LARGEST_SHIFT = 6.0  # in median steps; more is not a shift between cameras but another origin
-_MIRRORS = {
-    "": np.array([[1.0, 0], [0, 1]]),
-    "flipping y": np.array([[1.0, 0], [0, -1]]),
-    "flipping x": np.array([[-1.0, 0], [0, 1]]),
-    "swapping x and y": np.array([[0.0, 1], [1, 0]]),
-    "flipping x and y": np.array([[-1.0, 0], [0, -1]]),
-}
+_MEDIAN = 0.65  # of a Gaussian's absolute value; under 0.67, since another tube may be nearer
 
 
 class Overlay(NamedTuple):
@@ -46,13 +40,7 @@ class CentreLines:
         finest = min(length / 1e5, union.lengths.mean() / 20)
         spacing = float(np.clip(step / 3, finest, max(finest, length / 1e3)))
         sites = Quadrature(union, np.arange(len(union.lengths)), spacing, dimension)
-        along = sites.margins[sites.edges] + spacing * sites.places
-        self.tails, heads = (
-            union.paths.locate(
-                sites.edges, np.clip((along + half) / union.lengths[sites.edges], 0, 1)
-            )[:, :dimension]
-            for half in (-spacing / 2, spacing / 2)
-        )
+        self.tails, heads = (sites.moved(half * spacing)[:, :dimension] for half in (-0.5, 0.5))
         self.pieces, self.networks = heads - self.tails, sites.networks
         self.tree = KDTree(lifted(sites.points, sites.networks), balanced_tree=False)
 
@@ -65,14 +53,15 @@ class CentreLines:
         return gaps - along * pieces, pieces / np.sqrt(squares)
 
     def settle(self, points: Floats, networks: Ints, *, zoom: bool = False) -> Overlay:
-        """Shift the points onto the tubes by iterated closest points; `zoom` scales and turns too."""
+        """Shift points onto the tubes by iterative closest points; `zoom` also scales and turns."""
         count, dimension = points.shape
-        motions = np.zeros((count, dimension, dimension + 2 * zoom))
-        motions[:, :, :dimension] = np.eye(dimension)
+        fields = [np.broadcast_to(axis, points.shape) for axis in np.eye(dimension)]
         if zoom:
-            arms = points[:, :2] - np.median(points[:, :2], axis=0)
-            arms /= np.abs(arms).mean() + 1e-300
-            motions[:, :2, -2], motions[:, :2, -1] = arms, arms[:, ::-1] * (-1, 1)
+            arms, lateral = points - np.median(points, axis=0), np.arange(dimension) < 2
+            turned = arms[:, [1, 0, 2][:dimension]] * [-1, 1, 0][:dimension]
+            more = [arms * lateral, turned, arms * ~lateral][:dimension]
+            fields += [field / (dimension * np.abs(field).mean() + 1e-300) for field in more]
+        motions = np.stack(fields, axis=-1)
         for _ in range(25):
             residuals, tangents = self.residuals(points, networks)
             distances = np.linalg.norm(residuals, axis=1)
@@ -104,35 +93,41 @@ def align(nets: list[Network], stretches: Stretches) -> tuple[Floats, Floats]:
     networks = np.argmax(stretches.networks[rows, None] == busiest, axis=1)
     lines = CentreLines([nets[k] for k in busiest], step, points.shape[1])
 
-    overlay = lines.settle(points, networks)
+    overlay, change = lines.settle(points, networks), ""
     if not lines.hold(overlay, networks, step):
-        mirror, scale, overlay = next(_remedies(lines, points, networks, step), ("", 0.0, overlay))
-        if mirror or scale != 1:
-            remedy = _in_words(mirror, scale, points, overlay.points) if scale else ""
-            raise not_on_network(nets[0], stretches.points, remedy)
-    offset = np.mean(points - overlay.points, axis=0)
-    if np.linalg.norm(offset) > _LARGEST_SHIFT * step:
-        remedy = _in_words("", 1.0, points, overlay.points)
+        if (found := next(_remedies(lines, points, networks, step), None)) is None:
+            raise not_on_network(nets[0], stretches.points)
+        change, before, overlay = found
+    shift = np.mean(overlay.points - (before if change else points), axis=0)
+    if change or np.linalg.norm(shift) > _LARGEST_SHIFT * step:
+        adding = f"adding ({', '.join(f'{x:z.2f}' for x in shift)})"
+        adding *= bool(np.abs(shift).max() > 2e-3 * _extent(overlay.points))
+        remedy = ", then ".join(filter(None, [change, adding]))
         raise not_on_network(nets[0], stretches.points, remedy)
 
     zoomed = lines.settle(overlay.points, networks, zoom=True)
     if zoomed.distance < overlay.distance * (0.85 - 3 / np.sqrt(len(points))) - step / 100:
-        factor = _similarity(points, zoomed.points)
-        change = (
-            f"scaling them by {abs(factor):.4f} and turning them by "
-            f"{np.angle(factor, deg=True):.2f} degrees"
-        )
+        old, new = ((x[:, :2] - x[:, :2].mean(axis=0)) @ (1, 1j) for x in (points, zoomed.points))
+        change = _scaling(_factors(points, zoomed.points))
+        change += f" and turning by {np.angle(np.vdot(old, new), deg=True):z.2f} degrees"
         if zoomed.distance < overlay.distance / 2:
             raise not_on_network(nets[0], stretches.points, change)
         warn(
             f"the tracks would lie closer to the network after {change}, so D is probably too low; "
             "check the pixel sizes, and the registration of the two cameras"
         )
-    sideways = np.median(np.linalg.norm(overlay.residuals[:, :2], axis=1)) / 0.65
-    if len(offset) == 2:
-        return offset, np.full(2, sideways)
-    axial = np.median(np.abs(overlay.residuals[:, 2])) / 0.55
-    return offset, np.array([sideways / 1.25, sideways / 1.25, axial])
+    return -shift, _scatter(*lines.residuals(overlay.points, networks))
+
+
+def _scatter(residuals: Floats, tangents: Floats) -> Floats:
+    """The standard deviation along each axis, from the tubes that run most nearly across it."""
+    if residuals.shape[1] == 2:
+        return np.full(2, np.median(np.linalg.norm(residuals, axis=1)) / _MEDIAN)
+    level = np.hypot(tangents[:, 0], tangents[:, 1]) + 1e-300
+    sideways = (residuals[:, 0] * tangents[:, 1] - residuals[:, 1] * tangents[:, 0]) / level
+    flattest = level >= np.median(level)
+    lateral, axial = (np.median(np.abs(x[flattest])) for x in (sideways, residuals[:, 2] / level))
+    return np.array([lateral, lateral, axial]) / _MEDIAN
 
 
 def not_on_network(net: Network, points: Floats, remedy: str = "") -> ValueError:
@@ -158,53 +153,63 @@ def not_on_network(net: Network, points: Floats, remedy: str = "") -> ValueError
     )
 
 
-def _similarity(before: Floats, after: Floats) -> complex:
-    """The factor in the complex plane that scales and turns one set of points into another."""
-    old, new = ((each[:, :2] - each[:, :2].mean(axis=0)) @ (1, 1j) for each in (before, after))
-    return complex(np.vdot(old, new) / np.vdot(old, old))
-
-
-def _in_words(mirror: str, scale: float, before: Floats, after: Floats) -> str:
-    shift = np.mean(after - scale * _mirrored(before, mirror), axis=0)
-    changes = [mirror, f"scaling by {scale:.3g}" * (scale != 1)]
-    changes.append(f"adding ({', '.join(f'{x:.2f}' for x in shift)})")
-    return ", then ".join(filter(None, changes))
-
-
-def _mirrored(points: Floats, mirror: str) -> Floats:
-    if mirror == "flipping z":
-        return points * (1, 1, -1)
-    return np.column_stack([points[:, :2] @ _MIRRORS[mirror], points[:, 2:]])
+def _mirrors(points: Floats) -> dict[str, Floats]:
+    """The points as they are, and in each other way that programs lay out their axes."""
+    x, y, *z = points.T
+    images = {
+        "": (x, y, *z),
+        "flipping y": (x, -y, *z),
+        "flipping x": (-x, y, *z),
+        "swapping x and y": (y, x, *z),
+        "flipping x and y": (-x, -y, *z),
+    } | ({"flipping z": (x, y, -z[0])} if z else {})
+    return {name: np.column_stack(axes) for name, axes in images.items()}
 
 
 def _remedies(
     lines: CentreLines, points: Floats, networks: Ints, step: float
-) -> Iterator[tuple[str, float, Overlay]]:
-    """The mirrors and scales after which the points lie on the tubes, the simplest first."""
+) -> Iterator[tuple[str, Floats, Overlay]]:
+    """The changes after which a shift puts the points on the tubes, the simplest first.
+
+    Each comes in words, and with the points before and after the shift.
+    """
     picture = _Nearness(lines)
     matching = picture.extent / (_extent(points) + 1e-300)
     # Tracks may cover the whole network; or be in nm; or be in pixels, with the same origin.
     scales = [*matching * np.geomspace(0.8, 1.25, 31), 1e-3, 1e3]
     scales.append(max(matching * np.geomspace(0.1, 1.5, 700), key=lambda s: picture.at(s * points)))
-    for choices in ([1.0], scales):
-        for mirror in [*_MIRRORS, *["flipping z"] * (points.shape[1] == 3)]:
-            mirrored = _mirrored(points, mirror)
-            tried = [
-                (*picture.best_shift(s * mirrored), s) for s in choices if 0.02 < s / matching < 4
-            ]
-            if not tried:
-                continue
+    for zoom, choices in ((False, [1.0]), (True, scales)):
+        choices = [scale for scale in choices if 0.02 < scale / matching < 4]
+        for mirror, mirrored in _mirrors(points).items() if choices else ():
+            tried = [(*picture.best_shift(scale * mirrored), scale) for scale in choices]
             _, shift, scale = max(tried, key=lambda each: each[0])
             moved = scale * mirrored
             moved[:, :2] += shift
             if points.shape[1] == 3:
-                below = picture.tree.query(moved[:, :2])[1]
-                moved[:, 2] += np.median(picture.points[below, 2] - moved[:, 2])
-            overlay = lines.settle(moved, networks, zoom=scale != 1)
-            if scale != 1:
-                scale = abs(_similarity(mirrored, overlay.points))
-            if lines.hold(overlay, networks, scale * step):
-                yield mirror, scale, overlay
+                heights = picture.points[picture.tree.query(moved[:, :2])[1], 2]
+                stretch = heights.std() / moved[:, 2].std() if zoom else 1.0
+                moved[:, 2] = heights.mean() + stretch * (moved[:, 2] - moved[:, 2].mean())
+            overlay = lines.settle(moved, networks, zoom=zoom)
+            factors = _factors(mirrored, overlay.points)
+            if lines.hold(overlay, networks, factors.min() * step):
+                words = ", then ".join(filter(None, [mirror, _scaling(factors) * zoom]))
+                yield words, factors * mirrored, overlay
+
+
+def _factors(before: Floats, after: Floats) -> Floats:
+    """By how much the points were scaled, along each axis."""
+    old, new = (
+        np.append([x[:, :2].var(axis=0).sum()] * 2, x[:, 2:].var(axis=0)) for x in (before, after)
+    )
+    return np.sqrt(new / (old + 1e-300))
+
+
+def _scaling(factors: Floats) -> str:
+    """A change of scale in words, given its factor along each axis."""
+    lateral, axial = factors[0], factors[2:].sum()
+    if axial and abs(axial / lateral - 1) > 0.02:
+        return f"scaling x and y by {lateral:.4g} and z by {axial:.3g}"
+    return f"scaling by {lateral:.4g}"
 
 
 def _extent(points: Floats) -> float:

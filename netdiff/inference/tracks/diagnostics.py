@@ -7,16 +7,17 @@ import numpy as np
 
 from netdiff._checks import Bools, Floats, warn
 from netdiff._spelling import option
-from netdiff.inference.tracks.likelihood import Acquisition, Likelihood, Parameters
+from netdiff.inference.tracks.likelihood import Acquisition, Likelihood
 from netdiff.inference.tracks.maximum import Maximum
-from netdiff.inference.tracks.propagator import REACH
 from netdiff.inference.tracks.sites import Union
 from netdiff.inference.tracks.stretches import Stretches
 
 _BINS = 40
+_FAR = 12.0  # in median steps; a longer step is left out of the mean squared displacement
 _SAMPLE = 2000  # points from which the model's step lengths are predicted
 _MISFIT = 0.012  # a smaller gap between the two cumulative distributions is let pass
-_SCATTER = 0.2  # and so is a smaller standard deviation of log D between tracks
+_SCATTER = 0.15  # and so is a smaller standard deviation of log D between tracks
+_PERSISTENCE = 0.03  # and a covariance of successive steps that lowers D by less than this
 
 
 class StepLengths(NamedTuple):
@@ -35,10 +36,10 @@ def step_lengths(
     """Predict each step from the points before it, wherever it starts from a true point."""
     p, dimension = best.parameters, stretches.points.shape[1]
     lengths = stretches.steps[_from_true_point(stretches, best.doubts)]
-    horizon = REACH * math.sqrt(2 * p.D * stretches.interval + 2 * p.errors.max() ** 2)
+    horizon = 4 * math.sqrt(2 * p.D * stretches.interval + 2 * p.errors.max() ** 2)
     bins = np.linspace(0, min(horizon, acquisition.max_step), _BINS + 1)
 
-    sample = stretches.sample(_SAMPLE)
+    sample = stretches._replace(lags=stretches.lags * stretches.one_frame).sample(_SAMPLE)
     single = acquisition._replace(inner_share=0.0)  # motion blur as it acts on one step alone
     likelihood = Likelihood(union, sample, single, p, bins[-1])
     filtered = likelihood.filter(p)
@@ -59,16 +60,28 @@ def _from_true_point(stretches: Stretches, doubts: Floats) -> Bools:
     return stretches.one_frame & (np.roll(doubts, 1) < 0.5)
 
 
-def flat_diffusivity(stretches: Stretches, acquisition: Acquisition, best: Maximum) -> float:
-    """D from the mean squared step between true points, as if there were no network."""
-    p: Parameters = best.parameters
-    chosen = _from_true_point(stretches, best.doubts) & (best.doubts < 0.5)
-    square = np.mean(stretches.steps[chosen] ** 2) - 2 * np.sum(p.errors**2)
-    time = stretches.lags[chosen].mean() - acquisition.exposure / 3
-    return float(square / (2 * len(p.errors) * time))
+def flat_diffusivity(stretches: Stretches, acquisition: Acquisition, errors: Floats) -> float:
+    """D from the slope of the mean squared displacement between one and two frames.
+
+    That is the usual analysis, which ignores the network. If tracks are too short for it, the
+    localisation error is taken off the mean squared step instead.
+    """
+    steps, moves = stretches.steps, np.diff(stretches.points, axis=0, prepend=0)
+    usable = stretches.one_frame & (steps < _FAR * acquisition.median_step)
+    second = np.flatnonzero(usable & np.roll(usable, 1))
+    time = stretches.lags[usable].mean()
+    if len(second) > np.count_nonzero(usable) / 4:
+        two = np.sum((moves[second] + moves[second - 1]) ** 2, axis=1)
+        rise = np.mean(two - (steps[second] ** 2 + steps[second - 1] ** 2) / 2)
+    else:
+        rise = np.mean(steps[usable] ** 2) - 2 * np.sum(errors**2)
+        time -= acquisition.exposure / 3
+    return float(rise / (2 * len(errors) * time))
 
 
-def warn_of_misfit(stretches: Stretches, best: Maximum, steps: StepLengths) -> None:
+def warn_of_misfit(
+    stretches: Stretches, acquisition: Acquisition, best: Maximum, steps: StepLengths
+) -> None:
     """Warn of each way in which the data contradict the model."""
     count = len(steps.lengths)
     is_cut = steps.beyond * count > 12 and steps.beyond > 0.002
@@ -81,8 +94,9 @@ def warn_of_misfit(stretches: Stretches, best: Maximum, steps: StepLengths) -> N
     gaps = np.cumsum(steps.measured - steps.predicted)
     worst = int(np.argmax(np.abs(gaps)))
     scatter = _scatter_between_tracks(stretches, best.scores)
+    allowed = _MISFIT + 1.2 / math.sqrt(count) + 0.05 * is_cut + best.parameters.outliers / 2
     signs = []
-    if abs(gaps[worst]) > _MISFIT + 0.05 * is_cut + 1.2 / math.sqrt(count):
+    if abs(gaps[worst]) > allowed:
         signs.append(
             f"{steps.measured[: worst + 1].sum():.0%} of them are shorter than "
             f"{steps.bins[worst + 1]:.2g}, against {steps.predicted[: worst + 1].sum():.0%} in the "
@@ -93,15 +107,36 @@ def warn_of_misfit(stretches: Stretches, best: Maximum, steps: StepLengths) -> N
     if signs:
         warn(
             f"one D does not describe the steps: {', and '.join(signs)}. There may be a stuck or "
-            "slow population, or flow; D is then only an average"
+            "slow population, or flow, or the network may be inexact; D is then only an average"
+        )
+    if _persistence(stretches, acquisition, best) > _PERSISTENCE:
+        warn(
+            "successive steps point the same way more than diffusion allows, so D is probably too "
+            f"low; if that is motion blur, give {option('exposure')}. Flow does the same, and so "
+            "does a network that lies a little beside the true tubes"
         )
     if (share := np.mean(best.doubts > 0.5)) > 0.1:
         warn(
             f"{share:.0%} of the points are false or lie off the network; if the network lacks "
             "tubes or has moved, D may be biased"
         )
-    if best.relative_error > 0.25:
+    if 0.25 < best.relative_error != 1:
         warn(f"these tracks fix D only to within {best.relative_error:.0%}; it needs more points")
+
+
+def _persistence(stretches: Stretches, acquisition: Acquisition, best: Maximum) -> float:
+    """The excess covariance of successive steps over D t, or 0 if it is not significant.
+
+    On a straight tube the covariance is D exposure / 3 less the variances of the errors. Junctions,
+    bends and false points only lower it.
+    """
+    p, moves = best.parameters, np.diff(stretches.points, axis=0)
+    is_true = (_from_true_point(stretches, best.doubts) & (best.doubts < 0.5))[1:]
+    products = np.sum(moves[1:] * moves[:-1], axis=1)[is_true[1:] & is_true[:-1]]
+    excess = products - p.D * acquisition.exposure / 3 + np.sum(p.errors**2)
+    if excess.sum() <= 4 * math.sqrt(np.sum(excess**2)):
+        return 0.0
+    return float(excess.mean() / (p.D * stretches.interval))
 
 
 def _scatter_between_tracks(stretches: Stretches, scores: Floats) -> float:
@@ -117,6 +152,6 @@ def _scatter_between_tracks(stretches: Stretches, scores: Floats) -> float:
         products = (scores[lag:] * scores[:-lag])[stretch[lag:] == stretch[:-lag]]
         total, squares = total + products.sum(), squares + np.sum(products**2)
         pairs += len(products)
-    if total <= 5 * math.sqrt(squares):
+    if total <= 4 * math.sqrt(squares):
         return 0.0
     return math.sqrt(total / pairs) / float(np.mean(scores**2))

@@ -68,8 +68,8 @@ def fit_tracks(
     Dataset
         `D` and its standard error `D_error`; `localisation_error`, and in 3D
         `localisation_error_z`; `offset` over `axis`, which is the tracks' position minus the
-        network's; `outlier_fraction`, the share of false points; and `D_flat`, which the mean
-        squared displacement over one frame gives if the network is ignored.
+        network's; `outlier_fraction`, the share of false points; and `D_flat`, from the slope of
+        the mean squared displacement between one and two frames, which ignores the network.
         For `plot.fit` there are `log_likelihood` over `trial_D`, the densities `measured_steps` and
         `model_steps` over `step_length`, the `centre_lines`, and a sample of the `points` less the
         offset, with `first_point` and `false_point`. `attrs["warnings"]` keeps the warnings.
@@ -131,8 +131,7 @@ def fit_tracks(
         if np.mean(best.doubts > 0.5) > 0.6:
             raise not_on_network(nets[0], stretches.points)
         steps = diagnostics.step_lengths(union, stretches, acquisition, best)
-        diagnostics.warn_of_misfit(stretches, best, steps)
-        _warn_of_blur(nets[0], best.parameters.D, exposure)
+        diagnostics.warn_of_misfit(stretches, acquisition, best, steps)
 
     p, busiest = best.parameters, int(np.bincount(stretches.networks).argmax())
     errors = p.errors if given is None else given
@@ -145,7 +144,7 @@ def fit_tracks(
         **({"localisation_error_z": ((), errors[2], length)} if len(errors) == 3 else {}),
         "offset": ("axis", p.offset, length),
         "outlier_fraction": ((), p.outliers),
-        "D_flat": ((), diagnostics.flat_diffusivity(stretches, acquisition, best), diffusivity),
+        "D_flat": ((), diagnostics.flat_diffusivity(stretches, acquisition, p.errors), diffusivity),
         "log_likelihood": ("trial_D", best.profile),
         "measured_steps": ("step_length", steps.measured / width),
         "model_steps": ("step_length", steps.predicted / width),
@@ -182,7 +181,7 @@ def _given_errors(given: Any, dimension: int) -> Floats | None:
 
 
 def _checked(given: Floats, scatter: Floats, step: float) -> Floats:
-    """The given localisation errors, if they agree with the scatter of the points about the tubes."""
+    """The given localisation errors, if they agree with the scatter about the tubes."""
     known = np.maximum(given, FINEST_ERROR * step)
     ratio = math.sqrt(np.sum(known**2) / np.sum(scatter**2))
     if not 1 / 1.5 < ratio < 1.5 and abs(ratio - 1) * scatter.max() > step / 20:
@@ -203,10 +202,6 @@ def _first_guess(acquisition: Acquisition, errors: Floats, offset: Floats) -> Pa
     variance = max((acquisition.median_step**2 - 1.45 * noise) / 0.46, noise / 3)
     D = variance / (2 * (acquisition.interval - acquisition.exposure / 3))
     return Parameters(D, errors, offset, 0.005)
-
-
-def _warn_of_blur(net: Network, D: float, exposure: float) -> None:
-    """The correction for motion blur is exact only between junctions."""
 
 
 def _map(net: Network, stretches: Stretches, best: Maximum, network: int) -> dict[str, Any]:

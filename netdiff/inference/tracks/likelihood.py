@@ -42,7 +42,7 @@ class Acquisition(NamedTuple):
     def blur_time(self, p: Parameters) -> float:
         """The time by which motion blur shortens each lag.
 
-        The mean positions of two exposures differ as if the lag were a third of an exposure shorter.
+        The mean positions of two exposures differ as if the lag were shorter by exposure / 3.
         Blur also correlates successive steps, which a Markov chain with noise reads as faster
         diffusion. On a line, taking off the noise's share of the step cancels that exactly.
         """
@@ -96,7 +96,7 @@ class Likelihood:
         before = np.roll(lags, 1)
         bridges = np.where((lags > 0) & (before > 0), lags + before, 0.0)
         bridges[bridges > LONGEST_LAG * stretches.interval] = 0.0
-        self.keeps = _KEEP * (np.roll(bridges, -1) > 0)
+        self.keeps = np.where(np.roll(bridges, -1) > 0, _KEEP, 0.0)
         self.lags, classes = _lag_classes(np.column_stack([lags, bridges]), stretches.interval)
         self.false_densities = (lags > 0) * acquisition.false_density(stretches.steps, dimension)
 
@@ -212,14 +212,15 @@ class Likelihood:
             np.ravel_multi_index((sites.edges[i], sites.edges[j], c), shape)
             for *_, i, j, c in parts
         ]
-        wanted = np.unique(np.concatenate(keys))
+        wanted, row_of = np.unique(np.concatenate(keys), return_inverse=True)
         earliest = self.centre.D / _D_RANGE * (self.lags.min() - self.acquisition.exposure / 3)
         rows = np.column_stack(np.unravel_index(wanted, shape))
         self.propagator = Propagator(union, sites, rows, earliest, spreads.max())
 
         links, offsets = [], self.propagator.offsets
-        for (counts, runs, i, j, _), key in zip(parts, keys, strict=True):
-            row = np.searchsorted(wanted, key)
+        for (counts, runs, i, j, _), row in zip(
+            parts, np.split(row_of, [len(keys[0])]), strict=False
+        ):
             by_sum = offsets[row] + sites.places[i] + sites.places[j]
             behind = sites.counts[sites.edges[i]] - 1 - sites.places[i]
             by_difference = (offsets[row] + offsets[row + 1]) // 2 + behind + sites.places[j]

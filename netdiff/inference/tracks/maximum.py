@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from netdiff._checks import Floats, warn
-from netdiff._spelling import option
 from netdiff.inference.tracks.likelihood import Acquisition, Likelihood, Parameters
 from netdiff.inference.tracks.sites import Union
 from netdiff.inference.tracks.stretches import Stretches
 
 FINEST_ERROR = 1 / 30  # in median steps; a smaller one changes D by less than 0.3%
+_SHORTEST_STEP = 1 / 3  # in localisation errors; slower diffusion is not told from rest
 _BATCH = 2**16  # points; the batches, and so the result, do not depend on the number of threads
 _FEWEST_OUTLIERS = 1e-4  # a prior that keeps their share from reaching 0
 _DELTA = 1e-4  # for derivatives
@@ -55,7 +55,7 @@ class Objective:
         self.batches: list[Likelihood] = []
 
     def vector(self, p: Parameters) -> Floats:
-        errors = np.log(p.errors[1:]) if self.known_errors is None else []
+        errors = np.log(p.errors[1:]) if self.known_errors is None else np.zeros(0)
         offset = p.offset / self.acquisition.median_step
         return np.concatenate([np.log([p.D, p.outliers]), offset, errors])
 
@@ -91,7 +91,9 @@ def maximise(objective: Objective, start: Parameters) -> Maximum:
     x, errors_from = objective.vector(start), 2 + objective.dimension
     low, high = np.full(len(x), -np.inf), np.full(len(x), np.inf)
     low[errors_from:] = math.log(FINEST_ERROR * objective.acquisition.median_step)
-    low[0] = math.log(start.errors.min() ** 2 / (50 * objective.acquisition.interval))
+    low[0] = math.log(
+        (_SHORTEST_STEP * start.errors.min()) ** 2 / (2 * objective.acquisition.interval)
+    )
     high[:2] = x[0] + math.log(30), math.log(0.6)
     objective.set_up(x)
     terms = objective(x)
@@ -100,8 +102,7 @@ def maximise(objective: Objective, start: Parameters) -> Maximum:
         nudged = [objective(x + _DELTA * unit) for unit in np.eye(len(x))[::-1]]
         scores = (np.array(nudged[::-1]) - terms) / _DELTA
         gradient = scores.sum(axis=1)
-        information = np.einsum("in,jn->ij", scores, scores) + np.eye(len(x))
-        information[1, 1] = max(information[1, 1] - gradient[1], information[1, 1] / 10)
+        information = _information(objective, x, scores)
         free = ~((x <= low) & (gradient < 0) | (x >= high) & (gradient > 0))
         covariance = np.zeros_like(information)
         covariance[np.ix_(free, free)] = _inverse(information[np.ix_(free, free)])
@@ -109,13 +110,32 @@ def maximise(objective: Objective, start: Parameters) -> Maximum:
         if step @ gradient < 0.1:
             x = np.clip(x + step, low, high)
             break
-        step[1] = math.log(np.clip(1 + step[1], 0.02, 5))  # the likelihood is linear in the share
+        step[1] = math.log(np.clip(1 + step[1], 0.02, 5))
         step /= max(1.0, 2 * np.abs(np.delete(step, 1)).max())
-        x, terms = _advance(objective, x, terms, np.clip(x + step, low, high) - x, gradient)
+        x, terms = _advance(
+            objective, x, terms, np.clip(x + step, low, high) - x, gradient, (low, high)
+        )
     else:
-        warn("the search for the most likely D did not settle, so D and its error are unreliable")
-    if not free[0]:
-        raise _unmeasurable(math.exp(x[0]), too_slow=bool(x[0] <= low[0]))
+        raise ValueError(
+            "the search for the most likely D did not converge; check that the tracks are of "
+            "molecules that diffuse along this network"
+        )
+    if x[0] >= high[0]:
+        raise ValueError(
+            f"the likelihood still rises at D = {math.exp(x[0]):.2g}, so the tracks set no upper "
+            "limit on it; the frames are too far apart for this network, or the tracker's linking "
+            "distance is too short"
+        )
+    p = objective.parameters(x)
+    doubts = np.concatenate([batch.filter(p).doubts for batch in objective.batches])
+    if x[0] <= low[0]:
+        warn(
+            "most steps are no longer than the localisation error explains, so the molecules seem "
+            "to be stuck, and D is only an upper limit for them"
+        )
+        trials = np.linspace(0, 0.3, 4)
+        profile = np.array([objective(x + t * np.eye(len(x))[0]).sum() for t in trials])
+        return Maximum(p, 1.0, scores[0], doubts, p.D * np.exp(trials), profile - profile[0])
 
     # The other parameters follow D along the ridge of the likelihood.
     error, ridge = math.sqrt(covariance[0, 0]), covariance[0] / covariance[0, 0]
@@ -126,9 +146,20 @@ def maximise(objective: Objective, start: Parameters) -> Maximum:
     # The sandwich estimate allows for points that are not independent, or not as the model says.
     blocks = np.add.reduceat(ridge @ scores, np.arange(0, scores.shape[1], _BLOCK))
     error = max(math.sqrt(blocks @ blocks) / curvature, curvature**-0.5)
-    p = objective.parameters(x)
-    doubts = np.concatenate([batch.filter(p).doubts for batch in objective.batches])
     return Maximum(p, error, scores[0], doubts, p.D * np.exp(trials), profile)
+
+
+def _information(objective: Objective, x: Floats, scores: Floats) -> Floats:
+    """The outer product of the scores, corrected where it is known to miss the curvature."""
+    information = np.einsum("in,jn->ij", scores, scores) + np.eye(len(x))
+    # The likelihood is linear in the share of false points, and not in its logarithm.
+    information[1, 1] = max(information[1, 1] - scores[1].sum(), information[1, 1] / 10)
+    # Points that scatter less than the localisation error still fix the offset that sharply.
+    p, axes = objective.parameters(x), 2 + np.arange(objective.dimension)
+    count = np.count_nonzero(objective.stretches.lags) * (1 - p.outliers)
+    least = 0.35 * count * (objective.acquisition.median_step / p.errors) ** 2
+    information[axes, axes] = np.maximum(information[axes, axes], least)
+    return information
 
 
 def _inverse(information: Floats) -> Floats:
@@ -139,26 +170,19 @@ def _inverse(information: Floats) -> Floats:
 
 
 def _advance(
-    objective: Objective, x: Floats, terms: Floats, step: Floats, gradient: Floats
+    objective: Objective,
+    x: Floats,
+    terms: Floats,
+    step: Floats,
+    gradient: Floats,
+    limits: tuple[Floats, Floats],
 ) -> tuple[Floats, Floats]:
-    """Take the step, or as much of it as a parabola through both its ends advises."""
+    """Take the step, or the multiple of it that a parabola through both its ends advises."""
     changed = objective.set_up(x + step)  # values from two set-ups cannot be compared
     new = objective(x + step)
     slope, gain = float(step @ gradient), float(np.sum(new - terms))
-    if changed or gain > 0.15 * slope or slope <= 0:
+    if changed or 0.15 * slope < gain < 0.7 * slope or slope <= 0:
         return x + step, new
-    x = x + step * max(slope / (2 * (slope - gain)), 0.1)
-    return x, objective(x)
-
-
-def _unmeasurable(D: float, *, too_slow: bool) -> ValueError:
-    if too_slow:
-        return ValueError(
-            f"the steps are no longer than the localisation error explains, so D is below {D:.2g} "
-            "and cannot be measured; take frames further apart, or check "
-            + option("localisation_error")
-        )
-    return ValueError(
-        f"the likelihood still rises at D = {D:.2g}, so the tracks set no upper limit on it; the "
-        "frames are too far apart for this network, or the tracker's linking distance is too short"
-    )
+    further = np.clip(x + step * max(slope / max(2 * (slope - gain), slope / 2), 0.1), *limits)
+    objective.set_up(further)
+    return further, objective(further)

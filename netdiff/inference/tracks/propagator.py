@@ -36,7 +36,7 @@ class Propagator:
     """Tables for `wanted` rows of (edge, edge, lag class), while D t stays between two limits.
 
     Row r has 2 m entries from `offsets[r]` on, where m + 1 is the number of sites on its two edges:
-    the function of i + j, and then that of j - i from its lowest value on. Densities are per volume.
+    the function of i + j, and then that of j - i from its lowest value on. They are per volume.
     """
 
     def __init__(
@@ -89,8 +89,11 @@ def _scattering(union: Union, e: Ints, f: Ints, roots: Complexes, reach: float) 
 
     def unmixed(values: Complexes, edges: Ints) -> Complexes:
         """From values at the two ends of an edge, on axis 1, to the waves that leave these ends."""
-        exponent = (union.lengths[edges, None] * roots)[:, None, None]
-        return (values - np.exp(-exponent) * values[:, ::-1]) / -np.expm1(-2 * exponent)
+        distinct, which = np.unique(edges, return_inverse=True)
+        exponents = (union.lengths[distinct, None] * roots)[:, None, None]
+        waves = values - np.exp(-exponents)[which] * values[:, ::-1]
+        waves *= (-1 / np.expm1(-2 * exponents))[which]
+        return waves
 
     result = unmixed(_between_nodes(union, e, f, roots, reach).swapaxes(1, 2), f).swapaxes(1, 2)
     same = np.flatnonzero(e == f)

@@ -78,7 +78,7 @@ class Quadrature:
     """Sites along the given edges, all with one spacing, and centred on each edge."""
 
     def __init__(self, union: Union, edges: Ints, spacing: float, dimension: int) -> None:
-        self.spacing = spacing
+        self.union, self.spacing = union, spacing
         self.counts = np.ceil(union.lengths / spacing).astype(np.int64)
         self.margins = (union.lengths - (self.counts - 1) * spacing) / 2
         counts = self.counts[edges]
@@ -86,13 +86,17 @@ class Quadrature:
         require_memory(200.0 * counts.sum(), "the points along the network", remedy)
 
         self.edges, self.places = np.repeat(edges, counts), ranges(0 * counts, counts)
-        margins = self.margins[self.edges]
-        along = (margins + spacing * self.places) / union.lengths[self.edges]
-        self.points = union.paths.locate(self.edges, along)[:, :dimension].copy()
+        self.points = self.moved(0.0)[:, :dimension].copy()
         ends = 1 * (self.places == 0) + (self.places == self.counts[self.edges] - 1)
-        self.lengths = spacing + ends * (margins - spacing / 2)
+        self.lengths = spacing + ends * (self.margins[self.edges] - spacing / 2)
         self.areas = union.areas[self.edges]
         self.networks = union.networks[self.edges]
+
+    def moved(self, distance: float) -> Floats:
+        """The position `distance` further along the edge than each site, or the end of the edge."""
+        along = self.margins[self.edges] + self.spacing * self.places + distance
+        fractions = np.clip(along / self.union.lengths[self.edges], 0, 1)
+        return self.union.paths.locate(self.edges, fractions)
 
     def windows(self, centres: Floats, networks: Ints, radii: Floats) -> Windows:
         """The sites within an ellipsoid round each centre."""

@@ -1,0 +1,105 @@
+"""The speed of the likelihood of tracks: against finite volumes, and as the work grows."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+
+import netdiff as nd
+from benchmarks.harness import Row, er_network, in_new_process, lattice, peak_gigabytes
+from benchmarks.track_baseline import FiniteVolumeLikelihood
+from netdiff._checks import Floats
+from netdiff.inference.tracks import likelihood
+from netdiff.inference.tracks.sites import Union
+from netdiff.inference.tracks.stretches import prepare
+from netdiff.synthetic.tracks import simulate_tracks
+
+D, INTERVAL, ERROR, OUTLIERS = 1.5, 0.01, 0.035, 1e-3
+TRIALS = D * np.linspace(0.9, 1.1, 10)
+
+
+def exact_terms(net: nd.Network, tracks: pd.DataFrame, trials: Any = (D,)) -> Floats:
+    """Set the likelihood up, evaluate it at each D, and return the last terms of the steps."""
+    _, stretches = prepare(net, tracks, 0.0, math.inf)
+    acquisition = likelihood.Acquisition(INTERVAL, 0.0, math.inf, stretches.median_step, 1.0)
+    centre = likelihood.Parameters(D, np.full(2, ERROR), np.zeros(2), OUTLIERS)
+    model = likelihood.Likelihood(Union.of([net.simplified()]), stretches, acquisition, centre)
+    return [model.terms(centre._replace(D=trial)) for trial in trials][-1][stretches.lags > 0]
+
+
+def _timed(work: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[float, Any]:
+    """The processor time of a call, and its result."""
+    begun = time.process_time()
+    result = work(*arguments, **options)
+    return time.process_time() - begun, result
+
+
+def track_likelihood() -> Iterator[Row]:
+    net = er_network()[0]
+    tracks = simulate_tracks(net, seed=1)
+    points = tracks[["x", "y"]].to_numpy().reshape(1000, 20, 2)
+    with patch.object(likelihood, "_SPACING", likelihood._SPACING / 5):
+        converged = exact_terms(net, tracks)
+    once, terms = _timed(exact_terms, net, tracks)
+    ten = _timed(exact_terms, net, tracks, TRIALS)[0]
+    error = np.mean(np.abs(terms - converged))
+
+    for spacing in 0.05 * 0.85 ** np.arange(10):  # the coarsest cells that are as accurate
+        set_up, rival = _timed(FiniteVolumeLikelihood, net, points, ERROR, spacing)
+        each, terms = _timed(rival.terms, D * INTERVAL, OUTLIERS)
+        if (rival_error := np.mean(np.abs(terms.ravel() - converged))) <= error:
+            break
+    rival_ten = set_up + sum(_timed(rival.terms, x * INTERVAL, OUTLIERS)[0] for x in TRIALS)
+    beside = f"finite volumes of {spacing:.3f} um, scipy.sparse"
+    yield Row(
+        "the likelihood of 2 x 10^4 points at ten values of D, with its set-up",
+        beside,
+        rival_ten / ten,
+        "x faster",
+        at_least=10,
+        detail=f"{ten:.2f} s and {rival_ten:.1f} s; errors {error:.1e} and {rival_error:.1e}",
+    )
+    detail = f"{once:.2f} s and {set_up + each:.1f} s"
+    yield Row(
+        "the same at one value of D", beside, (set_up + each) / once, "x faster", detail=detail
+    )
+
+
+def _fit(n_tracks: int) -> tuple[float, float, float]:
+    net = er_network()[0]
+    nd.fit_tracks(net, simulate_tracks(net, n_tracks=20, seed=1))  # compiles
+    tracks = simulate_tracks(net, n_tracks=n_tracks, seed=1)
+    seconds, fit = _timed(nd.fit_tracks, net, tracks, threads=1, progress=False)
+    return seconds, peak_gigabytes(), float(fit.D) / D
+
+
+def track_scaling() -> Iterator[Row]:
+    (few, _, _), (many, gigabytes, ratio) = (in_new_process(_fit, n) for n in (5000, 50_000))
+    yield Row(
+        "a fit of 10^6 points, per point",
+        "one of 10^5 points",
+        many / few / 10,
+        "x its time",
+        at_most=1.5,
+        detail=f"{many:.0f} s and {few:.1f} s; {gigabytes:.1f} GB; fitted / true D {ratio:.4f}",
+    )
+    seconds = []
+    for n_nodes in (2000, 20_000):  # with four short tracks a node, so that every edge is set up
+        net = lattice(n_nodes)
+        tracks = simulate_tracks(net, n_tracks=4 * n_nodes, n_frames=2, seed=1)
+        seconds.append(_timed(exact_terms, net, tracks)[0])
+    yield Row(
+        "the set-up of the likelihood on 2 x 10^4 nodes, per node",
+        "2000 nodes",
+        seconds[1] / seconds[0] / 10,
+        "x its time",
+        at_most=1.5,
+        detail=f"{seconds[1]:.1f} s and {seconds[0]:.2f} s",
+    )
+
+
+BENCHMARKS = [track_likelihood, track_scaling]
