@@ -99,12 +99,10 @@ def _simple(elements: _Elements) -> Spots:
 def _model(elements: _Elements) -> Spots:
     """Spots and tracks that the user filtered out are still in the file, and are passed over."""
     length_unit, time_unit = elements.rows["Model"][0]
-    ids = _cells.ids(elements.column("Spot", "ID"))[0]
+    ids = elements.integers("Spot", "ID")
+    ends = [elements.column("Edge", name) for name in _WANTED["Edge"]]
     links = np.column_stack(
-        [
-            _cells.rows_of(ids, elements.column("Edge", name), "the ID of a spot")
-            for name in _WANTED["Edge"]
-        ]
+        [_cells.look_up(ids, _cells.integers(end), end, "the ID of a spot") for end in ends]
     )
     owners = elements.integers("Track", "TRACK_ID")[elements.parents["Edge"]]
     if elements.rows["FilteredTracks"]:

@@ -1,0 +1,51 @@
+"""`netdiff fit-tracks`, from a raw picture and trackpy's table to D."""
+
+import json
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import netdiff as nd
+from netdiff.cli import main
+from netdiff.synthetic.microscope import simulate_picture, write_ome_tiff
+from netdiff.synthetic.tracks import simulate_tracks
+
+COMMAND = "fit-tracks tracks.csv --interval 0.01 --pixel-size 0.16 --network"
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    disc = nd.generate.jitter(nd.generate.honeycomb(1.0, 3.0), 0.2, seed=1)
+    net = nd.Network(disc.edges, positions=disc.positions + 4, node_ids=disc.node_ids, units="um")
+    net.write("net.nc")
+    write_ome_tiff("cell.tif", simulate_picture(net, seed=1, shape=(100, 100)))
+    tracks = simulate_tracks(net, n_tracks=200, seed=1, shift=(0.05, 0))
+    columns = {"y": tracks.y / 0.16, "x": tracks.x / 0.16, "frame": np.rint(tracks.time * 100)}
+    pd.DataFrame(columns | {"particle": tracks.track}).to_csv("tracks.csv")
+
+
+def test_a_raw_picture_serves_as_the_network(capsys):
+    assert main(f"{COMMAND} cell.tif --json -o fit.nc".split()) == 0
+    summary = json.loads(capsys.readouterr().out)
+    assert abs(summary["D"] - 1.5) < 3 * summary["D_error"] < 0.15
+    assert summary["offset"] == pytest.approx([0.05, 0], abs=0.01) and not summary["warnings"]
+    figure = nd.plot.fit(xr.load_dataset("fit.nc"))
+    assert f"D = {summary['D']:.3g}" in figure.get_suptitle()
+    assert len(figure.axes) == 3 and figure.axes[0].yaxis_inverted()
+    plt.close(figure)
+
+
+def test_the_row_and_the_page_are_written(tmp_path):
+    assert main(f"{COMMAND} net.nc --localisation-error 0.035 -o fit.csv --plot p.png".split()) == 0
+    row = pd.read_csv("fit.csv").iloc[0]
+    assert row["D"] == pytest.approx(1.5, rel=0.1) and row.localisation_error == 0.035
+    assert (tmp_path / "p.png").stat().st_size > 10_000
+
+
+def test_advice_names_flags(capsys):
+    assert main(f"{COMMAND} net.nc".replace("--interval 0.01", "").split()) == 1
+    assert "--interval" in capsys.readouterr().err
