@@ -86,5 +86,7 @@ def _draw_likelihood(ax: Axes, result: "xarray.Dataset") -> None:
     ax.plot(fine, CubicSpline(trials, values)(fine), color=MODEL)
     ax.plot(trials, values, ".", color=MEASURED)
     D, error = float(result.D), float(result.D_error)
-    ax.axvspan(D - 1.96 * error, D + 1.96 * error, color="0.9", label="95% interval", zorder=0)
+    ax.axvspan(
+        max(D - 1.96 * error, 0), D + 1.96 * error, color="0.9", label="95% interval", zorder=0
+    )
     ax.legend(frameon=False, loc="lower center")

@@ -103,7 +103,7 @@ def test_trackpy_has_y_first_and_the_frame_twice(read):
     ],
 )
 def test_any_table(read, header, options):
-    tracks = read(header + "7;40;1,5;2,5\n7;0;1;2\n7;20;3;4\n", **options)
+    tracks = read(header + "7;40;1,5;2,5\n7;0;1;2\n7;20;3;4\n7;60;NaN;NaN\n", **options)
     np.testing.assert_allclose(tracks, [[7, 0, 1, 2], [7, 0.02, 3, 4], [7, 0.04, 1.5, 2.5]])
 
 

@@ -33,7 +33,8 @@ def read_tracks(
     """Read single-particle tracks, in seconds and um.
 
     It reads TrackMate's saved session, its simple XML export and its table of spots; trackpy's
-    table; and any other table, as CSV, TSV or xlsx. Rows may be in any order.
+    table; and any other table, as CSV, TSV or xlsx. Rows may be in any order, and one
+    without x and y counts as a missed frame.
 
     Parameters
     ----------

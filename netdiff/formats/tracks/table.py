@@ -40,7 +40,9 @@ def read(
         )
 
     labels = table.column(found["track"]).cells
-    rows = [row for row, cell in enumerate(labels) if not _is_untracked(cell)]
+    xs, ys = (table.column(found[axis]).with_gaps().cells for axis in "xy")
+    spots = [row for row in range(len(labels)) if xs[row] or ys[row]]  # not a missed frame
+    rows = [row for row in spots if not _is_untracked(labels[row])]
     if not rows:
         raise ValueError(
             f"{table.source} has no spot that belongs to a track; link the spots first"
@@ -59,7 +61,7 @@ def read(
         values.get("frame"),
         values.get("time"),
         clock or "s" * ("time" in columns),
-        untracked=len(labels) - len(rows),
+        untracked=len(spots) - len(rows),
     )
 
 

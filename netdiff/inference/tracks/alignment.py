@@ -16,7 +16,7 @@ from netdiff.network.core import Network
 
 _POINTS, _NETWORKS = 2000, 20  # at most so many are compared
 _NEARER = 0.7  # points on tubes are at most this far from them, relative to points moved at random
-_LARGEST_SHIFT = 6.0  # in median steps; more is not a shift between cameras but another origin
+_LARGEST_SHIFT = 6.0  # in median steps, or 1% of the network; more means another origin
 _MEDIAN = 0.65  # of a Gaussian's absolute value; under 0.67, since another tube may be nearer
 
 
@@ -99,7 +99,8 @@ def align(nets: list[Network], stretches: Stretches) -> tuple[Floats, Floats]:
             raise not_on_network(nets[0], stretches.points)
         change, before, overlay = found
     shift = np.mean(overlay.points - (before if change else points), axis=0)
-    if change or np.linalg.norm(shift) > _LARGEST_SHIFT * step:
+    largest = max(_LARGEST_SHIFT * step, _extent(lines.tails) / 100)
+    if change or np.linalg.norm(shift) > largest:
         adding = f"adding ({', '.join(f'{x:z.2f}' for x in shift)})"
         adding *= bool(np.abs(shift).max() > 2e-3 * _extent(overlay.points))
         remedy = ", then ".join(filter(None, [change, adding]))

@@ -45,8 +45,9 @@ def fit_tracks(
     Parameters
     ----------
     net : Network or Timeline
-        With coordinates in 2D or 3D. Radii are used if it has them. On a timeline, each stretch of
-        a track uses the network of its time, so both must count time from the same moment.
+        With coordinates in 2D or 3D, and without reservoirs. Radii are used if it has them. On a
+        timeline, each stretch of a track uses the network of its time, so both must count time from
+        the same moment.
     tracks : DataFrame
         With the columns `track`, `time`, `x`, `y` and in 3D `z`, in any order of rows, as from
         `read_tracks`. Positions are in the coordinates of the network.
@@ -82,8 +83,9 @@ def fit_tracks(
     Warns
     -----
     UserWarning
-        If one D does not describe the steps, if long steps seem to be cut off, or if many points
-        lie off the network.
+        If one D does not describe the steps, if long steps seem to be cut off or blurred, or if
+        many points lie off the network. If the molecules seem to be at rest, `D` is an upper limit
+        and `D_error` equals it.
 
     Notes
     -----

@@ -67,6 +67,15 @@ class Objective:
             math.exp(x[0]), errors, offset * self.acquisition.median_step, math.exp(x[1])
         )
 
+    def limits(self, start: Parameters) -> tuple[Floats, Floats]:
+        """The lowest and the highest vector that a search from `start` may reach."""
+        low, high = (np.full(len(self.vector(start)), each) for each in (-np.inf, np.inf))
+        slowest = (_SHORTEST_STEP * start.errors.min()) ** 2 / (2 * self.acquisition.interval)
+        low[0] = math.log(slowest)
+        low[2 + self.dimension :] = math.log(FINEST_ERROR * self.acquisition.median_step)
+        high[:2] = np.log([30 * start.D, 0.6])
+        return low, high
+
     def set_up(self, x: Floats) -> bool:
         """Set the likelihood up round `x` if the present set-up does not serve; say if it was."""
         p = self.parameters(x)
@@ -88,13 +97,8 @@ class Objective:
 
 def maximise(objective: Objective, start: Parameters) -> Maximum:
     """Newton's method, with the outer product of the points' scores as the curvature (BHHH)."""
-    x, errors_from = objective.vector(start), 2 + objective.dimension
-    low, high = np.full(len(x), -np.inf), np.full(len(x), np.inf)
-    low[errors_from:] = math.log(FINEST_ERROR * objective.acquisition.median_step)
-    low[0] = math.log(
-        (_SHORTEST_STEP * start.errors.min()) ** 2 / (2 * objective.acquisition.interval)
-    )
-    high[:2] = x[0] + math.log(30), math.log(0.6)
+    x = objective.vector(start)
+    low, high = limits = objective.limits(start)
     objective.set_up(x)
     terms = objective(x)
     for _ in range(_ITERATIONS):
@@ -107,14 +111,12 @@ def maximise(objective: Objective, start: Parameters) -> Maximum:
         covariance = np.zeros_like(information)
         covariance[np.ix_(free, free)] = _inverse(information[np.ix_(free, free)])
         step = covariance @ gradient
-        if step @ gradient < 0.1:
+        if step @ gradient < 0.1:  # the last step is under a third of a standard error
             x = np.clip(x + step, low, high)
             break
-        step[1] = math.log(np.clip(1 + step[1], 0.02, 5))
-        step /= max(1.0, 2 * np.abs(np.delete(step, 1)).max())
-        x, terms = _advance(
-            objective, x, terms, np.clip(x + step, low, high) - x, gradient, (low, high)
-        )
+        step[1] = math.log(np.clip(1 + step[1], 0.02, 5))  # Newton's step is in the share itself
+        step /= max(1.0, 2 * np.abs(np.delete(step, 1)).max())  # the others move by 0.5 at most
+        x, terms = _advance(objective, x, terms, np.clip(x + step, *limits) - x, gradient, limits)
     else:
         raise ValueError(
             "the search for the most likely D did not converge; check that the tracks are of "
