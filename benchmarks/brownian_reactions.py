@@ -100,20 +100,23 @@ def _survivors(
         for i in range(2 * count):
             edge[i] = np.searchsorted(reach, rng.random() * reach[-1])
             x[i] = rng.random() * length[edge[i]]
+        living, n = np.arange(2 * count), 2 * count  # those of A come first
         for _ in range(steps):
-            first_b[:] = -1
-            for i in range(2 * count):
-                if alive[i]:
-                    old_edge[i], old_x[i] = edge[i], x[i]
-                    edge[i], x[i] = move(edge[i], x[i])
-                    if i >= count:
-                        next_b[i], first_b[edge[i]] = first_b[edge[i]], i
-            for a in range(count):
-                if not alive[a] or meets_on(edge[a], a):
+            for i in living[:n]:
+                old_edge[i], old_x[i] = edge[i], x[i]
+                edge[i], x[i] = move(edge[i], x[i])
+                if i >= count:
+                    next_b[i], first_b[edge[i]] = first_b[edge[i]], i
+            for a in living[: n // 2]:
+                if meets_on(edge[a], a):
                     continue
                 for node in node_of_end[2 * edge[a] : 2 * edge[a] + 2]:
                     for end in ends[first[node] : first[node + 1]]:
                         if alive[a] and end // 2 != edge[a]:
                             meets_on(end // 2, a)
-        left[run] = alive[:count].sum()
+            before, n = n, 0
+            for k in range(before):  # so that a step costs nothing for those that have reacted
+                living[n], first_b[edge[living[k]]] = living[k], -1
+                n += alive[living[k]]
+        left[run] = n // 2
     return left

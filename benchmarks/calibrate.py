@@ -1,9 +1,8 @@
-"""Choose the rivals' time steps: `python -m benchmarks.calibrate [search] [reaction]`.
+"""Measure the rivals' biases: `python -m benchmarks.calibrate [search] [reaction]`.
 
-The bias is measured on a ladder of steps: in the mean search time against the exact mean, and in
-the number of particles left by the reaction against netdiff's simulation. A rival gets the longest
-of those steps whose bias, less two standard errors, is allowed. So doubt favours the rival, and
-nothing is extrapolated. The search takes about 8 minutes, and the reaction one.
+The bias is measured on a ladder of time steps: in the mean search time against the exact mean, and
+in the number of particles left by the reaction against netdiff's simulation. `rivals.choose_step`
+picks from those steps, so nothing is extrapolated. Each problem takes about 10 minutes.
 """
 
 import json
@@ -17,18 +16,16 @@ from scipy.stats import sem
 import netdiff as nd
 from benchmarks.baselines import Array, adjacency, brownian_times
 from benchmarks.brownian_reactions import brownian_survivors, lay_out
-from benchmarks.rivals import COUNT, DURATION, STEPS, exact_survivors, straight_er
+from benchmarks.rivals import COUNT, FIRST_SECOND, NEARLY_ALL, STEPS, exact_survivors, straight_er
 from benchmarks.smoldyn_model import smoldyn_search, smoldyn_survivors
 
 Estimate = tuple[float, float]  # a mean and its standard error
 
 
-def calibrate(measured: dict[float, Estimate], truth: Estimate, allowed: float) -> dict[str, Any]:
+def biases(measured: dict[float, Estimate], truth: Estimate) -> dict[str, Any]:
     mean, error = np.transpose(list(measured.values())) / truth[0]
     ladder, error = np.array(list(measured)), np.hypot(error, truth[1] / truth[0])
     return {
-        "allowed": allowed,
-        "step": float(ladder[np.abs(mean - 1) - 2 * error < allowed].max()),
         "ladder": ladder.tolist(),
         "bias": (mean - 1).round(4).tolist(),
         "error": error.round(4).tolist(),
@@ -46,25 +43,48 @@ def search(net: nd.Network, targets: Array) -> dict[str, Any]:
         for step, n in {0.1: 100_000, 0.03: 50_000, 0.01: 40_000, 0.003: 20_000}.items()
     }
     return {
-        "brownian": calibrate(brownian, (exact, 0), allowed=0.01),
-        "smoldyn": calibrate(smoldyn, (exact, 0), allowed=0.05),
+        "brownian": biases(brownian, (exact, 0)),
+        "smoldyn": biases(smoldyn, (exact, 0)),
     }
 
 
 def reaction(net: nd.Network, _: Array) -> dict[str, Any]:
-    layout, truth = lay_out(net), _estimate(exact_survivors(net, 1000))
-    brownian = {
-        DURATION / steps: _estimate(brownian_survivors(layout, COUNT, DURATION, steps, 1000, steps))
-        for steps in (1, 2, 3, 5, 10, 20)
-    }
-    smoldyn = {
-        DURATION / steps: _estimate(smoldyn_survivors(net, COUNT, DURATION, steps, 80, steps)[0])
-        for steps in (25, 50, 100, 200)
-    }
+    """Few particles are left late, so their number scatters too much to resolve a small bias."""
+    times = np.arange(50.0, 1001, 50)
+    left = exact_survivors(net, times, 2500)
+    end = np.flatnonzero(left.mean(axis=0) <= COUNT / 100)[0]
     return {
-        "brownian": calibrate(brownian, truth, allowed=0.05),
-        "smoldyn": calibrate(smoldyn, truth, allowed=0.05),
+        FIRST_SECOND: _reaction_until(
+            net,
+            1.0,
+            exact_survivors(net, 1.0, 12_000)[:, 0],
+            brownian=dict.fromkeys((1, 2, 3, 5, 7, 10, 14, 20), 10_000),
+            smoldyn={50: 80, 100: 80, 400: 160, 1200: 160},
+        ),
+        NEARLY_ALL: _reaction_until(
+            net,
+            times[end],
+            left[:, end],
+            brownian={1500: 1500, 3000: 2000, 4500: 2000, 7000: 2000, 22_000: 1600},
+            smoldyn={4000: 100},
+        ),
     }
+
+
+def _reaction_until(
+    net: nd.Network, duration: float, exact: Array, **ladders: dict[int, int]
+) -> dict[str, Any]:
+    """A rival's ladder gives the number of runs for each number of steps."""
+    layout = lay_out(net)
+    survivors: dict[str, Callable[[int, int], Array]] = {
+        "brownian": lambda n, runs: brownian_survivors(layout, COUNT, duration, n, runs, seed=n),
+        "smoldyn": lambda n, runs: smoldyn_survivors(net, COUNT, duration, n, runs, seed=n)[0],
+    }
+    found: dict[str, Any] = {"duration": float(duration)}
+    for rival, ladder in ladders.items():
+        left = {duration / n: _estimate(survivors[rival](n, runs)) for n, runs in ladder.items()}
+        found[rival] = biases(left, _estimate(exact))
+    return found
 
 
 def _estimate(samples: Array) -> Estimate:

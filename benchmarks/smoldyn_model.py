@@ -19,9 +19,9 @@ import sys, time, smoldyn
 with open("seconds.txt", "w") as seconds:
     for run in range(int(sys.argv[1])):
         model = smoldyn.Simulation.fromFile(f"model{run}.txt", "qt")
-        begun = time.perf_counter()
+        begun = time.process_time()
         model.runSim()
-        print(time.perf_counter() - begun, file=seconds)
+        print(time.process_time() - begun, file=seconds)
 """
 STUB = 0.5  # past a target, an edge goes on for this far as a panel on which molecules decay
 BOX = 0.5  # the side of Smoldyn's cells; of 0.5, 1 and 2 this is the quickest
