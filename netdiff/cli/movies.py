@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import netdiff as nd
+from netdiff._checks import recorded
 from netdiff.cli.bleaching import spot_of
 from netdiff.cli.flags.movies import FIT_MOVIE_OPTIONS, READ_MOVIE_OPTIONS
 from netdiff.cli.outputs import Report, new_figure
@@ -18,14 +19,16 @@ def fit_movie(arguments: Namespace) -> Report:
     def given(names: tuple[str, ...]) -> dict[str, Any]:
         return {name: getattr(arguments, name) for name in names}
 
-    movie = nd.read_movie(arguments.file, **given(READ_MOVIE_OPTIONS))
-    pixel_size = {axis: size for axis, size in spacing_in(movie).items() if axis != "z"}
     options = given(FIT_MOVIE_OPTIONS)
-    if arguments.network:
-        options["net"] = _read_network(arguments.network, pixel_size)
     if arguments.out:
         options["snapshots"] = ANIMATED_FRAMES
-    result = nd.fit_movie(movie, region=spot_of(arguments, pixel_size), **options)
+    with recorded() as messages:  # the page shows the readers' warnings too
+        movie = nd.read_movie(arguments.file, **given(READ_MOVIE_OPTIONS))
+        pixel_size = {axis: size for axis, size in spacing_in(movie).items() if axis != "z"}
+        if arguments.network:
+            options["net"] = _read_network(arguments.network, pixel_size)
+        result = nd.fit_movie(movie, region=spot_of(arguments, pixel_size), **options)
+    result.attrs["warnings"] = "\n".join(messages)
     if arguments.out:
         from netdiff.plot.movies import write_animation
 

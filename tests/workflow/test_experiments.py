@@ -96,7 +96,7 @@ def fitted(*lines):
         for k, (condition, cell, _, note) in enumerate(lines)
     ]
     summaries = [
-        {"error": note} if D is None else {"D": D, "warnings": [note] * bool(note)}
+        {"error": note} if D is None else {"D": D, "D_error": 0.1, "warnings": [note] * bool(note)}
         for _, _, D, note in lines
     ]
     return table_of_fits(rows, summaries)
@@ -109,6 +109,7 @@ def test_cells_are_the_replicates():
         ("wt", "3", 6.0, "a sheet"),
         ("wt", "4", 50.0, "no"),
         ("wt", "5", None, "no bleach"),
+        ("wt", "6", 0.01, "too slow"),
         ("ko", "1", 0.5, ""),
         ("dead", "1", None, "no bleach"),
     )
@@ -117,7 +118,7 @@ def test_cells_are_the_replicates():
     wt, error = table.loc["wt"], np.sqrt(7 / 3)
     assert [wt.D, wt.D_error, wt.D_without_warnings] == pytest.approx([3, error, 1.5])
     assert wt.D_high == pytest.approx(3 + 4.30265 * error)
-    assert wt.filter(like="rows_").tolist() == [4, 1, 1, 1]
+    assert wt.filter(like="rows_").tolist() == [4, 1, 1, 1, 1]
     assert table.D["ko"] == 0.5 and np.isnan(table.D_error["ko"])
 
 

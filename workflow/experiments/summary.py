@@ -1,13 +1,13 @@
 """The tables and the figure of an experiment, in which cells are the replicates."""
 
 import json
+import math
 import sys
 import textwrap
 from pathlib import Path
 from typing import Any
 
 import matplotlib.style
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
@@ -18,12 +18,13 @@ from workflow.machinery.notices import MARK
 from workflow.machinery.pages import Table, write_page
 
 FITTED = ["D", "D_error", "mobile_fraction", "mobile_fraction_error"]
-USED = ["ok", "warned"]
+USED, UNUSED = ["ok", "warned"], ["undetermined", "failed", "excluded"]
 METHOD = (
     "D is in µm²/s. A cell's value is the mean of its fits, and a condition's the mean of its "
     "cells. The standard error and the 95% interval (Student's t) come from the scatter between "
-    "cells, so they need two cells or more. Failed and excluded rows are left out. Fits with "
-    "warnings are counted: read their pages, and compare D_without_warnings."
+    "cells, so they need two cells or more. Left out are the rows that failed or that you "
+    "excluded, and those in which D is undetermined, with an error above half its value. Other "
+    "fits with warnings are counted: read their pages, and compare D_without_warnings."
 )
 
 
@@ -49,8 +50,14 @@ def summarise(job: Any) -> None:
         for path in (job.output.png, job.output.pdf):
             with replacing(path) as partial:
                 figure.savefig(partial)
-    if failed := (fits.status == "failed").sum():
-        print(f"{MARK}{failed} of {len(fits)} rows failed; see {job.output.fits}", file=sys.stderr)
+    for status, fate in {
+        "failed": "failed",
+        "undetermined": "do not determine D, and are left out of the means",
+        "warned": "have warnings, and are counted in the means",
+    }.items():
+        if count := (fits.status == status).sum():
+            message = f"{count} of {len(fits)} rows {fate}; see {job.output.fits}"
+            print(MARK + message, file=sys.stderr)
 
 
 def table_of_fits(rows: list[dict[str, Any]], summaries: list[dict[str, Any]]) -> pd.DataFrame:
@@ -59,6 +66,8 @@ def table_of_fits(rows: list[dict[str, Any]], summaries: list[dict[str, Any]]) -
     for row, summary in zip(rows, summaries, strict=True):
         messages = [summary["error"]] if "error" in summary else summary["warnings"]
         status = "failed" if "error" in summary else "warned" if messages else "ok"
+        if status != "failed" and not (summary["D_error"] or math.inf) < (summary["D"] or 0) / 2:
+            status = "undetermined"  # JSON has null for a number that is not finite
         lines.append(
             {key: row[key] for key in ("name", "condition", "cell", "file")}
             | {"status": "excluded" if row["excluded"] else status}
@@ -92,7 +101,7 @@ def table_of_conditions(fits: pd.DataFrame) -> pd.DataFrame:
     table["D_without_warnings"] = unwarned.D.mean()
     table["mobile_fraction"] = cells.mobile_fraction.mean()
     table["mobile_fraction_error"] = cells.mobile_fraction.sem()
-    counts = counts.reindex(columns=[*USED, "failed", "excluded"], fill_value=0)
+    counts = counts.reindex(columns=USED + UNUSED, fill_value=0)
     return table.join(counts.add_prefix("rows_")).reset_index()
 
 
@@ -131,6 +140,8 @@ def draw(fits: pd.DataFrame, cells: pd.DataFrame, conditions: pd.DataFrame, titl
 
 def _readable(table: pd.DataFrame) -> Table:
     def text(value: Any) -> Any:
-        return value if not isinstance(value, float) else "" if np.isnan(value) else f"{value:.3g}"
+        return (
+            value if not isinstance(value, float) else "" if math.isnan(value) else f"{value:.3g}"
+        )
 
     return Table(list(table), table.map(text).to_numpy().tolist())
