@@ -35,10 +35,11 @@ def f1(found: nd.Network, true: nd.Network, within: float) -> float:
     return f1_score(along(found, within / 6)[0], along(true, within / 6)[0], within)
 
 
-def compared(work: str, beside: str, ours: Any, theirs: Any, unit: str, *limits: float) -> Row:
+def compared(work: str, beside: str, scores: Any, unit: str, *limits: Any) -> Row:
     """The mean over several pictures, with its range and the rival's mean."""
+    ours, theirs = scores
     detail = f"from {min(ours):.3f} to {max(ours):.3f}; {RIVAL}: {np.mean(theirs):.3f}"
-    return Row(work, beside, float(np.mean(ours)), unit, *limits, detail=detail)
+    return Row(work, beside, float(np.mean(ours)), unit, *limits)._replace(detail=detail)
 
 
 def straightened() -> nd.Network:
@@ -64,9 +65,9 @@ def tracing_simulated() -> Iterator[Row]:
         )
     f1s, lengths, times = np.transpose(scores)
     work = f"trace, 4 simulated pictures of {er_network()[1]}"
-    yield compared(work, "the truth", *f1s, "F1 within 0.06 um", 0.96)
-    yield compared(work, "the truth", *lengths, "x its length", 0.96, 1.04)
-    yield compared(work, "the truth", *times, "x its search times", 0.97, 1.03)
+    yield compared(work, "the truth", f1s, "F1 within 0.06 um", 0.96)
+    yield compared(work, "the truth", lengths, "x its length", 0.96, 1.04)
+    yield compared(work, "the truth", times, "x its search times", 0.97, 1.03)
 
 
 def tracing_real() -> Iterator[Row]:
@@ -79,7 +80,7 @@ def tracing_real() -> Iterator[Row]:
 
     scores = []
     frames, masks = (
-        tifffile.imread(DATA / name)[::4] for name in ("pictures/er_movie.tif", "er/movie_mask.tif")
+        tifffile.imread(DATA / name)[::3] for name in ("pictures/er_movie.tif", "er/movie_mask.tif")
     )
     for picture, mask in zip(frames, masks, strict=True):
         true = nd.from_mask(mask, 0.16, invert=False)
@@ -91,9 +92,9 @@ def tracing_real() -> Iterator[Row]:
         )
     f1s, lengths, times = np.transpose(scores)
     work, beside = f"trace, {len(frames)} frames of er_movie.tif", "its authors' masks"
-    yield compared(work, beside, *f1s, "F1 within 0.24 um", 0.93)
-    yield compared(work, beside, *lengths, "x their length", 0.88, 1.12)
-    yield compared(work, beside, *times, "x their global_mfpt", 0.88, 1.12)
+    yield compared(work, beside, f1s, "F1 within 0.24 um", 0.93)
+    yield compared(work, beside, lengths, "x their length", 0.88, 1.12)
+    yield compared(work, beside, times, "x their global_mfpt", 0.88, 1.12)
     for name, length in YEAST.items():
         nets = both(tifffile.imread(DATA / "pictures" / name), YEAST_VOXEL)
         ours, theirs = (net.total_length / length for net in nets)
@@ -103,10 +104,11 @@ def tracing_real() -> Iterator[Row]:
 
 def tiled(shape: tuple[int, ...]) -> tuple[Any, Any]:
     """A simulated plane or volume, repeated to fill a shape, and its pixel size."""
+    pixel: Any
     if len(shape) == 2:
         picture, pixel = photographed(straightened())[0], 0.08
     else:
-        optics = {"pixel": (0.06, 0.06, 0.2), "blur": (0.11, 0.11, 0.3), "photons": 8000.0}
+        optics: Any = {"pixel": (0.06, 0.06, 0.2), "blur": (0.11, 0.11, 0.3), "photons": 8000.0}
         picture = photographed(nd.generate.mito_like(seed=1), thickness=0.15, **optics)[0]
         pixel = {"x": 0.06, "y": 0.06, "z": 0.2}
     missing = np.maximum(np.subtract(shape, picture.shape), 0)

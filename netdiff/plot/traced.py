@@ -1,6 +1,6 @@
 """A traced network over its picture, with the places that need a second look."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import pyplot
@@ -65,7 +65,8 @@ def _view(ax: Axes, result: "Tracing", across: int, down: int) -> Axes:
     picture, (dx, dy) = projected(result.picture), result.spacing[::-1][shown]
     rows, columns = picture.shape
     extent = (-dx / 2, (columns - 0.5) * dx, (rows - 0.5) * dy, -dy / 2)
-    norm = PowerNorm(0.7, *np.quantile(picture.astype(float), [0.005, 0.999]), clip=True)
+    low, high = np.quantile(picture.astype(float), [0.005, 0.999])
+    norm = PowerNorm(0.7, low, high, clip=True)
     ax.imshow(picture, cmap="gray", norm=norm, extent=extent, interpolation="nearest")
     width = float(np.clip(110 * result.blur[-1] / max(extent[1:3]), 0.3, 1.2))
     lines = [path[:, shown] for path in net.paths]
@@ -81,7 +82,7 @@ def _view(ax: Axes, result: "Tracing", across: int, down: int) -> Axes:
         (ends, "s", BORDER, "leaves the picture"),
     ):
         if len(places):
-            style = {"fillstyle": "none", "markersize": 4 + 5 * width, "clip_on": False}
+            style: dict[str, Any] = {"fillstyle": "none", "ms": 4 + 5 * width, "clip_on": False}
             ax.plot(*places[:, shown].T, marker, color=colour, label=label, **style)
     unit = f" ({net.units})" if net.units else ""
     ax.set(xlim=extent[:2], ylim=extent[2:], xlabel="xyz"[across] + unit, ylabel="xyz"[down] + unit)

@@ -25,7 +25,7 @@ KINK = 1.5  # a larger one is a true corner, and its penalty grows more slowly
 FLICKER = 0.06  # the usual relative change of brightness from one link to the next
 SPREAD = 0.4  # the usual relative difference between a tube's brightness and its neighbours'
 MISFIT = 0.18  # of the tubes' contrast: the model is never trusted more closely than this
-DISTRUST = 20.0  # how fast the weights fall with residuals beyond the noise
+DISTRUST = 30.0  # how fast the weights fall with residuals beyond the noise
 
 
 class Scene:
@@ -45,7 +45,7 @@ class Scene:
         self._noise = smoothed(exposure.variance, sigmas)
         contrast = typical(smoothed(self.residual, sigmas / 2).clip(0), 8 * sigmas)
         self._misfit = float(MISFIT**2 * sigmas.prod()) * contrast**2
-        self.first_weight: Grey = 1 / (self._noise + self._misfit)
+        self.first_weight: Grey = np.reciprocal(self._noise + self._misfit)
         self.weight = self.first_weight
 
     @property
@@ -114,13 +114,13 @@ class Scene:
     def reweigh(self) -> None:
         """Trust the pixels less where the residuals near the tubes are more than noise throughout.
 
-        The geometric mean ignores single wrong links, which the weights must still reveal. After a
-        perfect fit it is about 0.25, since the fit takes up some of the noise.
+        The geometric mean ignores single wrong links, which the weights must still reveal. For noise
+        alone it is about 0.38, and less where the fit has taken up some of the noise.
         """
         squares = smoothed(self.residual, self.sigmas) ** 2 * self.spot_area / self._noise
         near, wide = self.model + 0.01 * self.model.mean() + 1e-12, NEARBY * self.sigmas
         usual = np.exp(smoothed(near * np.log(squares + 0.05), wide) / smoothed(near, wide))
-        self.weight = 1 / (self._noise * np.maximum(1, DISTRUST * (usual - 0.25)) + self._misfit)
+        self.weight = 1 / (self._noise * np.maximum(1, DISTRUST * (usual - 0.38)) + self._misfit)
 
     def fit(self, lines: Polylines, n_steps: int, hinges: Ints | None = None) -> Polylines:
         """Nesterov's accelerated descent, with each unknown scaled by a bound on its curvature.

@@ -5,6 +5,7 @@ that of the `lines`.
 """
 
 from copy import copy
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -63,20 +64,26 @@ def _doubles(ends: Ints, lengths: Floats, middles: Floats) -> Bools:
 def pruned(lines: Polylines, scene: Scene, sensitivity: float) -> Polylines:
     """Without the tubes whose light could be noise or haze.
 
-    Noise seldom joins two tubes, so such a link needs less light than a dead end, and a piece that
-    is loose at both ends needs more.
+    Noise seldom joins a tube to another or to the picture's border, so such a link needs less light
+    than a dead end. A piece that is loose at both ends needs more.
     """
     chains, _, edge = lines.edges()
     lengths, usual, information = lines.lengths, scene.usual(lines), scene.information(lines)
     light = lines.brightness * sensitivity
     share = np.bincount(edge, lengths * light) / np.bincount(edge, lengths * usual)
-    evidence = np.bincount(edge, information * light)
+    evidence: Any = np.bincount(edge, information * light)
     evidence /= np.sqrt(np.bincount(edge, information) * sensitivity + 1e-12)
-    loose = (lines.degrees[chains.ends] == 1).sum(axis=1)
-    size = np.bincount(edge, np.linalg.norm(lines.steps / scene.widths, axis=1))
+    tips, outside = lines.degrees[chains.ends] == 1, scene.depth(lines.points)[chains.ends] < 0
+    loose = np.where(tips.all(axis=1), 2, (tips & ~outside).sum(axis=1))
+    size: Any = np.bincount(edge, np.linalg.norm(lines.steps / scene.widths, axis=1))
     evidence *= np.where(loose == 1, 1 - 1 / size.clip(1), 1)  # its root is hidden in its tube
     false = share < DIM * np.array([0.25, 1, 1])[loose]
-    false |= (evidence < EVIDENCE * np.array([0.5, 1, 2.5])[loose]) & ((loose > 0) | (share < 0.5))
+    plain = (share > 0.5) & ~tips.any(axis=1)  # a bright link needs no further evidence
+    # Nor does a long, bright piece that lacks it only because of a misfit nearby.
+    distrust = np.bincount(edge, scene.seen(scene.first_weight, lines.middles))
+    distrust = distrust / (np.bincount(edge, scene.seen(scene.weight, lines.middles)) + 1e-30)
+    plain |= (share > 0.5) & (size > 3 * SPECK) & (evidence * np.sqrt(distrust) > 6 * EVIDENCE)
+    false |= (evidence < EVIDENCE * np.array([0.5, 1, 2.5])[loose]) & ~plain
     least = np.bincount(edge, narrowest_gap(lines, scene)) / np.bincount(edge)
     false |= side_branches(chains.ends, size, size < np.minimum(least, 2 * SPUR))
     return tidied(lines.only(~false[edge] & (light > 0.25 * DIM * usual)), scene.widths)
@@ -86,7 +93,7 @@ def run_out(lines: Polylines, scene: Scene) -> Polylines:
     """Extend the dead ends near a side of the picture out of it, to explain light from there."""
     tips, headings, link = lines.dead_ends()
     ahead = lines.points[tips] + 3 * scene.blur * headings
-    leaving = (scene.depth(ahead) < 0) & (scene.depth(lines.points[tips]) > -scene.blur)
+    leaving = (scene.depth(ahead) < 0) & (scene.depth(lines.points[tips]) > 0)
     return lines.branched(tips[leaving], ahead[leaving], lines.brightness[link[leaving]])
 
 

@@ -98,7 +98,7 @@ def cropped(lines: Polylines, scene: Scene) -> Polylines:
     links = lines.links.copy()
     links[link, side] = len(lines.points) + np.arange(len(link))
     return Polylines(np.vstack([lines.points, cuts]), links, lines.brightness).only(
-        (inside > 0).any(axis=1)
+        inside.max(axis=1) > 0
     )
 
 

@@ -49,7 +49,8 @@ def _width(grey: Grey, variance: Grey, axes: Floats) -> float:
     holes of a dense mesh would cancel its lines.
     """
     ratio, scale = 2 ** (1 / 2), 0.7
-    fine, scores = ndimage.gaussian_filter(grey, scale * axes), []
+    fine = ndimage.gaussian_filter(grey, scale * axes)
+    scores: list[float] = []
     while len(scores) < 3 or scale < np.array(grey.shape)[axes > 0].min() / 8:
         coarse = ndimage.gaussian_filter(fine, scale * np.sqrt(ratio**2 - 1) * axes)
         band = sample(fine - coarse).astype(float)
@@ -58,7 +59,7 @@ def _width(grey: Grey, variance: Grey, axes: Floats) -> float:
         band *= (1 - 6 * noise / (band**2 + 1e-30)).clip(0)
         cubes = band * band * band
         scores.append(clear * np.mean(np.maximum(cubes, 0.4 * cubes)) / scale**2)
-        if len(scores) > max(np.argmax(scores) + 2, 5):
+        if len(scores) > max(int(np.argmax(scores)) + 2, 5):
             break
         fine, scale = coarse, scale * ratio
     best = peak = int(np.argmax(scores))
@@ -101,10 +102,10 @@ def ridge_strength(soft: Grey, sigmas: Floats, least: Grey) -> Grey:
     """
     padded, steps = np.pad(soft, 1, mode="edge"), np.eye(soft.ndim, dtype=int)
 
-    def at(step: Floats) -> Grey:
+    def at(step: Floats) -> Any:
         return padded[tuple(slice(1 + s, 1 + s + n) for s, n in zip(step, soft.shape, strict=True))]
 
-    def curvature(i: int, j: int) -> Grey:
+    def curvature(i: int, j: int) -> Any:
         a, b = steps[i], steps[j]
         if i == j:
             return (2 * soft - at(a) - at(-a)) * float(sigmas[i] ** 2)

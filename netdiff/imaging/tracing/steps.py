@@ -21,7 +21,7 @@ from netdiff.imaging.tracing.ridges import NARROWEST, guess_blur, sketch
 ROUNDS = 3  # of fitting and repair, before gaps are looked for
 DESCENT = 12  # steps of the fit in each round
 SMALLEST = 12  # pixels along x and y
-BYTES_PER_PIXEL = 80
+BYTES_PER_PIXEL = 100
 NOISY = 8.0  # tubes that exceed the noise by fewer standard deviations get false gaps and links
 
 
@@ -95,7 +95,7 @@ def _fitted_lines(scene: Scene, sensitivity: float, done: Callable[[], Any]) -> 
         if not len(lines.links):
             return lines
         scene.compare(lines)
-        lines = bridged(lines, scene)
+        lines = run_out(bridged(lines, scene), scene)
         if rounds_left:
             scene.compare(lines)
             lines = sprouted(lines, scene, sensitivity)
