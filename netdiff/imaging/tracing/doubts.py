@@ -116,6 +116,4 @@ def looks_like_tubes(lines: Polylines, scene: Scene, sensitivity: float) -> bool
     else:
         allowed = 0.3 if longest < 30 else 0.8
     has_room = np.max(seen.shape / scene.sigmas) > 16
-    haze = scene.background.mean() - scene.background.min()
-    is_dirt = longest < 60 and unexplained > 0.03 and scene.model.mean() * sensitivity < 0.02 * haze
-    return bool(has_room and not is_dirt and unexplained < allowed * sensitivity)
+    return bool(has_room and unexplained < allowed * sensitivity)

@@ -114,8 +114,8 @@ class Scene:
     def reweigh(self) -> None:
         """Trust the pixels less where the residuals near the tubes are more than noise throughout.
 
-        The geometric mean ignores single wrong links, which the weights must still reveal. For noise
-        alone it is about 0.38, and less where the fit has taken up some of the noise.
+        The geometric mean ignores single wrong links, which the weights must still reveal. For
+        noise alone it is about 0.38, and less where the fit has taken up some of the noise.
         """
         squares = smoothed(self.residual, self.sigmas) ** 2 * self.spot_area / self._noise
         near, wide = self.model + 0.01 * self.model.mean() + 1e-12, NEARBY * self.sigmas

@@ -62,7 +62,8 @@ def _width(grey: Grey, variance: Grey, axes: Floats) -> float:
         if len(scores) > max(int(np.argmax(scores)) + 2, 5):
             break
         fine, scale = coarse, scale * ratio
-    best = peak = int(np.argmax(scores))
+    best = int(np.argmax(scores))
+    peak = float(best)
     if 0 < best < len(scores) - 1:
         before, top, after = scores[best - 1 : best + 2]
         peak += 0.5 * (before - after) / (before - 2 * top + after)

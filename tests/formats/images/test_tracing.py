@@ -10,7 +10,7 @@ from skimage.draw import line_nd
 from skimage.measure import euler_number, label
 
 import netdiff as nd
-from netdiff.formats.images import curves
+from netdiff.imaging.skeletons import curves
 
 SPACINGS = [(1, 1), (2, 1), (1, 1, 1), (3, 1, 1)]
 
