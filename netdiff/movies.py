@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from netdiff._checks import recorded
 from netdiff._spelling import option
 from netdiff.formats.images.movies import read_movie
 from netdiff.imaging.axes import is_labelled
@@ -94,14 +95,16 @@ def fit_movie(
     """
     reading = {"series": series, "pixel_size": pixel_size, "interval": interval, "axes": axes}
     reading = {name: value for name, value in reading.items() if value is not None}
+    doubts: list[str] = []
     if not hasattr(movie, "shape"):
-        movie = read_movie(movie, **reading)
+        with recorded() as doubts:
+            movie = read_movie(movie, **reading)
     elif reading and is_labelled(movie):
         raise ValueError(
             f"{option(next(iter(reading)))} is for reading a file; a DataArray is described by its "
             "own dimensions and coordinates, in s and um"
         )
-    return fit(
+    result = fit(
         movie,
         channel=channel,
         structure=structure,
@@ -113,3 +116,5 @@ def fit_movie(
         background=background,
         snapshots=snapshots,
     )
+    result.attrs["warnings"] = "\n".join([*doubts, *result.attrs["warnings"].splitlines()])
+    return result

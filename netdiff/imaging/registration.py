@@ -29,7 +29,7 @@ class Grid:
     def __init__(self, shape: tuple[int, ...], blur: float) -> None:
         self.blur = blur
         self.pixels = np.indices(shape, dtype=np.float32)
-        knots = [np.linspace(0, n - 1, max(int(n / (_GRID * blur)), 2) + 1) for n in shape]
+        knots = [np.linspace(0, n - 1, max(int(n / max(_GRID * blur, 3.5)), 2) + 1) for n in shape]
         self.shape = tuple(len(k) for k in knots)
         self.steps = [k[1] for k in knots]
         self._hats, self._windows, self._waves, waves = [], [], [], []

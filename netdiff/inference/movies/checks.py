@@ -1,21 +1,19 @@
 """Reasons not to trust a fit. Each check returns a warning, or None."""
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from netdiff._checks import Floats
 from netdiff.inference.movies import model as m
 from netdiff.inference.movies.problem import sectors
 from netdiff.inference.movies.report import Fit
 
-STATS = {}
-
 
 def warnings_of(fit: Fit) -> list[str]:
     """Every warning that the fit deserves."""
-    checks = (_sheet, _saturation, _focus, _motion, _pace, _residuals, _precision)
-    found = [f"{fit.movie.name}: {message}" for check in checks if (message := check(fit))]
-    return fit.scene.doubts + found
+    checks = _places, _sheet, _haze, _saturation, _focus, _motion, _pace, _residuals, _precision
+    found = fit.view.doubts + [message for check in checks if (message := check(fit))]
+    return fit.scene.doubts + [f"{fit.movie.name}: {message}" for message in found]
 
 
 def _near(fit: Fit) -> Floats:
@@ -23,9 +21,19 @@ def _near(fit: Fit) -> Floats:
     return fit.outline.distances < 1.5 * fit.outline.radius
 
 
+def _places(fit: Fit) -> str | None:
+    count = ndimage.label(fit.outline.distances < 0.35 * fit.outline.radius)[1]
+    if count == 1 or fit.outline.stated:
+        return None
+    return (
+        f"the light seems to have fallen on {count} separate places, as from two bleaches at once. "
+        "They are fitted together, with one D; check the spot on the page of this fit"
+    )
+
+
 def _sheet(fit: Fit) -> str | None:
     light = fit.view.picture.clip(0) * _near(fit)
-    STATS["sheet"] = share = light[fit.scene.sheets].sum() / light.sum()
+    share = light[fit.scene.sheets].sum() / light.sum()
     if share < 0.05:
         return None
     return (
@@ -35,18 +43,40 @@ def _sheet(fit: Fit) -> str | None:
     )
 
 
+def _haze(fit: Fit) -> str | None:
+    """Whether the light also acts between the tubes."""
+    movie, event, motion = fit.movie, fit.event, fit.view.motion
+    first, last = (
+        motion.registered(movie.frames, k, fit.view.background)
+        for k in (event.first_after, event.last_before)
+    )
+    change, near = event.sign * (first - last), fit.outline.distances < fit.outline.radius / 2
+    tubes = fit.setup.drawing.sum(axis=1).reshape(movie.shape)
+    gaps = change[near & (tubes < 0.01 * np.quantile(tubes[near], 0.95))]
+    if gaps.size < 30 or gaps.mean() < 4 * gaps.std() / np.sqrt(gaps.size):
+        return None
+    if (share := gaps.mean() / change[near].mean()) < 0.12:
+        return None
+    return (
+        f"about {min(share, 1):.0%} of the light's effect is on a haze between the tubes, as from "
+        "free label in the cytosol or from structures out of focus. It is fitted as if it were in "
+        "the tubes, so D may be wrong"
+    )
+
+
 def _saturation(fit: Fit) -> str | None:
     frames, near = fit.movie.frames, _near(fit)
     used = np.flatnonzero(fit.setup.clock.bins.any(axis=0))
     top = max(frames[k].max() for k in used)
     counts = np.array([np.count_nonzero(frames[k][near] == top) for k in used])
     worst = used[counts.argmax()]
-    light = (frames[worst][near] - fit.view.background).sum()
-    if counts.sum() < 10 or (share := counts.max() * (top - fit.view.background) / light) < 0.02:
+    light = (frames[worst] - fit.view.background)[near]
+    share = light[frames[worst][near] == top].sum() / light.sum()
+    if counts.max() < 4 or counts.sum() < 10 or share < 0.02:
         return None
     return (
         f"the camera is saturated at {top:g}, in pixels that hold {min(share, 1):.0%} of the light "
-        f"near the spot in frame {worst}. Their true brightness is unknown, so D and the mobile "
+        f"near the spot in frame {fit.movie.numbers[worst]}. Their true brightness is unknown, so D and the mobile "
         "fraction may be wrong; record with less light or gain"
     )
 
@@ -72,12 +102,12 @@ def _focus(fit: Fit) -> str | None:
         fine, coarse = ((power * k2**2 * np.exp(-k2 * (s * blur) ** 2)).sum() for s in (1.2, 2.4))
         ratio = np.clip(abs(fine / coarse) ** 0.4, 1.01, 3.9)
         widths.append(np.sqrt((2.4**2 - 1.2**2 * ratio) / (ratio - 1)))
-    STATS["focus"] = change = max(widths) / min(widths)
+    change = max(widths) / min(widths)
     if change < 1.35:
         return None
     return (
         f"the focus is lost: tubes are {change:.1f} times as wide near frame "
-        f"{parts[np.argmax(widths)].mean():.0f} as near frame {parts[np.argmin(widths)].mean():.0f}, "
+        f"{movie.numbers[parts[np.argmax(widths)]].mean():.0f} as near frame {movie.numbers[parts[np.argmin(widths)]].mean():.0f}, "
         "so D may be wrong; leave out the blurred frames if they come last"
     )
 
@@ -87,8 +117,7 @@ def _motion(fit: Fit) -> str | None:
     frames = np.arange(first, min(first + 30, len(fit.movie.times) - 1))
     step = np.median([motion.wander(k, k + 1) for k in frames]) / motion.grid.blur
     left = np.median(motion.mismatch[frames])
-    STATS["step"], STATS["left"] = step, left
-    if step < 0.9 and left < 0.3:
+    if step < 0.75 and left < 0.3:
         return None
     return (
         "the tubes move too fast to follow: from one frame to the next they shift by about "
@@ -101,13 +130,13 @@ def _pace(fit: Fit) -> str | None:
     clock, half = fit.setup.clock, fit.half_time()
     ages = clock.ages(fit.p)[clock.times >= 0]
     early, late = fit.recovery(ages[[1, -1]])
-    STATS["early"], STATS["late"] = early, late
     if early > 0.6:
         return (
             f"the recovery is too fast for the frames: {early:.0%} of it is over by the second "
             "frame that is fitted, so D may be wrong; record faster, or bleach a larger spot"
         )
-    if late < 0.5 or fit.p[m.MOBILE] < max(0.15, 3 * fit.estimate.errors[m.MOBILE]):
+    mobile, error = fit.p[m.MOBILE], fit.estimate.errors[m.MOBILE]
+    if late < (0.6 if error > 0.12 else 0.35) or mobile < max(0.15, 3 * error):
         return (
             f"the recovery is too slow for the movie, or few molecules move: it lasts {ages[-1]:.3g} "
             f"s, and the half-time is about {half:.2g} s. Slow molecules cannot be told from immobile "
@@ -117,26 +146,27 @@ def _pace(fit: Fit) -> str | None:
 
 
 def _residuals(fit: Fit) -> str | None:
-    """Test whether the fit would gain from the first-order effects of binding or of flow."""
-    solution, found = fit.estimate.solution, []
-    for cause, effects in (("binding", _binding(fit)), ("flow", _flow(fit))):
-        effects = np.column_stack([effect.ravel() for effect in effects])
+    """Test for the first-order effects of binding and of flow, and for a misfit of any pattern.
+
+    An effect must be significant, also by a jackknife over sectors, and large enough to matter.
+    """
+    model, solution, causes = fit.estimate.model, fit.estimate.solution, []
+    whole = np.linalg.norm(model.light(fit.p) - model.unlit(fit.p))
+    for cause, parts, least in (("binding", _binding(fit), 20), ("flow", _flow(fit), 15)):
+        effects = np.column_stack([effect.ravel() for effect in parts])
         shifts, matrix, vector = solution.absorbed(effects)
         sizes = np.linalg.lstsq(matrix, vector)[0]
         robust = solution.jackknife(sectors(fit.setup), effects)[-len(sizes) :] ** 2
         inflation = max(np.mean(robust / np.linalg.pinv(matrix).diagonal()), 1)
-        STATS[cause] = (sizes @ vector, inflation, (shifts @ sizes)[0])
-        if sizes @ vector > 20 * inflation:
-            found.append(cause)
-    model, p = fit.estimate.model, fit.p
-    inside = fit.outline.distance(fit.movie, fit.setup.centres) < fit.outline.radius
-    effect = (model.light(p) - model.unlit(p))[inside]
-    residuals = solution.residuals.reshape(len(inside), -1)[inside]
-    STATS["misfit"] = np.sqrt(np.sum(residuals**2) / np.sum(effect**2))
-    if not found:
+        change = np.linalg.norm((effects + solution.slopes @ shifts) @ sizes) / whole
+        if sizes @ vector > least * np.sqrt(inflation) and change > 0.02:
+            causes.append(cause)
+    if not causes and solution.noise.misfit > 0.06:
+        causes = ["flow", "binding", "wrongly traced tubes"]
+    if not causes:
         return None
     return (
-        f"the residuals have a pattern that diffusion does not explain, as from {' or '.join(found)}. "
+        f"the residuals have a pattern that diffusion does not explain, as from {' or '.join(causes)}. "
         "D is then only an effective value, which depends on the spot and on the length of the movie"
     )
 

@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from netdiff._checks import Bools, Floats
-from netdiff.imaging.registration import Pixels
+from netdiff.imaging.registration import Pixels, pixel_noise
 
-_STANDS_OUT = 2.0  # a step must exceed the largest change in an ordinary frame by this many times
+_STANDS_OUT = 1.8  # the least score of a pulse; movies without one score up to about 1.4
 
 
 class Event(NamedTuple):
@@ -19,51 +20,79 @@ class Event(NamedTuple):
     sign: int  # -1 for a bleach, 1 for photoactivation
     place: tuple[int, int]  # the pixel (y, x) at which it shows best
     scale: float  # the width in pixels at which it shows best
-    strength: float  # its change, over the largest change in an ordinary frame
     again: int | None  # the first frame after a second pulse of light
+
+    @property
+    def before(self) -> slice:
+        """The last few frames before the light."""
+        return slice(max(self.last_before - 9, 0), self.last_before + 1)
+
+
+class _Peak(NamedTuple):
+    strength: float
+    width: float
+    step: int
+    place: int
+    scores: Floats  # of every step
 
 
 def find_event(frames: Pixels, first_frame: int | None = None) -> Event | None:
     """The strongest sudden change of one sign, or None if nothing stands out.
 
-    Motion brightens some places as much as it dims others. So each step between frames is scored
-    by its largest rise minus its largest fall, after smoothing at the width that shows it best.
-    A faint step is accepted if it leads to the stated `first_frame`.
+    A fainter change is accepted if it leads to the stated `first_frame`.
     """
     block = int(np.clip(min(frames.shape[1:]) // 48, 1, 8))
-    steps = np.diff([_binned(frame, block) for frame in frames], axis=0)
-    favour = 1 + (np.arange(1, len(frames)) == first_frame)
-    best = (0.0, 0.0, np.zeros(0), 0, 0)
-    for width in 2.0 ** np.arange(np.log2(min(steps.shape[1:]) / 5)):
-        smooth = ndimage.gaussian_filter(steps, (0, width, width), mode="constant", truncate=3)
-        unrest = np.quantile(np.abs(smooth), 0.8, axis=0) + 1e-4 * np.abs(smooth).max() + 1e-30
-        smooth /= np.maximum(unrest, np.quantile(unrest, 0.8))  # restless places count less
-        rise, fall = smooth.max(axis=(1, 2)).clip(0), -smooth.min(axis=(1, 2)).clip(max=0)
-        scores = (rise - fall) / max(np.median(np.maximum(rise, fall)), 1)
-        peak = int(np.abs(scores * favour).argmax())
-        if (top := abs(scores[peak]) * favour[peak]) > best[0]:
-            best = top, width, scores, peak, int(np.abs(smooth[peak]).argmax())
-    strength, width, scores, peak, place = best
-    if strength < _STANDS_OUT:
+    small = np.array([_binned(frame, block) for frame in frames])
+    widths = 2.0 ** np.arange(np.log2(min(small.shape[1:]) / 5))
+    for span in (1, 2, 4)[: len(frames) // 12 + 1]:  # a weak light needs several frames to show
+        means = sliding_window_view(small, span, axis=0).mean(axis=-1)
+        changes = means[span:] - means[:-span]
+        favour = np.arange(len(changes)) + span == first_frame
+        peaks = [_strongest(changes, width, 1 + favour) for width in widths]
+        if (peak := max(peaks, key=lambda each: each.strength)).strength > _STANDS_OUT:
+            break
+    else:
         return None
 
     # The light in a window wider than the spot changes little once the light is off.
-    (y, x), (row, column) = np.indices(steps.shape[1:]), divmod(place, steps.shape[2])
-    squared = (y - row) ** 2 + (x - column) ** 2
-    near, wide = (np.tensordot(steps, np.exp(-0.5 * squared / (k * width) ** 2)) for k in (1, 3))
-    start, end, sign = _run_of_steps(near, wide, peak)
-    others = (sign * scores).clip(0)
-    others[max(start - 1, 0) : end + 2] = 0
-    others[end + 2 : end + 4] -= (sign * scores[end + 1]).clip(0)  # the spot is still spreading
-    twice = others.max() > max(1.5 * _STANDS_OUT, 0.15 * (sign * scores[start : end + 1]).max())
+    (y, x), (row, column) = np.indices(small.shape[1:]), divmod(peak.place, small.shape[2])
+    squared = ((y - row) ** 2 + (x - column) ** 2) / peak.width**2
+    near, wide = (np.diff(np.tensordot(small, np.exp(-squared / k))) for k in (2, 18))
+    own = near[peak.step : peak.step + 2 * span - 1] * np.sign(peak.scores[peak.step])
+    parts = ndimage.label(own >= 0.5 * own.max())[0]
+    large = peak.step + np.flatnonzero(parts == parts[own.argmax()])
+    start, end, sign = _run_of_steps(near, wide, large[0], large[-1])
+    others = (sign * peak.scores).clip(0)
+    others[max(start - 2 * span, 0) : end + 3] = 0  # after the light, its effect is still spreading
+    twice = others.max() > max(1.5 * _STANDS_OUT, 0.15 * peak.strength)
     pixel = row * block + block // 2, column * block + block // 2
-    again = int(others.argmax()) + 1 if twice else None
-    return Event(start, end + 1, sign, pixel, width * block, abs(scores[peak]), again)
+    again = int(others.argmax()) + span if twice else None
+    return Event(int(start), int(end) + 1, sign, pixel, peak.width * block, again)
 
 
-def _run_of_steps(near: Floats, wide: Floats, peak: int) -> tuple[int, int, int]:
+def _strongest(changes: Pixels, width: float, favour: Floats) -> _Peak:
+    """Smooth the changes between frames, and score each in units of an ordinary frame's largest.
+
+    Motion brightens some places as much as it dims others, so a change scores only by what it has
+    beyond the largest one of the other sign.
+    """
+    smooth = ndimage.gaussian_filter(changes, (0, width, width), mode="constant", truncate=3)
+    # Where something moves about, changes of either sign are common. Such places count less.
+    extremes = np.abs(np.partition(smooth, (2, -3), axis=0)[[2, -3]])
+    least = np.median(extremes) + 1e-4 * np.abs(smooth).max() + 1e-30
+    extremes = ndimage.gaussian_filter(extremes, (0, width, width)).clip(least)
+    smooth /= np.where(smooth > 0, *extremes)
+    rise, fall = smooth.max(axis=(1, 2)), -smooth.min(axis=(1, 2))
+    ordinary = max(np.median(np.maximum(rise, fall)), 0.5)
+    scores = (np.maximum(rise, ordinary) - np.maximum(fall, ordinary)) / ordinary
+    step = int(np.abs(scores * favour).argmax())
+    place = int(np.abs(smooth[step]).argmax())
+    return _Peak(abs(scores[step]) * favour[step], width, step, place, scores)
+
+
+def _run_of_steps(near: Floats, wide: Floats, start: int, end: int) -> tuple[int, int, int]:
     """The first and last step that the light made, and the sign of its lasting effect."""
-    start = end = peak
+    peak = start + int(np.abs(near[start : end + 1]).argmax())
     # A flash or a closed shutter gives a large step that is soon taken back.
     nearby = np.arange(max(peak - len(wide) // 4, 0), min(peak + len(wide) // 4 + 1, len(wide)))
     back = int(nearby[(wide[nearby] / wide[peak]).argmin()])
@@ -100,9 +129,9 @@ def find_spot(frames: Pixels, structure: Pixels, event: Event) -> Bools:
     before = slice(max(event.last_before - 2, 0), event.last_before + 1)
     change = event.sign * (frames[event.first_after] - frames[before].mean(axis=0))
     light, width = structure[before].mean(axis=0), max(event.scale / 3, 1.0)
-    dark = min(ndimage.gaussian_filter(p, 3.0).min() for p in (light, light - change.clip(0)))
-    if structure is not frames or event.sign > 0:
-        dark = ndimage.gaussian_filter(light, 3.0).min()
+    # A flat sample is nowhere darker than in the bleached spot.
+    bleached = light - change.clip(0) if structure is frames and event.sign < 0 else light
+    dark = min(ndimage.gaussian_filter(p, 3.0).min() for p in (light, bleached))
     light = ndimage.gaussian_filter(light - dark, 1.0).clip(0) + 1e-9
     weight, overlap = (ndimage.gaussian_filter(p * light, width) for p in (light, change))
     y, x = np.indices(light.shape)
@@ -112,11 +141,19 @@ def find_spot(frames: Pixels, structure: Pixels, event: Event) -> Bools:
     pixels = np.flatnonzero(parts)
     sums = np.array([np.bincount(parts.flat[pixels], f.flat[pixels], count + 1) for f in frames])
     amounts = event.sign * (sums[event.first_after] - sums[event.last_before])
-    steps = np.delete(np.diff(sums, axis=0), np.s_[event.last_before : event.first_after], axis=0)
-    kept = amounts > np.maximum(3 * (event.sign * steps).max(axis=0), 0.1 * amounts.max())
+    recovering = np.s_[event.last_before : event.first_after + 3]
+    others = np.abs(np.delete(np.diff(sums, axis=0), recovering, axis=0)).max(axis=0, initial=0)
+    kept = amounts > np.maximum(3 * others, 0.1 * amounts.max())
     kept[parts[near][share[near].argmax()]] = True
     kept[0] = False
     return kept[parts]
+
+
+def shows_tubes(frames: Pixels) -> bool:
+    """Whether the mean of some frames varies on a small scale by much more than its noise."""
+    mean = frames.mean(axis=0)
+    detail = ndimage.gaussian_filter(mean, 1.5) - ndimage.gaussian_filter(mean, 6.0)
+    return bool(detail.var() > 10 * pixel_noise(mean) / (4 * np.pi * 1.5**2))
 
 
 def signed_distance(mask: Bools, spacing: Floats) -> Floats:

@@ -33,7 +33,7 @@ def fit(
     snapshots: int = 6,
 ) -> "xr.Dataset":
     """Fit a DataArray. `nd.fit_movie` explains the arguments and the result."""
-    snapshots = whole("snapshots", snapshots, minimum=2)
+    snapshots = whole("snapshots", snapshots, minimum=3)
     blur = None if blur is None else positive("blur", blur)
     background = None if background is None else number("background", background)
     recording = recording_of(movie, channel, structure)
@@ -48,6 +48,12 @@ def fit(
             f"shows every tube with {option('structure')}, or give {option('net', flag='--network')}"
         )
     elif (traced := traced_scene(recording, view, blur)) is None:
+        alone = recording.structure[view.reference] - view.offset
+        if traced_scene(recording, view._replace(picture=alone), blur):
+            raise ValueError(
+                f"the tubes in {recording.name} move too fast to follow: they show in a single "
+                "frame, but not in the mean of the registered frames; record faster"
+            )
         raise ValueError(
             f"{recording.name} shows no network: no thin bright tubes stand out, so there is no D "
             f"along tubes to fit. The light was found: {pulse.described(recording)}"

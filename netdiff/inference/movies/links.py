@@ -9,8 +9,8 @@ and those that the data clearly favour are made. The doubt about the rest enters
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 from scipy.sparse import coo_array
+from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 from scipy.special import expit, logit
 
@@ -94,11 +94,8 @@ def effects_of(changes: Changes, model: m.Model, modes: Floats, p: Floats) -> Fl
     return effects.reshape(-1, len(across))
 
 
-def weigh(changes: Changes, effects: Floats, solution: Solution) -> tuple[Ints, Floats, Floats]:
-    """The changes that are more likely than not, and what the others do to the parameters.
-
-    Returns their indices, and the mean and the variance of the shift that the others make.
-    """
+def weigh(changes: Changes, effects: Floats, solution: Solution) -> tuple[Ints, Floats]:
+    """The changes that are more likely than not, and the parameters' variance from the doubt."""
     shifts, matrix, vector = solution.absorbed(effects)
     odds, chosen = changes.odds + vector - matrix.diagonal() / 2, []
     chances = expit(odds)
@@ -106,4 +103,4 @@ def weigh(changes: Changes, effects: Floats, solution: Solution) -> tuple[Ints, 
         chosen.append(best := int(odds.argmax()))
         odds -= matrix[best]
         odds[np.isin(changes.pairs, changes.pairs[best]).any(axis=1)] = -np.inf
-    return np.array(chosen, dtype=int), shifts @ chances, shifts**2 @ (chances * (1 - chances))
+    return np.array(chosen, dtype=int), shifts**2 @ (chances * (1 - chances))

@@ -18,6 +18,7 @@ from netdiff.inference.movies.model import Model
 
 _TAILS = 4.0  # degrees of freedom of Student's t, for the size of one source's errors
 _PHOTONS = 2  # the first kinds are the camera's noise, whose size is the same for all sources
+_MISFIT = 5  # the kind that is in proportion to the light's effect
 
 
 class Layout(NamedTuple):
@@ -41,6 +42,7 @@ class Noise:
         self.scales = np.ones(self.sources.shape[0])
         self.sizes = np.zeros(0)
         self.precision = np.zeros((0, 0))
+        self.misfit = 0.0  # the least share of the light's effect by which the model surely misses
 
     def update(self, model: Model, p: Floats, light: Floats, residuals: Floats) -> None:
         """Improve the sizes from the residuals of the model's `light`, and invert the covariance."""
@@ -114,6 +116,8 @@ class Noise:
         root = linalg.cholesky(information / np.outer(unit, unit) + 1e-6 * np.eye(len(unit)))
         score = linalg.solve_triangular(root, (found - expected).sum(axis=1) / unit, trans="T")
         best = nnls(root, root @ (self.sizes * unit) + score)[0] / unit
+        error = np.linalg.norm(np.linalg.inv(root)[_MISFIT]) / unit[_MISFIT]
+        self.misfit = float(np.sqrt(max(best[_MISFIT] - 2 * error, 0)))
         # Scoring overshoots to zero from far above, where a plain ratio is safe.
         ratio = (found.sum(axis=1) + 1e-300) / (expected.sum(axis=1) + 1e-300)
         found, expected = (self.sizes[_PHOTONS:] @ each[_PHOTONS:] for each in (found, expected))

@@ -32,7 +32,9 @@ def patches_along(
     for point in np.argsort(distances, kind="stable"):
         if free[point]:
             seeds.append(point)
-            free[tree.query_ball_point(tubes[point], size + 0.2 * max(distances[point], 0))] = False
+            free[tree.query_ball_point(tubes[point], size + 0.25 * max(distances[point], 0))] = (
+                False
+            )
     owners = KDTree(tubes[seeds]).query(tubes)[1]
     apart, nearest = tree.query(pixels, distance_upper_bound=_REACH * blur)
     near = np.flatnonzero(np.isfinite(apart) & usable)

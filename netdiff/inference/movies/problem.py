@@ -4,25 +4,25 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage, sparse
-from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from netdiff._checks import Floats, Ints
 from netdiff.imaging.tracing import spot_matrix
 from netdiff.inference.movies import model as m
 from netdiff.inference.movies.events import signed_distance
-from netdiff.inference.movies.pulse import Pulse
-from netdiff.inference.movies.model import Clock, Diffusion, Model
 from netdiff.inference.movies.links import Changes, effects_of, weigh
+from netdiff.inference.movies.model import Clock, Diffusion, Model
+from netdiff.inference.movies.modes import Cells, continued, cut_into_cells, find_modes
 from netdiff.inference.movies.noise import Layout, Noise
-from netdiff.inference.movies.modes import Cells, Samples, continued, cut_into_cells, find_modes
 from netdiff.inference.movies.patches import clock_of, patches_along
+from netdiff.inference.movies.pulse import Pulse
 from netdiff.inference.movies.recording import Recording
 from netdiff.inference.movies.regression import Prior, Solution, solve
 from netdiff.inference.movies.scene import Scene, View
 
-
-_LENGTHS = 0.02  # the error of D that comes from a common error of 1% in the traced lengths
+# Tracing also errs in ways that leave no residuals: it shortens tubes, or moves junctions. On simulated
+# movies, D from the traced and from the true network differ by about this much.
+_TRACING = 0.025
 
 
 class Outline(NamedTuple):
@@ -107,7 +107,7 @@ class Estimate(NamedTuple):
     closed: Model  # the same, if no tube went on beyond the picture
     modes: Floats  # (cell, mode)
     solution: Solution
-    best: Floats  # log D and the mobile fraction, averaged over the links that remain in doubt
+    best: Floats  # log D and the mobile fraction, given that the latter is at most 1
     errors: Floats  # standard errors of the parameters
 
 
@@ -141,7 +141,7 @@ def set_up(movie: Recording, pulse: Pulse, view: View, scene: Scene, outline: Ou
         view.motion.registered(movie.frames, k, view.background) for k in range(len(movie.times))
     )
     light = np.column_stack([pool @ frame.ravel() for frame in frames]).astype(float)
-    before = light[:, max(event.last_before - 9, 0) : event.last_before + 1].mean(axis=1)
+    before = light[:, event.before].mean(axis=1)
     if event.sign > 0:
         response = drawn * np.quantile((light[:, first] - before) / drawn, 0.98)
     else:
@@ -178,7 +178,7 @@ def estimate(
     """Fit from a first guess, and then make those `changes` of links that improve the fit."""
     cells, data, noise = setup.cells, setup.light @ setup.clock.bins.T, Noise(setup.layout)
     (model, modes), closed = setup.modelled(cells), setup.modelled(cells, closed=True)[0]
-    prior, values = _first_guess(movie, setup, model, outline, timing)
+    prior, values = first_guess(movie, setup, model, outline, timing)
     first = model
 
     def corrections(p: Floats) -> Floats:
@@ -188,35 +188,25 @@ def estimate(
         return np.concatenate([(closed.light(p) - light)[:, :, None], flicker], axis=2)
 
     solution = solve(model, corrections, data, values, prior, noise, 4)
-    shift = doubt = np.zeros(len(values))
+    doubt = np.zeros(len(values))
     for lap in range(5):
         if changes is None or not len(changes.odds):
             break
         effects = effects_of(changes, model, modes, solution.p)
-        chosen, shift, doubt = weigh(changes, effects, solution)
+        chosen, doubt = weigh(changes, effects, solution)
         if not chosen.size or lap == 4:
             break
         cells, changes = changes.made(cells, chosen)
         model, modes = setup.modelled(cells)
         solution = solve(model, corrections, data, solution.values, solution.prior, noise, 1)
-    global LAST
-    LAST = (
-        np.sqrt([solution.covariance[0, 0], solution.jackknife(sectors(setup))[0] ** 2, doubt[0]]),
-        shift[0],
-        len(cells.links) - len(setup.cells.links),
-        solution.p[:2],
-    )
-    variances = solution.covariance.diagonal()
-    variances = np.sqrt(variances * np.maximum(variances, solution.jackknife(sectors(setup)) ** 2))
-    variances = variances + doubt
-    variances[m.LOG_D] += _LENGTHS**2
-    values = solution.values + shift
-    if (excess := values[m.MOBILE] - 1) > 0:  # D moves with the mobile fraction, which is at most 1
+    values, variances = solution.values.copy(), solution.covariance.diagonal() + doubt
+    variances[m.LOG_D] += _TRACING**2
+    if (excess := values[m.MOBILE] - 1) > 0:
         values -= excess * solution.covariance[m.MOBILE] / solution.covariance[m.MOBILE, m.MOBILE]
     return Estimate(cells, model, closed, modes, solution, values[:2], np.sqrt(variances))
 
 
-def _first_guess(
+def first_guess(
     movie: Recording, setup: Setup, model: Model, outline: Outline, timing: tuple[Floats, Floats]
 ) -> tuple[Prior, Floats]:
     """The prior, and values to start from. `timing` is the prior of log duration and log lag."""

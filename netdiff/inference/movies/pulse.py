@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
 from netdiff._checks import Bools, Floats, positive, whole
 from netdiff._spelling import option
@@ -24,7 +25,7 @@ class Pulse(NamedTuple):
         x, y = movie.points[self.spot.ravel()].mean(axis=0) + movie.origin
         radius = np.sqrt(self.spot.sum() * movie.spacing.prod() / np.pi)
         return (
-            f"frame {self.event.first_after} (from 0) is the first after the light, and the spot is "
+            f"frame {movie.numbers[self.event.first_after]} (from 0) is the first after the light, and the spot is "
             f"at x = {x:.2f}, y = {y:.2f} um, with a radius of {radius:.2f} um"
         )
 
@@ -36,29 +37,29 @@ def find_pulse(movie: Recording, region: Any, first_frame: Any, duration: Any) -
     within = (ends > times[0]) & (ends <= times[-1])
     if within.sum() == 1 and starts.size == ends.size:
         start, end = starts[within].item(), ends[within].item()
-        first_frame = np.searchsorted(times, end) if first_frame is None else first_frame
+        first_frame = movie.numbers[times >= end][0] if first_frame is None else first_frame
         duration = end - start if duration is None else duration
-    first_frame = None if first_frame is None else whole("first_frame", first_frame)
+    if (named := first_frame) is not None:
+        first_frame = int(np.searchsorted(movie.numbers, whole("first_frame", named)))
     duration = None if duration is None else positive("duration", duration, zero=True)
 
-    event = _checked(movie, find_event(movie.frames, first_frame), first_frame)
+    event = _checked(movie, find_event(movie.frames, first_frame), first_frame, named)
     # If frames were taken during the light, the last of them may have been missed.
     first = event.first_after + (event.first_after > event.last_before + 1)
     if first_frame is not None:
-        first = first_frame
-    if duration is not None:
-        lit = np.searchsorted(times, times[first] - duration * (1 - 1e-6))
-        if lit == 0:
-            raise ValueError(
-                f"{option('duration', duration)} is longer than the {times[first] - times[0]:.4g} s "
-                f"from the start of {movie.name} to the first frame after the light; it is in seconds"
-            )
+        first = max(first_frame, event.first_after)
+    if duration is not None and duration > np.ptp(times):
+        raise ValueError(
+            f"{option('duration', duration)} is longer than all of {movie.name}, which lasts "
+            f"{np.ptp(times):.4g} s; give it in seconds"
+        )
     if len(times) - first < FEWEST_AFTER:
         raise ValueError(
             f"{movie.name} has {max(len(times) - first, 0)} frames after the light, and needs "
             f"at least {FEWEST_AFTER}"
         )
     spot = find_spot(movie.frames, movie.structure, event)
+    _require_same_tubes(movie, event, spot)
     stated = _stated_spot(movie, region, spot)
     timing = _timing(times, event, first, duration)
     if first_frame is not None:
@@ -66,7 +67,7 @@ def find_pulse(movie: Recording, region: Any, first_frame: Any, duration: Any) -
     return Pulse(event, first, timing, spot if stated is None else stated, stated is not None)
 
 
-def _checked(movie: Recording, event: Event | None, first_frame: int | None) -> Event:
+def _checked(movie: Recording, event: Event | None, first_frame: int | None, stated: Any) -> Event:
     if event is None:
         raise ValueError(
             f"{movie.name} shows no bleach and no photoactivation: no place changes suddenly by "
@@ -74,18 +75,36 @@ def _checked(movie: Recording, event: Event | None, first_frame: int | None) -> 
             f"Check {option('channel')}; for a faint bleach, state {option('first_frame')}"
         )
     if event.again is not None:
-        first, second = sorted((event.first_after, event.again))
+        first, second = movie.numbers[sorted((event.first_after, event.again))]
         raise ValueError(
             f"{movie.name} shows two bleaches or pulses of light, before frames {first} and "
             f"{second} (from 0); only one can be fitted, so cut the movie before frame {second}"
         )
     if first_frame is not None and not event.last_before < first_frame <= event.first_after + 3:
         raise ValueError(
-            f"frame {first_frame} is stated to be the first after the light, but {movie.name} "
-            f"changes suddenly before frame {event.first_after}; correct {option('first_frame')}, "
+            f"frame {stated} is stated to be the first after the light, but {movie.name} "
+            f"changes suddenly before frame {movie.numbers[event.first_after]}; correct {option('first_frame')}, "
             "which counts from 0"
         )
     return event
+
+
+def _require_same_tubes(movie: Recording, event: Event, spot: Bools) -> None:
+    """Refuse a channel for the structure that shows something else, such as another organelle."""
+    if movie.structure is movie.frames:
+        return
+    after = slice(event.first_after, event.first_after + 3)
+    shown = after if event.sign > 0 else event.before
+    means = (frames[shown].mean(axis=0) for frames in (movie.frames, movie.structure))
+    details = [
+        gaussian_filter(p, event.scale / 12) - gaussian_filter(p, event.scale / 3) for p in means
+    ]
+    first, second = (detail[spot] - detail[spot].mean() for detail in details)
+    if not first @ second > 0.4 * np.linalg.norm(first) * np.linalg.norm(second):
+        raise ValueError(
+            f"in {movie.name}, the channel for the structure does not show the tubes that the light "
+            f"acts on; check {option('channel')} and {option('structure')}, and that the two are aligned"
+        )
 
 
 def _stated_spot(movie: Recording, region: Region | None, found: Bools) -> Bools | None:
@@ -120,7 +139,7 @@ def _timing(
 
     Without a gap, the stamps may be nominal ones that hide a pause of any length.
     """
-    after = min(event.first_after, first)
+    after = event.first_after
     interval = float(np.median(np.diff(times[after : after + 6])))
     gap = times[after] - times[event.last_before]
     lag = 0.35 * interval

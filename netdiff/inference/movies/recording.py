@@ -4,10 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netdiff._checks import Floats, floats, show
+from netdiff._checks import Floats, Ints, floats, show
 from netdiff._spelling import option, python
 from netdiff.imaging.axes import chosen, is_labelled, spacing_in, standardised
 from netdiff.imaging.registration import Pixels
+from netdiff.inference.movies.events import find_event, shows_tubes
 
 FEWEST_AFTER = 5  # frames after the light
 
@@ -19,6 +20,7 @@ class Recording(NamedTuple):
     frames: Pixels  # (frame, y, x), of the channel that is bleached or activated
     structure: Pixels  # of the channel that shows every tube; `frames` if there is no other
     times: Floats
+    numbers: Ints  # of the frames in the file; blank ones are left out
     spacing: Floats  # (y, x)
     origin: Floats  # (x, y) of the first pixel
     metadata: dict[str, Any]
@@ -58,9 +60,9 @@ def recording_of(movie: Any, channel: Any, structure: Any) -> Recording:
         )
     spacing = spacing_in(movie)
     if len(spacing) < 2:
-        raise ValueError(f"{name} has no coordinates in um; state {option('pixel_size')}")
+        raise ValueError(f"{name} has no coordinates in um; give it x and y in that unit")
     if not _has_seconds(movie):
-        raise ValueError(f"{name} has no time stamps in s; state {option('interval')}")
+        raise ValueError(f"{name} has no time stamps in s; give it a time coordinate")
     for axis in "yx":
         if movie[axis][0] > movie[axis][-1]:
             movie = movie.isel({axis: slice(None, None, -1)})
@@ -72,18 +74,20 @@ def recording_of(movie: Any, channel: Any, structure: Any) -> Recording:
             f"the time stamps of {name} must be finite and differ, but are {show(times)}; if the "
             f"frames are evenly spaced, state {option('interval')}"
         )
+    # A frame of zeros is one that was dropped, unless nothing shows before photoactivation.
+    taken = np.array([frame.any() for frame in movie.to_numpy()])
+    numbers = np.flatnonzero(taken | ~np.logical_or.accumulate(taken))
+    if numbers.size < times.size:
+        movie, times = movie.isel(time=numbers), times[numbers]
     if len(times) <= FEWEST_AFTER or min(movie.shape[-2:]) < 24:
         raise ValueError(
             f"{name} is too small to fit: it needs at least {FEWEST_AFTER + 1} frames of 24 x 24 "
             f"pixels, and has the shape {movie.shape}"
         )
     frames, tubes = _channels(movie, name, channel, structure)
-    for pixels in (frames, tubes):
-        if pixels.dtype.kind not in "uif" or not np.isfinite([pixels.min(), pixels.max()]).all():
-            raise ValueError(f"{name} must hold a finite grey level in every pixel; crop it")
     origin = np.array([movie["x"][0], movie["y"][0]], dtype=float)
     sizes = np.array([spacing["y"], spacing["x"]])
-    return Recording(name, frames, tubes, times, sizes, origin, dict(movie.attrs))
+    return Recording(name, frames, tubes, times, numbers, sizes, origin, dict(movie.attrs))
 
 
 def _has_seconds(movie: Any) -> bool:
@@ -93,15 +97,29 @@ def _has_seconds(movie: Any) -> bool:
 
 
 def _channels(movie: Any, name: str, channel: Any, structure: Any) -> tuple[Pixels, Pixels]:
+    """The channel that the light acts on, and the one that shows the tubes.
+
+    They are chosen for the user only if the frames leave no choice.
+    """
     pixels = movie.to_numpy() if "channel" in movie.dims else movie.to_numpy()[:, None]
     labels = movie["channel"].to_numpy().tolist() if "channel" in movie.dims else [0]
+    channels = [pixels[:, k] for k in range(len(labels))]
+    if pixels.dtype.kind not in "uif" or not np.isfinite([pixels.min(), pixels.max()]).all():
+        raise ValueError(f"{name} must hold a finite grey level in every pixel; crop it")
 
     def index(what: str, given: Any) -> int:
         return labels.index(given) if given in labels else chosen(name, what, given, len(labels))
 
-    other = None if structure is None else index("structure", structure)
-    if channel is None and len(labels) - (other is not None) <= 1:
-        channel = labels[0 if other != 0 else -1]
-    lit = index("channel", channel)
-    frames = pixels[:, lit]
-    return frames, frames if other in (None, lit) else pixels[:, other]
+    tubes = None if structure is None else index("structure", structure)
+    if channel is not None:
+        lit = index("channel", channel)
+    else:
+        free = [k for k in range(len(labels)) if k != tubes] or [0]
+        if len(free) > 1:
+            free = [k for k in free if find_event(channels[k])] or free[:1]
+        lit = free[0] if len(free) == 1 else index("channel", None)
+    if tubes is None and len(labels) > 1 and (event := find_event(channels[lit])):
+        showing = [k for k, frames in enumerate(channels) if shows_tubes(frames[event.before])]
+        if event.sign > 0 and len(others := set(showing) - {lit}) == 1:
+            tubes = others.pop()
+    return channels[lit], channels[lit if tubes is None else tubes]

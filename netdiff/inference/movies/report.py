@@ -3,12 +3,12 @@
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit
+from scipy import sparse
 
 from netdiff._checks import Floats
 from netdiff.inference.movies import model as m
 from netdiff.inference.movies.events import Event, signed_distance
-from netdiff.inference.movies.patches import pooling
+from netdiff.inference.movies.patches import pooling, widening
 from netdiff.inference.movies.problem import Estimate, Outline, Setup
 from netdiff.inference.movies.recording import Recording
 from netdiff.inference.movies.scene import Scene, View
@@ -34,13 +34,13 @@ class Fit(NamedTuple):
         return self.estimate.solution.p
 
     def profile(self) -> Floats:
-        """The light's intensity in each pixel, from 0 to 1."""
-        near = np.flatnonzero(self.outline.distances < self.outline.radius)
-        level = self.outline.functions(self.movie, self.movie.points[near]) @ self.p[m.LEVEL :]
-        top = expit(self.estimate.model.diffusion.functions @ self.p[m.LEVEL :]).max()
+        """The light's effect on molecules at rest in each pixel, from 0 to 1."""
+        near, p = np.flatnonzero(self.outline.distances < self.outline.radius), self.p
+        diffusion = self.estimate.model.diffusion
+        functions = self.outline.functions(self.movie, self.movie.points[near])
         profile = np.zeros(self.movie.shape)
-        profile.flat[near] = (expit(level) / top).clip(0, 1)
-        return profile
+        profile.flat[near] = np.expm1(-diffusion._replace(functions=functions).dose(p))
+        return (profile / np.expm1(-diffusion.dose(p).max())).clip(0, 1)
 
     def recovery(self, ages: Floats) -> Floats:
         """How far the mobile molecules in the spot have come towards equilibrium, from 0 to 1."""
@@ -79,10 +79,14 @@ def dataset_of(fit: Fit, snapshots: int) -> "xr.Dataset":
         "mobile_fraction": (np.clip(best[m.MOBILE], 0, 1), "1", "share of the molecules that move"),
         "mobile_fraction_error": (fit.estimate.errors[m.MOBILE], "1", "its standard error"),
         "fading": (-np.expm1(-p[m.FADING]), "1", "acquisition photobleaching in each frame"),
-        "first_frame": (fit.event.first_after, "1", "first frame after the light, from 0"),
+        "first_frame": (
+            movie.numbers[fit.event.first_after],
+            "1",
+            "first frame after the light, from 0",
+        ),
         "duration": (np.exp(p[m.DURATION]), "s", "time for which the light was on"),
         "blur": (fit.scene.blur.mean(), "um", "standard deviation of a tube's image"),
-        "background": (fit.view.background, "1", "grey level away from the tubes"),
+        "background": (fit.view.background[inside].mean(), "1", "grey level away from the tubes"),
         "spot_x": (x, "um", "centre of the spot"),
         "spot_y": (y, "um", "centre of the spot"),
         "spot_radius": (
@@ -109,8 +113,8 @@ def dataset_of(fit: Fit, snapshots: int) -> "xr.Dataset":
         "tube_weight": ("segment", weights / np.median(weights)),
     }
     clock = fit.estimate.model.clock
-    times = clock.times + np.exp(p[m.LAG])
-    shown = _spaced(fit.event, len(times), snapshots)
+    first, times = fit.event.first_after, clock.times + np.exp(p[m.LAG])
+    shown = [fit.event.last_before, *(first + widening(len(times) - 1 - first, snapshots - 2))]
     distances = signed_distance(inside, movie.spacing)
     data, model = _snapshots(fit, shown)
     edges, ring_data, ring_model = _rings(fit, distances, numbers["spot_radius"][0])
@@ -124,20 +128,12 @@ def dataset_of(fit: Fit, snapshots: int) -> "xr.Dataset":
         "y": ("y", movie.origin[1] + movie.spacing[0] * np.arange(movie.shape[0]), {"units": "um"}),
         "x": ("x", movie.origin[0] + movie.spacing[1] * np.arange(movie.shape[1]), {"units": "um"}),
         "time": ("time", times, {"units": "s", "long_name": "time since the light ended"}),
-        "snapshot_frame": ("snapshot", shown),
+        "snapshot_frame": ("snapshot", movie.numbers[shown]),
         "snapshot_time": ("snapshot", times[shown], {"units": "s"}),
         "ring_inner": ("ring", edges[0], {"units": "um"}),
         "ring_outer": ("ring", edges[1], {"units": "um"}),
     }
     return xr.Dataset(variables, coords)
-
-
-def _spaced(event: Event, n_frames: int, count: int) -> list[int]:
-    """The last frame before the light, and frames after it at growing intervals."""
-    n_after = n_frames - event.first_after
-    count = min(count - 1, n_after)
-    steps = np.arange(count) + np.geomspace(1, n_after - count + 1, count).round().astype(int) - 1
-    return [event.last_before, *(event.first_after + steps).tolist()]
 
 
 def _converted(fit: Fit, watch: Any, frames: Any) -> Floats:
@@ -168,7 +164,7 @@ def _snapshots(fit: Fit, frames: list[int]) -> tuple[Floats, Floats]:
     light *= np.exp(-fit.p[m.FADING] * model.clock.numbers[frames])[:, None]
     data = np.array([_registered(fit, frame) for frame in frames])
     data, light = (
-        (values + fit.view.background).reshape(-1, *fit.movie.shape).astype(np.float32)
+        (values.reshape(-1, *fit.movie.shape) + fit.view.background).astype(np.float32)
         for values in (data, light)
     )
     return data, light
@@ -185,7 +181,7 @@ def _rings(fit: Fit, distances: Floats, radius: float) -> tuple[Floats, Floats, 
     members = np.flatnonzero(ring < len(limits) - 1)
     used, groups = np.unique(ring[members], return_inverse=True)
     pool = pooling(groups, members, len(used), len(ring))
-    every = model.clock._replace(bins=np.eye(len(model.clock.times)))
+    every = model.clock._replace(bins=sparse.eye_array(len(model.clock.times)))
     light, closed = (each._replace(clock=every).light(p) for each in (model, fit.estimate.closed))
     light += fit.estimate.solution.values[len(p)] * (closed - light)
     data, light = pool @ setup.light, pool @ light

@@ -11,16 +11,15 @@ from scipy.sparse.linalg import spsolve
 from netdiff._checks import Bools, Floats, Ints, recorded, show
 from netdiff._spelling import option
 from netdiff.analytic.meshes import even_points
-from netdiff.imaging.registration import Motion, Pixels, align, pixel_noise, register, smoothed
-from netdiff.imaging.tracing import spot_matrix, trace_picture
-from netdiff.imaging.tracing.camera import calibrated
-from netdiff.imaging.tracing.ridges import guess_blur
-from netdiff.inference.movies.events import Event
+from netdiff.imaging.registration import Motion, Pixels, align, register, smoothed
+from netdiff.imaging.tracing import estimate_blur, spot_matrix, trace_picture
+from netdiff.inference.movies.events import Event, shows_tubes
 from netdiff.inference.movies.recording import Recording
 from netdiff.network.core import Network
 from netdiff.network.paths import Paths, offsets_of
 
 _AVERAGED = 40  # frames at most, in the picture that is traced
+_BACKGROUND = 50  # blurs, over which the background may change
 
 
 class View(NamedTuple):
@@ -29,10 +28,11 @@ class View(NamedTuple):
     motion: Motion
     reference: int  # the frame whose geometry all others are moved into
     picture: Pixels  # the structure's light above its background
-    offset: float  # that background
-    background: float  # of the channel that is fitted
+    offset: Pixels  # that background
+    background: Pixels  # of the channel that is fitted
     inside: Bools  # the pixels that never leave the picture
     shows_volume: bool  # false if the tubes only show where activated molecules have gone
+    doubts: list[str]  # warnings about what the user stated
 
 
 class Scene(NamedTuple):
@@ -53,22 +53,33 @@ def steady_view(
     """Register the frames, and average those that agree well with the reference frame."""
     frames, last = movie.structure, event.last_before
     after, before = list(range(event.first_after, len(frames))), list(range(last, -1, -1))
-    shows_volume = event.sign < 0 or shows_tubes(frames[max(last - 9, 0) : last + 1])
+    shows_volume = event.sign < 0 or shows_tubes(frames[event.before])
     runs = [before, [last, *after]] if shows_volume else [after]
     early = frames[runs[0][:4]].mean(axis=0)
     if blur is None:
-        width = float(guess_blur(calibrated(early), movie.spacing / movie.spacing[1]).mean())
+        width = estimate_blur(early)
     else:
         width = blur / movie.spacing.mean()
     width = float(np.clip(width, 0.8, min(movie.shape) / 16))
     motion = register(frames, movie.times, runs, width)
 
-    dark = ndimage.gaussian_filter(early, 1.5 * width)
-    dark = dark <= np.quantile(dark, 0.15)
-    others = (runs[0][4:8] + after)[:4]  # the frames that chose these pixels would be too dark
-    offset, found = (float(f[others][:, dark].mean()) for f in (frames, movie.frames))
+    others = (runs[0][4:8] + after)[:4]  # in the frames that choose them, dark pixels are too dark
+    means = frames[others].mean(axis=0), movie.frames[others].mean(axis=0)
+    offset, found = (_dark_level(early, mean, width) for mean in means)
+    doubts = []
+    if blur is not None and not 0.6 < width / (seen := estimate_blur(early)) < 1.6:
+        doubts.append(
+            f"{option('blur', blur)} is far from the {seen * movie.spacing.mean():.2g} um that the "
+            "tubes show, so D may be wrong; it is a standard deviation, or 0.42 of the full width"
+        )
     if background is not None:
-        found, offset = background, background if frames is movie.frames else offset
+        if abs(background - found.mean()) > 0.05 * np.ptp(ndimage.gaussian_filter(means[1], width)):
+            doubts.append(
+                f"{option('background', background)} is far from the {found.mean():.4g} that is "
+                "seen between the tubes, so D and the mobile fraction may be wrong"
+            )
+        found = np.full(movie.shape, background)
+        offset = found if frames is movie.frames else offset
 
     first, limit = runs[0][: _AVERAGED // 2], _AVERAGED - min(len(runs[0]), _AVERAGED // 2)
     numbers = first + [k for k in after if k not in first][:limit]
@@ -89,14 +100,20 @@ def steady_view(
     inside = np.ones(movie.shape, bool)
     for k in range(0, len(frames), len(frames) // 50 + 1):
         inside &= motion.grid.inside(motion.shifts[k])
-    return View(motion, runs[0][0], total * ratio / share, offset, found, inside, shows_volume)
+    return View(
+        motion, runs[0][0], total * ratio / share, offset, found, inside, shows_volume, doubts
+    )
 
 
-def shows_tubes(frames: Pixels) -> bool:
-    """Whether the mean of some frames varies on a small scale by much more than its noise."""
-    mean = frames.mean(axis=0)
-    detail = ndimage.gaussian_filter(mean, 1.5) - ndimage.gaussian_filter(mean, 6.0)
-    return bool(detail.var() > 3 * pixel_noise(mean) / (4 * np.pi * 1.5**2))
+def _dark_level(guide: Pixels, picture: Pixels, blur: float) -> Pixels:
+    """A smooth surface through the pixels of `picture` that are locally darkest in `guide`."""
+    guide = ndimage.gaussian_filter(guide, 1.5 * blur)
+    above = guide - ndimage.minimum_filter(guide, int(_BACKGROUND * blur))
+    dark = (above <= np.quantile(above, 0.2)) + 1e-6
+    sums = [dark * picture, dark]
+    for _ in range(3):
+        sums = [ndimage.uniform_filter(each, int(_BACKGROUND * blur / 2)) for each in sums]
+    return sums[0] / sums[1]
 
 
 def traced_scene(movie: Recording, view: View, blur: float | None) -> Scene | None:

@@ -1,0 +1,151 @@
+"""The time and memory that `fit_movie` takes."""
+
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from scipy import linalg, sparse
+from scipy.optimize import least_squares
+from scipy.sparse.linalg import splu
+
+import netdiff as nd
+from benchmarks.harness import Row, in_new_process, peak_gigabytes, race
+from netdiff._checks import Floats
+from netdiff.inference.movies import model as m
+from netdiff.inference.movies.links import doubtful_links
+from netdiff.inference.movies.modes import continued
+from netdiff.inference.movies.problem import Outline, Setup, estimate, first_guess, set_up
+from netdiff.inference.movies.pulse import find_pulse
+from netdiff.inference.movies.recording import recording_of
+from netdiff.inference.movies.regression import Prior, solve
+from netdiff.inference.movies.scene import steady_view, traced_scene
+from netdiff.synthetic.microscope import write_ome_tiff
+from netdiff.synthetic.movies import ER_WANDER, MovieSetup, simulate_movie
+
+SAMPLE = MovieSetup(seed=1, wander=ER_WANDER, wander_length=1.1, drift=(0.15, 0.1))
+
+
+def stepped_light(setup: Setup, model: m.Model, shares: sparse.csr_array, p: Floats) -> Floats:
+    """The same light from Crank-Nicolson steps on the same cells, one for each frame.
+
+    The light is on for eight steps. Steps of equal length share a factorisation.
+    """
+    cells = continued(setup.cells, setup.exits, setup.centre, setup.size)
+    flux, volumes = np.exp(p[m.LOG_D]) * cells.laplacian, cells.volumes
+    dose, converted = np.zeros((2, len(volumes)))
+    dose[setup.lit] = model.diffusion.dose(p)
+    source = volumes * dose / 8
+    factor = splu(sparse.diags_array(volumes + source / 2) + flux * np.exp(p[m.DURATION]) / 16)
+    for _ in range(8):
+        converted = 2 * factor.solve(volumes * converted + source / 2) - converted
+    after, factors, frames = model.clock.times >= 0, {}, []
+    for step in np.diff(model.clock.ages(p)[after], prepend=0).round(12):
+        if step not in factors:
+            factors[step] = splu(sparse.diags_array(volumes).tocsc() + flux * step / 2)
+        converted = 2 * factors[step].solve(volumes * converted) - converted
+        frames.append(converted)
+    everywhere = p[m.MOBILE] * np.transpose(frames) - (1 - p[m.MOBILE]) * np.expm1(-dose)[:, None]
+    seen = np.zeros((shares.shape[0], len(after)))
+    seen[:, after] = shares @ everywhere[: shares.shape[1]]
+    return model.unlit(p) + model.shown(p, seen)
+
+
+def movie_solver() -> Iterator[Row]:
+    """Both get the same cells, patches, start, prior and covariance of the errors."""
+    movie = recording_of(simulate_movie(SAMPLE), None, None)
+    pulse = find_pulse(movie, None, None, None)
+    view, outline = steady_view(movie, pulse.event, None, None), Outline.of(movie, pulse)
+    scene = traced_scene(movie, view, None)
+    assert scene is not None
+    setup = set_up(movie, pulse, view, scene, outline)
+    begun = time.perf_counter()
+    doubts = doubtful_links(setup.cells, setup.lit, scene.blur.mean())
+    fitted = estimate(movie, setup, outline, pulse.timing, doubts)
+    whole, model, n = time.perf_counter() - begun, fitted.model, fitted.model.n_parameters
+    start = first_guess(movie, setup, model, outline, pulse.timing)[1][:n]
+    noise, data = fitted.solution.noise, setup.light @ setup.clock.bins.T
+    prior = Prior(fitted.solution.prior.mean[:n], fitted.solution.prior.width[:n], [])
+    whiten, shares, found = linalg.cholesky(noise.precision), setup.shares, {}
+
+    def by_modes() -> None:
+        model, nothing = setup.modelled(setup.cells)[0], np.zeros((*data.shape, 0))
+        found[0] = solve(model, lambda p: nothing, data, start, prior, noise, 0).p[m.LOG_D]
+
+    def by_steps(count: int) -> None:
+        """Fit the first `count` parameters, and leave the others at zero."""
+
+        def residuals(some: Floats) -> Floats:
+            p = np.append(some, np.zeros(n - count))
+            misfit = whiten @ (stepped_light(setup, model, shares, p) - data).ravel()
+            return np.append(misfit, (p - prior.mean) / prior.width)
+
+        found[count] = least_squares(residuals, start[:count], x_scale="jac", ftol=2e-4).x[m.LOG_D]
+
+    few = m.LEVEL + 6
+    ours, *theirs = race(
+        by_modes, lambda: by_steps(n), lambda: by_steps(few), rounds=1, warm_up=False
+    )
+    rival = "implicit finite volumes under `least_squares`"
+    for count, seconds, spot in zip((n, few), theirs, ("any shape", "an ellipse"), strict=True):
+        answers = f"D is {np.exp(found[0]):.3f} and {np.exp(found[count]):.3f}"
+        detail = f"{ours:.2f} s and {seconds:.1f} s; {n} and {count} parameters; {answers}"
+        beside = f"{rival}, with a spot of {spot}"
+        yield Row("fit the model to a movie", beside, seconds / ours, "x faster", 3, detail=detail)
+    work, beside = "also estimate the errors, and test the links", "the first rival's fit alone"
+    yield Row(work, beside, theirs[0] / whole, "x faster", detail=f"{whole:.1f} s")
+
+
+def movie_command() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        write_ome_tiff(path := Path(folder, "movie.ome.tif"), simulate_movie(SAMPLE))
+        command = [sys.executable, "-m", "netdiff", "fit-movie", str(path)]
+        (seconds,) = race(
+            lambda: subprocess.run(command, check=True, capture_output=True, cwd=folder), rounds=1
+        )
+    work = "`netdiff fit-movie` on 192 x 192 x 100, warm"
+    yield Row(work, "the 20 s that it lasts", seconds / 20, "x its time", 0, 1, f"{seconds:.1f} s")
+
+
+def enlarged(side: int, n_frames: int) -> xr.DataArray:
+    """A movie like the sample, of any size, that lasts as long."""
+    centre, slower = 0.04 * side, 100 / n_frames
+    size = {"pixels": (side, side), "centre": (centre, centre), "cell_radius": 1.5 * centre + 3}
+    timing = {"frames": n_frames, "interval": 0.2 * slower, "fading": 0.001 * slower}
+    return simulate_movie(replace(SAMPLE, particles=5000, **size, **timing))
+
+
+def cost_of(path: Path) -> tuple[float, float]:
+    """The CPU seconds of reading and fitting a movie, and the process's peak memory in GB."""
+    with warnings.catch_warnings(action="ignore"):
+        nd.fit_movie(enlarged(96, 30))  # loads the compiled kernels
+        begun = time.process_time()
+        nd.fit_movie(path)
+    return time.process_time() - begun, peak_gigabytes()
+
+
+def movie_scaling() -> Iterator[Row]:
+    """Takes about three minutes."""
+    costs = []
+    with tempfile.TemporaryDirectory() as folder:
+        for side, n_frames in (256, 250), (512, 250), (512, 1000):
+            write_ome_tiff(path := Path(folder, "movie.ome.tif"), enlarged(side, n_frames))
+            costs.append(in_new_process(cost_of, path))
+    small, wide, long = costs
+    for work, (less, more) in {"pixels": (small, wide), "frames": (wide, long)}.items():
+        ratio, detail = more[0] / less[0], f"{less[0]:.0f} s and {more[0]:.0f} s"
+        yield Row(
+            f"a movie with 4 times the {work}", "the smaller", ratio, "x its time", 0, 4.8, detail
+        )
+    peak, size = long[1], 2 * 512 * 512 * 1000 / 1e9
+    work, detail = "peak memory of 512 x 512 x 1000", f"{peak:.2f} GB for the whole process"
+    yield Row(work, "the movie's own, in 16 bits", peak / size, "x", 0, 3, detail)
+
+
+BENCHMARKS = [movie_solver, movie_command, movie_scaling]

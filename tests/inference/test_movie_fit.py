@@ -1,0 +1,173 @@
+"""`fit_movie` on small movies from the particle simulator, and on the two real FRAP files."""
+
+import re
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy.ndimage import gaussian_filter
+
+import netdiff as nd
+from netdiff.synthetic.microscope import labelled, write_ome_tiff
+from netdiff.synthetic.movies import ER_WANDER, MovieSetup, simulate_movie
+
+SMALL = MovieSetup(
+    frames=40,
+    frames_before=4,
+    pixels=(72, 80),
+    pixel_size=0.1,
+    blur=0.11,
+    centre=(4.2, 3.5),
+    radius=1.3,
+    cell_radius=8,
+    photons=1500,
+    particles=15000,
+)
+
+
+@pytest.fixture(scope="module")
+def movie():
+    return simulate_movie(SMALL).drop_attrs(deep=False)
+
+
+def assert_right(fit, setup, error):
+    assert fit.attrs["warnings"] == ""
+    assert abs(fit.D - setup.D) < 2.5 * fit.D_error < 2.5 * error * setup.D
+    assert fit.mobile_fraction == pytest.approx(setup.mobile_fraction, abs=0.08)
+
+
+def said(movie, **options):
+    with pytest.warns(UserWarning) as raised:
+        fit = nd.fit_movie(movie, **options)
+    assert fit.attrs["warnings"].splitlines() == [str(each.message) for each in raised]
+    return fit.attrs["warnings"]
+
+
+def test_a_file_of_moving_tubes_gives_everything(tmp_path):
+    setup = replace(SMALL, wander=ER_WANDER, wander_length=1.1, drift=(0.3, 0), fading=0.003)
+    write_ome_tiff(tmp_path / "movie.ome.tif", simulate_movie(setup))
+    fit = nd.fit_movie(tmp_path / "movie.ome.tif")
+    assert_right(fit, setup, 0.15)
+    assert fit.first_frame == 4 and fit.attrs["experiment"] == "frap"
+    assert [fit.spot_x, fit.spot_y, fit.spot_radius] == pytest.approx([4.2, 3.5, 1.3], abs=0.25)
+    assert fit.fading == pytest.approx(0.003, abs=0.001)
+    assert fit.background == pytest.approx(104, abs=0.5)
+    assert fit.blur == pytest.approx(0.12, abs=0.02)
+    assert fit.wander == pytest.approx(ER_WANDER, rel=0.5)
+    assert np.abs(fit.ring_data - fit.ring_model).mean() < 0.03
+    assert (fit.data - fit.model).std() < 0.5 * fit.data.std()
+    fit.to_netcdf(tmp_path / "fit.nc")
+    xr.testing.assert_identical(xr.load_dataset(tmp_path / "fit.nc"), fit)
+
+
+def test_photoactivation_with_frames_during_the_light_finds_its_channels():
+    setup = replace(SMALL, activation=True, shape="box", aspect=2, delay=None, duration=0.4)
+    setup = replace(setup, wander=ER_WANDER, slower=2, jitter=0.1)
+    movie = simulate_movie(setup).isel(channel=[1, 0]).drop_vars("channel")
+    fit = nd.fit_movie(movie)
+    assert_right(fit, setup, 0.08)
+    assert fit.first_frame == 6 and fit.attrs["experiment"] == "photoactivation"
+    with pytest.raises(ValueError, match="no tubes before it.*structure="):
+        nd.fit_movie(movie.isel(channel=1))
+    movie[:, 0] = movie.values[:, 0, ::-1, ::-1].copy()
+    with pytest.raises(ValueError, match="does not show the tubes"):
+        nd.fit_movie(movie)
+
+
+def test_what_the_user_states_is_used_in_the_movies_own_coordinates(movie):
+    shown = movie.isel(x=slice(6, None), y=slice(None, None, -1)) / 1000
+    shown = shown.assign_coords(time=("time", 1e3 * movie.time.values + 5e4, {"units": "ms"}))
+    stated = {"first_frame": 4, "duration": 0.3, "blur": 0.115, "background": 0.104}
+    region = nd.disc(SMALL.centre, SMALL.radius)
+    fit = nd.fit_movie(shown.transpose(), net=SMALL.network(), region=region, **stated)
+    assert_right(fit, SMALL, 0.07)
+    assert [fit[name] for name in stated] == pytest.approx(list(stated.values()), rel=0.01)
+    assert [fit.spot_x, fit.spot_y] == pytest.approx(SMALL.centre, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"sheet": (0.8, 0, 1.0)}, "sheet"),
+        ({"wander": 6 * ER_WANDER, "wander_length": 1.5, "dose": 4}, "too fast to follow"),
+        ({"D": 12, "interval": 0.6, "dose": 4, "frames": 20}, "recovery is too fast"),
+        ({"D": 0.02, "frames": 20}, "recovery is too slow"),
+        ({"D": 4, "mobile_fraction": 1, "binding": (0.5, 0.5)}, "does not explain.*binding"),
+        ({"flow": 1.5}, "does not explain.*flow"),
+    ],
+)
+def test_a_fault_is_named(change, words):
+    assert re.search(words, said(simulate_movie(replace(SMALL, **change))))
+
+
+def test_saturation_and_lost_focus_are_named(movie):
+    spoilt = simulate_movie(replace(SMALL, frames=20, defocus=2, ceiling=300))
+    assert re.search("saturated at 300(.|\n)*focus is lost", said(spoilt))
+
+
+def test_no_bleach_or_two_are_refused(movie):
+    with pytest.raises(ValueError, match="no bleach"):
+        nd.fit_movie(movie[12:])
+    again = np.concatenate([movie.values, movie.values[4:]])
+    with pytest.raises(ValueError, match="two bleaches.* 4 and 40"):
+        nd.fit_movie(labelled(again, 0.1, time=0.2 * np.arange(len(again))))
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"first_frame": 3}, "changes suddenly before frame 4"),
+        ({"first_frame": 20}, "changes suddenly before frame 4"),
+        ({"duration": 300}, "in seconds"),
+        ({"region": nd.disc((42, 35), 13)}, "not where the light fell"),
+        ({"channel": 1}, "channel="),
+        ({"pixel_size": 0.1}, "for reading a file"),
+        ({"net": nd.generate.honeycomb(1.0, 12.0)}, "does not lie on the tubes"),
+    ],
+)
+def test_a_statement_that_the_movie_contradicts_is_refused(movie, options, words):
+    with pytest.raises(ValueError, match=words):
+        nd.fit_movie(movie, **options)
+
+
+def test_volumes_and_movies_without_units_are_refused(movie):
+    for wrong, words in [
+        (movie.expand_dims(z=3), "volume"),
+        (movie.drop_vars("time"), "time stamps"),
+        (movie.drop_vars("x"), "coordinates in um"),
+        (movie.values, "DataArray"),
+        (movie.where(movie.x > 0), "finite"),
+        (movie[:7], "3 frames after the light"),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            nd.fit_movie(wrong)
+
+
+def light_in(error):
+    pattern = r"no network.*frame (\d+) .* x = (\S+), y = (\S+) um, with a radius of (\S+)"
+    return [float(each) for each in re.search(pattern, str(error.value)).groups()]
+
+
+def test_a_flat_sample_is_refused_with_its_light():
+    y, x = np.indices((48, 48))
+    spot = 1.0 * (np.hypot(x - 30, y - 20) < 8)
+    frames = [0 * spot] * 3 + [gaussian_filter(spot, 1 + k) for k in range(9)]
+    counts = np.random.default_rng(0).poisson(200 - 150 * np.array(frames))
+    with pytest.raises(ValueError) as error:
+        nd.fit_movie(labelled(counts, 0.5, time=np.arange(12.0)))
+    assert light_in(error) == pytest.approx([3, 15, 10, 4], abs=0.4)
+
+
+def test_the_real_frap_files_have_no_network(data_dir):
+    with pytest.raises(ValueError) as error:
+        nd.fit_movie(data_dir / "microscopes/droplet_frap.tif", pixel_size=1, interval=1)
+    assert light_in(error)[:3] == pytest.approx([4, 28, 28.5], abs=0.9)
+    pytest.importorskip("czifile")
+    with warnings.catch_warnings(action="ignore"):
+        movie = nd.read_movie(data_dir / "microscopes/flat_frap.czi")[:16]
+    for each, slack in (movie, 0.2), (movie.drop_attrs(deep=False), 0.9):
+        with pytest.raises(ValueError) as error:
+            nd.fit_movie(each)
+        assert light_in(error) == pytest.approx([10, 35.4, 35.4, 10.38], abs=slack)
