@@ -85,6 +85,10 @@ def read(
         - masks: `threshold`, `invert` and `prune`, as in `from_mask`
         - raw pictures: ``trace=True``, with `blur`, `radius` and `sensitivity` as in `trace`
 
+    Returns
+    -------
+    Network
+
     Examples
     --------
     >>> import pathlib, tempfile

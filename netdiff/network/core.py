@@ -288,7 +288,12 @@ class Network:
         units: str | None = _SAME,
         y_down: bool = _SAME,
     ) -> "Network":
-        """A copy with some of the constructor's arguments replaced. None removes one.
+        """A copy with some of the constructor's arguments replaced.
+
+        Parameters
+        ----------
+        lengths, radii, volumes, labels, units, y_down : optional
+            As for `Network`. Those that are left out stay as they are, and None removes one.
 
         Examples
         --------
@@ -325,8 +330,9 @@ class Network:
         return simplified(self, keep, keep_edges)
 
     def split_edge(self, edge: Id, distance: float) -> tuple["Network", Id]:
-        """Put a node `distance` from the first node of `edge`; return the network and its id.
+        """Put a node `distance` from the first node of `edge`.
 
+        It returns the new network and the id of the new node.
         The first part keeps the edge's id. The second part is the last of the new `edge_ids`.
         """
         from netdiff.network.edits import split_edge
@@ -346,10 +352,10 @@ class Network:
         return merge_short_edges(self, length)
 
     def cut(self, *regions: "Region") -> "Network":
-        """Put a node wherever a path crosses the boundary of a region. No physics changes.
+        """Put a node wherever a path crosses the boundary of one of the `regions`.
 
-        The pieces of an edge keep its direction, and get new ids. If a node lies very near a
-        crossing, it is used in place of a new one, so that no tiny edge is left.
+        Diffusion is unchanged. The pieces of an edge keep its direction, and get new ids. If a node
+        lies very near a crossing, it is used in place of a new one, so that no tiny edge is left.
         """
         from netdiff.network.crossings import cut
 
@@ -379,7 +385,7 @@ class Network:
     def with_reservoir(
         self, where: Any, volume: float, *, access: float = 0.0
     ) -> tuple["Network", Id]:
-        """Make one well-mixed node of a part of the network; return the network and its id.
+        """Replace a part of the network by one well-mixed node.
 
         Parameters
         ----------
@@ -390,6 +396,12 @@ class Network:
         access : float
             A length added at the mouth of each tube that enters, to model the time that a particle
             needs to find that mouth. The tubes are drawn where they were.
+
+        Returns
+        -------
+        net : Network
+        node : id
+            The reservoir.
         """
         from netdiff.network.reservoirs import with_reservoir
 
@@ -414,13 +426,21 @@ class Network:
         volume: str | None = None,
         label: str | None = None,
     ) -> "Network":
-        """Build from any networkx graph; `length` and `position` name its attributes.
+        """Build a network from any networkx graph.
 
         Edge attributes `id`, `radius` and `path` are used where present. Nodes that are neither
         whole numbers nor strings, such as tuples, are named by their `str`. The graph is checked
         as a file is, and edges of length zero are contracted.
 
-        `volume` and `label` name attributes of the nodes. A graph from `to_networkx` needs neither.
+        Parameters
+        ----------
+        graph : networkx.Graph
+        length : str
+            The attribute of the edges that holds their lengths.
+        position : str or None
+            The attribute of the nodes that holds their coordinates.
+        volume, label : str, optional
+            Attributes of the nodes. A graph from `to_networkx` needs neither.
 
         Warnings
         --------
@@ -433,11 +453,16 @@ class Network:
         return from_networkx(graph, length, position, volume, label)
 
     def write(self, path: str | PathLike[str], *, renumber: bool = False) -> None:
-        """Save as .nc (lossless), .net, .graphml or .csv, chosen by the ending.
+        """Save the network to a file.
 
-        With `renumber`, nodes and edges are counted from 1 in the order of `node_ids` and
-        `edge_ids`, as the Koslover lab's programs need in a .net file. A warning then lists
-        anything that their networkSpreadFVM cannot load.
+        Parameters
+        ----------
+        path : file name
+            Its ending chooses the format: .nc (lossless), .net, .graphml or .csv.
+        renumber : bool
+            Count nodes and edges from 1 in the order of `node_ids` and `edge_ids`, as the Koslover
+            lab's programs need in a .net file. A warning then lists anything that their
+            networkSpreadFVM cannot load.
         """
         from netdiff.formats import write
 

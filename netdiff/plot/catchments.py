@@ -39,6 +39,10 @@ def catchment(
     **options
         `ax`, `open_nodes`, `regions`, `velocities`, `labels`, `image` and its options, and
         `linewidth`, as in `network`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     require_variables(result, ["probability", "node", "target"], "FirstPassage.catchment")
     table = result["probability"]

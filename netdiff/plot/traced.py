@@ -29,6 +29,10 @@ def tracing(result: "Tracing", *, figure: Figure | None = None, labels: bool = F
         An empty figure to draw in. By default a new one.
     labels : bool
         Write the id beside each node.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     net, sizes = result.net, (result.spacing * result.picture.shape)[::-1]
     assert net.positions is not None

@@ -34,6 +34,10 @@ def trajectories(
     **options
         `ax`, `targets`, `open_nodes`, `regions`, `velocities`, `labels`, `image` and its options,
         `color` and `linewidth`; see `network`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     result = chosen_particles(result, particles)
     canvas, points = canvas_and_points(net, result, options)

@@ -44,16 +44,20 @@ def frap(
     net : Network
         It needs positions, and no cutting. A region must cover the whole of a reservoir or none
         of it, since a reservoir is well mixed.
-    region : from `disc`, `box` or `mask_region`
-    times : one time or a list, in any order; negative ones and inf are allowed
+    region : from `disc`, `box`, `mask_region` or `read_roi`
+        What is bleached.
+    times : one time or a list, in any order
+        Negative times, which lie before the bleach, and inf are allowed.
     observed : a region, a list of regions, or {name: region}, optional
         Where the level is read; by default in `region`. Several add the dimension `region`, which
         is labelled by the names. Those are text or numbers.
     continuous : bool
         Whether the light stays on, as in FLIP.
     open_nodes : node ids, optional
-        Where tubes leave the picture for the rest of the cell. They stay at their first level.
+        Where tubes leave the picture for the rest of the cell. These nodes are held at the level
+        before the bleach.
     D : a number, or one for each edge
+        The diffusivity.
 
     Returns
     -------
@@ -85,7 +89,15 @@ def photoactivation(
 ) -> "xr.DataArray":
     """The fluorescence after all that lies in a region is switched on at time zero.
 
-    It takes the arguments of `frap`, and is 1 minus the FRAP signal.
+    Parameters
+    ----------
+    net, region, times, observed, continuous, open_nodes, D
+        As for `frap`.
+
+    Returns
+    -------
+    xarray.DataArray over `time`
+        1 minus the result of `frap`.
     """
     import xarray as xr
 

@@ -32,9 +32,10 @@ _REMEMBERED_LAWS = 8
 class FirstPassage:
     """The time until a diffusing particle meets a target node or reacts on an edge.
 
-    It is used like a frozen distribution of `scipy.stats`. Every method takes a `start`, which
-    is uniform over the network's volume by default, or over a region that the network is cut along.
-    One factorisation serves all moments and starts.
+    It is used like a frozen distribution of `scipy.stats`. The `start` of its methods is one from
+    `at_nodes`, `on_edges`, `at_point` or `matured`, or a region along which the network has been
+    cut. By default particles start uniformly over the network's volume. One factorisation serves
+    all moments and starts.
 
     Parameters
     ----------
@@ -97,7 +98,7 @@ class FirstPassage:
         self._laws: dict[Start | Region | None, Law] = {}
 
     def mean(self, start: Start | Region | None = None) -> float:
-        """The mean first-passage time; inf, with a warning, if some of the start never arrives."""
+        """The mean first-passage time; inf, with a warning, if some particles can never arrive."""
         return self.moment(1, start)
 
     def var(self, start: Start | Region | None = None) -> float:
@@ -128,7 +129,7 @@ class FirstPassage:
     def sf(self, t: ArrayLike, start: Start | Region | None = None) -> Any:
         """The probability of not having arrived by time t, shaped like `t`.
 
-        At t = inf it is the share of the start that can never arrive.
+        At t = inf it is the share of the particles that can never arrive.
         """
         return _shaped_like(_numbers("t", t), self._law(start).sf)
 

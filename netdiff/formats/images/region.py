@@ -29,6 +29,10 @@ def mask_region(
     frame, channel, series : int, optional
         Which one to take from a file or DataArray that has several, counted from 0.
 
+    Returns
+    -------
+    Region
+
     Examples
     --------
     >>> import netdiff as nd

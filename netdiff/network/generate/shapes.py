@@ -15,7 +15,7 @@ MAX_LATTICE_EDGES = 10**8
 
 
 def line(length: float, n_edges: int = 1) -> Network:
-    """A straight tube along x, cut into equal edges.
+    """A straight tube of the given `length` along x, cut into `n_edges` equal edges.
 
     Node 0 is at the origin and node `n_edges` at the far end. Edge i joins nodes i and i + 1.
 
@@ -34,7 +34,7 @@ def line(length: float, n_edges: int = 1) -> Network:
 
 
 def ring(length: float, n_edges: int = 1) -> Network:
-    """A circle of circumference `length` about the origin, cut into equal arcs.
+    """A circle of circumference `length` about the origin, cut into `n_edges` equal arcs.
 
     Edge i runs anticlockwise from node i to the next. A single edge is a self-loop.
 
@@ -56,7 +56,9 @@ def ring(length: float, n_edges: int = 1) -> Network:
 
 
 def star(lengths: ArrayLike) -> Network:
-    """Straight arms at equal angles. Edge i runs from the hub, node 0, to the tip, node i + 1.
+    """Straight arms of the given `lengths`, at equal angles.
+
+    Edge i runs from the hub, node 0, to the tip, node i + 1.
 
     Examples
     --------
