@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netdiff import _memory
+from netdiff._spelling import python
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -77,7 +78,7 @@ def floats(name: str, values: Any) -> Floats:
         raise ValueError(f"{name} must hold real numbers, got {show(values)}")
     raise ValueError(
         f"{name} holds dates or durations, and needs plain numbers in the time unit of D; for "
-        "seconds, divide the durations by np.timedelta64(1, 's')"
+        "seconds, divide the durations by " + python("np.timedelta64(1, 's')")
     )
 
 
@@ -146,15 +147,20 @@ def require_memory(n_bytes: float, what: str, remedy: str) -> None:
         )
 
 
-def warn(message: str) -> None:
-    """Warn, pointing at the first caller outside this package."""
+def warn(message: str, *, topic: str | None = None) -> None:
+    """Warn, pointing at the first caller outside this package.
+
+    Of several warnings with one `topic`, a command prints only the first.
+    """
     for messages in _RECORDS.get():
         messages.append(message)
     package = Path(__file__).parent
     frame, level = sys._getframe(), 1
     while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warning = UserWarning(message)
+    vars(warning)["topic"] = topic or message
+    warnings.warn(warning, stacklevel=level)
 
 
 @contextmanager

@@ -1,35 +1,75 @@
-"""Every ```python block of the manual runs, and every relative link leads somewhere."""
+"""The examples of the manual run, and every relative link leads somewhere."""
 
+import functools
 import re
+import shlex
+import shutil
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
 
+import netdiff as nd
+from netdiff.cli import main
+from netdiff.cli.parser import make_parser
+
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = {
-    str(p.relative_to(ROOT)): p for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+    p.relative_to(ROOT).as_posix(): p.read_text("utf-8")
+    for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 }
-BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(python|sh|bash)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+WRITTEN = re.compile(r"(?:savefig\(\"|to_netcdf\(\"|--plot |--movie |-o )(\w+\.\w+)")
 
 
-@pytest.mark.parametrize("name", [name for name, p in PAGES.items() if BLOCK.search(p.read_text())])
-def test_examples_run(name, tmp_path, monkeypatch):
+def commands(block):
+    """The arguments of each call of netdiff in a shell block."""
+    lines = re.findall(r"^(?:\./run )?netdiff (.*)", block.replace("\\\n", " "), re.MULTILINE)
+    return [shlex.split(line, comments=True) for line in lines]
+
+
+@pytest.fixture(scope="module")
+def examples(tmp_path_factory):
+    """The folder of `netdiff example`, which is simulated once for all pages."""
+    return functools.cache(lambda: nd.write_examples(tmp_path_factory.mktemp("demo"))[0].parent)
+
+
+@pytest.mark.parametrize("name", [name for name, text in PAGES.items() if BLOCK.search(text)])
+def test_examples_run(name, tmp_path, monkeypatch, examples):
+    """Commands run on a page that makes its own files, and are only parsed on the others."""
     monkeypatch.chdir(tmp_path)
-    text, namespace = PAGES[name].read_text(), {"__name__": "__main__"}
+    text, namespace = PAGES[name], {"__name__": "__main__"}
+    has_files = re.search(r"^(\./run )?netdiff example", text, re.MULTILINE)
     for block in BLOCK.finditer(text):
-        padding = "\n" * text.count("\n", 0, block.start(1))  # tracebacks give the page's lines
-        exec(compile(padding + block[1], PAGES[name], "exec"), namespace)
+        language, code = block.groups()
+        if language == "python":
+            padding = "\n" * text.count("\n", 0, block.start(2))  # tracebacks give the page's lines
+            exec(compile(padding + code, ROOT / name, "exec"), namespace)
+        for arguments in commands(code):
+            make_parser().parse_args(arguments)
+            if arguments[0] == "example":
+                shutil.copytree(examples(), arguments[1])
+            elif has_files:
+                assert main(arguments) == 0
+        if language == "python" or has_files:
+            assert [file for file in WRITTEN.findall(code) if not Path(file).is_file()] == []
     plt.close("all")
-    assert len(namespace) > 2
 
 
 @pytest.mark.parametrize("name", PAGES)
 def test_links_lead_somewhere(name):
-    links = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", PAGES[name].read_text())
-    assert [link for link in links if not (PAGES[name].parent / link).exists()] == []
+    links = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", PAGES[name])
+    assert [link for link in links if not ((ROOT / name).parent / link).exists()] == []
 
 
 def test_the_readme_lists_every_page():
-    readme = PAGES["README.md"].read_text()
+    readme = PAGES["README.md"]
     assert [name for name in PAGES if name != "README.md" and f"({name})" not in readme] == []
+
+
+def test_the_reference_has_every_public_name():
+    documented = set(re.findall(r"^::: netdiff\.(\S+)", PAGES["docs/reference/api.md"], re.M))
+    public = {*nd.__all__} - {"__version__", "generate", "plot"}
+    public |= {f"plot.{name}" for name in nd.plot.__all__}
+    public |= {f"network.generate.{name}" for name in nd.generate.__all__}
+    assert public <= documented

@@ -86,8 +86,8 @@ def _summary(arguments: Namespace) -> dict[str, Any]:
 
     # Several results may warn of the same thing with other numbers; the first warning is enough.
     notes: dict[str, str] = {}
-    for message in (str(each.message) for each in caught if each.category is UserWarning):
-        notes.setdefault("pieces" if "several components" in message else message, message)
+    for warning in (each.message for each in caught if each.category is UserWarning):
+        notes.setdefault(getattr(warning, "topic", str(warning)), str(warning))
     source = {"file": arguments.file} if "file" in arguments else {}
     return {**source, **report.summary, "written": written, "warnings": list(notes.values())}
 

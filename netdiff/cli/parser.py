@@ -8,14 +8,15 @@ from netdiff._version import __version__
 from netdiff.cli.flags import curves, example, movies, networks, pictures, searches, study, tracks
 
 _OVERVIEW = """\
-Diffusion on tubular networks, from a mask, a skeleton file or a table.
+Diffusion on tubular networks, from a microscope's file, a mask, a skeleton or a table.
 Units are your own: lengths in um and D in um^2/s give times in seconds."""
 _EXAMPLES = """\
 examples:
-  netdiff info mask.tif --pixel-size 0.1 --plot nodes.png --labels
-  netdiff mfpt mask.tif --pixel-size 0.1 --target-at 4.2,7.5 -D 2 --plot map.png
-  netdiff simulate cell.net --target 12 40 -n 1e5 --seed 1 -o times.csv
-  netdiff frap mask.tif --pixel-size 0.1 --disc 8,8,1.5 --curve recovery.csv --plot fit.png
+  netdiff example demo
+  netdiff trace demo/cell.tif -o cell.nc --largest-component --plot
+  netdiff mfpt cell.nc --target-at 6,6 -D 2 --plot map.png
+  netdiff fit-movie demo/frap.ome.tif --plot page.png
+  netdiff fit-tracks demo/tracks.csv --network demo/cell.tif --plot tracks.png
 
 'netdiff COMMAND --help' lists the options of a command."""
 
