@@ -180,6 +180,8 @@ def as_text(summary: dict[str, Any]) -> str:
             ]
         elif name == "labels":
             rows.append((caption, words([f"{x['label']} ({x['nodes']})" for x in value])))
+        elif name.startswith("D_change_") and summary.get("sensitivity"):
+            continue  # that sentence gives the same numbers, and says what they mean
         elif value is not None and (text := words(value)):
             rows.append((caption, text))
     width = max(len(caption) for caption, _ in rows)

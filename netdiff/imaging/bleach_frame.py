@@ -68,7 +68,7 @@ def rows_per_frame(times: Floats, signal: Floats) -> int:
 
     for lag in range(2, min(len(y) // 6, _MOST_ROWS) + 1):  # channels differ in brightness
         if roughness(lag) < np.exp(-6 / np.sqrt(len(y))) * roughness(1):
-            return lag
+            return lag * rows_per_frame(t[::lag], y[::lag])
     if len(y) < 5 or (low := _lowest_after_fall(y)) is None:
         return 1
 

@@ -115,3 +115,22 @@ def test_a_roi_and_open_ends_on_a_mask_and_on_a_saved_network(frap, tmp_path, mo
     assert "--open-border" in frap("--disc 5,1,1", "traced.nc")["warnings"][0]
     with pytest.raises(ValueError, match="same pixel size"):
         nd.open_ends(net, mask, pixel_size=0.2)
+
+
+@pytest.mark.parametrize(
+    ("name", "cell"),
+    [("Ch", "{k}"), ("Slice", "{k}"), ("Label", "a.tif:c:{k}/2 z:{n}/105"), ("Label", "a:roi{k}")],
+)
+def test_a_column_that_repeats_itself_shows_the_rows_of_a_frame(tmp_path, name, cell):
+    control = pd.read_csv(CASES / "control.csv").Mean.to_numpy()
+    signal = control.repeat(2) + np.random.default_rng(0).normal(0, 30, 2 * len(control))
+    cells = [cell.format(k=row % 2 + 1, n=row // 2 + 1) for row in range(len(signal))]
+    pd.DataFrame({name: cells, "Mean": signal}).to_csv(path := tmp_path / "a.csv")
+    with pytest.raises(ValueError, match="has 2 row"):
+        nd.read_curve(path, interval=0.2, bleach_frame=11)
+    curve = nd.read_curve(path, columns="Mean:2", interval=0.2, bleach_frame=6)
+    assert curve.signal == pytest.approx(signal[1::2]) and curve.times[6] == pytest.approx(0.2)
+
+
+def test_the_column_that_counts_frames_is_no_background(frap):
+    assert "decimal point" in frap(f"fading.csv {COUNTED} 7 --curve-columns Mean1 --background 1")

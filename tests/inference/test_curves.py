@@ -154,3 +154,37 @@ def test_a_bleach_that_lasts_beside_a_reservoir(edge):
     signal = np.random.default_rng(6).normal(np.exp(np.outer(t, rates)) @ weights, 2e-4)
     found = nd.fit_frap(net, nd.box((-1, -1), (edge, 1)), t, signal, duration=1)
     assert [found.D, found.mobile_fraction] == pytest.approx([1, 1], rel=0.01)
+
+
+NOISY = 1000 * CLEAN / CLEAN[0] + np.random.default_rng(0).normal(0, 4, len(TIMES))
+FIRST = np.searchsorted(TIMES, 0)
+
+
+@pytest.mark.parametrize("dark", [[0], [100], [100, 102]])
+def test_dark_frames_that_pass_for_the_start_of_the_recovery(dark):
+    signal = np.insert(NOISY, FIRST, dark)[: len(TIMES)]
+    with pytest.warns(UserWarning) as caught:
+        fit(signal)
+    assert f"starts {len(dark)} frame(s) later" in str(caught[-1].message)
+    signal[FIRST : FIRST + len(dark)] = np.nan
+    mended = fit(signal, np.where(TIMES < 0, TIMES, TIMES - TIMES[FIRST + len(dark)]))
+    assert mended.D.item() == pytest.approx(fit(NOISY).D.item(), rel=0.01)
+
+
+def test_a_flash_among_the_frames_before_the_bleach_does_not_set_the_level():
+    with pytest.warns(UserWarning, match="far from the level"):
+        found = fit(np.where(np.arange(len(TIMES)) == 3, 4095, NOISY))
+    assert found.mobile_fraction == pytest.approx(0.8, abs=0.01)
+
+
+def test_several_values_for_each_frame_are_warned_of():
+    signal = np.outer(NOISY, [1, 0.97, 0.99, 0.95]).ravel()
+    with pytest.warns(UserWarning) as caught:
+        fit(signal, 0.2 * (np.arange(len(signal)) - 4 * FIRST))
+    assert "4 values for each frame" in str(caught[0].message)
+
+
+def test_a_reference_in_another_order_than_the_signal_is_refused():
+    signal = pd.Series(NOISY)
+    with pytest.raises(ValueError, match="signal and reference have the same labels"):
+        fit(signal, reference=(2000.0 - signal.index.to_series())[::-1])

@@ -1,5 +1,6 @@
 """What the columns of a table of measurements hold: the time, the frame, or a brightness."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -23,6 +24,7 @@ _OTHER = re.compile(
     "|(min)?feret(x|y|angle)?|skew|kurt|round|solidity|ch|channel|group|m(in|ax)thr|length"
     "|sd|std|stdev|se|sem|err|error"
 )
+_MEMBERS = re.compile("label|name|roi|region|area|c|ch|channel|z|slices?|plane")
 _STAND_INS = ("intden", "rawintden", "median", "y")
 
 
@@ -39,7 +41,10 @@ class Columns:
         numeric = [n for n in cells if _is_numeric(cells[n])]
         varying = [n for n in numeric if len(set(cells[n]) - {""}) > 1]
         ranks = {n: rank for n in numeric if (rank := _frame_rank(header[n])) is not None}
-        self.counter = min((n for n in varying if n in ranks), key=ranks.__getitem__, default=None)
+        periods = {n: _period(cells[n]) for n in cells if _MEMBERS.fullmatch(_quantity(header[n]))}
+        self._rows_per_frame = math.lcm(*periods.values())
+        counters = [n for n in varying if n in ranks and periods.get(n, 1) == 1]
+        self.counter = min(counters, key=ranks.__getitem__, default=None)
         timed = [n for n in numeric if n not in ranks and _unit(header[n], cells[n]) is not None]
         clocks = [self.find(name) for name in time] or [n for n in timed if n in varying]
         if len(clocks) > 1:
@@ -105,7 +110,10 @@ class Columns:
                 f"{table.where(int(skips.argmax()) + 1)}: the gap above this may be a frame with "
                 "no value; write NaN there, or close it"
             )
-        return self.numbers(axes[0]) if axes else np.arange(len(blank), dtype=float)
+        keys = self.numbers(axes[0]) if axes else np.arange(len(blank), dtype=float)
+        if self._rows_per_frame > 1 and np.all(np.diff(keys) > 0):
+            return np.arange(len(keys), dtype=float) // self._rows_per_frame
+        return keys
 
     def keep(self, rows: Ints) -> "Columns":
         """Drop the other rows."""
@@ -136,6 +144,15 @@ class Columns:
         if len(places) > 1:
             raise self._choose(f"several columns that {show(name)} may mean", places)
         return places[0]
+
+    def require_brightness(self, place: int, role: str) -> None:
+        """Refuse a column of times, frames or areas, which a constant such as 2 would name."""
+        name = self.table.header[place]
+        if place in (self.clock, self.counter) or _quantity(name) == "area":
+            raise ValueError(
+                f"{self.table.source}: column {place + 1}, {show(name)}, holds no brightness, so "
+                f"it is not the {role}; write a constant background with a decimal point"
+            )
 
     def only_intensity(self, taken: Sequence[int]) -> int:
         places = [n for n in self.intensities if n not in taken]
@@ -171,6 +188,15 @@ def _unit(header: str, cells: Sequence[str], *, is_clock: bool = False) -> str |
     if is_clock and bracket and not units and _frame_rank(header) is None:
         raise ValueError(f"the unit of {show(header)} is not among {list(SECONDS)}; rename it")
     return units[0] if units else "" if is_time else None
+
+
+def _period(cells: Sequence[str]) -> int:
+    """After how many rows a column such as Ch repeats itself, or a word of a label does; else 1."""
+    periods = []
+    for words in zip(*(re.split(r"[\s:]", cell) for cell in cells if cell), strict=False):
+        lags = range(1, math.isqrt(len(words)) + 1)  # there are more frames than rows in each
+        periods.append(next((lag for lag in lags if words[lag:] == words[:-lag]), 1))
+    return math.lcm(*periods)
 
 
 def _counts(values: Floats) -> bool:

@@ -86,9 +86,12 @@ def read_curve(
     if len(time) > 1:
         raise ValueError(f"give the columns as SIGNAL or TIME,SIGNAL, got {show(columns)}")
     select = partial(_select, blocks, partial(Columns, time=time, unit=time_unit, decimal=decimal))
-    level = float(str(background)) if re.fullmatch(r"-?\d+\.\d*", str(background)) else None
+    is_level = isinstance(background, float) or re.fullmatch(r"-?\d+\.\d*", str(background))
+    level = float(str(background)) if is_level else None
     wanted = {"background": background if level is None else None, "reference": reference}
     others = {role: select(str(x)) for role, x in wanted.items() if x is not None}
+    for role, (each, n) in others.items():
+        each.require_brightness(n, role)
     taken = [place for _, place in others.values()]
     found, place = select(name, taken)
     table, signal = found.table, found.numbers(place)

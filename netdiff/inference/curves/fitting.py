@@ -14,6 +14,8 @@ Course = Callable[[Floats], Floats]  # a signal as a function of time, or of D t
 _PER_DECADE = 5  # values of D in the scan
 _P_VALUE = 1e-5  # below which residuals are not noise
 _P_VALUE_OF_TREND = 1e-4  # less strict, since a faint trend can move D by many standard errors
+_DARK_FRAMES = 4  # at most this many are looked for at the start of a recovery
+_DARK_EVIDENCE = 30.0  # the chi-squared by which the fit must improve without them
 _EXACT = 1e-5  # residuals below this share of the signal's range are numerical error
 _SMOOTH_TERMS = 5
 _FLOORS = (0.03, 0.1, 0.3, 1.0, 3.0)  # the dimmest signal over its rise, in the noise models tried
@@ -40,7 +42,7 @@ class Scan:
     ) -> None:
         from scipy.optimize import minimize_scalar
 
-        self.shape, self.times, self.signal = shape, times, signal
+        self.shape, self._reach, self.times, self.signal = shape, reach, times, signal
         low, high = math.log(reach[0] / times.max()), math.log(reach[1] / times[times > 0].min())
         self._logs = np.linspace(
             low, high, math.ceil((high - low) / math.log(10) * _PER_DECADE) + 1
@@ -56,6 +58,7 @@ class Scan:
             float(x[0]) for x in self._regress(np.array([found.x]))
         )
         self._variance = _variance(self._squares, signal)
+        self.noise = math.sqrt(self._variance)
 
     def solution(self) -> Solution:
         below, at, above = self.shape(self.D * np.exp([[-1e-3], [0.0], [1e-3]]) * self.times)
@@ -74,6 +77,29 @@ class Scan:
         """Whether the smallest D of the scan fits within noise, and whether the largest does."""
         limit = self._squares + 4 * _quantile(len(self.times)) ** 2 * self._variance
         return bool(self._profile[0] <= limit), bool(self._profile[-1] <= limit)
+
+    def dark_frames(self) -> int:
+        """How many of the first frames evidently come before the recovery.
+
+        A frame that was taken with the detector off looks like the start of a deeper bleach, and
+        leaves small residuals. But the curve fits far better if it starts with the next frame.
+        """
+        moments, fits = np.unique(self.times), []
+        residuals = (self.signal - self.solution().predict(self.times))[np.argsort(self.times)]
+        early, late = np.split(residuals**2, [2 * _DARK_FRAMES])
+        if not late.size or early.mean() < 2 * late.mean():  # as a rule this spares the fits below
+            return 0
+        for start in moments[1 : min(_DARK_FRAMES + 1, len(moments) // 8)]:
+            kept = self.times >= start
+            times = self.times[kept] - start + moments[0]
+            fits.append(Scan(self.shape, self._reach, times, self.signal[kept]))
+        for count, fit in enumerate(fits, 1):
+            better = (self._squares - fit._squares) / fit._variance
+            rest = (fit._squares - min(each._squares for each in fits)) / fit._variance
+            if rest < _DARK_EVIDENCE < better:  # the dimmest frames may also be the noisiest
+                noisier = Residuals(fit.solution(), fit.times, fit.signal)._noise[0]
+                return count if better > _DARK_EVIDENCE * noisier else 0
+        return 0
 
     def nonlinearity(self, half_width: float) -> float:
         """By what factor the profile of the squares widens a linearised interval of log D."""

@@ -1,12 +1,13 @@
 """From the arrays that a user passes to the curve that is fitted."""
 
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from netdiff._checks import Bools, Floats, floats, show, warn
 from netdiff._spelling import option, python
-from netdiff.imaging.bleach_frame import frames_during_bleach
+from netdiff.imaging.bleach_frame import frames_during_bleach, rows_per_frame
 from netdiff.network.table_rows import row_labels
 
 _FEWEST_TIMES = 6
@@ -25,13 +26,20 @@ class Measured(NamedTuple):
 
 def measured(times: Any, signal: Any, background: Any, reference: Any, duration: float) -> Measured:
     t = np.atleast_1d(floats("times", times).squeeze())
-    raw = _per_frame("signal", signal, times, t)
+    raw = _per_frame("signal", signal, t)
+    _require_one_order(t, times=times, signal=signal, background=background, reference=reference)
     if (bad := np.isinf(t) | (np.isnan(t) & ~np.isnan(raw))).any():
         raise ValueError(f"times[{bad.argmax()}] must be finite, got {show(t[bad][0])}")
     sizes = np.unique(np.abs(t[~np.isnan(t)]))
     if sizes.size > 1 and sizes[0] < 1e-4 * sizes[1]:  # zero, but for rounding
         t[np.abs(t) == sizes[0]] = 0
 
+    order = np.argsort(t)
+    if np.unique(t).size == t.size and (rows := rows_per_frame(t[order], raw[order])) > 1:
+        warn(
+            f"the signal seems to have {rows} values for each frame, as for several regions, "
+            f"channels or planes; if so, D is wrong: keep one in {rows}, with its frame's time"
+        )
     during = frames_during_bleach(
         t,
         raw,
@@ -39,10 +47,10 @@ def measured(times: Any, signal: Any, background: Any, reference: Any, duration:
         lambda row: f"the frame at index {row}",
         lambda row: f"shift all times by {-t[row]:+g}",
     )
-    dark = 0.0 if background is None else _per_frame("background", background, times, t)
+    dark = 0.0 if background is None else _per_frame("background", background, t)
     values, bright = raw - dark, None
     if reference is not None:
-        bright = _per_frame("reference", reference, times, t) - dark
+        bright = _per_frame("reference", reference, t) - dark
         bright[during | np.isnan(values)] = np.nan
         if (bad := bright <= 0).any():
             raise ValueError(
@@ -79,8 +87,25 @@ def warn_if_reference_is_bleached(curve: Measured) -> None:
         )
 
 
-def _per_frame(name: str, given: Any, times: Any, t: Floats) -> Floats:
-    """One value for each time. Labels, such as a pandas index, must be in the same order."""
+def _require_one_order(t: Floats, **arguments: Any) -> None:
+    """Refuse arguments that have the same labels, such as a pandas index, in different orders."""
+    labels = {name: row_labels(x) for name, x in arguments.items() if np.ndim(x)}
+    pairs = list(combinations([(name, x) for name, x in labels.items() if x is not None], 2))
+    if labels.get("times") is None:  # then an index may hold the times, unless it only counts
+        pairs += [
+            (("times", t), (name, x))
+            for name, x in labels.items()
+            if x is not None and not np.array_equal(x, np.arange(len(t)))
+        ]
+    for (first, a), (second, b) in pairs:
+        if np.array_equal(np.sort(a), np.sort(b)) and not np.array_equal(a, b):
+            raise ValueError(
+                f"{first} and {second} have the same labels in different orders; sort them alike"
+            )
+
+
+def _per_frame(name: str, given: Any, t: Floats) -> Floats:
+    """One value for each time."""
     values = floats(name, given).squeeze()
     if values.ndim == 0 and name != "signal":
         values = np.full(t.shape, values)
@@ -89,15 +114,6 @@ def _per_frame(name: str, given: Any, times: Any, t: Floats) -> Floats:
             f"times and {name} must be flat lists of equal length, got shapes {t.shape} and "
             f"{values.shape}; fit one region at a time"
         )
-    if np.ndim(given) and (labels := row_labels(given)) is not None:
-        rows = row_labels(times)
-        rows = t if rows is None else np.asarray(rows)
-        same = np.array_equal(np.sort(rows), np.sort(labels))
-        made_up = row_labels(times) is None and np.array_equal(labels, np.arange(len(t)))
-        if same and not (made_up or np.array_equal(rows, labels)):
-            raise ValueError(
-                f"times and {name} have the same labels in different orders; sort them alike"
-            )
     if (bad := np.isinf(values)).any():
         raise ValueError(
             f"{name}[{bad.argmax()}] must be finite, got {show(values[bad][0])}; mark a missing "

@@ -114,7 +114,7 @@ def fit_frap(
         if unsaid and net.labels is not None and "border" in net.labels:
             warn(
                 "tubes leave the picture, and were taken to end there; if they go on, pass the ids "
-                f"from {python('nd.open_ends')} as {open_option()}, and "
+                f"from {python('net, ids = nd.open_ends(net)')} as {open_option()}, and "
                 "otherwise an empty list"
             )
         model = Recovery(net, region, open_nodes, dimmed)
@@ -167,7 +167,7 @@ def _fit(
         )
     scan = model.scan(times + duration / 2, signal)
     _require_recovery(scan)
-    level = float(curve.signal[curve.before].mean()) if curve.before.any() else 1.0
+    level = _level(curve, scan) if curve.before.any() else 1.0
     lost, unknown = level - scan.offset, None
     if not curve.before.any() and (lost <= 0 or scan.gain > 1.5 * lost):
         unknown = "no frame has a negative time"
@@ -194,6 +194,12 @@ def _fit(
         fit, depth, mobile = scan.solution(), lost / level, scan.gain / lost
 
     error = _relative_error(fit, scan, times, signal)
+    if count := scan.dark_frames():
+        warn(
+            f"the curve fits far better if the recovery starts {count} frame(s) later, so D is in "
+            "doubt. If the frames before that were taken during the bleach, with the detector off, "
+            "mark their values as missing and count time from the next one"
+        )
     if mobile > 1.1 + 2 * error:
         warn(
             f"mobile_fraction is {mobile:.2f}: more recovers than this network can supply, so D is "
@@ -202,6 +208,19 @@ def _fit(
         )
     found = {"D": fit.D, "D_error": fit.D * error, "mobile_fraction": mobile}
     return fit, scan, found | {"depth": depth, "level": level}
+
+
+def _level(curve: Measured, scan: Scan) -> float:
+    """The mean before the bleach, without single frames that are flashed or dark."""
+    times, values = curve.times[curve.before], curve.signal[curve.before]
+    odd = np.abs(values - np.median(values)) > max(scan.gain / 2, 10 * scan.noise)
+    if odd.all() or not odd.any():
+        return float(values.mean())
+    warn(
+        f"{odd.sum()} frame(s) before the bleach, such as that at time {times[odd][0]:g}, are far "
+        "from the level of the others, and were left out"
+    )
+    return float(values[~odd].mean())
 
 
 def _require_recovery(scan: Scan) -> None:

@@ -49,7 +49,7 @@ def in_words(changes: Mapping[str, float], net: Network) -> str:
         "D_change_position": f"an error of {_offset(net):g} {net.units or 'length units'} in the "
         "spot's position",
     }
-    listed = ", ".join(f"{x:+.0%} for {faults[name]}" for name, x in changes.items() if x == x)
+    listed = ", ".join(f"{x:+z.0%} for {faults[name]}" for name, x in changes.items() if x == x)
     return f"D would change by {listed}. D_error includes none of these."
 
 
