@@ -72,10 +72,11 @@ def _sorted(files: list[Path]) -> list[Path]:
     """Sorted by their numbers, read as whole or decimal, whichever gives equal steps."""
     orders = [sorted(files, key=lambda file: _key(file, form)) for form in _NUMBERS]
     doubts = [_doubt(order, form) for order, form in zip(orders, _NUMBERS, strict=True)]
-    if all(doubts):
-        names = show([file.name for file in orders[0]])
-        warn(f"the files {names} are taken for frames at equal intervals, but {doubts[0]}")
-    return orders[doubts.index("") if "" in doubts else 0]
+    best = min((0, 1), key=lambda k: (bool(doubts[k]), not _alike(files, _NUMBERS[k])))
+    if doubts[best]:
+        names = show([file.name for file in orders[best]])
+        warn(f"the files {names} are taken for frames at equal intervals, but {doubts[best]}")
+    return orders[best]
 
 
 def _key(file: Path, form: str) -> list[tuple[str, float]]:

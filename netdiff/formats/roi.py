@@ -1,6 +1,7 @@
 """Regions from ImageJ's .roi files, and from the .zip files of its ROI Manager."""
 
 import math
+import re
 import zipfile
 from collections.abc import Mapping
 from os import PathLike
@@ -83,13 +84,14 @@ def _chosen(path: Path, name: str | None) -> Any:
                 check_size(path, sum(each.file_size for each in archive.infolist()), "bytes")
                 names = (x for x in archive.namelist() if not x.startswith("__MACOSX"))
                 files = {x: archive.read(x) for x in names if x.lower().endswith(".roi")}
-        rois = {Path(x).stem: roifile.ImagejRoi.frombytes(data) for x, data in files.items()}
+        rois = {re.sub(r"(?i)\.roi$", "", x): roifile.ImagejRoi.frombytes(files[x]) for x in files}
     except Exception as error:  # roifile passes on whatever struct and numpy raise
         raise ValueError(
             f"{path} is damaged or is not an ImageJ region ({error}); save it again from the ROI "
             "Manager, as .roi or .zip"
         ) from None
-    found = [rois[name]] if name in rois else [x for x in rois.values() if name in (None, x.name)]
+    alike = [roi for x, roi in rois.items() if name in (None, roi.name, Path(x).name)]
+    found = [rois[name]] if name in rois else alike
     if len(found) != 1:
         how = spelled("name=", f"{path}:NAME")
         raise ValueError(f"{path} holds the regions {show(list(rois))}; choose one with {how}")

@@ -1,5 +1,6 @@
 """The named dimensions and coordinates of a picture that is a DataArray."""
 
+import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -29,7 +30,7 @@ def is_labelled(array: Any) -> bool:
 
 def standard_name(dim: Any) -> Any:
     """The key of AXES that a dimension's name stands for, or else the name itself."""
-    word = str(dim).lower()
+    word = re.sub(r"(?<=^[xyz])[\W_]*([uµμ]m|px|pixels?|index|axis)\W?$", "", str(dim).lower())
     return next((axis for axis, others in AXES.items() if word in (axis, *others)), dim)
 
 

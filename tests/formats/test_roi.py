@@ -1,5 +1,7 @@
 """ImageJ's regions, against the pixels that ImageJ measures."""
 
+import zipfile
+
 import numpy as np
 import pytest
 from roifile import ROI_OPTIONS, ROI_TYPE, ImagejRoi, roiread, roiwrite
@@ -92,3 +94,14 @@ def test_files_that_imagej_wrote(data_dir):
             expected = oval(roi.left, roi.top, roi.right, roi.bottom)
         wrong = pixels(nd.read_roi(path, 0.25), 0.25, 0.25) != expected
         assert expected.any() and not wrong.any(), path.name
+
+
+def test_regions_of_one_name_in_two_folders_of_a_zip_stay_apart(tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "cells.zip", "w") as archive:
+        for cell, right in ("a", 24), ("b", 34):
+            roi = ImagejRoi(roitype=ROI_TYPE.RECT, **BOUNDS | {"right": right})
+            archive.writestr(f"{cell}/spot.roi", roi.tobytes())
+    for name in None, "spot":
+        with pytest.raises(ValueError, match="'a/spot', 'b/spot'"):
+            nd.read_roi(path, 1, name=name)
+    assert area(nd.read_roi(path, 1, name="a/spot")) == 20 * 12

@@ -19,18 +19,29 @@ def frame_times(name: object, parts: Sequence[Part], interval: float | None) -> 
     """Times in seconds from the first frame. An `interval` wins, with a warning if it differs."""
     count, stamps = sum(n for _, n in parts), stamps_of(parts)
     own = [_own_times(*part) for part in parts]
+    ask = f"give the time from one frame to the next with {option('interval')}"
     if interval is not None:
         stated = [times for times in (own if stamps is None else [stamps]) if times is not None]
         _warn_of_other_steps(name, stated, interval)
         return interval * np.arange(count, dtype=np.float64)
     if stamps is not None:
+        nominal = parts[0][0].interval
+        if count > 1 and nominal and abs(abs(np.log10(_step(stamps) / nominal)) - 3) < 0.1:
+            warn(
+                f"{name} states an interval of {nominal:g} s, but its time stamps, which are used, "
+                f"are {_step(stamps):g} s apart. One of the two is probably in ms; {ask}"
+            )
         return np.round(stamps - stamps[0], 6)  # finer digits are rounding errors of a date
     if count == 1:
         return np.zeros(1)
-    ask = f"give the time from one frame to the next with {option('interval')}"
     known = [times for times in own if times is not None]
     if len(known) < len(parts) or not all(calibration.is_timed for calibration, _ in parts):
         raise ValueError(f"{name} does not state when its frames were taken; {ask}")
+    if any(len(set(part[0].stamps)) > 1 and stamps_of([part]) is None for part in parts):
+        warn(
+            f"the time stamps of {name} are incomplete or do not rise, so its nominal interval is "
+            "used; check that the recording has no pause"
+        )
     steps = np.concatenate([np.diff(times) for times in known])
     if len(parts) > 1 and (is_uneven(steps) or np.ptp([*map(_step, known)]) > ROUNDING * steps[0]):
         raise ValueError(

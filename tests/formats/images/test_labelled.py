@@ -100,3 +100,9 @@ def test_a_file_whose_region_looks_like_the_background(tmp_path):
     tifffile.imwrite(tmp_path / "spot.tif", 1 - MASKS[0], photometric="miniswhite")
     with pytest.warns(UserWarning, match="looks like the background"):
         nd.mask_region(tmp_path / "spot.tif", 1)
+
+
+@pytest.mark.parametrize("dims", [("x_um", "y_um"), ("X (px)", "Y (px)")])
+def test_a_unit_in_the_name_of_an_axis_does_not_hide_it(dims):
+    net = nd.from_mask(xarray.DataArray(MASKS[0].T, dims=dims), 1.0)
+    assert net.positions.tolist() == [[3, 5], [13, 5]]

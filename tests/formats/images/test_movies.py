@@ -211,3 +211,18 @@ def test_the_public_er_movie(data_dir):
         movie = nd.read_movie(data_dir / "pictures/er_movie.tif", interval=1.06)
     assert movie.sizes == {"time": 58, "y": 128, "x": 128}
     assert (movie.time[1], movie.x[1]) == (1.06, 0.16)
+
+
+@pytest.mark.parametrize(
+    ("stamps", "doubt"), [([0, 500, 1000, 1500, 2000], "in ms"), ([0, 0.5, 5, 5, 6], "do not rise")]
+)
+def test_stamps_that_contradict_the_interval_are_warned_of(path, stamps, doubt):
+    with pytest.warns(UserWarning, match=doubt):
+        nd.read_movie(ome(path, stamps=stamps, TimeIncrement=0.5))
+
+
+def test_names_with_uneven_decimal_times_are_in_order_of_time(tmp_path):
+    for frame, time in zip(MOVIE, [0.5, 1, 1.25, 1.5, 10], strict=True):
+        tifffile.imwrite(tmp_path / f"t{time}.tif", frame)
+    with pytest.warns(UserWarning, match="equal intervals"):
+        assert np.array_equal(nd.read_movie(tmp_path, interval=1, pixel_size=0.1), MOVIE)
