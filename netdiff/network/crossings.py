@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netdiff._checks import Bools, Floats, Ints, show
+from netdiff._checks import Bools, Floats, Ints, show, warn
 from netdiff._spelling import python
 from netdiff.network.core import Network
 from netdiff.network.edits import Division, divided, reservoirs
@@ -74,6 +74,7 @@ def nodes_inside(net: Network, region: Region) -> Bools:
     inside = contains(net, region, net.positions)
     entered = np.column_stack([found.tail_inside, found.head_inside])
     inside[net._ends[entered]] = True
+    _warn_of_overlap(net, region, reservoirs(net) & ~inside)
     return inside
 
 
@@ -85,8 +86,7 @@ def reservoirs_inside(net: Network, region: Region) -> Bools:
     pools = reservoirs(net)
     if not pools.any():
         return pools
-    edge, end = np.nonzero(pools[net._ends])
-    node, rim = net._ends[edge, end], net._geometry.points[net._geometry.end_rows[edge, end]]
+    node, rim = _mouths(net, pools)
     assert net.positions is not None
     inside = pools & contains(net, region, net.positions)
     # A region that only borders on the reservoir holds a mouth, but no point behind it.
@@ -97,7 +97,44 @@ def reservoirs_inside(net: Network, region: Region) -> Bools:
             f"{show(region)} covers only a part of the reservoir at node "
             f"{show(net.node_ids[node[partly][0]])}. {_WELL_MIXED}"
         )
+    _warn_of_overlap(net, region, pools & ~inside)
     return inside
+
+
+def _mouths(net: Network, pools: Bools) -> tuple[Ints, Floats]:
+    """For each tube that enters one of these nodes, the node and the place where it enters."""
+    edge, end = np.nonzero(pools[net._ends])
+    return net._ends[edge, end], net._geometry.points[net._geometry.end_rows[edge, end]]
+
+
+def _warn_of_overlap(net: Network, region: Region, pools: Bools) -> None:
+    """Warn if a region enters one of these reservoirs between the mouths of its tubes.
+
+    The triangle between the node and two neighbouring mouths is taken to lie in the reservoir,
+    unless a tube runs through it, as between the parts of a reservoir that has several.
+    """
+    node, rim = _mouths(net, pools)
+    assert net.positions is not None
+    if net.positions.shape[1] < 2 or not (spokes := rim - net.positions[node]).any():
+        return
+    order = np.lexsort((np.arctan2(spokes[:, 1], spokes[:, 0]), node))
+    node, spokes, following = node[order], spokes[order], np.arange(1, len(node) + 1)
+    last = np.diff(node, append=-1) != 0
+    following[last] = np.searchsorted(node, node[last])
+    sides = spokes + np.linspace(0, 1, 17)[:, None, None] * (spokes[following] - spokes)
+    points = (net.positions[node] + 0.99 * sides).reshape(-1, spokes.shape[1])
+    met = contains(net, region, points).reshape(-1, len(node)).any(axis=0)
+    triangles = np.stack([spokes[:, :2], spokes[following, :2]], axis=1)
+    tubes = np.vstack([net._geometry.points, _locate(net, np.arange(net.n_edges), net.lengths / 2)])
+    for k in np.flatnonzero(met & (np.linalg.det(triangles) > 0)):
+        weights = (tubes - net.positions[node[k]])[:, :2] @ np.linalg.pinv(triangles[k])
+        if not np.any((weights.min(axis=1) > 0) & (weights.sum(axis=1) < 0.99)):
+            warn(
+                f"{show(region)} seems to overlap the reservoir at node "
+                f"{show(net.node_ids[node[k]])} between the mouths of its tubes, and that "
+                f"reservoir is left out. {_WELL_MIXED}"
+            )
+            return
 
 
 def contains(net: Network, region: Region, points: Floats) -> Bools:

@@ -75,17 +75,16 @@ def state_problem(
         kappa[is_target] = 0
         uptake = kappa * np.bincount(net._ends.ravel(), net._areas.repeat(2), net.n_nodes)
 
-    per_edge = speeds = np.zeros(net.n_edges)
+    speeds = np.zeros(net.n_edges)
     if velocities is not None:
         speeds = amounts(net._edges, "velocities", velocities, signed=True)
 
     drained = np.zeros(net.n_components, dtype=bool)
     drained[net._component[is_target if reactivity is None else is_target | (uptake > 0)]] = True
-    if rates is not None:
-        per_edge = amounts(net._edges, spelled("rates", "--rate"), rates)
-        drained[net._component[net._ends[per_edge > 0, 0]]] = True
     names = spelled("rates", "--rate"), spelled("reservoir_rates", "--reservoir-rate")
-    node_rates = in_reservoirs(net, names, rates, per_edge, reservoir_rates)
+    per_edge, node_rates = in_tubes_and_reservoirs(net, names, rates, reservoir_rates)
+    if rates is not None:
+        drained[net._component[net._ends[per_edge > 0, 0]]] = True
     drained[net._component[node_rates > 0]] = True
     if required and not drained.any():
         raise ValueError(
@@ -123,15 +122,21 @@ def require_encounter_model(net: Network, velocities: Any) -> Network:
     return net
 
 
-def in_reservoirs(
-    net: Network, names: tuple[str, str], given: Any, per_edge: Floats, own: Any
-) -> Floats:
-    """A quantity in each reservoir, as an array over nodes that is zero at the others.
+def in_tubes_and_reservoirs(
+    net: Network, names: tuple[str, str], given: Any, own: Any
+) -> tuple[Floats, Floats]:
+    """A quantity on each edge, and at each node, where it is zero but for the reservoirs.
 
-    `given` is the argument for the edges, and `per_edge` its checked values. `own` is the argument
-    for the reservoirs, and `names` are those of the two. A reservoir that `own` leaves out takes
-    `given` if that is a single number, and otherwise zero, with a warning.
+    `given` is the argument for the edges, `own` that for the reservoirs, and `names` are those of
+    the two. A reservoir that `own` leaves out takes `given` if that is a single number, and
+    otherwise zero, with a warning.
     """
+    try:
+        per_edge = np.zeros(net.n_edges) if given is None else amounts(net._edges, names[0], given)
+    except ValueError as error:
+        if net.volumes is None or own is not None or isinstance(given, float | int):
+            raise
+        raise ValueError(f"{error}. Give a reservoir's own value in {names[1]}") from None
     unstated, values = net._capacities > 0, np.zeros(net.n_nodes)
     if own is not None:
         values = amounts(net._nodes, names[1], own)
@@ -151,7 +156,7 @@ def in_reservoirs(
                 f"{show(net.node_ids[unstated])}, which get 0; give their values as {names[1]}, "
                 "also if you mean 0"
             )
-    return values
+    return per_edge, values
 
 
 def stated_in_reservoirs(net: Network, values: Floats) -> float | dict[Any, float] | None:

@@ -26,7 +26,9 @@ class Timeline:
     times : (n_networks,)
         `networks[k]` holds from `times[k]` until the next of these times. The first time is 0.
     velocities : one entry per network, optional
-        Each is a number, one per edge, {edge id: velocity}, or None for no flow.
+        Each is a number, one per edge, {edge id: velocity}, or None for no flow. The flow is
+        positive from the first to the second node in `net.edges`. In a network from an image or
+        an undirected networkx graph, that order is arbitrary.
     carry : "id" or "nearest"
         How a particle passes to the next network. With "id" it stays on the edge of the same id, at
         the same fraction of its length. With "nearest" it goes to the nearest point in space.

@@ -66,7 +66,9 @@ def network(
     regions : a region or a list of them
         Outlined. A 2D view shows the projection of a 3D region.
     velocities : a number, one per edge, or {edge id: v}, optional
-        Shown as arrowheads, whose area is proportional to the speed.
+        Shown as arrowheads, whose area is proportional to the speed. A positive one points from
+        the first to the second node in `net.edges`, an order that an undirected networkx graph
+        does not keep.
     labels : bool or node ids
         The nodes whose ids are written beside them.
     image : file name or array, optional

@@ -100,7 +100,7 @@ def test_one_rate_acts_in_reservoirs_and_rates_per_edge_do_not():
     assert_mean(run.node == 0, 1 / 2)
     assert_mean(run.node == 2, 1 / 4)
     assert run.reacted.all() and np.all((run.node == -1) != (run.edge == -1))
-    with pytest.warns(UserWarning, match="zero in the reservoirs"):
+    with pytest.warns(UserWarning, match="does not act inside the reservoirs"):
         assert np.all(nd.simulate_first_passage(tube(1.0), rates=[3.0], n=999, seed=1).node == -1)
 
 

@@ -105,3 +105,25 @@ def test_a_region_is_a_start_that_is_uniform_over_the_volume_in_it():
         nd.at_nodes(region)
     with pytest.raises(ValueError, match=r"at_nodes\(ids\), and for a position"):
         search.mean((1.0, 2.0))
+
+
+def test_a_region_that_enters_a_sheet_between_two_mouths_is_warned_of():
+    places = [(x, y) for x in range(6) for y in range(6)]
+    edges = [(k, k + 1) for k in range(36) if k % 6 < 5] + [(k, k + 6) for k in range(30)]
+    grid = nd.Network(edges, positions=places, radii=0.05)
+    net, _ = grid.with_reservoir(nd.box((1.1, 1.1), (3.9, 3.9)), 1.0)
+    overlapping, beside = nd.disc((1, 2.5), 0.4), nd.disc((0.6, 2.5), 0.45)
+    with pytest.warns(UserWarning, match="between the mouths"):
+        nd.frap(net, overlapping, 0)
+    with pytest.warns(UserWarning, match="between the mouths"):
+        net.nodes_in(overlapping)
+    assert nd.frap(net, beside, 0) == 0
+    apart, _ = grid.with_reservoir(nd.disc((1, 1), 0.6) | nd.disc((4, 4), 0.6), 1.0)
+    assert nd.frap(apart, nd.disc((2.5, 2.5), 1.0), 0) == 0
+
+
+@pytest.mark.parametrize("name", ["initial", "production", "rates"])
+def test_a_value_by_the_id_of_a_reservoir_is_sent_to_its_own_argument(name):
+    net, pool = pooled()
+    with pytest.raises(ValueError, match=f"no edge {pool}.*reservoir_{name}"):
+        nd.transport(net, 0, **{name: {pool: 2.0}})

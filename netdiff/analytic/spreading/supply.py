@@ -14,7 +14,7 @@ from netdiff.network.core import Network
 from netdiff.network.labelled import amounts, is_single, labelled, values_by_id
 from netdiff.network.problem import (
     Problem,
-    in_reservoirs,
+    in_tubes_and_reservoirs,
     state_problem,
     stated,
     stated_in_reservoirs,
@@ -96,13 +96,10 @@ def transport(
         reservoir_rates=reservoir_rates,
     )
     times, (is_held, levels) = time_axis(times, inf=True), _held(problem, held)
-    first, made = (
-        amounts(net._edges, "initial", initial),
-        amounts(net._edges, "production", production),
-    )
-    pooled = in_reservoirs(net, ("initial", "reservoir_initial"), initial, first, reservoir_initial)
+    names = "initial", "reservoir_initial"
+    first, pooled = in_tubes_and_reservoirs(net, names, initial, reservoir_initial)
     names = "production", "reservoir_production"
-    made_in_pools = in_reservoirs(net, names, production, made, reservoir_production)
+    made, made_in_pools = in_tubes_and_reservoirs(net, names, production, reservoir_production)
     start, supply = _masses(net, first, pooled), _masses(net, made, made_in_pools)
     feed = Feed(supply, is_held, levels)
     evolution = Evolution(problem, start, feed, spacing, len(times))
