@@ -177,7 +177,8 @@ def warn_stranded(share: float, what: str = "of the start cannot reach any targe
     warn(
         f"{100 * share:.3g}% {what}, because the network has several components; those times are "
         f"inf. Use {spelled('net.largest_component()', '--largest-component')} to study one "
-        "connected piece."
+        "connected piece.",
+        topic="components",
     )
 
 
