@@ -112,8 +112,8 @@ def summary(kind: str, found: pd.DataFrame) -> Iterator[Row]:
     yield Row(work, "scatter of the mobile fraction", found.mobile.std(), "", 0, 0.05, shift)
     for name, method in RIVALS.items():
         D = found[name].dropna()
-        spread = f"scatter {100 * D.std():.0f}%, {D.min():.2f} to {D.max():.2f}, in {len(D)} movies"
-        yield Row(f"{work}, by {method}", "the true D: median", D.median(), "x", detail=spread)
+        detail = f"scatter {100 * D.std():.0f}%, {D.min():.2f} to {D.max():.2f}, in {len(D)} movies"
+        yield Row(f"{work}, by {method}", "the true D: median", D.median(), "x", detail=detail)
 
 
 def movie_accuracy() -> Iterator[Row]:
@@ -149,7 +149,7 @@ def dimmed_real_movie(setup: MovieSetup) -> xr.DataArray:
         nd.Network(ends, positions=net.positions, paths=net.paths, radii=brightness**0.5)
     )
 
-    def spread(amounts: Any) -> Any:
+    def pictured(amounts: Any) -> Any:
         near = blurred(beads.positions, amounts * beads.volumes, frames.shape[1:], size, 0.2)
         return near + 1e-3 * gaussian_filter(near, 5) + 1e-30  # also defined between the tubes
 
@@ -158,11 +158,12 @@ def dimmed_real_movie(setup: MovieSetup) -> xr.DataArray:
         "duration": setup.duration,
         "mobile_fraction": setup.mobile_fraction,
     }
-    dose, times, everything = setup.dose * setup.light(beads.positions), setup.times(), spread(1.0)
+    dose, times = setup.dose * setup.light(beads.positions), setup.times()
+    everything = pictured(1.0)
     for frame, share in zip(
         frames, hit_shares(beads, dose, times, **molecules, seed=1), strict=True
     ):
-        frame -= (frame - dark) * np.where(everything > 1e-9, spread(share) / everything, 0)
+        frame -= (frame - dark) * np.where(everything > 1e-9, pictured(share) / everything, 0)
     return labelled(frames.astype(np.float32), size, time=times - times[0])
 
 

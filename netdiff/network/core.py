@@ -332,8 +332,12 @@ class Network:
     def split_edge(self, edge: Id, distance: float) -> tuple["Network", Id]:
         """Put a node `distance` from the first node of `edge`.
 
-        It returns the new network and the id of the new node.
-        The first part keeps the edge's id. The second part is the last of the new `edge_ids`.
+        Returns
+        -------
+        net : Network
+            The first part keeps the edge's id. The second part is the last of the new `edge_ids`.
+        node : id
+            The new node.
         """
         from netdiff.network.edits import split_edge
 

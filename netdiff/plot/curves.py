@@ -4,13 +4,12 @@ import textwrap
 from typing import TYPE_CHECKING, Any
 
 from netdiff.network.core import Network
+from netdiff.plot.fit_style import MEASURED, MODEL, add_footnote, warnings_text
 from netdiff.plot.maps import network
 
 if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
-
-MEASURED, MODEL = "0.35", "#d55e00"
 
 
 def draw(
@@ -49,8 +48,6 @@ def draw(
     bottom.axhline(0, color=MODEL)
     bottom.plot(shown.time, shown.signal - shown.fitted, **dots)
     bottom.set(xlabel="time since the bleach (s)", ylabel="residual")
-    notes = [f"Warning: {line}" for line in result.attrs.get("warnings", "").splitlines()]
-    notes = [result.attrs.get("sensitivity", ""), *notes]
-    text = "\n".join(textwrap.fill(note, 90) for note in notes if note)
-    panel.supxlabel(text.replace("$", r"\$"), x=0.02, ha="left", fontsize=8)
+    sensitivity = textwrap.fill(result.attrs.get("sensitivity", ""), 90)
+    add_footnote(panel, f"{sensitivity}\n{warnings_text(result, 90)}".strip())
     return figure  # type: ignore[no-any-return]

@@ -1,6 +1,5 @@
 """The page of a movie's fit, and its animation."""
 
-import textwrap
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +12,7 @@ from matplotlib.lines import Line2D
 from scipy.ndimage import gaussian_filter
 
 from netdiff.plot.animation import save_animation
+from netdiff.plot.fit_style import warnings_text
 
 if TYPE_CHECKING:
     import xarray
@@ -34,10 +34,8 @@ def draw(
         from matplotlib import pyplot
 
         figure = pyplot.figure()
-    notes = [
-        textwrap.fill(f"Warning: {line}", 150) for line in result.attrs["warnings"].splitlines()
-    ]
-    text = "\n".join(notes) or "No warnings."
+    notes = warnings_text(result, 150)
+    text = notes or "No warnings."
     heights = [5, 3.8, 0.2 + 0.17 * len(text.splitlines())]
     figure.set_size_inches(12.5, sum(heights))
     figure.set_layout_engine("constrained")

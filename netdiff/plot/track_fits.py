@@ -1,6 +1,5 @@
 """A fit of tracks: the tracks on the network, the step lengths, and the likelihood against D."""
 
-import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from matplotlib.collections import LineCollection
 from scipy.interpolate import CubicSpline
 
 from netdiff.plot.canvas import DISTINCT_COLORS
-from netdiff.plot.curves import MEASURED, MODEL
+from netdiff.plot.fit_style import MEASURED, MODEL, add_footnote, warnings_text
 
 if TYPE_CHECKING:
     import xarray
@@ -42,9 +41,7 @@ def draw(result: "xarray.Dataset", figure: Any = None) -> "Figure":
         f"\nlocalisation error {result.localisation_error:.2g} {length}, "
         f"{result.outlier_fraction:.1%} false points, {result.attrs['n_points']:,} points in all"
     )
-    notes = [f"Warning: {line}" for line in result.attrs.get("warnings", "").splitlines()]
-    text = "\n".join(textwrap.fill(note, 180) for note in notes)
-    figure.supxlabel(text.replace("$", r"\$"), x=0.02, ha="left", fontsize=8)
+    add_footnote(figure, warnings_text(result, 180))
     return figure  # type: ignore[no-any-return]
 
 

@@ -11,6 +11,7 @@ from netdiff.kmc import simulate_trajectories
 from netdiff.network import Network, Timeline
 
 _MOMENTS = 12  # positions that are averaged over one exposure
+_FALSE_RANGE = 0.6  # the furthest that a false point lies from its molecule
 
 
 def simulate_tracks(
@@ -25,7 +26,6 @@ def simulate_tracks(
     exposure: float = 0.0,
     missed: float = 0.0,
     false_points: float = 0.0,
-    false_range: float = 0.6,
     shift: ArrayLike = 0.0,
     max_step: float = math.inf,
     stuck: float = 0.0,
@@ -42,8 +42,8 @@ def simulate_tracks(
         Each point is the mean position over this time.
     missed : float
         The share of points that are not detected. The tracker closes the gaps.
-    false_points, false_range : float
-        This share of points is replaced by a point anywhere within that distance of the molecule.
+    false_points : float
+        The share of points that are replaced by a random point near the molecule.
     shift : a number, or one per axis
         It is added to every point, as when two cameras are not aligned.
     max_step : float
@@ -68,7 +68,7 @@ def simulate_tracks(
 
     points = centres + np.asarray(localisation_error) * rng.standard_normal(centres.shape)
     false = rng.random(len(points)) < false_points
-    points[false] = centres[false] + false_range * _in_unit_ball(rng, *centres[false].shape)
+    points[false] = centres[false] + _FALSE_RANGE * _in_unit_ball(rng, *centres[false].shape)
     seen = rng.random(len(points)) >= missed
     points = points[seen] + np.asarray(shift)
     molecule, frame = np.divmod(np.flatnonzero(seen), n_frames)

@@ -80,7 +80,7 @@ def read_movie(
     if axes is not None:
         along, stacks = _named_by_user(name, stacks, axes)
     else:
-        meaning = _meaning_of_planes(name, stacks, pixel_size, interval is not None, is_deep)
+        meaning = _meaning_of_planes(name, stacks, interval is not None, is_deep)
         stacks = [_renamed(stack, stack.axes.translate(meaning)) for stack in stacks]
     stacks = [_in_order(stack, along if len(stacks) > 1 else "") for stack in stacks]
     letters, calibration = stacks[0].axes, stacks[0].calibration
@@ -170,7 +170,7 @@ def _renamed(stack: Stack, axes: str) -> Stack:
 
 
 def _meaning_of_planes(
-    name: str, stacks: list[Stack], pixel_size: Any, has_interval: bool, is_deep: bool
+    name: str, stacks: list[Stack], has_interval: bool, is_deep: bool
 ) -> dict[int, int]:
     """A translation of the one axis that is unnamed, or that is called z and may be time."""
     stack = max(stacks, key=lambda stack: len(stack.axes))

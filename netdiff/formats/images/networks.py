@@ -7,6 +7,7 @@ from netdiff._checks import show
 from netdiff._spelling import option
 from netdiff.formats._detect import FLAGS
 from netdiff.formats.images.files import load_image
+from netdiff.formats.images.trace import tracing_of
 from netdiff.imaging.masks import network_of
 from netdiff.imaging.pixels import Image
 from netdiff.network.core import Network
@@ -76,6 +77,4 @@ def network_in(image: Image, name: str, *, trace: bool = False, **options: Any) 
             f"{option(unused[0])} applies to a mask, and not with {option('trace', True)}; for "
             f"more or fewer faint tubes, use {option('sensitivity')}"
         )
-    from netdiff.formats.images.trace import trace_image
-
-    return trace_image(image, name, **tracing)
+    return tracing_of(image, name, **tracing).net

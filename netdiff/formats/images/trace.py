@@ -85,12 +85,8 @@ def trace(  # type: ignore[misc]
     return found if full_output else found.net
 
 
-def trace_image(image: Image, name: str, **options: Any) -> Network:
-    """The network in an image that messages call `name`."""
-    return tracing_of(image, name, **options).net
-
-
 def tracing_of(image: Image, name: str, **options: Any) -> "Tracing":
+    """Trace an image that messages call `name`."""
     require("skimage", "images")
     from netdiff.imaging.tracing import trace_picture
 
