@@ -19,13 +19,15 @@ import netdiff as nd
 from benchmarks.harness import Row, in_new_process, peak_gigabytes, race
 from netdiff._checks import Floats
 from netdiff.inference.movies import model as m
+from netdiff.inference.movies.estimation import estimate, first_guess
 from netdiff.inference.movies.links import doubtful_links
 from netdiff.inference.movies.modes import continued
-from netdiff.inference.movies.problem import Outline, Setup, estimate, first_guess, set_up
+from netdiff.inference.movies.outline import Outline
+from netdiff.inference.movies.problem import Setup, set_up
 from netdiff.inference.movies.pulse import find_pulse
 from netdiff.inference.movies.recording import recording_of
-from netdiff.inference.movies.regression import Prior, solve
-from netdiff.inference.movies.scene import steady_view, traced_scene
+from netdiff.inference.movies.regression import Prior, minimise
+from netdiff.inference.movies.tubing import steady_view, traced_tubing
 from netdiff.synthetic.microscope import write_ome_tiff
 from netdiff.synthetic.movies import ER_WANDER, MovieSetup, simulate_movie
 
@@ -62,11 +64,11 @@ def movie_solver() -> Iterator[Row]:
     movie = recording_of(simulate_movie(SAMPLE), None, None)
     pulse = find_pulse(movie, None, None, None)
     view, outline = steady_view(movie, pulse.event, None, None), Outline.of(movie, pulse)
-    scene = traced_scene(movie, view, None)
-    assert scene is not None
-    setup = set_up(movie, pulse, view, scene, outline)
+    tubing = traced_tubing(movie, view, None)
+    assert tubing is not None
+    setup = set_up(movie, pulse, view, tubing, outline)
     begun = time.perf_counter()
-    doubts = doubtful_links(setup.cells, setup.lit, scene.blur.mean())
+    doubts = doubtful_links(setup.cells, setup.lit, tubing.blur.mean())
     fitted = estimate(movie, setup, outline, pulse.timing, doubts)
     whole, model, n = time.perf_counter() - begun, fitted.model, fitted.model.n_parameters
     start = first_guess(movie, setup, model, outline, pulse.timing)[1][:n]
@@ -76,7 +78,7 @@ def movie_solver() -> Iterator[Row]:
 
     def by_modes() -> None:
         model, nothing = setup.modelled(setup.cells)[0], np.zeros((*data.shape, 0))
-        found[0] = solve(model, lambda p: nothing, data, start, prior, noise, 0).p[m.LOG_D]
+        found[0] = minimise(model, lambda p: nothing, data, start, prior, noise, 0).p[m.LOG_D]
 
     def by_steps(count: int) -> None:
         """Fit the first `count` parameters, and leave the others at zero."""
@@ -115,10 +117,12 @@ def movie_command() -> Iterator[Row]:
 
 def enlarged(side: int, n_frames: int) -> xr.DataArray:
     """A movie like the sample, of any size, that lasts as long."""
-    centre, slower = 0.04 * side, 100 / n_frames
-    size = {"pixels": (side, side), "centre": (centre, centre), "cell_radius": 1.5 * centre + 3}
-    timing = {"frames": n_frames, "interval": 0.2 * slower, "fading": 0.001 * slower}
-    return simulate_movie(replace(SAMPLE, particles=5000, **size, **timing))
+    middle, slower = 0.04 * side, 100 / n_frames
+    wide = replace(
+        SAMPLE, pixels=(side, side), centre=(middle, middle), cell_radius=1.5 * middle + 3
+    )
+    long = replace(wide, frames=n_frames, interval=0.2 * slower, fading=0.001 * slower)
+    return simulate_movie(replace(long, particles=5000))
 
 
 def cost_of(path: Path) -> tuple[float, float]:

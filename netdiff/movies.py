@@ -6,7 +6,7 @@ from netdiff._checks import recorded
 from netdiff._spelling import option
 from netdiff.formats.images.movies import read_movie
 from netdiff.imaging.axes import is_labelled
-from netdiff.inference.movies import fit
+from netdiff.inference.movies import fit_frames
 from netdiff.network.core import Network
 from netdiff.network.regions import Region
 
@@ -43,10 +43,11 @@ def fit_movie(
     movie : a path, or a DataArray as `read_movie` gives
         One plane, with at least one frame before the light. Time may have any origin.
     channel : int, optional
-        The channel that is bleached or activated, from 0. It is needed if there is a choice.
+        The channel that is bleached or activated, from 0. It is needed only if the light
+        changes several channels.
     structure : int, optional
-        A channel that shows every tube, for tracing and for following the motion. Photoactivation
-        needs this or `net`, unless the tubes show before the light.
+        A channel that shows every tube, for tracing and for following the motion. For
+        photoactivation, it is found if just one other channel shows tubes.
     net : Network, optional
         The network as it lies just before the light, in um and in the movie's coordinates. If it
         has no radii, its tubes are weighed by their brightness.
@@ -77,7 +78,7 @@ def fit_movie(
         `spot_radius`, `half_time`, `drift` and `wander`.
 
         For drawing, with the tubes where they were just before the light: the traced `picture`;
-        the light's profile `spot`; the network as `tube_x`, `tube_y` and `tube_weight`; frames of
+        the light's effect `spot`; the network as `tube_x`, `tube_y` and `tube_weight`; frames of
         `data` and `model`; and the light in rings about the spot, `ring_data` and `ring_model`.
 
         `attrs["warnings"]` has one line for each warning.
@@ -85,13 +86,15 @@ def fit_movie(
     Raises
     ------
     ValueError
-        If the movie is a volume, or shows no bleach, two bleaches or no network.
+        If the movie is a volume; if it shows no bleach, two bleaches or no network; or if it
+        contradicts an argument.
 
     Warns
     -----
     UserWarning
-        For a sheet in or near the spot, saturation, lost focus, motion too fast to follow, a
-        recovery too fast or too slow for the frames, and residuals that diffusion does not explain.
+        For a sheet or haze in or near the spot, saturation, lost focus, motion too fast to follow,
+        a recovery too fast or too slow for the frames, and residuals that diffusion does not
+        explain.
     """
     reading = {"series": series, "pixel_size": pixel_size, "interval": interval, "axes": axes}
     reading = {name: value for name, value in reading.items() if value is not None}
@@ -104,7 +107,7 @@ def fit_movie(
             f"{option(next(iter(reading)))} is for reading a file; a DataArray is described by its "
             "own dimensions and coordinates, in s and um"
         )
-    result = fit(
+    result = fit_frames(
         movie,
         channel=channel,
         structure=structure,

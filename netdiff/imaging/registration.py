@@ -5,6 +5,7 @@ bleached spot is not mistaken for motion. Lengths are in pixels, and y comes bef
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,7 +70,7 @@ class Grid:
 
     def stretch(self, shift: Pixels) -> Pixels:
         """The Jacobian matrix of the warp on the grid, shape (2, 2, ...)."""
-        slopes = np.stack(np.gradient(shift, *self.steps, axis=(1, 2)), axis=1)
+        slopes = np.swapaxes(np.gradient(shift, *self.steps, axis=(1, 2)), 0, 1)
         return slopes + np.eye(2)[:, :, None, None]
 
     def smooth_field(self, stiffness: Pixels, force: Pixels, size: float) -> Pixels:
@@ -117,21 +118,23 @@ class Motion(NamedTuple):
         return _spread_of(self.shifts[second] - self.shifts[first], self.tubes)
 
 
-def register(frames: Pixels, times: Floats, runs: Sequence[Sequence[int]], blur: float) -> Motion:
+def follow_tubes(
+    frames: Pixels, times: Floats, runs: Sequence[Sequence[int]], blur: float
+) -> Motion:
     """Follow the tubes along each run of frame numbers. All runs begin at the reference frame."""
     grid = Grid(frames.shape[1:], blur)
     shifts = np.zeros((len(frames), 2, *grid.shape), np.float32)
     mismatch, interval = np.zeros(len(frames)), np.median(np.diff(times))
-    anchor, held = smoothed(frames[runs[0][0]], blur), 1
+    anchor, held = denoised(frames[runs[0][0]], blur), 1
     tubes = grid.gather(np.square(np.gradient(anchor)).sum(axis=0)) ** 2 + 1e-30
     tubes = np.minimum(tubes, np.quantile(tubes, 0.9)).astype(float)
     tubes /= tubes.sum()
     for run in runs:
         template, count, pace = anchor, held, 0.3 * blur
-        for before, index in zip(run, run[1:], strict=False):
+        for before, index in pairwise(run):
             wait = np.sqrt(max(abs(times[index] - times[before]) / interval, 1))
-            frame = smoothed(frames[index], blur)
-            shifts[index], warped, left, contrast = align(
+            frame = denoised(frames[index], blur)
+            shifts[index], warped, left, contrast = match_frame(
                 grid, frame, template, shifts[before], (1.5 * pace + 0.05 * blur) * wait
             )
             noise = pixel_noise(frames[index]) / (4 * np.pi * (_SMOOTHING * blur) ** 2)
@@ -145,7 +148,7 @@ def register(frames: Pixels, times: Floats, runs: Sequence[Sequence[int]], blur:
     return Motion(grid, shifts, mismatch, tubes)
 
 
-def align(
+def match_frame(
     grid: Grid, frame: Pixels, template: Pixels, start: Pixels, size: float
 ) -> tuple[Pixels, Pixels, float, float]:
     """Warp a smoothed frame onto a template, by Gauss-Newton steps from the displacement `start`.
@@ -184,16 +187,12 @@ def align(
             break
     residual = (warped - fine_gain * template - offset) * inside
     contrast = grid.local_mean(warped**2) - grid.local_mean(warped) ** 2
-    return (
-        shift,
-        np.where(inside, warped, fine_gain * template + offset),
-        float(np.mean(residual**2)),
-        float(contrast.mean()),
-    )
+    filled = np.where(inside, warped, fine_gain * template + offset)
+    return shift, filled, float(np.mean(residual**2)), float(contrast.mean())
 
 
-def smoothed(frame: Pixels, blur: float) -> Pixels:
-    """A frame with less noise, as `align` takes it."""
+def denoised(frame: Pixels, blur: float) -> Pixels:
+    """A frame with less noise, as `match_frame` takes it."""
     return ndimage.gaussian_filter(frame.astype(np.float32), _SMOOTHING * blur, truncate=3)
 
 
@@ -205,7 +204,7 @@ def pixel_noise(frame: Pixels) -> float:
 def _translation(frame: Pixels, template: Pixels) -> Floats:
     """A jump of the stage, in whole pixels, from the cross-correlation of the two Laplacians."""
     first, second = (
-        fft.rfft2(np.pad(np.diff(p[:, 1:-1], 2, 0) + np.diff(p[1:-1], 2), 1))
+        fft.rfft2(np.diff(p[:, 1:-1], 2, axis=0) + np.diff(p[1:-1], 2), frame.shape)
         for p in (frame, template)
     )
     correlation = fft.irfft2(first * second.conj(), frame.shape)

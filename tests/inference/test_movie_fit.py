@@ -102,9 +102,18 @@ def test_a_fault_is_named(change, words):
     assert re.search(words, said(simulate_movie(replace(SMALL, **change))))
 
 
-def test_saturation_and_lost_focus_are_named(movie):
+def test_saturation_and_lost_focus_are_named():
     spoilt = simulate_movie(replace(SMALL, frames=20, defocus=2, ceiling=300))
     assert re.search("saturated at 300(.|\n)*focus is lost", said(spoilt))
+
+
+def test_haze_and_a_wrong_blur_are_named_and_a_dropped_frame_keeps_the_count(movie):
+    hazy = movie[:20] + 2 * (gaussian_filter(movie[:20] - 104.0, (0, 6, 6)))
+    hazy[1] = 0
+    with pytest.warns(UserWarning):
+        fit = nd.fit_movie(hazy, blur=0.25)
+    assert re.search("blur=0.25 is far from(.|\n)*haze", fit.attrs["warnings"])
+    assert fit.first_frame == 4 and fit.sizes["time"] == 19
 
 
 def test_no_bleach_or_two_are_refused(movie):
@@ -161,7 +170,7 @@ def test_a_flat_sample_is_refused_with_its_light():
 
 
 def test_the_real_frap_files_have_no_network(data_dir):
-    with pytest.raises(ValueError) as error:
+    with pytest.raises(ValueError) as error, warnings.catch_warnings(action="ignore"):
         nd.fit_movie(data_dir / "microscopes/droplet_frap.tif", pixel_size=1, interval=1)
     assert light_in(error)[:3] == pytest.approx([4, 28, 28.5], abs=0.9)
     pytest.importorskip("czifile")

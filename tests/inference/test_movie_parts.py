@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg, ndimage
 
 import netdiff as nd
-from netdiff.imaging.registration import register
+from netdiff.imaging.registration import follow_tubes
 from netdiff.inference.movies import model as m
 from netdiff.inference.movies.events import find_event
 from netdiff.inference.movies.links import doubtful_links, effects_of
@@ -80,7 +80,7 @@ def test_registration_follows_a_warp_and_a_jump_and_leaves_a_bleach_alone():
     lights = [texture * (dimming if k else 1) for k in range(6)]
     frames = [ndimage.map_coordinates(a, at - u) for a, u in zip(lights, moves, strict=True)]
     frames = rng.poisson(20 + 2000 * np.array(frames))
-    motion = register(frames, np.arange(6.0), [range(6)], 1.4)
+    motion = follow_tubes(frames, np.arange(6.0), [range(6)], 1.4)
     error = (motion.registered(frames, 5, 20) / 2000 - lights[5])[8:-12, 8:-12]
     assert error.std() < 0.15 * texture.std() and abs(error.mean()) < 0.02 * texture.mean()
 

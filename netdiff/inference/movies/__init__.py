@@ -1,5 +1,5 @@
 """D from a FRAP or photoactivation movie. Start reading at `fitting.py`."""
 
-from netdiff.inference.movies.fitting import fit
+from netdiff.inference.movies.fitting import fit_frames
 
-__all__ = ["fit"]
+__all__ = ["fit_frames"]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft, ndimage
 
-from netdiff._checks import Floats
+from netdiff._checks import Bools, Floats
 from netdiff.inference.movies import model as m
 from netdiff.inference.movies.problem import sectors
 from netdiff.inference.movies.report import Fit
@@ -11,17 +11,17 @@ from netdiff.inference.movies.report import Fit
 
 def warnings_of(fit: Fit) -> list[str]:
     """Every warning that the fit deserves."""
-    checks = _places, _sheet, _haze, _saturation, _focus, _motion, _pace, _residuals, _precision
+    checks = _two_spots, _sheet, _haze, _saturation, _focus, _motion, _pace, _residuals, _precision
     found = fit.view.doubts + [message for check in checks if (message := check(fit))]
-    return fit.scene.doubts + [f"{fit.movie.name}: {message}" for message in found]
+    return fit.tubing.doubts + [f"{fit.movie.name}: {message}" for message in found]
 
 
-def _near(fit: Fit) -> Floats:
+def _near(fit: Fit) -> Bools:
     """The pixels that decide the fit."""
     return fit.outline.distances < 1.5 * fit.outline.radius
 
 
-def _places(fit: Fit) -> str | None:
+def _two_spots(fit: Fit) -> str | None:
     count = ndimage.label(fit.outline.distances < 0.35 * fit.outline.radius)[1]
     if count == 1 or fit.outline.stated:
         return None
@@ -33,13 +33,13 @@ def _places(fit: Fit) -> str | None:
 
 def _sheet(fit: Fit) -> str | None:
     light = fit.view.picture.clip(0) * _near(fit)
-    share = light[fit.scene.sheets].sum() / light.sum()
+    share = light[fit.tubing.sheets].sum() / light.sum()
     if share < 0.05:
         return None
     return (
-        f"{share:.0%} of the light in and near the spot comes from a sheet, or from tubes too dense "
-        "to resolve. They are fitted as tubes, so D may be off by more than its error; bleach where "
-        "single tubes can be seen"
+        f"{share:.0%} of the light in and near the spot comes from a sheet, or from tubes too "
+        "dense to resolve. It is fitted as tubes, so D may be off by more than its error; bleach "
+        "where single tubes can be seen"
     )
 
 
@@ -76,8 +76,8 @@ def _saturation(fit: Fit) -> str | None:
         return None
     return (
         f"the camera is saturated at {top:g}, in pixels that hold {min(share, 1):.0%} of the light "
-        f"near the spot in frame {fit.movie.numbers[worst]}. Their true brightness is unknown, so D and the mobile "
-        "fraction may be wrong; record with less light or gain"
+        f"near the spot in frame {fit.movie.numbers[worst]}. Their true brightness is unknown, so "
+        "D and the mobile fraction may be wrong; record with less light or gain"
     )
 
 
@@ -105,16 +105,16 @@ def _focus(fit: Fit) -> str | None:
     change = max(widths) / min(widths)
     if change < 1.35:
         return None
+    worst, best = (movie.numbers[parts[at(widths)]].mean() for at in (np.argmax, np.argmin))
     return (
-        f"the focus is lost: tubes are {change:.1f} times as wide near frame "
-        f"{movie.numbers[parts[np.argmax(widths)]].mean():.0f} as near frame {movie.numbers[parts[np.argmin(widths)]].mean():.0f}, "
-        "so D may be wrong; leave out the blurred frames if they come last"
+        f"the focus is lost: tubes are {change:.1f} times as wide near frame {worst:.0f} as near "
+        f"frame {best:.0f}, so D may be wrong; leave out the blurred frames if they come last"
     )
 
 
 def _motion(fit: Fit) -> str | None:
     motion, first = fit.view.motion, fit.event.first_after
-    frames = np.arange(first, min(first + 30, len(fit.movie.times) - 1))
+    frames = range(first, min(first + 30, len(fit.movie.times) - 1))
     step = np.median([motion.wander(k, k + 1) for k in frames]) / motion.grid.blur
     left = np.median(motion.mismatch[frames])
     if step < 0.75 and left < 0.3:
@@ -138,9 +138,10 @@ def _pace(fit: Fit) -> str | None:
     mobile, error = fit.p[m.MOBILE], fit.estimate.errors[m.MOBILE]
     if late < (0.6 if error > 0.12 else 0.35) or mobile < max(0.15, 3 * error):
         return (
-            f"the recovery is too slow for the movie, or few molecules move: it lasts {ages[-1]:.3g} "
-            f"s, and the half-time is about {half:.2g} s. Slow molecules cannot be told from immobile "
-            "ones, so D and the mobile fraction may be wrong; record for longer, or bleach a smaller spot"
+            "the recovery is too slow for the movie, or few molecules move: the movie lasts "
+            f"{ages[-1]:.3g} s, and the half-time is about {half:.2g} s. Slow molecules cannot be "
+            "told from immobile ones, so D and the mobile fraction may be wrong; record for "
+            "longer, or bleach a smaller spot"
         )
     return None
 
@@ -157,7 +158,7 @@ def _residuals(fit: Fit) -> str | None:
         shifts, matrix, vector = solution.absorbed(effects)
         sizes = np.linalg.lstsq(matrix, vector)[0]
         robust = solution.jackknife(sectors(fit.setup), effects)[-len(sizes) :] ** 2
-        inflation = max(np.mean(robust / np.linalg.pinv(matrix).diagonal()), 1)
+        inflation = np.mean(robust / np.linalg.pinv(matrix).diagonal()).clip(1)
         change = np.linalg.norm((effects + solution.slopes @ shifts) @ sizes) / whole
         if sizes @ vector > least * np.sqrt(inflation) and change > 0.02:
             causes.append(cause)
@@ -166,8 +167,9 @@ def _residuals(fit: Fit) -> str | None:
     if not causes:
         return None
     return (
-        f"the residuals have a pattern that diffusion does not explain, as from {' or '.join(causes)}. "
-        "D is then only an effective value, which depends on the spot and on the length of the movie"
+        "the residuals have a pattern that diffusion does not explain, as from "
+        f"{' or '.join(causes)}. D is then only an effective value, which depends on the spot and "
+        "on the length of the movie"
     )
 
 

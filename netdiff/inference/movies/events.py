@@ -121,7 +121,7 @@ def _binned(frame: Pixels, block: int) -> Pixels:
 
 
 def find_spot(frames: Pixels, structure: Pixels, event: Event) -> Bools:
-    """The pixels where the light's effect, as a share of the local brightness, is over half its peak.
+    """The pixels where the light's effect, relative to the brightness, is over half its peak.
 
     The gaps between tubes are filled in. A part whose brightness changes as much at other times is
     something that moves, and is left out.

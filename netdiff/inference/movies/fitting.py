@@ -6,12 +6,14 @@ from netdiff._checks import number, positive, warn, whole
 from netdiff._provenance import attributes
 from netdiff._spelling import option
 from netdiff.inference.movies.checks import warnings_of
+from netdiff.inference.movies.estimation import estimate
 from netdiff.inference.movies.links import doubtful_links
-from netdiff.inference.movies.problem import Outline, estimate, set_up
+from netdiff.inference.movies.outline import Outline
+from netdiff.inference.movies.problem import set_up
 from netdiff.inference.movies.pulse import find_pulse
 from netdiff.inference.movies.recording import recording_of
 from netdiff.inference.movies.report import Fit, dataset_of
-from netdiff.inference.movies.scene import given_scene, steady_view, traced_scene
+from netdiff.inference.movies.tubing import given_tubing, steady_view, traced_tubing
 from netdiff.network.core import Network
 from netdiff.network.regions import Region
 
@@ -19,7 +21,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def fit(
+def fit_frames(
     movie: Any,
     *,
     channel: Any = None,
@@ -41,15 +43,16 @@ def fit(
     pulse = find_pulse(recording, region, first_frame, duration)
     view = steady_view(recording, pulse.event, blur, background)
     if net is not None:
-        scene = given_scene(recording, view, net, blur)
+        tubing = given_tubing(recording, view, net, blur)
     elif not view.shows_volume:
         raise ValueError(
-            f"{recording.name} shows photoactivation, and no tubes before it; name the channel that "
-            f"shows every tube with {option('structure')}, or give {option('net', flag='--network')}"
+            f"{recording.name} shows photoactivation, and no tubes before it; name the channel "
+            f"that shows every tube with {option('structure')}, or give the network with "
+            + option("net", flag="--network")
         )
-    elif (traced := traced_scene(recording, view, blur)) is None:
+    elif (traced := traced_tubing(recording, view, blur)) is None:
         alone = recording.structure[view.reference] - view.offset
-        if traced_scene(recording, view._replace(picture=alone), blur):
+        if traced_tubing(recording, view._replace(picture=alone), blur):
             raise ValueError(
                 f"the tubes in {recording.name} move too fast to follow: they show in a single "
                 "frame, but not in the mean of the registered frames; record faster"
@@ -59,13 +62,13 @@ def fit(
             f"along tubes to fit. The light was found: {pulse.described(recording)}"
         )
     else:
-        scene = traced
+        tubing = traced
 
     outline = Outline.of(recording, pulse)
-    setup = set_up(recording, pulse, view, scene, outline)
-    doubts = doubtful_links(setup.cells, setup.lit, scene.blur.mean()) if net is None else None
+    setup = set_up(recording, pulse, view, tubing, outline)
+    doubts = doubtful_links(setup.cells, setup.lit, tubing.blur.mean()) if net is None else None
     found = estimate(recording, setup, outline, pulse.timing, doubts)
-    fitted = Fit(recording, pulse.event, view, scene, outline, setup, found)
+    fitted = Fit(recording, pulse.event, view, tubing, outline, setup, found)
 
     result, messages = dataset_of(fitted, snapshots), warnings_of(fitted)
     for message in messages:

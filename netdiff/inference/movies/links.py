@@ -6,6 +6,7 @@ each dead end may be joined to a tube close by. The exact effect of every such c
 and those that the data clearly favour are made. The doubt about the rest enters the error of D.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from scipy.special import expit, logit
 from netdiff._checks import Floats, Ints
 from netdiff.inference.movies import model as m
 from netdiff.inference.movies.modes import Cells
-from netdiff.inference.movies.regression import Solution
+from netdiff.inference.movies.regression import Optimum
 
 _WRONG = 0.015  # the chance that a link is traced wrongly, before the recovery is seen
 _CUT = 1e-3  # the share of its conductance that a cut link keeps
@@ -31,7 +32,7 @@ class Changes(NamedTuple):
     odds: Floats  # the logarithm of the odds for each, before the recovery is seen
 
     def made(self, cells: Cells, chosen: Ints) -> tuple[Cells, "Changes"]:
-        """The cells with some changes made, and the changes with those turned into their undoing."""
+        """The cells with the chosen changes made. Undoing one of those becomes a change."""
         signs = np.ones(len(self.odds))
         signs[chosen] = -1
         links = np.vstack([cells.links, self.pairs[chosen]])
@@ -79,7 +80,7 @@ def effects_of(changes: Changes, model: m.Model, modes: Floats, p: Floats) -> Fl
     moments = np.concatenate([[-np.exp(p[m.DURATION]) / 2, 0], ages])
     moments = np.interp(np.arange(0, len(moments) - 0.9, 0.5), range(len(moments)), moments)
     state, seen, rates = np.zeros_like(across), [], D * diffusion.rates + 1e-12
-    for begin, end in zip(moments, moments[1:], strict=False):
+    for begin, end in pairwise(moments):
         held = -np.expm1(-rates * (end - begin)) / rates
         state *= 1 - rates * held
         gap = across @ (amplitudes * np.exp(-(rates * max(end, 0)).clip(max=30))) + (
@@ -94,7 +95,7 @@ def effects_of(changes: Changes, model: m.Model, modes: Floats, p: Floats) -> Fl
     return effects.reshape(-1, len(across))
 
 
-def weigh(changes: Changes, effects: Floats, solution: Solution) -> tuple[Ints, Floats]:
+def weigh(changes: Changes, effects: Floats, solution: Optimum) -> tuple[Ints, Floats]:
     """The changes that are more likely than not, and the parameters' variance from the doubt."""
     shifts, matrix, vector = solution.absorbed(effects)
     odds, chosen = changes.odds + vector - matrix.diagonal() / 2, []

@@ -54,7 +54,7 @@ class Diffusion(NamedTuple):
             left[:, 0] += 1
             converted = left * (1 - kept) + left[:, :1] * kept * change / _STEPS
             amplitudes += lit.T @ (mass * converted)
-            amplitudes *= _decay(share * exponent).astype(kind)
+            amplitudes *= _survival(share * exponent).astype(kind)
             if slopes:
                 amplitudes[:, 1] -= share * exponent[:, 0] * amplitudes[:, 0]
         immobile = np.exp(-dose) * change
@@ -70,7 +70,7 @@ class Clock(NamedTuple):
     bins: Floats  # (bin, frame); each row sums to 1
 
     def weights(self, p: Floats) -> tuple[Floats, Floats]:
-        """The bins dimmed by acquisition photobleaching: of all frames, and of those after the light."""
+        """The bins with acquisition photobleaching: over all frames, and those after the light."""
         faded = self.bins * np.exp(-p[FADING] * self.numbers)
         return faded, faded * (self.times >= 0)
 
@@ -93,10 +93,10 @@ class Model(NamedTuple):
 
     def decays(self, p: Floats) -> Floats:
         """How much is left of each mode, shape (frame, mode)."""
-        return _decay(np.outer(self.clock.ages(p), np.exp(p[LOG_D]) * self.diffusion.rates))
+        return _survival(np.outer(self.clock.ages(p), np.exp(p[LOG_D]) * self.diffusion.rates))
 
     def parts(self, p: Floats) -> tuple[Floats, Floats]:
-        """The converted share of mobile molecules (patch, frame), and of immobile ones (patch, 1)."""
+        """The converted share of mobile molecules (patch, frame) and of immobile (patch, 1)."""
         amplitudes, immobile = self.diffusion.after_light(p)
         mobile = self.diffusion.seen @ (amplitudes * self.decays(p).T)
         return mobile, self.diffusion.seen_lit @ immobile
@@ -143,6 +143,6 @@ class Model(NamedTuple):
         return slopes
 
 
-def _decay(exponent: Floats) -> Floats:
+def _survival(exponent: Floats) -> Floats:
     """exp(-exponent), without the tiny values that slow a processor down."""
     return np.exp(-exponent.clip(max=30)) * (exponent < 30)

@@ -61,8 +61,8 @@ def cut_into_cells(net: Network, areas: Floats, size: float, fine: float) -> tup
     starts = np.flatnonzero(edges[1:] == edges[:-1])
     links, parents = np.column_stack([cell[starts], cell[starts + 1]]), edges[starts]
     step = (net.lengths / counts)[parents]
-    volumes = np.bincount(links.ravel(), np.repeat(areas[parents] * step / 2, 2), len(positions))
-    volumes = np.where(volumes > 0, volumes, 1e-9 * volumes.max())  # a node without tubes
+    held = np.bincount(links.ravel(), np.repeat(areas[parents] * step / 2, 2), len(positions))
+    volumes = np.where(held > 0, held, 1e-9 * held.max())  # a node without tubes
 
     parts = int(np.ceil(size / fine))
     link = np.repeat(np.arange(len(links)), parts)

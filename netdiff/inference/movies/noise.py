@@ -21,7 +21,7 @@ _PHOTONS = 2  # the first kinds are the camera's noise, whose size is the same f
 _MISFIT = 5  # the kind that is in proportion to the light's effect
 
 
-class Layout(NamedTuple):
+class Borders(NamedTuple):
     """What the errors of the patches depend on."""
 
     pixels: Floats  # in each patch
@@ -33,11 +33,11 @@ class Layout(NamedTuple):
 class Noise:
     """The inverse covariance of the light, over (patch, bin) flattened, and its estimation."""
 
-    def __init__(self, layout: Layout) -> None:
-        self.layout, n = layout, len(layout.pixels)
-        rows = np.arange(len(layout.pairs)).repeat(2), layout.pairs.ravel()
-        signs = np.tile([1.0, -1.0], len(layout.pairs))
-        across = sparse.csr_array((signs, rows), shape=(len(layout.pairs), n))
+    def __init__(self, borders: Borders) -> None:
+        self.borders, n = borders, len(borders.pixels)
+        rows = np.arange(len(borders.pairs)).repeat(2), borders.pairs.ravel()
+        signs = np.tile([1.0, -1.0], len(borders.pairs))
+        across = sparse.csr_array((signs, rows), shape=(len(borders.pairs), n))
         self.sources = sparse.vstack([sparse.eye_array(n), across]).tocsr()
         self.scales = np.ones(self.sources.shape[0])
         self.sizes = np.zeros(0)
@@ -45,7 +45,7 @@ class Noise:
         self.misfit = 0.0  # the least share of the light's effect by which the model surely misses
 
     def update(self, model: Model, p: Floats, light: Floats, residuals: Floats) -> None:
-        """Improve the sizes from the residuals of the model's `light`, and invert the covariance."""
+        """Improve the sizes from the residuals of `light`, and invert the covariance."""
         kinds = self._kinds(model, p, light)
         if self.sizes.size:
             self._improve(kinds, residuals)
@@ -53,7 +53,7 @@ class Noise:
             scatter = np.mean(np.diff(residuals) ** 2) * residuals.size
             self.sizes = scatter / 8 / np.einsum("ksii->k", kinds).clip(1e-300)
         blocks = np.tensordot(self.sizes, self._scaled(kinds), 1)
-        (n, bins), (a, b) = light.shape, self.layout.pairs.T
+        (n, bins), (a, b) = light.shape, self.borders.pairs.T
         own = (abs(self.sources.T) @ blocks.reshape(len(blocks), -1)).reshape(n, bins, bins)
         # Each patch's brightness and background may differ from what was measured.
         size = np.abs(model.response)[:, None, None]
@@ -66,7 +66,7 @@ class Noise:
 
     def _kinds(self, model: Model, p: Floats, light: Floats) -> Floats:
         """The covariance of each kind for unit size, shape (kind, source, bin, bin)."""
-        clock, size, (a, b) = model.clock, np.abs(model.response)[:, None], self.layout.pairs.T
+        clock, size, (a, b) = model.clock, np.abs(model.response)[:, None], self.borders.pairs.T
         level, effect = light.clip(0) / size, (light - model.unlit(p)) / size
         since = clock.bins @ (clock.times - clock.times[clock.numbers == 0])
         ages = np.log(clock.bins @ clock.ages(p))
@@ -75,13 +75,13 @@ class Noise:
         walk = np.add.outer(np.abs(since), np.abs(since)) - apart
         passing = np.exp(-apart / (np.ptp(since) / 8))
         slow = np.exp(-np.abs(np.subtract.outer(ages, ages)) / 2)
-        contact = self.layout.contact[:, None]
+        contact = self.borders.contact[:, None]
         in_patches = [
-            (np.sqrt(self.layout.pixels)[:, None] + 0 * level, alone),
+            (np.sqrt(self.borders.pixels)[:, None] + 0 * level, alone),
             (np.sqrt(level * size), alone),
             (level * np.sqrt(size), passing),
             (level * np.sqrt(size), walk),
-            (level * self.layout.outer[:, None], passing + walk / walk.max()),
+            (level * self.borders.outer[:, None], passing + walk / walk.max()),
             (effect * size, slow),
         ]
         sliding = contact * (level[a] + level[b])
@@ -102,7 +102,7 @@ class Noise:
 
     def _improve(self, kinds: Floats, residuals: Floats) -> None:
         """One step of average-information scoring (Gilmour, Thompson and Cullis, 1995)."""
-        (n, bins), (a, b), kinds = residuals.shape, self.layout.pairs.T, self._scaled(kinds)
+        (n, bins), (a, b), kinds = residuals.shape, self.borders.pairs.T, self._scaled(kinds)
         precision = self.precision.reshape(n, bins, n, bins)
         own, between = precision[range(n), :, range(n)], precision[a, :, b]
         blocks = np.concatenate([own, own[a] + own[b] - between - between.swapaxes(1, 2)])

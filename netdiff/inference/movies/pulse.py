@@ -25,8 +25,8 @@ class Pulse(NamedTuple):
         x, y = movie.points[self.spot.ravel()].mean(axis=0) + movie.origin
         radius = np.sqrt(self.spot.sum() * movie.spacing.prod() / np.pi)
         return (
-            f"frame {movie.numbers[self.event.first_after]} (from 0) is the first after the light, and the spot is "
-            f"at x = {x:.2f}, y = {y:.2f} um, with a radius of {radius:.2f} um"
+            f"frame {movie.numbers[self.event.first_after]} (from 0) is the first after the light, "
+            f"and the spot is at x = {x:.2f}, y = {y:.2f} um, with a radius of {radius:.2f} um"
         )
 
 
@@ -35,15 +35,17 @@ def find_pulse(movie: Recording, region: Any, first_frame: Any, duration: Any) -
     times, record = movie.times, movie.metadata
     starts, ends = (np.atleast_1d(record.get(f"bleach_{end}", [])) for end in ("start", "end"))
     within = (ends > times[0]) & (ends <= times[-1])
-    if within.sum() == 1 and starts.size == ends.size:
-        start, end = starts[within].item(), ends[within].item()
+    if within.any() and starts.size == ends.size:
+        start, end = starts[within].min(), ends[within].max()
+        if (np.diff(later := np.searchsorted(times, np.sort(ends[within]))) > 1).any():
+            raise _two_pulses(movie, later[0], later[-1])
         first_frame = movie.numbers[times >= end][0] if first_frame is None else first_frame
         duration = end - start if duration is None else duration
     if (named := first_frame) is not None:
         first_frame = int(np.searchsorted(movie.numbers, whole("first_frame", named)))
     duration = None if duration is None else positive("duration", duration, zero=True)
 
-    event = _checked(movie, find_event(movie.frames, first_frame), first_frame, named)
+    event = _plausible(movie, find_event(movie.frames, first_frame), first_frame, named)
     # If frames were taken during the light, the last of them may have been missed.
     first = event.first_after + (event.first_after > event.last_before + 1)
     if first_frame is not None:
@@ -59,6 +61,11 @@ def find_pulse(movie: Recording, region: Any, first_frame: Any, duration: Any) -
             f"at least {FEWEST_AFTER}"
         )
     spot = find_spot(movie.frames, movie.structure, event)
+    if not 0 < spot.mean() < 0.7:
+        raise ValueError(
+            f"{movie.name} shows no bleach of a spot: all of the picture changes before frame "
+            f"{movie.numbers[event.first_after]}. Record a field wider than the spot"
+        )
     _require_same_tubes(movie, event, spot)
     stated = _stated_spot(movie, region, spot)
     timing = _timing(times, event, first, duration)
@@ -67,7 +74,9 @@ def find_pulse(movie: Recording, region: Any, first_frame: Any, duration: Any) -
     return Pulse(event, first, timing, spot if stated is None else stated, stated is not None)
 
 
-def _checked(movie: Recording, event: Event | None, first_frame: int | None, stated: Any) -> Event:
+def _plausible(
+    movie: Recording, event: Event | None, first_frame: int | None, stated: Any
+) -> Event:
     if event is None:
         raise ValueError(
             f"{movie.name} shows no bleach and no photoactivation: no place changes suddenly by "
@@ -75,18 +84,22 @@ def _checked(movie: Recording, event: Event | None, first_frame: int | None, sta
             f"Check {option('channel')}; for a faint bleach, state {option('first_frame')}"
         )
     if event.again is not None:
-        first, second = movie.numbers[sorted((event.first_after, event.again))]
-        raise ValueError(
-            f"{movie.name} shows two bleaches or pulses of light, before frames {first} and "
-            f"{second} (from 0); only one can be fitted, so cut the movie before frame {second}"
-        )
+        raise _two_pulses(movie, *sorted((event.first_after, event.again)))
     if first_frame is not None and not event.last_before < first_frame <= event.first_after + 3:
         raise ValueError(
             f"frame {stated} is stated to be the first after the light, but {movie.name} "
-            f"changes suddenly before frame {movie.numbers[event.first_after]}; correct {option('first_frame')}, "
-            "which counts from 0"
+            f"changes suddenly before frame {movie.numbers[event.first_after]}; correct "
+            f"{option('first_frame')}, which counts from 0"
         )
     return event
+
+
+def _two_pulses(movie: Recording, first: int, second: int) -> ValueError:
+    first, second = movie.numbers[[first, second]]
+    return ValueError(
+        f"{movie.name} shows two bleaches or pulses of light, before frames {first} and {second} "
+        f"(from 0); only one can be fitted, so cut the movie before frame {second}"
+    )
 
 
 def _require_same_tubes(movie: Recording, event: Event, spot: Bools) -> None:
@@ -102,8 +115,9 @@ def _require_same_tubes(movie: Recording, event: Event, spot: Bools) -> None:
     first, second = (detail[spot] - detail[spot].mean() for detail in details)
     if not first @ second > 0.4 * np.linalg.norm(first) * np.linalg.norm(second):
         raise ValueError(
-            f"in {movie.name}, the channel for the structure does not show the tubes that the light "
-            f"acts on; check {option('channel')} and {option('structure')}, and that the two are aligned"
+            f"in {movie.name}, the channel for the structure does not show the tubes that the "
+            f"light acts on; check {option('channel')} and {option('structure')}, and that the "
+            "two channels are aligned"
         )
 
 
@@ -127,8 +141,8 @@ def _stated_spot(movie: Recording, region: Region | None, found: Bools) -> Bools
     x, y = points[found.ravel()].mean(axis=0)
     raise ValueError(
         f"{region!r} is not where the light fell in {movie.name}, which is about "
-        f"{found.sum() * movie.spacing.prod():.3g} um^2 around x = {x:.2f}, y = {y:.2f} um; give the "
-        f"region in um, or leave out {option('region', flag='--disc or --roi')}"
+        f"{found.sum() * movie.spacing.prod():.3g} um^2 around x = {x:.2f}, y = {y:.2f} um; give "
+        f"the region in um, or leave out {option('region', flag='--disc or --roi')}"
     )
 
 

@@ -19,7 +19,7 @@ class Prior(NamedTuple):
     groups: list[tuple[slice, float, float]]  # parameters whose width is fitted, between two limits
 
 
-class Solution(NamedTuple):
+class Optimum(NamedTuple):
     """The best parameters, and the problem linearised about them. Rows are (patch, bin)."""
 
     values: Floats  # the model's parameters `p`, and then those of the linear corrections
@@ -39,8 +39,8 @@ class Solution(NamedTuple):
     def absorbed(self, effects: Floats) -> tuple[Floats, Floats, Floats]:
         """What would happen if the model gained some effects, which are columns over the rows.
 
-        Returns the change of the parameters (parameter, effect) for one unit of each, and the matrix
-        and vector of the normal equations for their sizes, once the parameters have adjusted.
+        Returns the change of the parameters (parameter, effect) for one unit of each, and the
+        matrix and vector of the normal equations for their sizes, with the parameters free.
         """
         overlap = self.weighted.T @ effects
         changes, pulled = -self.covariance @ overlap, self.noise.precision @ effects
@@ -71,13 +71,15 @@ class Solution(NamedTuple):
             steps = []
             for group in np.unique(groups):
                 rows = np.flatnonzero(np.repeat(groups == group, len(pulled) // len(groups)))
-                lost = _solve(precision[np.ix_(rows, rows)], weighted[rows]).T
-                steps.append(_solve(matrix - lost @ weighted[rows], vector - lost @ pulled[rows]))
+                lost = _solve_normal(precision[np.ix_(rows, rows)], weighted[rows]).T
+                steps.append(
+                    _solve_normal(matrix - lost @ weighted[rows], vector - lost @ pulled[rows])
+                )
             variances.append((len(steps) - 1) * np.var(steps, axis=0))
         return np.sqrt(np.mean(variances, axis=0))
 
 
-def solve(
+def minimise(
     model: Model,
     corrections: Callable[[Floats], Floats],
     data: Floats,
@@ -85,7 +87,7 @@ def solve(
     prior: Prior,
     noise: Noise,
     updates: int,
-) -> Solution:
+) -> Optimum:
     """Fit the light `data` (patch, bin) by Levenberg-Marquardt steps from `values`.
 
     `corrections` gives effects (patch, bin, correction) that are added to the model, each times a
@@ -112,7 +114,7 @@ def solve(
             break
         cost, settled = _cost(residuals, values, prior, noise), True
         for _ in range(10):
-            trial = values + _solve(matrix + damping * np.diag(firm + 1), vector)
+            trial = values + _solve_normal(matrix + damping * np.diag(firm + 1), vector)
             if np.abs(trial - values)[:LEVEL].max() < 1.5:
                 shown = model.light(trial[:n]) + columns @ trial[n:]
                 if (gain := cost - _cost((data - shown).ravel(), trial, prior, noise)) > 0:
@@ -123,8 +125,8 @@ def solve(
         else:
             damping = 0.3
         done = settled and lap >= 2 * updates - 2
-    covariance = _solve(matrix, np.eye(len(values)))
-    return Solution(values, values[:n], prior, noise, residuals, slopes, weighted, covariance)
+    covariance = _solve_normal(matrix, np.eye(len(values)))
+    return Optimum(values, values[:n], prior, noise, residuals, slopes, weighted, covariance)
 
 
 def _cost(residuals: Floats, values: Floats, prior: Prior, noise: Noise) -> float:
@@ -135,7 +137,7 @@ def _cost(residuals: Floats, values: Floats, prior: Prior, noise: Noise) -> floa
 def _with_best_widths(prior: Prior, matrix: Floats, vector: Floats, values: Floats) -> Prior:
     """Move the widths of the prior's groups towards those that the data favour (MacKay, 1992)."""
     width = prior.width.copy()
-    covariance = _solve(matrix + np.diag(width**-2.0), np.eye(len(width)))
+    covariance = _solve_normal(matrix + np.diag(width**-2.0), np.eye(len(width)))
     offsets = values - prior.mean
     offsets = offsets + covariance @ (vector - offsets / width**2)
     for group, least, most in prior.groups:
@@ -144,5 +146,5 @@ def _with_best_widths(prior: Prior, matrix: Floats, vector: Floats, values: Floa
     return prior._replace(width=width)
 
 
-def _solve(matrix: Floats, right: Floats) -> Floats:
+def _solve_normal(matrix: Floats, right: Floats) -> Floats:
     return linalg.cho_solve(linalg.cho_factor(matrix), right)

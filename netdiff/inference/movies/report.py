@@ -7,11 +7,13 @@ from scipy import sparse
 
 from netdiff._checks import Floats
 from netdiff.inference.movies import model as m
+from netdiff.inference.movies.estimation import Estimate
 from netdiff.inference.movies.events import Event, signed_distance
+from netdiff.inference.movies.outline import Outline
 from netdiff.inference.movies.patches import pooling, widening
-from netdiff.inference.movies.problem import Estimate, Outline, Setup
+from netdiff.inference.movies.problem import Setup
 from netdiff.inference.movies.recording import Recording
-from netdiff.inference.movies.scene import Scene, View
+from netdiff.inference.movies.tubing import Tubing, View
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -23,7 +25,7 @@ class Fit(NamedTuple):
     movie: Recording
     event: Event
     view: View
-    scene: Scene
+    tubing: Tubing
     outline: Outline
     setup: Setup
     estimate: Estimate
@@ -60,7 +62,7 @@ class Fit(NamedTuple):
         motion, times, first = self.view.motion, self.movie.times, self.event.first_after
         starts = np.arange(first, len(times) - 3)[:20]
         near, far = (np.mean([motion.wander(k, k + n) ** 2 for k in starts]) for n in (1, 3))
-        rate = max(far - near, 0) / np.mean(times[starts + 3] - times[starts + 1])
+        rate = (far - near).clip(0) / np.mean(times[starts + 3] - times[starts + 1])
         return float(np.sqrt(rate) * self.movie.spacing.mean())
 
 
@@ -85,7 +87,7 @@ def dataset_of(fit: Fit, snapshots: int) -> "xr.Dataset":
             "first frame after the light, from 0",
         ),
         "duration": (np.exp(p[m.DURATION]), "s", "time for which the light was on"),
-        "blur": (fit.scene.blur.mean(), "um", "standard deviation of a tube's image"),
+        "blur": (fit.tubing.blur.mean(), "um", "standard deviation of a tube's image"),
         "background": (fit.view.background[inside].mean(), "1", "grey level away from the tubes"),
         "spot_x": (x, "um", "centre of the spot"),
         "spot_y": (y, "um", "centre of the spot"),

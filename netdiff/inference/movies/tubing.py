@@ -11,7 +11,7 @@ from scipy.sparse.linalg import spsolve
 from netdiff._checks import Bools, Floats, Ints, recorded, show
 from netdiff._spelling import option
 from netdiff.analytic.meshes import even_points
-from netdiff.imaging.registration import Motion, Pixels, align, register, smoothed
+from netdiff.imaging.registration import Motion, Pixels, denoised, follow_tubes, match_frame
 from netdiff.imaging.tracing import estimate_blur, spot_matrix, trace_picture
 from netdiff.inference.movies.events import Event, shows_tubes
 from netdiff.inference.movies.recording import Recording
@@ -35,7 +35,7 @@ class View(NamedTuple):
     doubts: list[str]  # warnings about what the user stated
 
 
-class Scene(NamedTuple):
+class Tubing(NamedTuple):
     """The network, with positions relative to the first pixel."""
 
     net: Network
@@ -56,18 +56,16 @@ def steady_view(
     shows_volume = event.sign < 0 or shows_tubes(frames[event.before])
     runs = [before, [last, *after]] if shows_volume else [after]
     early = frames[runs[0][:4]].mean(axis=0)
-    if blur is None:
-        width = estimate_blur(early)
-    else:
-        width = blur / movie.spacing.mean()
+    seen = estimate_blur(early)
+    width = seen if blur is None else blur / movie.spacing.mean()
     width = float(np.clip(width, 0.8, min(movie.shape) / 16))
-    motion = register(frames, movie.times, runs, width)
+    motion = follow_tubes(frames, movie.times, runs, width)
 
     others = (runs[0][4:8] + after)[:4]  # in the frames that choose them, dark pixels are too dark
     means = frames[others].mean(axis=0), movie.frames[others].mean(axis=0)
     offset, found = (_dark_level(early, mean, width) for mean in means)
     doubts = []
-    if blur is not None and not 0.6 < width / (seen := estimate_blur(early)) < 1.6:
+    if blur is not None and not 0.6 < width / seen < 1.6:
         doubts.append(
             f"{option('blur', blur)} is far from the {seen * movie.spacing.mean():.2g} um that the "
             "tubes show, so D may be wrong; it is a standard deviation, or 0.42 of the full width"
@@ -116,7 +114,7 @@ def _dark_level(guide: Pixels, picture: Pixels, blur: float) -> Pixels:
     return sums[0] / sums[1]
 
 
-def traced_scene(movie: Recording, view: View, blur: float | None) -> Scene | None:
+def traced_tubing(movie: Recording, view: View, blur: float | None) -> Tubing | None:
     """Trace the registered picture. None if it shows no tubes."""
     try:
         with warnings.catch_warnings(action="ignore"), recorded() as doubts:
@@ -130,12 +128,12 @@ def traced_scene(movie: Recording, view: View, blur: float | None) -> Scene | No
     # Sheets and saturation are checked later, and only where they matter to the fit.
     doubts = [text for text in doubts if text.startswith(f"{movie.name} is noisy")]
     exits = np.flatnonzero(np.asarray(found.net.labels) == "border")
-    return Scene(
+    return Tubing(
         found.net, found.weights, found.brightness, found.blur, exits, found.sheet_mask, doubts
     )
 
 
-def given_scene(movie: Recording, view: View, net: Network, blur: float | None) -> Scene:
+def given_tubing(movie: Recording, view: View, net: Network, blur: float | None) -> Tubing:
     """Lay the user's network on the picture, and measure its blur and each tube's brightness."""
     if not isinstance(net, Network) or net.positions is None or net.volumes is not None:
         raise ValueError(f"net must be a Network with positions and no reservoirs, got {show(net)}")
@@ -151,7 +149,7 @@ def given_scene(movie: Recording, view: View, net: Network, blur: float | None) 
         return spot_matrix(points, movie.shape, movie.spacing, sigma) @ by_edge
 
     def weighed(sigma: float) -> tuple[float, Floats]:
-        """The share of the picture's variance that is left, and the best brightness of each edge."""
+        """The share of the picture's variance that is left, and each edge's best brightness."""
         tubes, grey = drawn(sigma), picture.ravel() - np.quantile(picture, 0.15)
         whole, normal = tubes.sum(axis=1), tubes.T @ tubes
         mean, slack = whole @ grey / (whole @ whole), 1e-3 * normal.diagonal().max()
@@ -162,8 +160,8 @@ def given_scene(movie: Recording, view: View, net: Network, blur: float | None) 
     # It may have been traced on another frame.
     template = drawn(width).sum(axis=1).reshape(movie.shape)
     if template.any():
-        pair = smoothed(picture, grid.blur), smoothed(template, grid.blur)
-        shift = grid.spread(align(grid, *pair, np.zeros((2, *grid.shape)), grid.blur / 2)[0])
+        pair = denoised(picture, grid.blur), denoised(template, grid.blur)
+        shift = grid.spread(match_frame(grid, *pair, np.zeros((2, *grid.shape)), grid.blur / 2)[0])
         at = movie.pixels_at(points)
         moves = [ndimage.map_coordinates(s, at, order=1, mode="nearest") for s in shift]
         points += (np.transpose(moves) * movie.spacing)[:, ::-1]
@@ -186,6 +184,6 @@ def given_scene(movie: Recording, view: View, net: Network, blur: float | None) 
     margin = np.minimum(at, size - 1 - at).min(axis=1) * movie.spacing.mean()
     exits = np.flatnonzero((laid.degrees == 1) & (np.abs(margin) < 3 * width))
     brightness = brightness if view.shows_volume else areas
-    traced = traced_scene(movie, view, blur) if view.shows_volume else None
+    traced = traced_tubing(movie, view, blur) if view.shows_volume else None
     sheets = np.zeros(movie.shape, bool) if traced is None else traced.sheets
-    return Scene(laid, areas / np.median(areas), brightness, np.full(2, width), exits, sheets, [])
+    return Tubing(laid, areas / np.median(areas), brightness, np.full(2, width), exits, sheets, [])

@@ -1,0 +1,49 @@
+"""The functions of place from which the shape of the spot is fitted."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial.distance import cdist
+
+from netdiff._checks import Floats
+from netdiff.inference.movies.events import signed_distance
+from netdiff.inference.movies.pulse import Pulse
+from netdiff.inference.movies.recording import Recording
+
+
+class Outline(NamedTuple):
+    """A first idea of the spot, from the frames or from the user."""
+
+    distances: Floats  # of each pixel from the outline; negative inside
+    centre: Floats
+    radius: float  # of a disc of the same area
+    bumps: Floats  # their centres
+    stated: bool
+
+    @classmethod
+    def of(cls, movie: Recording, pulse: Pulse) -> "Outline":
+        distances = signed_distance(pulse.spot, movie.spacing)
+        inside = distances.ravel() < 0
+        radius = float(np.sqrt(inside.sum() * movie.spacing.prod() / np.pi))
+        steps = np.maximum(np.round(0.42 * radius / movie.spacing), 1).astype(int)
+        grid = np.zeros(movie.shape, bool)
+        grid[:: steps[0], :: steps[1]] = True
+        bumps = movie.points[(grid & (distances < 0.6 * radius)).ravel()]
+        return cls(distances, movie.points[inside].mean(axis=0), radius, bumps, pulse.stated)
+
+    def distance(self, movie: Recording, points: Floats) -> Floats:
+        """The distance of any points from the outline."""
+        at = movie.pixels_at(points)
+        beyond = (at - at.clip(0, np.array(movie.shape)[:, None] - 1)).T * movie.spacing
+        within = ndimage.map_coordinates(self.distances, at, order=1, mode="nearest")
+        return within + np.linalg.norm(beyond, axis=1)
+
+    def functions(self, movie: Recording, points: Floats) -> Floats:
+        """The functions whose sum is the level: six that are sure to be needed, and the bumps."""
+        x, y = ((points - self.centre) / self.radius).T
+        bumps = np.exp(-0.5 * cdist(points, self.bumps, "sqeuclidean") / (0.38 * self.radius) ** 2)
+        shape = [x * x + y * y, x, y, x * y, x * x - y * y]
+        if self.stated:
+            shape = [self.distance(movie, points) / self.radius * 2, *(0.02 * f for f in shape[1:])]
+        return np.column_stack([np.ones_like(x), *shape, bumps * (bumps > 1e-6)])
