@@ -155,7 +155,8 @@ def _information(objective: Objective, x: Floats, scores: Floats) -> Floats:
     """The outer product of the scores, corrected where it is known to miss the curvature."""
     information = np.einsum("in,jn->ij", scores, scores) + np.eye(len(x))
     # The likelihood is linear in the share of false points, and not in its logarithm.
-    information[1, 1] = max(information[1, 1] - scores[1].sum(), information[1, 1] / 10)
+    slope = np.sum(scores[1] - _FEWEST_OUTLIERS)  # without that of the prior
+    information[1, 1] = max(information[1, 1] - slope, information[1, 1] / 10)
     # Points that scatter less than the localisation error still fix the offset that sharply.
     p, axes = objective.parameters(x), 2 + np.arange(objective.dimension)
     count = np.count_nonzero(objective.stretches.lags) * (1 - p.outliers)
