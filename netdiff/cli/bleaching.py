@@ -11,10 +11,20 @@ import numpy as np
 import netdiff as nd
 from netdiff._checks import positive, recorded, warn
 from netdiff._spelling import in_terminal
+from netdiff.cli.drawing import draw_map, new_figure
 from netdiff.cli.flags.curves import CURVE_OPTIONS
 from netdiff.cli.flags.shared import disc
-from netdiff.cli.inputs import named_nodes, read_image, read_network, read_options, reservoirs_of
-from netdiff.cli.outputs import Report, draw_map, is_image, new_figure
+from netdiff.cli.inputs import (
+    image_of,
+    is_image,
+    node_ids_of,
+    read_network,
+    read_options,
+    reservoirs_of,
+    roi_of,
+    spot_of,
+)
+from netdiff.cli.outputs import Report, scalars_of, wants_csv
 from netdiff.network.regions import Region, area
 
 if TYPE_CHECKING:
@@ -46,23 +56,9 @@ def frap(arguments: Namespace) -> Report:
     curves = result[[name for name, value in result.items() if value.ndim]]
     return Report(
         summary | found,
-        lambda: curves if str(arguments.output).lower().endswith(".csv") else result,
+        lambda: curves if wants_csv(arguments) else result,
         lambda: _draw(net, spot, opened, result, arguments),
     )
-
-
-def spot_of(arguments: Namespace, pixel_size: Any) -> Region | None:
-    """The region of --disc or --roi, if either was given."""
-    if arguments.roi is not None:
-        return _read_roi(arguments.roi, pixel_size)
-    return None if arguments.disc is None else nd.disc(*arguments.disc)
-
-
-def _read_roi(text: str, pixel_size: Any) -> Region:
-    if pixel_size is None:
-        raise ValueError(f"{text} counts pixels; give their size with --pixel-size")
-    parts = re.fullmatch(r"(?i)(.+\.zip):(.+)", text)
-    return nd.read_roi(parts[1] if parts else text, pixel_size, name=parts[2] if parts else None)
 
 
 def _pixel_size(arguments: Namespace) -> Any:
@@ -75,7 +71,7 @@ def _pixel_size(arguments: Namespace) -> Any:
             )
         return arguments.pixel_size
     with warnings.catch_warnings(action="ignore"):  # reading the network repeats them
-        spacing = read_image(arguments).spacing
+        spacing = image_of(arguments).spacing
     return tuple(
         (np.ones(2) if spacing is None else spacing[-2:]) * np.ravel(arguments.scale or 1)[0]
     )
@@ -83,7 +79,7 @@ def _pixel_size(arguments: Namespace) -> Any:
 
 def _opened(net: nd.Network, arguments: Namespace) -> tuple[nd.Network, list[Any]]:
     """The network, and the nodes where its tubes go on to the rest of the cell."""
-    opened = named_nodes(net, arguments.open, "--open")
+    opened = node_ids_of(net, arguments.open, "--open")
     picture, options = arguments.file if is_image(arguments) else None, read_options(arguments)
     if arguments.open_border:
         net, ends = nd.open_ends(net, picture, **options)
@@ -125,7 +121,7 @@ def _fit(
         )
     result.attrs["warnings"] = "\n".join(messages)
     found = {"curve": f"{arguments.curve}, column {curve.name}", "frames": len(curve.times)}
-    found |= {str(name): value.item() for name, value in result.items() if not value.ndim}
+    found |= scalars_of(result)
     return result, found | {"sensitivity": result.attrs["sensitivity"]}
 
 
@@ -134,7 +130,7 @@ def _reference_region(text: str | None, pixel_size: Any) -> Region | str | None:
         return text
     assert text is not None
     if re.search(r"(?i)\.(roi|zip)\b", text) or Path(text).is_file():
-        return _read_roi(text, pixel_size)
+        return roi_of(text, pixel_size)
     try:
         return nd.disc(*disc(text))
     except ArgumentTypeError:
@@ -162,6 +158,7 @@ def _draw(
 ) -> "Figure":
     """The network with the spot, beside the fit or the prediction."""
     from netdiff.plot import curves
+    from netdiff.plot.fit_style import MODEL
 
     figure = new_figure(11, 5)
     figure.set_layout_engine("constrained")
@@ -172,7 +169,7 @@ def _draw(
         curves.draw(result, right)
         return figure
     ax, unit = right.subplots(), f" {net.units}²/s" if net.units else ""
-    ax.plot(result.time, result.predicted, color=curves.MODEL)
+    ax.plot(result.time, result.predicted, color=MODEL)
     ax.set(xlabel="time since the bleach (s)", ylabel="level in the spot", ylim=(0, 1))
     ax.set_title(f"D = {result.attrs['D']:g}{unit}")
     return figure

@@ -1,12 +1,15 @@
-"""From parsed flags to the picture or network that a command works on."""
+"""From parsed flags to the picture, network and regions that a command works on."""
 
+import re
 from argparse import Namespace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import netdiff as nd
 from netdiff._checks import positive
 from netdiff._spelling import in_terminal
 from netdiff.cli.flags.shared import READ_OPTIONS
+from netdiff.formats._detect import MODULES, format_of
 from netdiff.network import Region
 
 if TYPE_CHECKING:
@@ -28,7 +31,13 @@ def tracing_options(arguments: Namespace) -> dict[str, Any]:
     }
 
 
-def read_image(arguments: Namespace) -> "Image":
+def is_image(arguments: Namespace) -> bool:
+    """Whether the command's file is a picture, and not a network."""
+    kind = format_of(Path(arguments.file).expanduser(), arguments.format, arguments.encoding)
+    return MODULES[kind] == "images"
+
+
+def image_of(arguments: Namespace) -> "Image":
     """The plane or volume that the flags choose from the file."""
     from netdiff.formats.images import load_image
 
@@ -61,6 +70,21 @@ def edited(net: nd.Network, arguments: Namespace) -> nd.Network:
     return net.largest_component() if arguments.largest_component else net
 
 
+def spot_of(arguments: Namespace, pixel_size: Any) -> Region | None:
+    """The region of --disc or --roi, if either was given."""
+    if arguments.roi is not None:
+        return roi_of(arguments.roi, pixel_size)
+    return None if arguments.disc is None else nd.disc(*arguments.disc)
+
+
+def roi_of(text: str, pixel_size: Any) -> Region:
+    """The region in FILE.roi or in FILE.zip:NAME."""
+    if pixel_size is None:
+        raise ValueError(f"{text} counts pixels; give their size with --pixel-size")
+    parts = re.fullmatch(r"(?i)(.+\.zip):(.+)", text)
+    return nd.read_roi(parts[1] if parts else text, pixel_size, name=parts[2] if parts else None)
+
+
 def discs_of(arguments: Namespace) -> list[Region]:
     """The regions of --reservoir-disc."""
     return [nd.disc(centre, radius) for centre, radius, _ in arguments.reservoir_disc]
@@ -80,14 +104,14 @@ def _with_reservoirs(net: nd.Network, arguments: Namespace) -> nd.Network:
     access = arguments.access or 0.0
     for names, volume in arguments.reservoir:
         listed = [names] if net._nodes.knows([names])[0] else names.split(",")
-        nodes = named_nodes(net, [name.strip() for name in listed], "--reservoir")
+        nodes = node_ids_of(net, [name.strip() for name in listed], "--reservoir")
         net, _ = net.with_reservoir(nodes, volume, access=access)
     for disc, (*_, volume) in zip(discs_of(arguments), arguments.reservoir_disc, strict=True):
         net, _ = net.with_reservoir(disc, volume, access=access)
     return net
 
 
-def named_nodes(net: nd.Network, names: list[str], flag: str) -> list[Any]:
+def node_ids_of(net: nd.Network, names: list[str], flag: str) -> list[Any]:
     """The ids of nodes that are given by id or, where there is no such id, by label."""
     found = []
     for name, is_id in zip(names, net._nodes.knows(names), strict=True):

@@ -6,9 +6,10 @@ from typing import Any
 
 import netdiff as nd
 from netdiff._checks import recorded
-from netdiff.cli.bleaching import spot_of
+from netdiff.cli.drawing import new_figure
 from netdiff.cli.flags.movies import FIT_MOVIE_OPTIONS, READ_MOVIE_OPTIONS
-from netdiff.cli.outputs import Report, new_figure
+from netdiff.cli.inputs import spot_of
+from netdiff.cli.outputs import Report, scalars_of, wants_csv
 from netdiff.formats._detect import MODULES, format_of
 from netdiff.imaging.axes import spacing_in
 
@@ -33,11 +34,10 @@ def fit_movie(arguments: Namespace) -> Report:
         from netdiff.plot.movies import write_animation
 
         write_animation(result, arguments.out)
-    found = {str(name): value.item() for name, value in result.items() if not value.ndim}
-    is_csv = str(arguments.output).lower().endswith(".csv")
+    rings = result[["ring_data", "ring_model"]]
     return Report(
-        {"experiment": result.attrs["experiment"], "units": "um", **found},
-        lambda: result[["ring_data", "ring_model"]].reset_coords() if is_csv else result,
+        {"experiment": result.attrs["experiment"], "units": "um", **scalars_of(result)},
+        lambda: rings.reset_coords() if wants_csv(arguments) else result,
         lambda: nd.plot.fit(result, figure=new_figure(1, 1)),
     )
 

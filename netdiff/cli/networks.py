@@ -8,24 +8,25 @@ import numpy as np
 
 import netdiff as nd
 from netdiff._provenance import attributes, units
+from netdiff.cli.drawing import draw_map
 from netdiff.cli.inputs import read_network, reservoirs_of
-from netdiff.cli.outputs import Report, draw_map, with_geometry
+from netdiff.cli.outputs import Report, with_geometry
 
 if TYPE_CHECKING:
     import xarray
 
 
 def info(arguments: Namespace) -> Report:
-    return described(read_network(arguments), arguments)
+    return network_report(read_network(arguments), arguments)
 
 
 def convert(arguments: Namespace) -> Report:
     net = read_network(arguments)
     net.write(arguments.out, renumber=arguments.renumber)
-    return described(net, arguments)
+    return network_report(net, arguments)
 
 
-def described(net: nd.Network, arguments: Namespace) -> Report:
+def network_report(net: nd.Network, arguments: Namespace) -> Report:
     """The size of a network, a table of its nodes, and its picture."""
 
     def statistics(values: Any) -> dict[str, float] | None:

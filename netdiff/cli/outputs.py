@@ -1,4 +1,4 @@
-"""What a command gives: a summary as text or JSON, a table, and a picture."""
+"""What a command gives, and how its summary is printed and its table and picture are saved."""
 
 import json
 import math
@@ -10,11 +10,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 import netdiff as nd
-from netdiff._checks import Floats
 from netdiff._provenance import units
-from netdiff.cli.inputs import discs_of, read_image
 from netdiff.formats import replacing, write_table
-from netdiff.formats._detect import MODULES, format_of
 
 if TYPE_CHECKING:
     import xarray
@@ -51,6 +48,16 @@ class Report(NamedTuple):
     picture: "Callable[[], Figure] | None" = None
 
 
+def scalars_of(result: "xarray.Dataset") -> dict[str, Any]:
+    """The variables of a result that are single numbers."""
+    return {str(name): value.item() for name, value in result.items() if not value.ndim}
+
+
+def wants_csv(arguments: Namespace) -> bool:
+    """Whether the table is to be saved as CSV, and not as NetCDF."""
+    return str(arguments.output).lower().endswith(".csv")
+
+
 def check_destinations(arguments: Namespace) -> None:
     """Refuse a file that cannot be written, or that is an input, before the work begins."""
     if arguments.plot == "" or (arguments.labels and arguments.plot is None):
@@ -80,7 +87,7 @@ def save(report: Report, arguments: Namespace) -> list[str]:
     """Write the table and the picture, each whole or not at all, and list all that was written."""
     if arguments.output and report.table:
         table = report.table().assign_attrs(source=arguments.file)
-        if arguments.output.lower().endswith(".csv"):
+        if wants_csv(arguments):
             columns = _columns(table)
             write_table(arguments.output, list(columns), zip(*columns.values(), strict=True))
         else:
@@ -121,46 +128,6 @@ def _columns(table: "xarray.Dataset") -> dict[str, list[Any]]:
             zip(map(str, names), np.ma.array(values, mask=absent).tolist(), strict=False)
         )
     return columns
-
-
-def is_image(arguments: Namespace) -> bool:
-    kind = format_of(Path(arguments.file).expanduser(), arguments.format, arguments.encoding)
-    return MODULES[kind] == "images"
-
-
-def draw_map(
-    net: nd.Network, arguments: Namespace, draw: Any = None, on: Any = None, **style: Any
-) -> "Figure":
-    """Draw the network with `draw`, by default `nd.plot.network`, over its image if it has one.
-
-    `on` is a figure or subfigure to draw on; by default a new figure is made.
-    """
-    if is_image(arguments):
-        pixels, spacing, *_ = read_image(arguments)
-        spacing = np.ones(pixels.ndim) if spacing is None else spacing
-        sizes = dict(zip("xyz", spacing[::-1] * (arguments.scale or 1), strict=False))
-        style |= {"image": pixels, "pixel_size": sizes}
-    deep = net.positions is not None and net.positions.shape[1] > 2 and "image" not in style
-    side = float(np.clip(np.sqrt(net.n_nodes) / 2, 7, 20)) if arguments.labels else 7
-    figure = on or new_figure(side, side)
-    ax = figure.add_subplot(projection="3d" if deep else None)
-    style = {"labels": arguments.labels, "regions": discs_of(arguments)} | style
-    (draw or nd.plot.network)(net, ax=ax, **style)
-    return figure
-
-
-def draw_histogram(times: Floats, quantity: str) -> "Figure":
-    figure, finite = new_figure(6, 4), times[np.isfinite(times)]
-    ax = figure.add_subplot()
-    ax.hist(finite, bins=int(np.clip(np.sqrt(finite.size), 5, 80)), color="#0072b2")
-    ax.set(xlabel=quantity, ylabel="count", title=f"{finite.size} of {times.size} finished")
-    return figure
-
-
-def new_figure(width: float, height: float) -> "Figure":
-    from matplotlib.figure import Figure  # not pyplot, which would look for a screen
-
-    return Figure((width, height))
 
 
 def as_json(summary: dict[str, Any] | list[dict[str, Any]]) -> str:

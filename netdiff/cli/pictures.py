@@ -3,8 +3,8 @@
 from argparse import Namespace
 
 import netdiff as nd
-from netdiff.cli.inputs import edited, read_image, tracing_options
-from netdiff.cli.networks import described
+from netdiff.cli.inputs import edited, image_of, tracing_options
+from netdiff.cli.networks import network_report
 from netdiff.cli.outputs import Report
 from netdiff.formats.images.trace import tracing_of
 
@@ -12,14 +12,14 @@ from netdiff.formats.images.trace import tracing_of
 def trace(arguments: Namespace) -> Report:
     if arguments.sheet_thickness is not None and arguments.median_radius is None:
         raise ValueError("--sheet-thickness needs --median-radius, to compare sheets with tubes")
-    found = tracing_of(read_image(arguments), arguments.file, **tracing_options(arguments))
+    found = tracing_of(image_of(arguments), arguments.file, **tracing_options(arguments))
     net = found.net
     if arguments.sheet_thickness is not None:
         net = found.with_reservoirs(arguments.sheet_thickness)
     net = edited(net, arguments)
     if arguments.out:
         net.write(arguments.out)
-    summary = described(net, arguments).summary | {
+    summary = network_report(net, arguments).summary | {
         "blur": found.blur[-1],
         **({"blur_z": found.blur[0]} if len(found.blur) == 3 else {}),
         "open_ends": 0 if net.labels is None else int((net.labels == "border").sum()),

@@ -11,9 +11,10 @@ import numpy as np
 
 import netdiff as nd
 from netdiff._checks import warn
+from netdiff.cli.drawing import draw_histogram, draw_map
 from netdiff.cli.flags.searches import DEFAULT_SAMPLES
-from netdiff.cli.inputs import named_nodes, read_network, reservoirs_of
-from netdiff.cli.outputs import Report, draw_histogram, draw_map, with_geometry
+from netdiff.cli.inputs import node_ids_of, read_network, reservoirs_of
+from netdiff.cli.outputs import Report, with_geometry
 
 if TYPE_CHECKING:
     import xarray
@@ -187,7 +188,7 @@ def _nodes(
 ) -> tuple[list[Any], list[dict[str, Any]]]:
     """The nodes that were named or pointed at, without repeats, and which one each place gave."""
     nearest = [_nearest(net, list(chain(*place)), f"{flag}-at") for place in places]
-    named = named_nodes(net, ids, flag)
+    named = node_ids_of(net, ids, flag)
     return list(dict.fromkeys(named + [found["node"] for found in nearest])), nearest
 
 
@@ -232,7 +233,7 @@ def _per_node(
     overall, named = _values(given, flag, f"ID={value}")
     values = {} if overall is None else dict.fromkeys(nodes, overall)
     for name, number in named.items():
-        values |= dict.fromkeys(named_nodes(net, [name], flag), number)
+        values |= dict.fromkeys(node_ids_of(net, [name], flag), number)
     return values
 
 

@@ -7,9 +7,10 @@ import numpy as np
 import xarray as xr
 
 import netdiff as nd
+from netdiff.cli.drawing import new_figure
 from netdiff.cli.flags.tracks import FIT_TRACKS_OPTIONS, READ_TRACKS_OPTIONS
-from netdiff.cli.inputs import network_arguments, read_image, read_network
-from netdiff.cli.outputs import Report, is_image, new_figure
+from netdiff.cli.inputs import image_of, is_image, network_arguments, read_network
+from netdiff.cli.outputs import Report, scalars_of, wants_csv
 
 
 def fit_tracks(arguments: Namespace) -> Report:
@@ -21,7 +22,7 @@ def fit_tracks(arguments: Namespace) -> Report:
         net, tracks, **{name: getattr(arguments, name) for name in FIT_TRACKS_OPTIONS}
     )
 
-    values = {str(name): value.item() for name, value in result.items() if not value.ndim}
+    values = scalars_of(result)
     summary = {
         "network": arguments.network,
         "units": net.units,
@@ -34,7 +35,7 @@ def fit_tracks(arguments: Namespace) -> Report:
     }
 
     def table() -> xr.Dataset:
-        if not arguments.output.lower().endswith(".csv"):
+        if not wants_csv(arguments):
             return result
         row = values | {f"offset_{x.axis.item()}": x.item() for x in result["offset"]}
         return xr.Dataset(
@@ -49,5 +50,5 @@ def _is_raw(arguments: Namespace) -> bool:
     if arguments.threshold is not None or not is_image(arguments):
         return False
     with warnings.catch_warnings(action="ignore"):  # they are given when it is read again
-        pixels = read_image(arguments).pixels
+        pixels = image_of(arguments).pixels
     return bool(np.any((pixels > pixels.min()) & (pixels < pixels.max())))

@@ -49,15 +49,15 @@ def name_and_unit(header: str) -> tuple[str, str | None]:
 
 def unit_name(unit: str) -> str:
     """The usual spelling of a unit of length."""
-    return _spelled(unit.strip(), _SPELLINGS)
+    return _usual_spelling(unit.strip(), _SPELLINGS)
 
 
 def time_unit(unit: str) -> str:
     """The usual spelling of a unit of time."""
-    return _spelled(unit.strip().casefold().removesuffix("."), _TIME_SPELLINGS)
+    return _usual_spelling(unit.strip().casefold().removesuffix("."), _TIME_SPELLINGS)
 
 
-def _spelled(unit: str, spellings: dict[str, str]) -> str:
+def _usual_spelling(unit: str, spellings: dict[str, str]) -> str:
     known = (name for name, form in spellings.items() if re.fullmatch(form, unit, re.IGNORECASE))
     return next(known, unit)
 

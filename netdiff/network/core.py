@@ -44,9 +44,9 @@ class Network:
     paths : one (n_points, dimension) array or None per edge, or a mapping from edge id, optional
         The curve of each edge. It may run either way. If it stops short of a node it is extended
         to that node, unless the node is a reservoir: there the path may end at the rim.
-    volumes : {node id: volume} or (n_nodes,), optional
+    volumes : a mapping {node id: volume} or (n_nodes,), optional
         A node with a volume is a well-mixed reservoir. Volumes are absolute, so they need radii.
-    labels : {node id: text} or (n_nodes,), optional
+    labels : a mapping {node id: text} or (n_nodes,), optional
         Names for nodes, such as "R1". They have no physical meaning.
     node_ids : (n_nodes,) integers or strings, optional
         By default the labels of `positions` or its rows counted from 0, or else the ids in `edges`.

@@ -62,7 +62,7 @@ def at_nodes(ids: Any = None, weights: Any = None) -> Start:
     Parameters
     ----------
     ids : node id or list of ids, optional
-    weights : {node id: weight} or a list, optional
+    weights : a mapping {node id: weight} or a list, optional
         They need not sum to one. Labelled weights go by id, and those of a repeated id add up. A
         list follows the order of `ids` or, without `ids`, that of the network.
     """
@@ -75,7 +75,7 @@ def on_edges(ids: Any = None, weights: Any = None) -> Start:
     Parameters
     ----------
     ids : edge id or list of ids, optional
-    weights : {edge id: weight} or a list, optional
+    weights : a mapping {edge id: weight} or a list, optional
         The share of each edge, given as in `at_nodes`. By default it is proportional to volume.
     """
     return OnEdges(*_ids_and_weights("edge", ids, weights))

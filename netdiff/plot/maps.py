@@ -72,13 +72,19 @@ def network(
     labels : bool or node ids
         The nodes whose ids are written beside them.
     image : file name or array, optional
-        Shown underneath, with `pixel_size`, `frame` and `channel` as they were given to `nd.read`.
+        A picture to show underneath the network.
+    pixel_size, frame, channel : optional
+        For `image`, as they were given to `nd.read`.
     color, linewidth : optional
         Of the edges; `color` is for those that have no value.
     cmap, norm, vmin, vmax : optional
         The colour scale. `norm` is "linear", "log" or a matplotlib Normalize.
     colorbar : bool or str
         Whether to add a colour bar, or its label.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
 
     Examples
     --------
@@ -145,6 +151,10 @@ def concentration(
     **options
         `ax`, `targets`, `open_nodes`, `regions`, `velocities`, `labels`, `image` and its options,
         `color` and `linewidth`; see `network`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     name = level_name(result)
     times = np.atleast_1d(result["time"])

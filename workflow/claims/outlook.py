@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from workflow.claims.exact import Sweeps
-from workflow.claims.table import SYNTHETIC, write_table
+from workflow.claims.table import SYNTHETIC, write_claims
 from workflow.claims.verdicts import About, Claim, Range
 from workflow.estimates import Estimate, median, of_kind, over_networks, pooled
 from workflow.machinery.merge import open_sweep
@@ -27,7 +27,7 @@ def judge_claims(job: Any) -> None:
     topics = (reservoirs_claims, frap_claims, flow_claims, remodelling_claims)
     claims = (claim for topic in topics for claim in topic(sweeps))
     lead = f"{LEAD} {SYNTHETIC}" if job.params.synthetic else LEAD
-    write_table(job, claims, "Beyond the paper", lead, source="expected")
+    write_claims(job, claims, "Beyond the paper", lead, source="expected")
 
 
 def reservoirs_claims(sweeps: Sweeps) -> Iterator[Claim]:

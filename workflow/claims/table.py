@@ -54,7 +54,7 @@ def judge_claims(job: Any) -> None:
         simulated.spreading_claims(sweeps),
         simulated.pair_claims(sweeps),
     )
-    write_table(
+    write_claims(
         job,
         claims,
         "The paper's claims",
@@ -64,7 +64,7 @@ def judge_claims(job: Any) -> None:
     )
 
 
-def write_table(job: Any, claims: Iterable[Claim], title: str, lead: str, source: str) -> None:
+def write_claims(job: Any, claims: Iterable[Claim], title: str, lead: str, source: str) -> None:
     """Judge the claims, and write them as CSV and as a page. `source` titles the expectations."""
     rows = [judged(claim, **job.params.rules) for claim in claims]
 

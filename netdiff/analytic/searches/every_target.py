@@ -27,8 +27,8 @@ def global_mfpt(net: Network, *, D: Any = 1.0) -> "xr.DataArray":
     Returns
     -------
     xarray.DataArray over `node`
-        Its mean is the target-averaged global MFPT. A target that some of the volume cannot reach
-        has inf.
+        Its mean is the target-averaged global MFPT (tagMFPT). The time is inf for a target that
+        some of the particles cannot reach.
 
     Notes
     -----

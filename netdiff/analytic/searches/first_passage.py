@@ -47,7 +47,7 @@ class FirstPassage:
         reservoirs too; values per edge need `reservoir_rates` for those.
     D : a number, or one for each edge
         The diffusivity.
-    reactivity : {node id: kappa}, optional
+    reactivity : a mapping {node id: kappa}, optional
         Imperfect targets, in length / time. Each takes up kappa times the concentration times the
         summed cross-section of its tubes.
     velocities : a number, (n_edges,) numbers, or {edge id: v}, optional

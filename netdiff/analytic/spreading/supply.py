@@ -56,7 +56,7 @@ def transport(
     reservoir_initial, reservoir_production : a number, or {node id: value}, optional
         The same inside all reservoirs, or inside those named. Any other reservoir takes `initial`
         or `production` if that is a single number, and otherwise zero, with a warning.
-    held : {node id: concentration}, optional
+    held : a mapping {node id: concentration}, optional
         Nodes that stay at a concentration, whatever flux that takes.
     spacing : float, optional
         As for `concentration`.

@@ -27,7 +27,7 @@ def add_commands(commands: Any) -> None:
 
 
 def add_spot(group: Any, *, required: bool) -> None:
-    """Add --roi and --disc, which `netdiff.cli.bleaching.spot_of` turns into a region."""
+    """Add --roi and --disc, which `netdiff.cli.inputs.spot_of` turns into a region."""
     add = group.add_mutually_exclusive_group(required=required).add_argument
     add("--roi", metavar="ROI", help="the spot, as ImageJ saves it: FILE.roi or FILE.zip[:NAME]")
     add(

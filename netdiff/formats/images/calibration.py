@@ -42,7 +42,9 @@ def from_ome(pixels: Element, tags: Calibration) -> Calibration:
     def stated(key: str, units: Mapping[str, float], default: str) -> float:
         return converted(pixels.get(key), pixels.get(f"{key}Unit", default), units)
 
-    sizes = known({axis: stated(f"PhysicalSize{axis.upper()}", MICRONS, "um") for axis in "xyz"})
+    sizes = nonzero_sizes(
+        {axis: stated(f"PhysicalSize{axis.upper()}", MICRONS, "um") for axis in "xyz"}
+    )
     interval = stated("TimeIncrement", SECONDS, "s") or tags.interval
     bits = pixels.get("SignificantBits", "")
     tags = tags._replace(
@@ -88,7 +90,7 @@ def from_tags(page: Any, imagej: Mapping[str, Any]) -> Calibration:
     step = converted(imagej.get("spacing", 1), imagej.get("zunit", unit), MICRONS)
     is_usual = USUAL_STEPS[0] <= step / sizes["x"] <= USUAL_STEPS[1]
     if "spacing" in imagej or (imagej.get("slices", 1) > 1 and is_usual):
-        sizes = known(sizes | {"z": step})
+        sizes = nonzero_sizes(sizes | {"z": step})
     return Calibration(sizes, interval, "spacing" not in imagej or _is_cubic(sizes), doubt)
 
 
@@ -106,12 +108,12 @@ def _unit_of_resolution(count: float, tagged: str, described: Any) -> tuple[Any,
     return "cm" if count > 100 else described, doubt
 
 
-def seconds(dates: Any) -> tuple[float, ...]:
+def since_1970(dates: Any) -> tuple[float, ...]:
     """Dates as seconds since 1970."""
     return tuple((np.array(dates) - np.datetime64("1970-01-01")) / np.timedelta64(1, "s"))
 
 
-def known(sizes: Mapping[str, float]) -> dict[str, float]:
+def nonzero_sizes(sizes: Mapping[str, float]) -> dict[str, float]:
     """The sizes that are not 0."""
     return {axis: size for axis, size in sizes.items() if size}
 

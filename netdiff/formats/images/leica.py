@@ -7,7 +7,7 @@ import numpy as np
 
 from netdiff._extras import require
 from netdiff.formats._limits import check_size
-from netdiff.formats.images.calibration import Calibration, known, seconds
+from netdiff.formats.images.calibration import Calibration, nonzero_sizes, since_1970
 from netdiff.formats.images.stacks import Stack, chosen_series, decoding, letters_of
 from netdiff.imaging.units import MICRONS, SECONDS, converted
 
@@ -35,7 +35,7 @@ def _stack(image: Any, tile: int) -> Stack:
     description = image.xml_element.find("Data/Image/ImageDescription")
     bits = [int(each.get("Resolution")) for each in description.iter("ChannelDescription")]
     calibration = Calibration(
-        known({axis: step(axis, MICRONS) for axis in "xyz"}),
+        nonzero_sizes({axis: step(axis, MICRONS) for axis in "xyz"}),
         step("t", SECONDS) or None,
         stamps=_stamps(image, tile),
         bit_depth=max(bits, default=None),
@@ -50,4 +50,4 @@ def _stamps(image: Any, tile: int) -> tuple[float, ...]:
     if image.timestamps is None or len(image.timestamps) != np.prod([*sizes.values()]):
         return ()
     place: Any = tuple({"T": slice(None), "M": tile}.get(axis, 0) for axis in sizes)
-    return seconds(np.ravel(np.reshape(image.timestamps, [*sizes.values()])[place]))
+    return since_1970(np.ravel(np.reshape(image.timestamps, [*sizes.values()])[place]))

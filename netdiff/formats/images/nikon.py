@@ -5,7 +5,7 @@ from typing import Any
 
 from netdiff._extras import require
 from netdiff.formats._limits import check_size
-from netdiff.formats.images.calibration import Calibration, known
+from netdiff.formats.images.calibration import Calibration, nonzero_sizes
 from netdiff.formats.images.stacks import Stack, chosen_series, decoding, letters_of
 
 UNIX_EPOCH = 2440587.5  # as a Julian day
@@ -38,4 +38,4 @@ def _calibration(nikon: Any, position: int) -> Calibration:
     times = [nikon.frame_metadata(plane).channels[0].time for plane in first_planes.values()]
     start = (times[0].absoluteJulianDayNumber - UNIX_EPOCH) * 86400 - times[0].relativeTimeMs / 1e3
     stamps = tuple(start + time.relativeTimeMs / 1e3 for time in times)
-    return Calibration(known(sizes), stamps=stamps, bit_depth=bits)
+    return Calibration(nonzero_sizes(sizes), stamps=stamps, bit_depth=bits)

@@ -14,7 +14,7 @@ import numpy as np
 from netdiff._checks import Floats, warn
 from netdiff._extras import require
 from netdiff.formats._limits import check_size
-from netdiff.formats.images.calibration import Bleach, Calibration, known, seconds
+from netdiff.formats.images.calibration import Bleach, Calibration, nonzero_sizes, since_1970
 from netdiff.formats.images.stacks import Stack, chosen_series, decoding
 from netdiff.imaging.units import MICRONS, converted
 
@@ -113,7 +113,7 @@ def _calibration(
     listed, own = tuple(map(float, lists.get("TimeStamps", ()))), _acquisition_times(blocks)
     bits = root.findtext(".//Information/Image/ComponentBitCount", "").strip()
     return Calibration(
-        known(sizes),
+        nonzero_sizes(sizes),
         stamps=(listed or own) if periods else (own or listed),
         bit_depth=int(bits) if bits.isdecimal() else None,
         bleach=_bleach(root, periods) if periods and listed else Bleach(),
@@ -133,7 +133,7 @@ def _acquisition_times(blocks: list[_Block]) -> tuple[float, ...]:
         if not (found := re.search(r"<AcquisitionTime>([-\d]+T[\d:.]+)", tags)):
             return ()
         stamps.append(np.datetime64(found[1], "us"))
-    return seconds(stamps)
+    return since_1970(stamps)
 
 
 def _bleach(root: ElementTree.Element, periods: tuple[tuple[float, float], ...]) -> Bleach:

@@ -28,7 +28,8 @@ from netdiff.formats.tables.edge_list import (
     listed_nodes,
     named_nodes,
 )
-from netdiff.formats.tables.files import SUMMARY, Row, Table, TableFile, encode_table
+from netdiff.formats.tables.files import SUMMARY, Row, Table, TableFile
+from netdiff.formats.tables.writing import encode_table
 from netdiff.network.core import Network
 
 _OWN_HEADER = ["edge", "source", "target", "length", "radius"]

@@ -45,7 +45,7 @@ def read_tracks(
     pixel_size : a number, or {"x": ..., "y": ..., "z": ...}, optional
         The size in um of the unit of the coordinates, which is needed if the file states none. It
         is 1 for coordinates that are in um already.
-    columns : {role: name or number from 1}, optional
+    columns : a mapping {role: name or number from 1}, optional
         The roles are "track", "x", "y", "z", and "frame" or "time". A column that is named here as
         the time is in seconds, unless its header states a unit.
     flip_y : float, optional

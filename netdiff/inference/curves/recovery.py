@@ -13,7 +13,7 @@ from netdiff.analytic.inversion.sampling import working
 from netdiff.inference.curves.fitting import Residuals, Scan, Solution
 from netdiff.inference.curves.measured import Measured, measured, warn_if_reference_is_bleached
 from netdiff.inference.curves.models import Recovery, open_option, scan_on_membrane
-from netdiff.inference.curves.sensitivities import changes_of_D, in_words
+from netdiff.inference.curves.sensitivities import changes_of_D, sensitivity_sentence
 from netdiff.network.core import Network
 from netdiff.network.regions import Disc, Region, box, require_region
 
@@ -127,7 +127,7 @@ def fit_frap(
     if sensitivities:
         may_fade = curve.reference is None and dimmed is None
         changes = changes_of_D(net, region, open_nodes, model, scan, may_fade=may_fade)
-        found, sentence = found | changes, in_words(changes, net)
+        found, sentence = found | changes, sensitivity_sentence(changes, net)
 
     fitted = np.where(curve.times < 0, found["level"], fit.predict(curve.times.clip(min=0)))
     fitted[curve.during] = np.nan

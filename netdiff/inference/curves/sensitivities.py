@@ -42,7 +42,7 @@ def changes_of_D(
     return {f"D_change_{name}": other / D - 1 for name, other in found.items()}
 
 
-def in_words(changes: Mapping[str, float], net: Network) -> str:
+def sensitivity_sentence(changes: Mapping[str, float], net: Network) -> str:
     faults = {
         "D_change_fading": f"{_FADING:.0%} of acquisition photobleaching",
         "D_change_delay": "one frame of delay after the bleach",

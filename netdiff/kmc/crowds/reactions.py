@@ -51,7 +51,7 @@ def simulate_reactions(
 
     Parameters
     ----------
-    species : {name: Species}
+    species : a mapping {name: Species}
         Every species that a reaction names, with count 0 for those that only appear later.
     reactions : list of text or Reaction
         For example ``["A + B -> C", "A + A -> 0", nd.Reaction("C -> A", rate=0.1)]``.

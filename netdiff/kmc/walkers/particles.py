@@ -52,16 +52,16 @@ def simulate_first_passage(
     start : optional
         From `at_nodes`, `on_edges`, `at_point` or `matured`, or a region along which the network
         has been cut. By default the start is uniform over the volume.
-    rates : {edge id: rate}, (n_edges,) or a number, optional
+    rates : a mapping {edge id: rate}, (n_edges,) or a number, optional
         First-order reaction rates along the edges. A single number acts in reservoirs too.
     D : a number, (n_edges,) or {edge id: D} for all edges
         The diffusivity.
-    reactivity : {node id: kappa}, optional
+    reactivity : a mapping {node id: kappa}, optional
         Imperfect targets, with kappa in length / time.
-    velocities : {edge id: v}, (n_edges,) or a number, optional
+    velocities : a mapping {edge id: v}, (n_edges,) or a number, optional
         The flow along each edge, positive from its first node to its second in `net.edges`. In a
         network from an image or an undirected networkx graph, that order is arbitrary.
-    reservoir_rates : {node id: rate} or a number, optional
+    reservoir_rates : a mapping {node id: rate} or a number, optional
         First-order reaction rates inside the reservoirs.
     max_time : float
         Particles are followed for this long at most. A search against a strong flow needs a limit.
