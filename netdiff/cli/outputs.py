@@ -138,7 +138,7 @@ def as_json(summary: dict[str, Any] | list[dict[str, Any]]) -> str:
 
 def as_text(summary: dict[str, Any]) -> str:
     rows = []
-    for name, value in summary.items():
+    for name, value in (_rounded_fit(summary) if "D_error" in summary else summary).items():
         caption = CAPTIONS.get(name, name.replace("_", " "))
         if template := LINES.get(name):
             rows += [
@@ -153,6 +153,15 @@ def as_text(summary: dict[str, Any]) -> str:
             rows.append((caption, text))
     width = max(len(caption) for caption, _ in rows)
     return "\n".join(f"{caption:{width}}  {text}" for caption, text in rows)
+
+
+def _rounded_fit(summary: dict[str, Any]) -> dict[str, Any]:
+    """The summary of a fit with four digits, and with the unit of D."""
+    shown = {k: float(f"{x:.4g}") if isinstance(x, float) else x for k, x in summary.items()}
+    for name in ("D", "D_error", "D_flat"):
+        if summary.get("units") and math.isfinite(shown.get(name, math.nan)):
+            shown[name] = f"{words(shown[name])} {summary['units']}^2/s"
+    return shown
 
 
 def words(value: Any) -> str:
