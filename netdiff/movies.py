@@ -78,7 +78,7 @@ def fit_movie(
         `spot_radius`, `half_time`, `drift` and `wander`.
 
         For drawing, with the tubes where they were just before the light: the traced `picture`;
-        the light's effect `spot`; the network as `tube_x`, `tube_y` and `tube_weight`; frames of
+        the light's profile `spot`; the network as `tube_x`, `tube_y` and `tube_weight`; frames of
         `data` and `model`; and the light in rings about the spot, `ring_data` and `ring_model`.
 
         `attrs["warnings"]` has one line for each warning.

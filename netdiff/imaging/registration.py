@@ -14,7 +14,7 @@ from scipy import fft, ndimage
 
 from netdiff._checks import Bools, Floats
 
-Pixels = NDArray[Any]
+Picture = NDArray[Any]
 
 # These lengths are in units of the blur.
 _GRID = 3.0  # between the points at which the displacement is stored
@@ -46,34 +46,34 @@ class Grid:
         spectrum[0, 0] += spectrum.size  # the stage moves all of the picture
         self._root = np.sqrt(spectrum)
 
-    def spread(self, coarse: Pixels) -> Pixels:
+    def spread(self, coarse: Picture) -> Picture:
         """Interpolate from the grid to the pixels."""
         return self._hats[0] @ coarse.astype(np.float32) @ self._hats[1].T
 
-    def gather(self, fine: Pixels) -> Pixels:
+    def gather(self, fine: Picture) -> Picture:
         """Sum from the pixels to the grid: the transpose of `spread`."""
         return self._hats[0].T @ fine @ self._hats[1]
 
-    def local_mean(self, fine: Pixels) -> Pixels:
+    def local_mean(self, fine: Picture) -> Picture:
         """The mean in a Gaussian window about each point of the grid."""
         return self._windows[0].T @ fine @ self._windows[1]
 
-    def warp(self, frame: Pixels, shift: Pixels, order: int = 1) -> Pixels:
+    def warp(self, frame: Picture, shift: Picture, order: int = 1) -> Picture:
         """The frame read at each pixel's displaced position."""
         at = self.pixels + self.spread(shift)
         return ndimage.map_coordinates(frame, at, np.float32, order=order, mode="nearest")
 
-    def inside(self, shift: Pixels) -> Bools:
+    def inside(self, shift: Picture) -> Bools:
         """The pixels whose displaced position is in the frame."""
         y, x = at = self.pixels + self.spread(shift)
         return (at.min(axis=0) >= -0.5) & (y <= y.shape[0] - 0.5) & (x <= x.shape[1] - 0.5)
 
-    def stretch(self, shift: Pixels) -> Pixels:
+    def stretch(self, shift: Picture) -> Picture:
         """The Jacobian matrix of the warp on the grid, shape (2, 2, ...)."""
         slopes = np.swapaxes(np.gradient(shift, *self.steps, axis=(1, 2)), 0, 1)
         return slopes + np.eye(2)[:, :, None, None]
 
-    def smooth_field(self, stiffness: Pixels, force: Pixels, size: float) -> Pixels:
+    def smooth_field(self, stiffness: Picture, force: Picture, size: float) -> Picture:
         """The u that minimises u.stiffness.u / 2 - force.u under a smooth prior of rms `size`.
 
         Conjugate gradients work on the amplitudes of cosine waves, scaled to unit prior variance.
@@ -98,11 +98,11 @@ class Motion(NamedTuple):
     """Where each point of the reference frame lies in every frame."""
 
     grid: Grid
-    shifts: Pixels  # (frame, 2, grid y, grid x)
+    shifts: Picture  # (frame, 2, grid y, grid x)
     mismatch: Floats  # for each frame, the share of the contrast that the warp leaves unexplained
-    tubes: Pixels  # how much contrast lies at each point of the grid; the sum is 1
+    tubes: Picture  # how much contrast lies at each point of the grid; the sum is 1
 
-    def registered(self, frames: Pixels, index: int, background: Any, order: int = 1) -> Pixels:
+    def registered(self, frames: Picture, index: int, background: Any, order: int = 1) -> Picture:
         """A frame's light above the background, moved back so that each piece keeps its light."""
         (a, c), (b, d) = np.gradient(self.grid.spread(self.shifts[index]), axis=(1, 2))
         light = np.subtract(frames[index], background, dtype=np.float32)
@@ -119,7 +119,7 @@ class Motion(NamedTuple):
 
 
 def follow_tubes(
-    frames: Pixels, times: Floats, runs: Sequence[Sequence[int]], blur: float
+    frames: Picture, times: Floats, runs: Sequence[Sequence[int]], blur: float
 ) -> Motion:
     """Follow the tubes along each run of frame numbers. All runs begin at the reference frame."""
     grid = Grid(frames.shape[1:], blur)
@@ -149,8 +149,8 @@ def follow_tubes(
 
 
 def match_frame(
-    grid: Grid, frame: Pixels, template: Pixels, start: Pixels, size: float
-) -> tuple[Pixels, Pixels, float, float]:
+    grid: Grid, frame: Picture, template: Picture, start: Picture, size: float
+) -> tuple[Picture, Picture, float, float]:
     """Warp a smoothed frame onto a template, by Gauss-Newton steps from the displacement `start`.
 
     `size` is the rms change of displacement that is expected. Returns the displacement, the warped
@@ -191,17 +191,17 @@ def match_frame(
     return shift, filled, float(np.mean(residual**2)), float(contrast.mean())
 
 
-def denoised(frame: Pixels, blur: float) -> Pixels:
+def denoised(frame: Picture, blur: float) -> Picture:
     """A frame with less noise, as `match_frame` takes it."""
     return ndimage.gaussian_filter(frame.astype(np.float32), _SMOOTHING * blur, truncate=3)
 
 
-def pixel_noise(frame: Pixels) -> float:
+def pixel_noise(frame: Picture) -> float:
     """The mean variance of a pixel, from second differences along both axes (Immerkaer, 1996)."""
     return float(np.mean(np.diff(np.diff(frame.astype(np.float32), 2, axis=0), 2) ** 2)) / 36
 
 
-def _translation(frame: Pixels, template: Pixels) -> Floats:
+def _translation(frame: Picture, template: Picture) -> Floats:
     """A jump of the stage, in whole pixels, from the cross-correlation of the two Laplacians."""
     first, second = (
         fft.rfft2(np.diff(p[:, 1:-1], 2, axis=0) + np.diff(p[1:-1], 2), frame.shape)
@@ -214,6 +214,6 @@ def _translation(frame: Pixels, template: Pixels) -> Floats:
     return (np.unravel_index(correlation.argmax(), frame.shape) + shape // 2) % shape - shape // 2
 
 
-def _spread_of(shift: Pixels, weights: Pixels) -> float:
+def _spread_of(shift: Picture, weights: Picture) -> float:
     centred = shift - (shift * weights).sum(axis=(1, 2), keepdims=True)
     return float(np.sqrt((centred**2 * weights).sum() / 2))

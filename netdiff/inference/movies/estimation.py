@@ -97,7 +97,9 @@ def first_guess(
     mean[m.LOG_D] = start[m.LOG_D]
     if model.response[0] > 0:  # how bright an activated molecule is must come from the fit
         mean[m.CONTRAST] = width[m.CONTRAST] = start[m.CONTRAST]
-    return Prior(mean, width, [(bumps, 0.1, 6.0), (flicker, 3e-4, 0.05)]), start
+    # The spot stays round and smooth unless the data ask for more.
+    groups = [(slice(m.LEVEL + 4, m.LEVEL + 6), 0.1, 8.0), (bumps, 0.1, 6.0), (flicker, 3e-4, 0.05)]
+    return Prior(mean, width, groups), start
 
 
 def _scanned(model: Model, data: Floats, start: Floats, radius: float) -> Floats:

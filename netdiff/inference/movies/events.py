@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from netdiff._checks import Bools, Floats
-from netdiff.imaging.registration import Pixels, pixel_noise
+from netdiff.imaging.registration import Picture, pixel_noise
 
 _STANDS_OUT = 1.8  # the least score of a pulse; movies without one score up to about 1.4
 
@@ -36,7 +36,7 @@ class _Peak(NamedTuple):
     scores: Floats  # of every step
 
 
-def find_event(frames: Pixels, first_frame: int | None = None) -> Event | None:
+def find_event(frames: Picture, first_frame: int | None = None) -> Event | None:
     """The strongest sudden change of one sign, or None if nothing stands out.
 
     A fainter change is accepted if it leads to the stated `first_frame`.
@@ -70,7 +70,7 @@ def find_event(frames: Pixels, first_frame: int | None = None) -> Event | None:
     return Event(int(start), int(end) + 1, sign, pixel, peak.width * block, again)
 
 
-def _strongest(changes: Pixels, width: float, favour: Floats) -> _Peak:
+def _strongest(changes: Picture, width: float, favour: Floats) -> _Peak:
     """Smooth the changes between frames, and score each in units of an ordinary frame's largest.
 
     Motion brightens some places as much as it dims others, so a change scores only by what it has
@@ -114,13 +114,13 @@ def _clear(steps: Floats, sigmas: float) -> Bools:
     return centred > sigmas * 1.48 * np.median(centred)
 
 
-def _binned(frame: Pixels, block: int) -> Pixels:
+def _binned(frame: Picture, block: int) -> Picture:
     ny, nx = frame.shape[0] // block, frame.shape[1] // block
     rows = frame[: ny * block, : nx * block].reshape(ny, block, -1).sum(axis=1, dtype=np.float32)
     return rows.reshape(ny, nx, block).mean(axis=2)
 
 
-def find_spot(frames: Pixels, structure: Pixels, event: Event) -> Bools:
+def find_spot(frames: Picture, structure: Picture, event: Event) -> Bools:
     """The pixels where the light's effect, relative to the brightness, is over half its peak.
 
     The gaps between tubes are filled in. A part whose brightness changes as much at other times is
@@ -149,7 +149,7 @@ def find_spot(frames: Pixels, structure: Pixels, event: Event) -> Bools:
     return kept[parts]
 
 
-def shows_tubes(frames: Pixels) -> bool:
+def shows_tubes(frames: Picture) -> bool:
     """Whether the mean of some frames varies on a small scale by much more than its noise."""
     mean = frames.mean(axis=0)
     detail = ndimage.gaussian_filter(mean, 1.5) - ndimage.gaussian_filter(mean, 6.0)

@@ -7,7 +7,7 @@ import numpy as np
 from netdiff._checks import Floats, Ints, floats, show
 from netdiff._spelling import option, python
 from netdiff.imaging.axes import chosen, is_labelled, spacing_in, standardised
-from netdiff.imaging.registration import Pixels
+from netdiff.imaging.registration import Picture
 from netdiff.inference.movies.events import find_event, shows_tubes
 
 FEWEST_AFTER = 5  # frames after the light
@@ -17,8 +17,8 @@ class Recording(NamedTuple):
     """The frames keep the file's type, and are not copied."""
 
     name: str
-    frames: Pixels  # (frame, y, x), of the channel that is bleached or activated
-    structure: Pixels  # of the channel that shows every tube; `frames` if there is no other
+    frames: Picture  # (frame, y, x), of the channel that is bleached or activated
+    structure: Picture  # of the channel that shows every tube; `frames` if there is no other
     times: Floats
     numbers: Ints  # of the frames in the file; blank ones are left out
     spacing: Floats  # (y, x)
@@ -96,7 +96,7 @@ def _has_seconds(movie: Any) -> bool:
     return unit == "s" or (not unit and movie["time"].dtype.kind == "f")
 
 
-def _channels(movie: Any, name: str, channel: Any, structure: Any) -> tuple[Pixels, Pixels]:
+def _channels(movie: Any, name: str, channel: Any, structure: Any) -> tuple[Picture, Picture]:
     """The channel that the light acts on, and the one that shows the tubes.
 
     They are chosen for the user only if the frames leave no choice.

@@ -36,13 +36,13 @@ class Fit(NamedTuple):
         return self.estimate.solution.p
 
     def profile(self) -> Floats:
-        """The light's effect on molecules at rest in each pixel, from 0 to 1."""
+        """The light's intensity in each pixel, from 0 to 1."""
         near, p = np.flatnonzero(self.outline.distances < self.outline.radius), self.p
         diffusion = self.estimate.model.diffusion
         functions = self.outline.functions(self.movie, self.movie.points[near])
         profile = np.zeros(self.movie.shape)
-        profile.flat[near] = np.expm1(-diffusion._replace(functions=functions).dose(p))
-        return (profile / np.expm1(-diffusion.dose(p).max())).clip(0, 1)
+        profile.flat[near] = diffusion._replace(functions=functions).dose(p)
+        return (profile / diffusion.dose(p).max()).clip(0, 1)
 
     def recovery(self, ages: Floats) -> Floats:
         """How far the mobile molecules in the spot have come towards equilibrium, from 0 to 1."""

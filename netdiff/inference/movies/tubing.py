@@ -11,7 +11,7 @@ from scipy.sparse.linalg import spsolve
 from netdiff._checks import Bools, Floats, Ints, recorded, show
 from netdiff._spelling import option
 from netdiff.analytic.meshes import even_points
-from netdiff.imaging.registration import Motion, Pixels, denoised, follow_tubes, match_frame
+from netdiff.imaging.registration import Motion, Picture, denoised, follow_tubes, match_frame
 from netdiff.imaging.tracing import estimate_blur, spot_matrix, trace_picture
 from netdiff.inference.movies.events import Event, shows_tubes
 from netdiff.inference.movies.recording import Recording
@@ -27,9 +27,9 @@ class View(NamedTuple):
 
     motion: Motion
     reference: int  # the frame whose geometry all others are moved into
-    picture: Pixels  # the structure's light above its background
-    offset: Pixels  # that background
-    background: Pixels  # of the channel that is fitted
+    picture: Picture  # the structure's light above its background
+    offset: Picture  # that background
+    background: Picture  # of the channel that is fitted
     inside: Bools  # the pixels that never leave the picture
     shows_volume: bool  # false if the tubes only show where activated molecules have gone
     doubts: list[str]  # warnings about what the user stated
@@ -103,7 +103,7 @@ def steady_view(
     )
 
 
-def _dark_level(guide: Pixels, picture: Pixels, blur: float) -> Pixels:
+def _dark_level(guide: Picture, picture: Picture, blur: float) -> Picture:
     """A smooth surface through the pixels of `picture` that are locally darkest in `guide`."""
     guide = ndimage.gaussian_filter(guide, 1.5 * blur)
     above = guide - ndimage.minimum_filter(guide, int(_BACKGROUND * blur))
