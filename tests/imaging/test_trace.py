@@ -1,5 +1,7 @@
 """Tracing grey pictures, made by code that shares nothing with the tracer."""
 
+import warnings
+
 import numpy as np
 import pytest
 import tifffile
@@ -72,6 +74,29 @@ def test_faults_of_the_microscope(cell, fault):
     across = found.net.positions[found.net._ends].mean(axis=1)[:, 0]
     slope = np.polyfit(across / across.max(), np.log(found.weights), 1, w=found.net.lengths)[0]
     assert abs(slope) < 0.35  # the uneven light alone would give 1.1
+
+
+def test_margins_filled_with_zeros_are_the_border(cell):
+    part = cell[0][30:100, 30:100] + 500
+    plain, net = nd.trace(part, PIXEL), nd.trace(np.pad(part, ((9, 0), (1, 20))), PIXEL)
+    assert net.total_length == pytest.approx(plain.total_length, rel=0.06)
+    assert np.sum(net.labels == "border") == pytest.approx(np.sum(plain.labels == "border"), abs=3)
+
+
+@pytest.mark.parametrize(("sigma", "height"), [(0.5, 60000), (5, 400), (12, 400)])
+def test_a_cosmic_ray_or_a_bright_blob_does_not_set_the_blur(cell, sigma, height):
+    picture, true, _ = cell
+    squares = np.sum((np.indices(picture.shape) - 70.5) ** 2, axis=0)
+    blob = height * (squares < 1 if sigma < 1 else np.exp(-squares / (2 * sigma**2)))
+    with warnings.catch_warnings(action="ignore"):  # a blob is reported as a sheet
+        net = nd.trace(picture + np.random.default_rng(0).poisson(blob), PIXEL)
+    assert f1(net, true) > 0.88
+
+
+def test_a_bead_that_hides_tubes_is_warned_of(cell):
+    bead = 700 * np.exp(-np.sum((np.indices(cell[0].shape) - 8) ** 2, axis=0) / 6)
+    with pytest.warns(UserWarning, match="times as bright as the tubes"):
+        nd.trace(cell[0] + bead, PIXEL)
 
 
 def test_saturation(cell):
@@ -260,3 +285,8 @@ def test_real_sheets(data_dir):
 def test_a_real_flat_sample(data_dir, frame):
     with pytest.raises(ValueError, match="shows no tubes"):
         nd.trace(data_dir / "microscopes/flat_frap.czi", frame=frame)
+
+
+def test_the_mean_of_a_real_flat_sample(data_dir):
+    with pytest.raises(ValueError, match="shows no tubes"):
+        nd.trace(nd.read_movie(data_dir / "microscopes/flat_frap.czi").mean("time"))

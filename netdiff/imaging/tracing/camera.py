@@ -1,10 +1,11 @@
-"""What the camera adds to a picture: gain, offset, noise, hot pixels and saturation."""
+"""What the camera adds to a picture: gain, offset, noise, hot pixels, saturation and margins."""
 
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 from scipy.ndimage import uniform_filter
 
 from netdiff._checks import Bools, Floats
@@ -20,6 +21,7 @@ class Exposure(NamedTuple):
     grey: Grey
     variance: Grey  # of the noise in each pixel
     saturated: Bools
+    blank: Bools  # margins that hold no data; `grey` continues the picture there
     offset: float
     gain: float
 
@@ -28,14 +30,19 @@ def calibrated(picture: NDArray[Any]) -> Exposure:
     """Scale a picture to the range from 0 to 1, and measure its noise."""
     low = float(picture.min())
     grey = np.ascontiguousarray(picture - np.float64(low))
-    _mend_hot_pixels(grey)
+    blank = _blank_margins(grey)
+    if blank.any():
+        nearest = ndimage.distance_transform_edt(blank, None, False, True)
+        grey = np.ascontiguousarray(grey[(..., *nearest)])
+    blank = np.broadcast_to(blank, grey.shape)
+    _mend_hot_pixels(grey, blank)
     offset, gain = grey.min(), np.ptp(grey) or 1.0
-    saturated = grey == grey.max()
+    saturated = (grey == grey.max()) & ~blank
     saturated &= saturated.sum() > 8  # some pixel is always the brightest
     grey = ((grey - offset) / gain).astype(np.float32)
-    levels, variances = _noise_curve(grey, saturated)
+    levels, variances = _noise_curve(grey, saturated, blank)
     variance = np.interp(uniform_filter(grey, 3), levels, variances).astype(np.float32)
-    return Exposure(grey, variance, saturated, float(low + offset), float(gain))
+    return Exposure(grey, variance, saturated, blank, float(low + offset), float(gain))
 
 
 def sample(values: NDArray[Any]) -> NDArray[Any]:
@@ -43,7 +50,26 @@ def sample(values: NDArray[Any]) -> NDArray[Any]:
     return values.ravel()[:: values.size // SAMPLE | 1]
 
 
-def _noise_curve(grey: Grey, saturated: Bools) -> tuple[Floats, Floats]:
+def _blank_margins(grey: Floats) -> Bools:
+    """The parts of the plane that were filled with zeros when it was shifted, turned or cut out.
+
+    They reach a side of the picture, and have a short, sharp rim. A background that is truly
+    black has a long rim, or one at which the light fades.
+    """
+    plane = grey.reshape(-1, *grey.shape[-2:]).max(axis=0)
+    parts = ndimage.label(plane == 0)[0]
+    large = np.flatnonzero(np.bincount(parts.ravel()) >= min(plane.shape))
+    outer = np.concatenate([parts[0], parts[-1], parts[:, 0], parts[:, -1]])
+    blank = np.isin(parts, np.intersect1d(large, outer[outer > 0]))
+    if not blank.any():
+        return blank
+    wider = ndimage.binary_dilation(blank, np.ones((3, 3)))  # interpolation dims these pixels
+    rim, rest = plane[wider & ~blank], plane[~wider]
+    is_margin = 0 < rim.size < rest.size / 10 and np.median(rim) > np.quantile(rest, 0.1) / 4
+    return wider & (is_margin and np.mean(rest == 0) < 0.1)
+
+
+def _noise_curve(grey: Grey, saturated: Bools, blank: Bools) -> tuple[Floats, Floats]:
     """Grey levels, and the variance of the noise at each.
 
     The variance is taken to rise with the level, as that of shot noise does.
@@ -51,7 +77,7 @@ def _noise_curve(grey: Grey, saturated: Bools) -> tuple[Floats, Floats]:
     inner, window = (..., slice(1, -1), slice(1, -1)), (1, 3, 3)[-grey.ndim :]
     squares = _squared_noise(grey)
     level = sample(uniform_filter(grey, window)[inner])
-    usable = ~sample(saturated[inner]) | (saturated.mean() > 0.5)
+    usable = (~sample(saturated[inner]) | (saturated.mean() > 0.5)) & ~sample(blank[inner])
     order = np.flatnonzero(usable)[np.argsort(level[usable], kind="stable")]
     cuts = (order.size * np.array([0.1, 0.3, 0.5, 0.7, 0.85, 0.93, 0.97, 0.99])).astype(int)
     groups = np.split(order, cuts[(cuts >= 100) & (cuts <= order.size - 100)])
@@ -71,19 +97,21 @@ def _mean_without_outliers(squares: NDArray[Any]) -> float:
     return float(squares.mean())
 
 
-def _mend_hot_pixels(grey: Floats) -> None:
+def _mend_hot_pixels(grey: Floats, blank: Bools) -> None:
     """Give the median of its neighbours in the plane to each pixel that is far from all but one.
 
-    A tube, however thin, goes on through two neighbours.
+    A tube, however thin, goes on through two neighbours. For clusters, such as a cosmic ray leaves,
+    the same is done with the ring of pixels that are two steps away, and a wider margin.
     """
-    noise = np.sqrt(_mean_without_outliers(_squared_noise(grey)))
+    noise = np.sqrt(_mean_without_outliers(_squared_noise(grey)[~sample(blank[..., 1:-1, 1:-1])]))
     excess = grey - uniform_filter(grey, (1, 3, 3)[-grey.ndim :])
     pixels = np.nonzero(np.abs(excess) > 0.7 * HOT * noise)
     *plane, y, x = pixels
-    padded = np.pad(grey, [(0, 0)] * len(plane) + [(1, 1)] * 2, mode="reflect")
-    steps = [step for step in product(range(3), repeat=2) if step != (1, 1)]
-    around = np.sort([padded[(*plane, y + dy, x + dx)] for dy, dx in steps], axis=0)
-    low, median, high = around[1], around[3:5].mean(axis=0), around[-2]
-    margin = HOT * noise + high - low
-    odd = (grey[pixels] > high + margin) | (grey[pixels] < low - margin)
-    grey[pixels] = np.where(odd, median, grey[pixels])
+    padded = np.pad(grey, [(0, 0)] * len(plane) + [(2, 2)] * 2, mode="reflect")
+    for reach in (1, 2):
+        steps = [step for step in product(range(-2, 3), repeat=2) if np.abs(step).max() == reach]
+        around = np.sort([padded[(*plane, y + 2 + dy, x + 2 + dx)] for dy, dx in steps], axis=0)
+        low, median, high = around[1], around[4 * reach - 1 :][:2].mean(axis=0), around[-2]
+        margin = reach**2 * (HOT * noise + high - low)
+        odd = (grey[pixels] > high + margin) | (grey[pixels] < low - margin)
+        grey[pixels] = np.where(odd, median, grey[pixels])

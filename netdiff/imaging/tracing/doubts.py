@@ -18,6 +18,7 @@ WIDE = 5  # a sheet holds a square of this side, and a tube does not
 BRIGHT = 0.7  # and stands this high above its surroundings; a real one is about 2
 STEEP = 0.1  # haze and uneven light rise by less than this per blur
 AREA = 60  # a smaller patch is taken for a bright junction
+GLARE = 5.0  # an object that is brighter than this hides the tubes around it
 FAINT = 0.35  # of the brightness nearby: a fainter tube is marked as doubtful
 
 
@@ -91,6 +92,12 @@ def doubtful_places(lines: Polylines, scene: Scene, sheets: Bools) -> Floats:
     return places[~scene.pixel_values(sheets, places)]
 
 
+def glare(lines: Polylines, scene: Scene) -> float:
+    """The height of the brightest spot that the lines do not explain."""
+    peak = np.median(scene.pixel_values(scene.model, lines.middles))
+    return float(smoothed(scene.residual, scene.sigmas / 2).max() / (peak + 1e-30))
+
+
 def looks_like_tubes(lines: Polylines, scene: Scene, sensitivity: float) -> bool:
     """Whether the lines explain enough of the picture's detail.
 
@@ -100,12 +107,13 @@ def looks_like_tubes(lines: Polylines, scene: Scene, sensitivity: float) -> bool
     """
 
     def detail(picture: Grey) -> Grey:
-        return smoothed(picture, scene.sigmas) - smoothed(picture, 2 * scene.sigmas)
+        band = smoothed(picture, scene.sigmas) - smoothed(picture, 2 * scene.sigmas)
+        return band[~scene.exposure.blank]
 
-    seen, left = detail(scene.grey), detail(scene.residual)
+    seen, left, ndim = detail(scene.grey), detail(scene.residual), scene.grey.ndim
     skewness = np.mean(seen * seen * seen) / np.mean(seen**2) ** 1.5
     noise = scene.exposure.variance.mean() / scene.spot_area
-    noise *= 1 + 0.5**seen.ndim - 2 * 0.4 ** (seen.ndim / 2)  # what the two filters let through
+    noise *= 1 + 0.5**ndim - 2 * 0.4 ** (ndim / 2)  # what the two filters let through
     unexplained = (np.mean(left**2) - noise) / max(np.mean(seen**2) - noise, 1e-30)
     pieces = components(len(lines.points), lines.links)[lines.links[:, 0]]
     longest = np.bincount(pieces, lines.lengths).max() / scene.blur
@@ -114,6 +122,6 @@ def looks_like_tubes(lines: Polylines, scene: Scene, sensitivity: float) -> bool
     elif lines.lengths.sum() < 60 * scene.blur:
         allowed = 0.1
     else:
-        allowed = 0.3 if longest < 30 else 0.8
-    has_room = np.max(seen.shape / scene.sigmas) > 16
+        allowed = 0.3 if longest < 30 or glare(lines, scene) > 3 * GLARE else 0.8
+    has_room = np.max(scene.grey.shape / scene.sigmas) > 16 and longest > 8
     return bool(has_room and unexplained < allowed * sensitivity)

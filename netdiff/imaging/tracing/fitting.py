@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import distance_transform_edt, map_coordinates
 from scipy.sparse import csr_array
 
 from netdiff._checks import Floats, Ints
@@ -47,6 +48,10 @@ class Scene:
         self._misfit = float(MISFIT**2 * sigmas.prod()) * contrast**2
         self.first_weight: Grey = np.reciprocal(self._noise + self._misfit)
         self.weight = self.first_weight
+        self._inset = None  # the distance from the blank margins, and negative in them
+        if (blank := exposure.blank.reshape(-1, *self.grey.shape[-2:])[0]).any():
+            inside, outside = (distance_transform_edt(x, spacing[-2:]) for x in (~blank, blank))
+            self._inset = np.where(blank, 0.5 - outside, inside - 0.5)
 
     @property
     def widths(self) -> Floats:
@@ -64,9 +69,13 @@ class Scene:
         return float(np.prod(2 * np.sqrt(np.pi) * self.sigmas))
 
     def depth(self, points: Floats) -> Floats:
-        """How far each point lies inside the picture's four sides."""
+        """How far each point lies inside the picture's four sides, and its blank margins."""
         half = (self.spacing * self.grey.shape / 2)[-2:]
-        return np.min(half - np.abs((points + self.spacing / 2)[:, -2:] - half), axis=1)
+        depth = np.min(half - np.abs((points + self.spacing / 2)[:, -2:] - half), axis=1)
+        if self._inset is None:
+            return depth
+        pixels = (points / self.spacing)[:, -2:].T
+        return np.minimum(depth, map_coordinates(self._inset, pixels, order=1, mode="nearest"))
 
     def pixel_values(self, picture: NDArray[Any], points: Floats) -> NDArray[Any]:
         pixels = np.round(points / self.spacing).astype(np.int64)
@@ -189,6 +198,8 @@ class Scene:
         if (full := self.exposure.saturated).any():
             expected = model[full] + self.background[full]
             self.grey[full] = np.maximum(self.exposure.grey[full], expected)
+        if self._inset is not None:
+            np.copyto(self.grey, model + self.background, where=self.exposure.blank)
         self.background = smoothed(self.grey - model, HAZE * self.sigmas)
         return self.grey - self.background
 

@@ -20,6 +20,7 @@ SCALES = (0.75, 1.0, 1.3)  # of the blur: the ridge filter's sigma is the first 
 CLEAR = 5.5  # the ridges exceed the noise by this many standard deviations
 FINEST = (0.6, 1.1, 1.1)  # pixels along z, y and x; a finer filter follows the grid of pixels
 WEAK, STRONG = 2.5, 4.5  # standard deviations of the noise, along a ridge and at its best point
+BLOB = 30.0  # in blurs squared: the area of a bright spot with its flanks
 FAINT = 0.12  # of the strength of the ridges nearby
 
 
@@ -46,7 +47,8 @@ def _width(grey: Grey, variance: Grey, axes: Floats) -> float:
     For lines of width w, the mean cube of a difference of Gaussians at scale s goes as
     s^6 / (w^2 + s^2)^4. Divided by s^2, it peaks at s = w. Values that noise explains
     are shrunk to zero, and scales that are mostly noise count less. So do negative values, or the
-    holes of a dense mesh would cancel its lines.
+    holes of a dense mesh would cancel its lines. Values are also limited, so that one bright blob
+    cannot outweigh all the tubes.
     """
     ratio, scale = 2 ** (1 / 2), 0.7
     fine = ndimage.gaussian_filter(grey, scale * axes)
@@ -54,6 +56,9 @@ def _width(grey: Grey, variance: Grey, axes: Floats) -> float:
     while len(scores) < 3 or scale < np.array(grey.shape)[axes > 0].min() / 8:
         coarse = ndimage.gaussian_filter(fine, scale * np.sqrt(ratio**2 - 1) * axes)
         band = sample(fine - coarse).astype(float)
+        share = min(BLOB * max(scale, 2) ** 2 / grey.size, 0.1)
+        limit = 2 * np.quantile(np.abs(band), 1 - share) or np.inf
+        band = band.clip(-limit, limit)
         noise = sample(variance) / (24 * np.pi * scale**2 * axes[-2:].prod().clip(1e-9))
         clear = np.clip(np.mean(band**2) / (noise.mean() + 1e-30) - 1, 0, 1)
         band *= (1 - 6 * noise / (band**2 + 1e-30)).clip(0)
@@ -80,7 +85,7 @@ def sketch(exposure: Exposure, sigmas: Floats, spacing: Floats, sensitivity: flo
         scales = np.maximum(scale * sigmas, FINEST[-grey.ndim :])
         soft = ndimage.gaussian_filter(grey, scales, mode="nearest", output=np.float32)
         noise = camera * _noise_gain(sigmas, scales)
-        strength = ridge_strength(soft, sigmas, WEAK * noise)
+        strength = ridge_strength(soft, sigmas, WEAK * noise) * ~exposure.blank
         scores = (strength / noise)[strength > WEAK * noise]
         if np.sum(scores**2) > CLEAR * scores.sum():
             break

@@ -10,8 +10,14 @@ from netdiff._checks import Floats, positive, require_memory, show, warn
 from netdiff._progress import progress_bar
 from netdiff._spelling import option, spelled
 from netdiff.imaging.pixels import count_axes
-from netdiff.imaging.tracing.camera import calibrated
-from netdiff.imaging.tracing.doubts import doubtful_places, find_sheets, looks_like_tubes
+from netdiff.imaging.tracing.camera import Exposure, calibrated
+from netdiff.imaging.tracing.doubts import (
+    GLARE,
+    doubtful_places,
+    find_sheets,
+    glare,
+    looks_like_tubes,
+)
 from netdiff.imaging.tracing.fitting import STEP, Scene
 from netdiff.imaging.tracing.polylines import Polylines
 from netdiff.imaging.tracing.repairs import bridged, opened, pruned, run_out, sprouted, tidied
@@ -20,6 +26,7 @@ from netdiff.imaging.tracing.ridges import NARROWEST, guess_blur, sketch
 
 ROUNDS = 3  # of fitting and repair, before gaps are looked for
 DESCENT = 12  # steps of the fit in each round
+USUAL = 1.8  # pixels: the blur of a well-sampled picture
 SMALLEST = 12  # pixels along x and y
 BYTES_PER_PIXEL = 100
 NOISY = 8.0  # tubes that exceed the noise by fewer standard deviations get false gaps and links
@@ -48,10 +55,7 @@ def trace_picture(
 
     with progress_bar(ROUNDS + 4, "tracing", progress) as bar:
         exposure = calibrated(picture)
-        scene = Scene(exposure, spacing, np.maximum(guess_blur(exposure, spacing), least), least)
-        lines = _fitted_lines(scene, sensitivity, bar.update)
-        if not (len(lines.links) and looks_like_tubes(lines, scene, sensitivity)):
-            raise _no_tubes(name)
+        lines, scene = _tubes(exposure, spacing, least, sensitivity, name, bar.update)
         in_sheet, share = find_sheets(lines, scene)
         if share > 0.95:
             raise _no_tubes(name)
@@ -74,6 +78,32 @@ def trace_picture(
     )
     _warn_of_limits(found, lines, scene, name)
     return found
+
+
+def _tubes(
+    exposure: Exposure,
+    spacing: Floats,
+    least: Floats,
+    sensitivity: float,
+    name: str,
+    done: Callable[[], Any],
+) -> tuple[Polylines, Scene]:
+    """The fitted lines and their scene, or an error if they are not tubes.
+
+    A wide, bright object can set the first guess of the blur. So if a wide guess finds little, a
+    usual one is tried, and is preferred if it finds far more.
+    """
+    guess, best, length = guess_blur(exposure, spacing), None, 0.0
+    for sigmas in (guess, guess * USUAL / guess[-1]):
+        scene = Scene(exposure, spacing, np.maximum(sigmas, least), least)
+        lines = _fitted_lines(scene, sensitivity, done)
+        if lines.lengths.sum() > 3 * length and looks_like_tubes(lines, scene, sensitivity):
+            best, length = (lines, scene), lines.lengths.sum()
+        if guess[-1] < 2 * USUAL or length > 60 * scene.blur:
+            break
+    if best is None:
+        raise _no_tubes(name)
+    return best
 
 
 def _fitted_lines(scene: Scene, sensitivity: float, done: Callable[[], Any]) -> Polylines:
@@ -145,7 +175,8 @@ def _no_tubes(name: str) -> ValueError:
     return ValueError(
         f"{name} shows no tubes: it has no thin bright lines that stand out from the noise. Check "
         "the channel and the focus. If the tubes are dark, invert the picture; if they are very "
-        f"faint, average several frames or raise {option('sensitivity')}"
+        f"faint, average several frames or raise {option('sensitivity')}; if something else is "
+        "far brighter than they are, crop it away"
     )
 
 
@@ -159,6 +190,11 @@ def _warn_of_limits(found: Tracing, lines: Polylines, scene: Scene, name: str) -
             f"{name}: {100 * found.sheet_share:.2g}% of the light is in sheets or in tangles below "
             f"the resolution, where the traced lines are not real tubes; {remedy} makes each one "
             "a reservoir"
+        )
+    if (height := glare(lines, scene)) > GLARE:
+        warn(
+            f"{name} has a spot that is {height:.0f} times as bright as the tubes, so those around "
+            "it may be missing; look at the plot, or crop the spot away"
         )
     saturated = scene.pixel_values(scene.exposure.saturated, lines.middles).mean()
     if saturated > 0.05:
