@@ -9,6 +9,12 @@ from importlib import import_module
 import benchmarks
 from benchmarks.harness import Row, er_network
 
+# These measure accuracy, on hundreds of fits. Together they take about an hour.
+ON_REQUEST = (
+    *("curve_fits", "movie_accuracy", "movie_faults", "movie_real_frames"),
+    *("track_coverage", "track_faults", "track_lumen"),
+)
+
 
 def guard(row: Row) -> str:
     if row.at_most < math.inf:
@@ -21,8 +27,10 @@ def main() -> int:
     modules = [import_module(each.name) for each in found if not each.name.endswith("__")]
     known = {f.__name__: f for module in modules for f in getattr(module, "BENCHMARKS", ())}
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"all by default: {', '.join(known)}")
-    names = parser.parse_args().names or list(known)
+    usual = [name for name in known if name not in ON_REQUEST]
+    listed = f"by default: {', '.join(usual)}; on request: {', '.join(ON_REQUEST)}"
+    parser.add_argument("names", nargs="*", help=listed)
+    names = parser.parse_args().names or usual
     for unknown in set(names) - set(known):
         parser.error(f"no benchmark is named {unknown!r}; choose from {', '.join(known)}")
 
