@@ -18,7 +18,7 @@ from scipy.ndimage import gaussian_filter, map_coordinates
 
 import netdiff as nd
 from benchmarks.harness import DATA, Row
-from netdiff.synthetic.microscope import GAIN, OFFSET, Beads, blurred, labelled
+from netdiff.synthetic.microscope import GAIN, OFFSET, Beads, blurred, with_axes
 from netdiff.synthetic.molecules import hit_shares
 from netdiff.synthetic.movies import MovieSetup, simulate_movie
 from netdiff.synthetic.setups import FAULTS, KINDS, varied
@@ -164,7 +164,7 @@ def dimmed_real_movie(setup: MovieSetup) -> xr.DataArray:
         frames, hit_shares(beads, dose, times, **molecules, seed=1), strict=True
     ):
         frame -= (frame - dark) * np.where(everything > 1e-9, pictured(share) / everything, 0)
-    return labelled(frames.astype(np.float32), size, time=times - times[0])
+    return with_axes(frames.astype(np.float32), size, time=times - times[0])
 
 
 def movie_real_frames() -> Iterator[Row]:

@@ -14,7 +14,7 @@ from benchmarks.harness import Row, er_network, in_new_process, lattice, peak_gi
 from benchmarks.track_baseline import FiniteVolumeLikelihood
 from netdiff._checks import Floats
 from netdiff.inference.tracks import likelihood
-from netdiff.inference.tracks.sites import Union
+from netdiff.inference.tracks.sites import JoinedNetworks
 from netdiff.inference.tracks.stretches import prepare
 from netdiff.synthetic.tracks import simulate_tracks
 
@@ -27,7 +27,9 @@ def exact_terms(net: nd.Network, tracks: pd.DataFrame, trials: Any = (D,)) -> Fl
     _, stretches = prepare(net, tracks, 0.0, math.inf)
     acquisition = likelihood.Acquisition(INTERVAL, 0.0, math.inf, stretches.median_step, 1.0)
     centre = likelihood.Parameters(D, np.full(2, ERROR), np.zeros(2), OUTLIERS)
-    model = likelihood.Likelihood(Union.of([net.simplified()]), stretches, acquisition, centre)
+    model = likelihood.Likelihood(
+        JoinedNetworks.of([net.simplified()]), stretches, acquisition, centre
+    )
     return [model.terms(centre._replace(D=trial)) for trial in trials][-1][stretches.lags > 0]
 
 

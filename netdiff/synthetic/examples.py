@@ -12,7 +12,7 @@ import xarray as xr
 
 from netdiff._extras import require
 from netdiff._spelling import option
-from netdiff.synthetic.microscope import Beads, blurred, labelled, simulate_picture, write_ome_tiff
+from netdiff.synthetic.microscope import Beads, blurred, simulate_picture, with_axes, write_ome_tiff
 from netdiff.synthetic.movies import ER_WANDER, MovieSetup, simulate_movie
 from netdiff.synthetic.tracks import simulate_tracks
 
@@ -150,7 +150,7 @@ def _write_cell(folder: Path) -> None:
     write_ome_tiff(folder / "cell.tif", picture)
     points = Beads.along(net).positions
     tubes = blurred(points, np.ones(len(points)), STILL.pixels, size, 0.07) > 0.45
-    write_ome_tiff(folder / "mask.tif", labelled(255 * tubes.astype(np.uint8), size))
+    write_ome_tiff(folder / "mask.tif", with_axes(255 * tubes.astype(np.uint8), size))
 
     tracks = simulate_tracks(
         net, seed=1, D=STILL.D, n_tracks=2800, missed=0.05, false_points=0.01, shift=(0.06, -0.04)

@@ -96,10 +96,10 @@ def simulate_picture(
     """A picture of a planar network. A um of a median tube gives `photons`."""
     beads = Beads.along(net)
     expected = blurred(beads.positions, photons * beads.volumes, shape, pixel_size, blur)
-    return labelled(detected(expected + 1, 1.0, np.random.default_rng(seed)), pixel_size)
+    return with_axes(detected(expected + 1, 1.0, np.random.default_rng(seed)), pixel_size)
 
 
-def labelled(counts: NDArray[Any], pixel_size: float, **leading: Any) -> xr.DataArray:
+def with_axes(counts: NDArray[Any], pixel_size: float, **leading: Any) -> xr.DataArray:
     """Counts with the axes and coordinates that `read_movie` gives."""
     y, x = (pixel_size * np.arange(n) for n in counts.shape[-2:])
     coords = {

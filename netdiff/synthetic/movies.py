@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from netdiff._checks import Floats
 from netdiff.network import Network
 from netdiff.synthetic import cells
-from netdiff.synthetic.microscope import Beads, blurred, detected, labelled
+from netdiff.synthetic.microscope import Beads, blurred, detected, with_axes
 from netdiff.synthetic.molecules import hit_shares
 
 # Tubes wander as a smooth random field that relaxes with time. With these values, and the default
@@ -152,7 +152,7 @@ def simulate_movie(setup: MovieSetup) -> xr.DataArray:
         for channel, photons in enumerate(channels):
             image = blurred(positions, photons, s.pixels, s.pixel_size, s.blur * defocus[frame])
             counts[frame, channel] = detected(image + s.background, s.read_noise, rng, s.ceiling)
-    movie = labelled(counts, s.pixel_size, time=times - times[0], channel=range(counts.shape[1]))
+    movie = with_axes(counts, s.pixel_size, time=times - times[0], channel=range(counts.shape[1]))
     movie.attrs = asdict(s) | {"first_frame": int(np.searchsorted(times, s.duration))}
     return movie if s.activation else movie.isel(channel=0, drop=True)
 

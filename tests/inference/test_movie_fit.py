@@ -10,7 +10,7 @@ import xarray as xr
 from scipy.ndimage import gaussian_filter
 
 import netdiff as nd
-from netdiff.synthetic.microscope import labelled, write_ome_tiff
+from netdiff.synthetic.microscope import with_axes, write_ome_tiff
 from netdiff.synthetic.movies import ER_WANDER, MovieSetup, simulate_movie
 
 SMALL = MovieSetup(
@@ -121,7 +121,7 @@ def test_no_bleach_or_two_are_refused(movie):
         nd.fit_movie(movie[12:])
     again = np.concatenate([movie.values, movie.values[4:]])
     with pytest.raises(ValueError, match="two bleaches.* 4 and 40"):
-        nd.fit_movie(labelled(again, 0.1, time=0.2 * np.arange(len(again))))
+        nd.fit_movie(with_axes(again, 0.1, time=0.2 * np.arange(len(again))))
 
 
 @pytest.mark.parametrize(
@@ -165,7 +165,7 @@ def test_a_flat_sample_is_refused_with_its_light():
     frames = [0 * spot] * 3 + [gaussian_filter(spot, 1 + k) for k in range(9)]
     counts = np.random.default_rng(0).poisson(200 - 150 * np.array(frames))
     with pytest.raises(ValueError) as error:
-        nd.fit_movie(labelled(counts, 0.5, time=np.arange(12.0)))
+        nd.fit_movie(with_axes(counts, 0.5, time=np.arange(12.0)))
     assert light_in(error) == pytest.approx([3, 15, 10, 4], abs=0.4)
 
 

@@ -13,7 +13,7 @@ import netdiff as nd
 from benchmarks import track_baseline
 from benchmarks.track_speed import ERROR, INTERVAL, OUTLIERS, D, exact_terms
 from netdiff.inference.tracks import likelihood, maximum
-from netdiff.inference.tracks.sites import Union
+from netdiff.inference.tracks.sites import JoinedNetworks
 from netdiff.inference.tracks.stretches import prepare
 from netdiff.synthetic.tracks import simulate_tracks
 
@@ -77,7 +77,9 @@ def test_on_a_line_it_is_gaussian_with_missed_frames_too(nodes, spacing, monkeyp
     _, stretches = prepare(line, pd.DataFrame(dict(track=0, time=times, x=x, y=y)), 0, math.inf)
     acquisition = likelihood.Acquisition(INTERVAL, 0, math.inf, 0.1, 1)
     p = likelihood.Parameters(D, np.full(2, ERROR), np.zeros(2), 1e-12)
-    found = likelihood.Likelihood(Union.of([line]), stretches, acquisition, p).terms(p).sum()
+    found = (
+        likelihood.Likelihood(JoinedNetworks.of([line]), stretches, acquisition, p).terms(p).sum()
+    )
     steps = multivariate_normal(cov=np.diff(np.diff(covariance), axis=0)).logpdf(np.diff(x))
     across = multivariate_normal(cov=ERROR**2).logpdf(y[1:]).sum()
     assert found == pytest.approx(steps + across, abs=2e-3)

@@ -15,8 +15,10 @@ from netdiff.formats._limits import existing_file
 from netdiff.formats.tables.files import TableFile
 from netdiff.formats.tracks import table, trackmate
 from netdiff.formats.tracks.spots import Spots, unbranched
+from netdiff.imaging.units import MICRONS
 
-_MICRONS = {"nm": 1e-3, "um": 1.0, "mm": 1e3, "m": 1e6}  # cm and inches are a printer's setting
+# In a file of tracks, cm and inches come from a printer's setting, and not from a calibration.
+_MICRONS = {unit: MICRONS[unit] for unit in ("nm", "um", "mm", "m")}
 
 
 def read_tracks(

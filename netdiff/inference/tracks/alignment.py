@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from netdiff._checks import Floats, Ints, warn
 from netdiff._spelling import option
-from netdiff.inference.tracks.sites import Quadrature, Union, lifted
+from netdiff.inference.tracks.sites import JoinedNetworks, Quadrature, lifted
 from netdiff.inference.tracks.stretches import Stretches
 from netdiff.network.core import Network
 
@@ -35,11 +35,11 @@ class CentreLines:
     """The tubes as short straight pieces, among which the nearest is quickly found."""
 
     def __init__(self, nets: list[Network], step: float, dimension: int) -> None:
-        union = Union.of(nets)
+        joined = JoinedNetworks.of(nets)
         length = nets[0].total_length
-        finest = min(length / 1e5, union.lengths.mean() / 20)
+        finest = min(length / 1e5, joined.lengths.mean() / 20)
         spacing = float(np.clip(step / 3, finest, max(finest, length / 1e3)))
-        sites = Quadrature(union, np.arange(len(union.lengths)), spacing, dimension)
+        sites = Quadrature(joined, np.arange(len(joined.lengths)), spacing, dimension)
         self.tails, heads = (sites.moved(half * spacing)[:, :dimension] for half in (-0.5, 0.5))
         self.pieces, self.networks = heads - self.tails, sites.networks
         self.tree = KDTree(lifted(sites.points, sites.networks), balanced_tree=False)

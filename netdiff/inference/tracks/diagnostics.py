@@ -9,7 +9,7 @@ from netdiff._checks import Bools, Floats, warn
 from netdiff._spelling import option
 from netdiff.inference.tracks.likelihood import Acquisition, Likelihood
 from netdiff.inference.tracks.maximum import Maximum
-from netdiff.inference.tracks.sites import Union
+from netdiff.inference.tracks.sites import JoinedNetworks
 from netdiff.inference.tracks.stretches import Stretches
 
 _BINS = 40
@@ -31,7 +31,7 @@ class StepLengths(NamedTuple):
 
 
 def step_lengths(
-    union: Union, stretches: Stretches, acquisition: Acquisition, best: Maximum
+    joined: JoinedNetworks, stretches: Stretches, acquisition: Acquisition, best: Maximum
 ) -> StepLengths:
     """Predict each step from the points before it, wherever it starts from a true point."""
     p, dimension = best.parameters, stretches.points.shape[1]
@@ -41,7 +41,7 @@ def step_lengths(
 
     sample = stretches._replace(lags=stretches.lags * stretches.one_frame).sample(_SAMPLE)
     single = acquisition._replace(inner_share=0.0)  # motion blur as it acts on one step alone
-    likelihood = Likelihood(union, sample, single, p, bins[-1])
+    likelihood = Likelihood(joined, sample, single, p, bins[-1])
     filtered = likelihood.filter(p)
     chosen = _from_true_point(sample, filtered.doubts)
     shares = likelihood.forecast(p, filtered) * chosen[likelihood.ahead.owners]

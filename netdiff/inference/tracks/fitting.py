@@ -18,7 +18,7 @@ from netdiff.inference.tracks import diagnostics
 from netdiff.inference.tracks.alignment import align, not_on_network
 from netdiff.inference.tracks.likelihood import Acquisition, Parameters
 from netdiff.inference.tracks.maximum import FINEST_ERROR, Maximum, Objective, maximise
-from netdiff.inference.tracks.sites import Union
+from netdiff.inference.tracks.sites import JoinedNetworks
 from netdiff.inference.tracks.stretches import Stretches, prepare
 from netdiff.network.core import Network
 from netdiff.network.timeline import Timeline
@@ -121,7 +121,7 @@ def fit_tracks(
         scatter = np.maximum(scatter, FINEST_ERROR * step)
         known = None if given is None else _checked(given, scatter, step)
         start = _first_guess(acquisition, scatter if known is None else known, offset)
-        union = Union.of(
+        joined = JoinedNetworks.of(
             [each.simplified() if (each.degrees == 2).any() else each for each in nets]
         )
 
@@ -129,10 +129,10 @@ def fit_tracks(
             bar.total = max(bar.total, bar.n + 2)
             bar.update()
 
-        best = maximise(Objective(union, stretches, acquisition, known, pool, tick), start)
+        best = maximise(Objective(joined, stretches, acquisition, known, pool, tick), start)
         if np.mean(best.doubts > 0.5) > 0.6:
             raise not_on_network(nets[0], stretches.points)
-        steps = diagnostics.step_lengths(union, stretches, acquisition, best)
+        steps = diagnostics.step_lengths(joined, stretches, acquisition, best)
         diagnostics.warn_of_misfit(stretches, acquisition, best, steps)
 
     p, busiest = best.parameters, int(np.bincount(stretches.networks).argmax())

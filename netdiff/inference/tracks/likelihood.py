@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from netdiff._checks import Floats, Ints
 from netdiff.inference.tracks.kernels import Filtered, Links, forward, predict
 from netdiff.inference.tracks.propagator import REACH, Propagator
-from netdiff.inference.tracks.sites import Quadrature, Union, Windows
+from netdiff.inference.tracks.sites import JoinedNetworks, Quadrature, Windows
 from netdiff.inference.tracks.stretches import LONGEST_LAG, Stretches
 from netdiff.network.paths import offsets_of, ranges
 
@@ -70,7 +70,7 @@ class Likelihood:
 
     def __init__(
         self,
-        union: Union,
+        joined: JoinedNetworks,
         stretches: Stretches,
         acquisition: Acquisition,
         centre: Parameters,
@@ -88,8 +88,8 @@ class Likelihood:
             widest = REACH * math.sqrt(2 * _D_RANGE * centre.D * lags.max()) + centre.errors.max()
             horizon = min(acquisition.max_step, widest)
         radii = _WINDOW * centre.errors
-        edges = union.edges_near(points, networks, radii.max() + (horizon or 0.0))
-        self.sites = Quadrature(union, edges, _SPACING * self._narrowest(centre), dimension)
+        edges = joined.edges_near(points, networks, radii.max() + (horizon or 0.0))
+        self.sites = Quadrature(joined, edges, _SPACING * self._narrowest(centre), dimension)
         self.windows = self.sites.windows(points, networks, radii)
 
         # A false point is bridged by one step from the point before it to the point after it.
@@ -106,7 +106,7 @@ class Likelihood:
             self.ahead = self.sites.windows(previous, np.where(lags > 0, networks, -1), wide)
             self.ahead_gaps = self._gaps(self.ahead, np.roll(stretches.points, 1, axis=0))
             targets.append((self.ahead, previous, wide.max()))
-        self.links = self._link(union, points, classes, targets)
+        self.links = self._link(joined, points, classes, targets)
         self.gaps = self._gaps(self.windows, stretches.points)
         self.lengths = self.sites.lengths[self.windows.sites]
         self.areas = self.sites.areas[self.windows.sites]
@@ -182,7 +182,7 @@ class Likelihood:
 
     def _link(
         self,
-        union: Union,
+        joined: JoinedNetworks,
         points: Floats,
         classes: Ints,
         targets: list[tuple[Windows, Floats, float]],
@@ -207,7 +207,7 @@ class Likelihood:
                 (counts, runs, sources.sites[source], windows.sites[target], classes[link])
             )
 
-        shape = (len(union.lengths), len(union.lengths), len(self.lags))
+        shape = (len(joined.lengths), len(joined.lengths), len(self.lags))
         keys = [
             np.ravel_multi_index((sites.edges[i], sites.edges[j], c), shape)
             for *_, i, j, c in parts
@@ -215,7 +215,7 @@ class Likelihood:
         wanted, row_of = np.unique(np.concatenate(keys), return_inverse=True)
         earliest = self.centre.D / _D_RANGE * (self.lags.min() - self.acquisition.exposure / 3)
         rows = np.column_stack(np.unravel_index(wanted, shape))
-        self.propagator = Propagator(union, sites, rows, earliest, spreads.max())
+        self.propagator = Propagator(joined, sites, rows, earliest, spreads.max())
 
         links, offsets = [], self.propagator.offsets
         for (counts, runs, i, j, _), row in zip(

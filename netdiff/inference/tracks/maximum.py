@@ -9,7 +9,7 @@ import numpy as np
 
 from netdiff._checks import Floats, warn
 from netdiff.inference.tracks.likelihood import Acquisition, Likelihood, Parameters
-from netdiff.inference.tracks.sites import Union
+from netdiff.inference.tracks.sites import JoinedNetworks
 from netdiff.inference.tracks.stretches import Stretches
 
 FINEST_ERROR = 1 / 30  # in median steps; a smaller one changes D by less than 0.3%
@@ -42,14 +42,14 @@ class Objective:
 
     def __init__(
         self,
-        union: Union,
+        joined: JoinedNetworks,
         stretches: Stretches,
         acquisition: Acquisition,
         known_errors: Floats | None,
         pool: Executor,
         tick: Callable[[], object],
     ) -> None:
-        self.union, self.stretches, self.acquisition = union, stretches, acquisition
+        self.joined, self.stretches, self.acquisition = joined, stretches, acquisition
         self.known_errors, self.pool, self.tick = known_errors, pool, tick
         self.dimension = stretches.points.shape[1]
         self.batches: list[Likelihood] = []
@@ -83,7 +83,7 @@ class Objective:
             return False
         self.batches.clear()
         self.batches += self.pool.map(
-            lambda batch: Likelihood(self.union, batch, self.acquisition, p),
+            lambda batch: Likelihood(self.joined, batch, self.acquisition, p),
             self.stretches.batches(_BATCH),
         )
         return True

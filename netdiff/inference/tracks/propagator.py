@@ -21,7 +21,7 @@ from scipy.spatial import KDTree
 from netdiff._checks import Floats, Ints, require_memory
 from netdiff.analytic.inversion.contours import hyperbola
 from netdiff.inference.tracks.kernels import tabulate
-from netdiff.inference.tracks.sites import Quadrature, Union
+from netdiff.inference.tracks.sites import JoinedNetworks, Quadrature
 from netdiff.network.paths import offsets_of, ranges
 
 Complexes = NDArray[np.complex128]
@@ -40,7 +40,12 @@ class Propagator:
     """
 
     def __init__(
-        self, union: Union, sites: Quadrature, wanted: Ints, earliest: float, latest: float
+        self,
+        joined: JoinedNetworks,
+        sites: Quadrature,
+        wanted: Ints,
+        earliest: float,
+        latest: float,
     ) -> None:
         self.contour = hyperbola(latest, latest / earliest, _DIGITS)
         roots, reach = np.sqrt(self.contour.s), REACH * math.sqrt(2 * latest)
@@ -52,9 +57,9 @@ class Propagator:
             "the propagator between neighbouring edges",
             "merge the short edges of the network, or fit a part of the cell",
         )
-        lengths = np.maximum(union.lengths, _SHORTEST * sites.spacing)
+        lengths = np.maximum(joined.lengths, _SHORTEST * sites.spacing)
         e, f = first[unique], second[unique]
-        self.scattering = _scattering(union._replace(lengths=lengths), e, f, roots, reach)
+        self.scattering = _scattering(joined._replace(lengths=lengths), e, f, roots, reach)
         margins = sites.margins[e] + sites.margins[f]
         self.scattering *= np.exp(-margins[:, None] * roots)[:, None, None]
 
@@ -63,7 +68,7 @@ class Propagator:
         waves = np.exp(-roots[:, None] * distances)
         self.waves = np.stack([waves.real, waves.imag])
         self.rows = np.column_stack([pair, classes])
-        self.free = np.where(first == second, 1 / union.areas[first], 0.0)
+        self.free = np.where(first == second, 1 / joined.areas[first], 0.0)
 
     def table(self, spreads: Floats) -> Floats:
         """The entries of all rows, given D t for each lag class."""
@@ -84,25 +89,29 @@ class Propagator:
         )
 
 
-def _scattering(union: Union, e: Ints, f: Ints, roots: Complexes, reach: float) -> Complexes:
+def _scattering(
+    joined: JoinedNetworks, e: Ints, f: Ints, roots: Complexes, reach: float
+) -> Complexes:
     """S for the pairs of edges e and f, with shape (pairs, 2, 2, contour points)."""
 
     def unmixed(values: Complexes, edges: Ints) -> Complexes:
         """From values at the two ends of an edge, on axis 1, to the waves that leave these ends."""
         distinct, which = np.unique(edges, return_inverse=True)
-        exponents = (union.lengths[distinct, None] * roots)[:, None, None]
+        exponents = (joined.lengths[distinct, None] * roots)[:, None, None]
         waves = values - np.exp(-exponents)[which] * values[:, ::-1]
         waves *= (-1 / np.expm1(-2 * exponents))[which]
         return waves
 
-    result = unmixed(_between_nodes(union, e, f, roots, reach).swapaxes(1, 2), f).swapaxes(1, 2)
+    result = unmixed(_between_nodes(joined, e, f, roots, reach).swapaxes(1, 2), f).swapaxes(1, 2)
     same = np.flatnonzero(e == f)
     for end in range(2):  # the free wave is counted apart
-        result[same, end, end] -= 1 / (2 * roots * union.areas[e[same], None])
+        result[same, end, end] -= 1 / (2 * roots * joined.areas[e[same], None])
     return np.ascontiguousarray(unmixed(result, e))
 
 
-def _between_nodes(union: Union, e: Ints, f: Ints, roots: Complexes, reach: float) -> Complexes:
+def _between_nodes(
+    joined: JoinedNetworks, e: Ints, f: Ints, roots: Complexes, reach: float
+) -> Complexes:
     """The Green's function from each end of the edges e, which are sorted, to each end of f.
 
     Within the times of interest nothing gets further than `reach`. So the node equations are solved
@@ -112,36 +121,38 @@ def _between_nodes(union: Union, e: Ints, f: Ints, roots: Complexes, reach: floa
     if not len(e):
         return result
     sources, firsts, counts = np.unique(e, return_index=True, return_counts=True)
-    chords = np.linalg.norm(np.diff(union.nodes[union.ends], axis=1)[:, 0], axis=1)
-    reach *= max(1.0, float(np.quantile(chords / union.lengths, 0.95)))  # a drawing may exaggerate
-    tree, tails = KDTree(union.nodes), union.nodes[union.ends[sources, 0]]
+    chords = np.linalg.norm(np.diff(joined.nodes[joined.ends], axis=1)[:, 0], axis=1)
+    reach *= max(1.0, float(np.quantile(chords / joined.lengths, 0.95)))  # a drawing may exaggerate
+    tree, tails = KDTree(joined.nodes), joined.nodes[joined.ends[sources, 0]]
     crowd = tree.query_ball_point(tails[:: len(tails) // 50 + 1], reach, return_length=True).mean()
-    half_edges = np.argsort(union.ends.ravel(), kind="stable")
-    degrees = np.bincount(union.ends.ravel(), minlength=len(union.nodes))
+    half_edges = np.argsort(joined.ends.ravel(), kind="stable")
+    degrees = np.bincount(joined.ends.ravel(), minlength=len(joined.nodes))
     first_halves = offsets_of(degrees)
 
     order = KDTree(tails).indices  # neighbours in this order are neighbours in space
     for tile in np.array_split(order, math.ceil(len(order) / np.clip(crowd, _TILE, 200))):
-        starts = np.unique(union.ends[sources[tile]])
-        nodes = np.unique(np.concatenate(tree.query_ball_point(union.nodes[starts], reach)))
+        starts = np.unique(joined.ends[sources[tile]])
+        nodes = np.unique(np.concatenate(tree.query_ball_point(joined.nodes[starts], reach)))
         nodes = nodes[degrees[nodes] > 0]
         halves = half_edges[ranges(first_halves[nodes], degrees[nodes])]
-        green = _solve(union, nodes, halves, starts, roots)
+        green = _solve(joined, nodes, halves, starts, roots)
         pairs = ranges(firsts[tile], counts[tile])
-        columns = np.searchsorted(starts, union.ends[e[pairs]])
-        result[pairs] = green[_places(nodes, union.ends[f[pairs]])[:, None], columns[:, :, None]]
+        columns = np.searchsorted(starts, joined.ends[e[pairs]])
+        result[pairs] = green[_places(nodes, joined.ends[f[pairs]])[:, None], columns[:, :, None]]
     return result
 
 
-def _solve(union: Union, nodes: Ints, halves: Ints, starts: Ints, roots: Complexes) -> Complexes:
+def _solve(
+    joined: JoinedNetworks, nodes: Ints, halves: Ints, starts: Ints, roots: Complexes
+) -> Complexes:
     """The Green's function over (node, start, contour point), where all other nodes absorb.
 
     `halves` are the edge ends at `nodes`, with 2 e and 2 e + 1 for edge e. A last row holds zeros.
     """
-    here, there = (_places(nodes, union.ends.ravel()[each]) for each in (halves, halves ^ 1))
-    exponents = roots[:, None] * union.lengths[halves // 2]
+    here, there = (_places(nodes, joined.ends.ravel()[each]) for each in (halves, halves ^ 1))
+    exponents = roots[:, None] * joined.lengths[halves // 2]
     decay = np.exp(-exponents)
-    scale = roots[:, None] * union.areas[halves // 2] / -np.expm1(-2 * exponents)
+    scale = roots[:, None] * joined.areas[halves // 2] / -np.expm1(-2 * exponents)
     inside = there < len(nodes)
     values = np.hstack([scale * (1 + decay**2), (-2 * scale * decay)[:, inside]])  # coth, -csch
     blocks = len(nodes) * np.arange(len(roots))[:, None]  # one for each contour point

@@ -19,7 +19,7 @@ def lifted(points: Floats, networks: Ints) -> Floats:
     return np.column_stack([points, _APART * networks])
 
 
-class Union(NamedTuple):
+class JoinedNetworks(NamedTuple):
     """Several networks as one, with their nodes and edges numbered through."""
 
     ends: Ints
@@ -30,7 +30,7 @@ class Union(NamedTuple):
     nodes: Floats  # their lifted positions
 
     @classmethod
-    def of(cls, nets: Sequence[Network]) -> "Union":
+    def of(cls, nets: Sequence[Network]) -> "JoinedNetworks":
         paths = [net._geometry for net in nets]
         firsts = offsets_of(np.array([net.n_nodes for net in nets]))
         return cls(
@@ -77,10 +77,10 @@ class Windows(NamedTuple):
 class Quadrature:
     """Sites along the given edges, all with one spacing, and centred on each edge."""
 
-    def __init__(self, union: Union, edges: Ints, spacing: float, dimension: int) -> None:
-        self.union, self.spacing = union, spacing
-        self.counts = np.ceil(union.lengths / spacing).astype(np.int64)
-        self.margins = (union.lengths - (self.counts - 1) * spacing) / 2
+    def __init__(self, joined: JoinedNetworks, edges: Ints, spacing: float, dimension: int) -> None:
+        self.joined, self.spacing = joined, spacing
+        self.counts = np.ceil(joined.lengths / spacing).astype(np.int64)
+        self.margins = (joined.lengths - (self.counts - 1) * spacing) / 2
         counts = self.counts[edges]
         remedy = f"check {option('localisation_error')}, or fit a part of the cell"
         require_memory(200.0 * counts.sum(), "the points along the network", remedy)
@@ -89,14 +89,14 @@ class Quadrature:
         self.points = self.moved(0.0)[:, :dimension].copy()
         ends = 1 * (self.places == 0) + (self.places == self.counts[self.edges] - 1)
         self.lengths = spacing + ends * (self.margins[self.edges] - spacing / 2)
-        self.areas = union.areas[self.edges]
-        self.networks = union.networks[self.edges]
+        self.areas = joined.areas[self.edges]
+        self.networks = joined.networks[self.edges]
 
     def moved(self, distance: float) -> Floats:
         """The position `distance` further along the edge than each site, or the end of the edge."""
         along = self.margins[self.edges] + self.spacing * self.places + distance
-        fractions = np.clip(along / self.union.lengths[self.edges], 0, 1)
-        return self.union.paths.locate(self.edges, fractions)
+        fractions = np.clip(along / self.joined.lengths[self.edges], 0, 1)
+        return self.joined.paths.locate(self.edges, fractions)
 
     def windows(self, centres: Floats, networks: Ints, radii: Floats) -> Windows:
         """The sites within an ellipsoid round each centre."""
