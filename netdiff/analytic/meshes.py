@@ -52,13 +52,13 @@ def even_points(cells: Ints) -> tuple[Ints, Floats]:
 
 
 def with_ends(n_edges: int, edges: Ints, fractions: Floats) -> tuple[Ints, Floats]:
-    """Points in any order, and the ends of all edges, as `cut` takes them."""
+    """Points in any order, and the ends of all edges, as `mesh_of` takes them."""
     every = np.arange(n_edges)
     points = np.unique(np.concatenate([edges + 1j * fractions, every + 0j, every + 1j]))
     return points.real.astype(np.int64), points.imag
 
 
-def cut(tubes: TubeArrays, edges: Ints, fractions: Floats) -> Mesh:
+def mesh_of(tubes: TubeArrays, edges: Ints, fractions: Floats) -> Mesh:
     """Cut at the given points, which come edge by edge and rise strictly from 0 to 1."""
     offsets = offsets_of(np.bincount(edges))
     nodes = tubes.n_nodes + np.arange(len(edges)) - 2 * edges - 1

@@ -51,7 +51,7 @@ def _analyse(arguments: Namespace) -> int:
         text = (
             outputs.as_json(summary)
             if arguments.json
-            else outputs.as_text(summary | {"warnings": None})
+            else outputs.summary_text(summary | {"warnings": None})
         )
     else:
         summaries = []

@@ -136,7 +136,7 @@ def as_json(summary: dict[str, Any] | list[dict[str, Any]]) -> str:
     return json.dumps(json.loads(loose, parse_constant=lambda _: None), indent=2, allow_nan=False)
 
 
-def as_text(summary: dict[str, Any]) -> str:
+def summary_text(summary: dict[str, Any]) -> str:
     rows = []
     for name, value in (_rounded_fit(summary) if "D_error" in summary else summary).items():
         caption = CAPTIONS.get(name, name.replace("_", " "))

@@ -116,7 +116,7 @@ def is_single(given: Any) -> bool:
 
 def arrange(index: IdIndex, name: str, labels: Any, values: Any, missing: Any = None) -> Any:
     """Labelled rows of values in the order of the ids."""
-    places = locate(index, name, labels)
+    places = indices_of(index, name, labels)
     counts = np.bincount(places, minlength=index.ids.size)
     if (counts > 1).any():
         twice = index.ids[counts > 1][0]
@@ -133,7 +133,7 @@ def arrange(index: IdIndex, name: str, labels: Any, values: Any, missing: Any = 
     return result
 
 
-def locate(index: IdIndex, name: str, labels: Any) -> Ints:
+def indices_of(index: IdIndex, name: str, labels: Any) -> Ints:
     """The indices that labels stand for: as ids, or as rows of the table that the ids came from."""
     ids = ids_meant(index, name, labels)
     if len(ids) and isinstance(ids[0], tuple):
@@ -149,7 +149,7 @@ def select(index: IdIndex, name: str, given: Any) -> Ints:
     kind = index.kind
     require_kind(name, kind, given)
     if hasattr(given, "get_indexer"):  # a pandas Index
-        return locate(index, name, given)
+        return indices_of(index, name, given)
     ids = as_ids(name, () if given is None else given).ravel()
     as_long = ids.size == index.ids.size and ids.dtype.kind == "i"
     if as_long and ids.min() >= 0 and ids.max() <= 1 and np.unique(ids).size < ids.size:

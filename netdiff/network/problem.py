@@ -8,7 +8,7 @@ from netdiff._checks import Bools, Floats, Ints, show, warn
 from netdiff._spelling import python, spelled
 from netdiff.network.core import Network, require_network
 from netdiff.network.ids import IdArray
-from netdiff.network.labelled import amounts, is_single, labelled, locate, select, values_by_id
+from netdiff.network.labelled import amounts, indices_of, is_single, labelled, select, values_by_id
 from netdiff.network.regions import Region
 
 
@@ -198,7 +198,7 @@ def _reactivities(net: Network, given: Any, is_target: Bools) -> tuple[Ints, Flo
     if found is None or not isinstance(found.labels, list):  # a column has zeros for "no target"
         named = np.flatnonzero(kappa)
     else:
-        named = locate(net._nodes, "reactivity", found.labels)
+        named = indices_of(net._nodes, "reactivity", found.labels)
     finite = named[np.isfinite(kappa[named])]
     if (both := net.node_ids[finite[is_target[finite]]]).size:
         raise ValueError(

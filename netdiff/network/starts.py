@@ -12,7 +12,7 @@ from netdiff._spelling import python, spelled
 from netdiff.network.core import Network
 from netdiff.network.crossings import edges_inside, reservoirs_inside
 from netdiff.network.ids import Id, IdIndex, as_ids, as_text
-from netdiff.network.labelled import Labelled, labelled, locate, require_kind, select
+from netdiff.network.labelled import Labelled, indices_of, labelled, require_kind, select
 from netdiff.network.regions import Region
 from netdiff.network.table_rows import places_by_row, table_rows
 
@@ -227,7 +227,7 @@ def _shares(start: Shared, index: IdIndex, default: Floats) -> Floats:
     elif start.index_name and index.table is not None:
         import pandas as pd
 
-        chosen = locate(index, _name(), pd.Index(start.ids, name=start.index_name[0]))
+        chosen = indices_of(index, _name(), pd.Index(start.ids, name=start.index_name[0]))
     elif start.weights is None:
         chosen = select(index, _name(), start.ids)
     else:

@@ -5,7 +5,7 @@ from scipy.sparse.linalg import spsolve
 from threadpoolctl import threadpool_limits
 
 import netdiff as nd
-from netdiff.analytic.meshes import cut, even_points
+from netdiff.analytic.meshes import even_points, mesh_of
 from netdiff.analytic.searches import encounter
 from netdiff.analytic.searches.meeting import meeting_time
 from netdiff.analytic.system import tubes_of
@@ -50,7 +50,7 @@ def joint_walk(net, cells, ratio):
 @pytest.mark.parametrize("ratio", [1.0, 0.3, 2e-4, 1e-5, 1e-14])
 @pytest.mark.parametrize("rtol", [1e-3, 1e-9])
 def test_the_shifts_reach_their_tolerance_on_one_mesh(knot, ratio, rtol):
-    mesh = cut(tubes_of(state_problem(knot)), *even_points(np.full(knot.n_edges, 8)))
+    mesh = mesh_of(tubes_of(state_problem(knot)), *even_points(np.full(knot.n_edges, 8)))
     close(meeting_time(mesh.tubes, ratio, rtol), joint_walk(knot, 8, ratio), rtol)
 
 

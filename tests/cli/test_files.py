@@ -14,7 +14,7 @@ import netdiff as nd
 from netdiff.cli import main
 from netdiff.cli.flags.shared import add_reading
 from netdiff.cli.inputs import read_network
-from netdiff.cli.outputs import as_text
+from netdiff.cli.outputs import summary_text
 from workflow.machinery.sheets import read_sheet
 
 
@@ -131,7 +131,7 @@ def test_a_flag_that_the_command_has_already_is_renamed_for_the_network():
 
 def test_a_fit_is_printed_with_four_digits_and_its_unit():
     fit = {"units": "um", "D": 1.543664, "D_error": 0.15, "D_flat": np.nan, "depth": 2 / 3}
-    values = [line.rpartition("  ")[2] for line in as_text(fit).splitlines()]
+    values = [line.rpartition("  ")[2] for line in summary_text(fit).splitlines()]
     assert values == ["um", "1.544 um^2/s", "0.15 um^2/s", "unknown", "0.6667"]
-    assert "^2" not in as_text(fit | {"units": None})
-    assert as_text({"mean": 1.543664}) == "mean time  1.543664"
+    assert "^2" not in summary_text(fit | {"units": None})
+    assert summary_text({"mean": 1.543664}) == "mean time  1.543664"

@@ -12,7 +12,7 @@ from netdiff._provenance import attributes, units
 from netdiff.analytic.inversion.choice import on_hyperbolas
 from netdiff.analytic.inversion.sampling import sample, working
 from netdiff.analytic.kernels.elimination import Numbers
-from netdiff.analytic.meshes import cut, with_ends
+from netdiff.analytic.meshes import mesh_of, with_ends
 from netdiff.analytic.moments import relaxation_time
 from netdiff.analytic.system import System, tubes_of
 from netdiff.network.core import Network
@@ -144,7 +144,7 @@ class Experiment:
         surveys = {each: survey(net, each) for each in dict.fromkeys([region, *observed])}
         edges = np.concatenate([found.crossings.edges for found in surveys.values()])
         distances = np.concatenate([found.crossings.distances for found in surveys.values()])
-        self._mesh = cut(
+        self._mesh = mesh_of(
             tubes_of(problem), *with_ends(net.n_edges, edges, distances / net.lengths[edges])
         )
         self.tubes = tubes = self._mesh.tubes

@@ -14,7 +14,7 @@ from netdiff.analytic.inversion.choice import on_hyperbolas
 from netdiff.analytic.inversion.sampling import sample
 from netdiff.analytic.kernels.elimination import Numbers
 from netdiff.analytic.light.experiment import Experiment
-from netdiff.analytic.meshes import cut, with_ends
+from netdiff.analytic.meshes import mesh_of, with_ends
 from netdiff.analytic.system import System, TubeArrays
 
 # Distances from the spot's edge, in units of sqrt(D T) for a bleach of duration T.
@@ -38,7 +38,7 @@ class LongBleach:
         along = (_CUTS - distances[tubes.ends, None]) * np.sqrt(duration)  # (cell, end, cut)
         fractions = along / tubes.lengths[:, None, None]
         cells, ends, _ = chosen = np.nonzero((fractions > 1e-6) & (fractions < 0.499))
-        mesh = cut(tubes, *with_ends(n_cells, cells, np.abs(ends - fractions[chosen])))
+        mesh = mesh_of(tubes, *with_ends(n_cells, cells, np.abs(ends - fractions[chosen])))
 
         def refined(parts: Bools) -> Bools:  # the parts are the cells, and then the nodes
             return np.append(parts[mesh.parents], mesh.at_nodes(parts[n_cells:]))

@@ -8,7 +8,7 @@ import numpy as np
 
 from netdiff._checks import Floats, Ints, diffusivity_pair, positive
 from netdiff._spelling import option, spelled
-from netdiff.analytic.meshes import cut, even_points
+from netdiff.analytic.meshes import even_points, mesh_of
 from netdiff.analytic.searches.every_target import search_times
 from netdiff.analytic.searches.meeting import meeting_time
 from netdiff.analytic.system import tubes_of
@@ -104,7 +104,7 @@ def _estimates(net: Network, ratio: float, rtol: float) -> Iterator[tuple[float,
     tubes, (powers, gain) = tubes_of(state_problem(net)), _grading(net)
     times: list[float] = []
     while level <= finest:
-        mesh = cut(tubes, *_graded_points(level * base, powers[net._ends]))
+        mesh = mesh_of(tubes, *_graded_points(level * base, powers[net._ends]))
         times.append(meeting_time(mesh.tubes, ratio, rtol / 50))
         limits = times[1:] + np.diff(times) / 3  # the leading error goes as the cell size squared
         if len(limits) > 1:

@@ -14,7 +14,7 @@ from netdiff.analytic.inversion.sampling import working
 from netdiff.analytic.kernels.edges import HEAD, TAIL, Response
 from netdiff.analytic.kernels.elimination import Numbers
 from netdiff.analytic.kernels.series import series
-from netdiff.analytic.meshes import Mesh, cut, with_ends
+from netdiff.analytic.meshes import Mesh, mesh_of, with_ends
 from netdiff.analytic.moments import relaxation_time
 from netdiff.analytic.sources import Source
 from netdiff.analytic.system import System, tubes_of
@@ -73,7 +73,7 @@ def msd(
 
     problem = state_problem(net, D=D, velocities=velocities)
     times, placement, tubes = time_axis(times, inf=True), place(start, net), tubes_of(problem)
-    mesh = cut(tubes, *_corners(net))
+    mesh = mesh_of(tubes, *_corners(net))
     displacement = _Displacement(net, mesh, Source(mesh.tubes, mesh.lay(placement, net.lengths)))
     # Nothing changes after equilibrium, while rounding errors would go on growing.
     capped, values = np.fmin(times, 40 * relaxation_time(tubes)), np.zeros(len(times))

@@ -13,7 +13,7 @@ from netdiff.analytic.inversion.choice import invert
 from netdiff.analytic.inversion.contours import DIGITS
 from netdiff.analytic.inversion.lines import witnesses
 from netdiff.analytic.kernels.elimination import Numbers
-from netdiff.analytic.meshes import cut, even_points
+from netdiff.analytic.meshes import even_points, mesh_of
 from netdiff.analytic.moments import relaxation_time
 from netdiff.analytic.sources import Load, Source
 from netdiff.analytic.system import System, tubes_of
@@ -58,7 +58,7 @@ class Evolution:
         what = python(f"spacing={spacing:g} gives too many points: {points:.3g} at {n_times} times")
         require_memory(points * (32 * n_times + 2500), what, "use a wider spacing or fewer times")
 
-        self.mesh = mesh = cut(tubes_of(problem), *even_points(cells.astype(np.int64)))
+        self.mesh = mesh = mesh_of(tubes_of(problem), *even_points(cells.astype(np.int64)))
         self.start = Source(mesh.tubes, mesh.lay(start, net.lengths))
         self.fixed = mesh.tubes.isolated | mesh.at_nodes(problem.is_target)
         self.drained, self.exits, self._supply = problem.drained, np.zeros(0, np.int64), None

@@ -134,7 +134,7 @@ def add_reading(parser: ArgumentParser, prefix: str = "") -> None:
     add = group("reading tables and other files", shown=not is_raw)
     add("--nodes", metavar="TABLE", help="the file or sheet with the nodes' coordinates")
     add("--sheet", metavar="NAME", help="the sheet with the edges")
-    add("--column", type=_pair, action="append", metavar="ROLE=NAME", help="such as length=weight")
+    add("--column", type=pair, action="append", metavar="ROLE=NAME", help="such as length=weight")
     add("--radius-column", dest="radii", metavar="NAME", help="--radii, from this column")
     add("--encoding", metavar="NAME", help="a code page, such as cp1252")
     add("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")
@@ -186,7 +186,7 @@ def _scale(text: str) -> float | list[float]:
     return values if len(values) > 1 else values[0]
 
 
-def _pair(text: str) -> tuple[str, str]:
+def pair(text: str) -> tuple[str, str]:
     name, equals, value = text.partition("=")
     if not equals:
         raise ArgumentTypeError(f"expected two words joined by =, got {text!r}")
@@ -220,7 +220,7 @@ def pixel_size(text: str) -> float | dict[str, float]:
     try:
         if "=" not in text:
             return float(text)
-        return {axis.lower(): float(size) for axis, size in map(_pair, text.split(","))}
+        return {axis.lower(): float(size) for axis, size in map(pair, text.split(","))}
     except (ValueError, ArgumentTypeError):
         raise ArgumentTypeError(
             f"expected a number such as 0.1, or named axes such as x=0.1,y=0.1,z=0.3, got {text!r}"

@@ -3,11 +3,11 @@
 from typing import Any
 
 from netdiff.cli.flags.shared import (
-    _pair,
     add_command,
     add_outputs,
     add_reading,
     numbers,
+    pair,
     pixel_size,
 )
 
@@ -52,7 +52,7 @@ def add_commands(commands: Any) -> None:
     add("--flip-y", type=float, metavar="HEIGHT", help="y becomes HEIGHT - y, in um")
     add(
         "--column",
-        type=_pair,
+        type=pair,
         action="append",
         metavar="ROLE=NAME",
         help="the column, by name or number, for track, frame, time, x, y or z; repeatable",
