@@ -173,6 +173,29 @@ def test_misplaced_tracks_are_refused_with_the_remedy(tracks, change, remedy):
         nd.fit_tracks(NET, tracks.eval(change))
 
 
+@pytest.mark.parametrize("kind", ["short tube", "nearly flat"])
+def test_points_that_could_shrink_onto_the_network_are_not_misplaced(kind):
+    heights = 0.01 * np.random.default_rng(0).normal(size=NET.n_nodes)
+    net, error = {
+        "short tube": (nd.Network([(0, 1)], positions=[(0, 0), (0.5, 0.2)]), 0.03),
+        "nearly flat": (
+            nd.Network(NET._ends, positions=np.c_[NET.positions, heights]),
+            (0.03, 0.03, 0.1),
+        ),
+    }[kind]
+    tracks = simulate_tracks(net, n_tracks=60, localisation_error=error, seed=1)
+    assert_finds(nd.fit_tracks(net, tracks), within=0.3)
+
+
+def test_many_tracks_on_missing_tubes_do_not_pass_for_a_large_error(tracks):
+    strays = simulate_tracks(nd.generate.er_like(seed=2, n_nodes=120), n_tracks=50, seed=2)
+    mixed = pd.concat([tracks[tracks.track < 60], strays.eval("track = track + 1000")])
+    with pytest.warns(UserWarning, match="off the network"):
+        fit = nd.fit_tracks(NET, mixed)
+    assert fit.localisation_error == pytest.approx(ERROR, rel=0.2)
+    assert fit.D.item() == pytest.approx(D, rel=0.2)
+
+
 def test_tracks_of_another_cell_are_refused(tracks):
     with pytest.raises(ValueError, match="No flip, scale or shift"):
         nd.fit_tracks(nd.generate.er_like(seed=2, n_nodes=120), tracks)

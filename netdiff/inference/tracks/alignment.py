@@ -107,11 +107,16 @@ def align(nets: list[Network], stretches: Stretches) -> tuple[Floats, Floats]:
         raise not_on_network(nets[0], stretches.points, remedy)
 
     zoomed = lines.settle(overlay.points, networks, zoom=True)
-    if zoomed.distance < overlay.distance * (0.85 - 3 / np.sqrt(len(points))) - step / 100:
+    # Points that shrink towards a tube come nearer to it, so measure in their own scale.
+    factors = _factors(points, zoomed.points)
+    nearest = (
+        Overlay(points, zoomed.residuals / factors).distance if factors.min() > 0.1 else np.inf
+    )
+    if nearest < overlay.distance * (0.85 - 3 / np.sqrt(len(points))) - step / 100:
         old, new = ((x[:, :2] - x[:, :2].mean(axis=0)) @ (1, 1j) for x in (points, zoomed.points))
-        change = _scaling(_factors(points, zoomed.points))
+        change = _scaling(factors)
         change += f" and turning by {np.angle(np.vdot(old, new), deg=True):z.2f} degrees"
-        if zoomed.distance < overlay.distance / 2:
+        if nearest < overlay.distance / 2:
             raise not_on_network(nets[0], stretches.points, change)
         warn(
             f"the tracks would lie closer to the network after {change}, so D is probably too low; "
@@ -123,12 +128,20 @@ def align(nets: list[Network], stretches: Stretches) -> tuple[Floats, Floats]:
 def _scatter(residuals: Floats, tangents: Floats) -> Floats:
     """The standard deviation along each axis, from the tubes that run most nearly across it."""
     if residuals.shape[1] == 2:
-        return np.full(2, np.median(np.linalg.norm(residuals, axis=1)) / _MEDIAN)
+        return np.full(2, _deviation(np.linalg.norm(residuals, axis=1)))
     level = np.hypot(tangents[:, 0], tangents[:, 1]) + 1e-300
     sideways = (residuals[:, 0] * tangents[:, 1] - residuals[:, 1] * tangents[:, 0]) / level
     flattest = level >= np.median(level)
-    lateral, axial = (np.median(np.abs(x[flattest])) for x in (sideways, residuals[:, 2] / level))
-    return np.array([lateral, lateral, axial]) / _MEDIAN
+    lateral, axial = (_deviation(np.abs(x[flattest])) for x in (sideways, residuals[:, 2] / level))
+    return np.array([lateral, lateral, axial])
+
+
+def _deviation(distances: Floats) -> float:
+    """The standard deviation of the points on the tubes, even if as many again lie off them."""
+    for _ in range(10):
+        deviation = float(np.median(distances)) / _MEDIAN
+        distances = distances[distances <= 2.5 * deviation]
+    return deviation
 
 
 def not_on_network(net: Network, points: Floats, remedy: str = "") -> ValueError:
