@@ -166,3 +166,10 @@ def test_real_files(data_dir):
     np.testing.assert_allclose(
         spots.query("time == 92").iloc[0], [1, 92, 100.00246, 20.49351], rtol=1e-6
     )
+
+
+def test_a_unit_at_the_end_of_any_name_for_the_time_is_used(tmp_path):
+    path = tmp_path / "tracks.csv"
+    path.write_text("track,stamp_ms,x,y\n1,0,0,0\n1,10,1,1\n")
+    tracks = nd.read_tracks(path, pixel_size=1, columns={"time": "stamp_ms"})
+    assert list(tracks.time) == pytest.approx([0, 0.01])

@@ -54,6 +54,9 @@ def read(
     values = dict(zip(found, table.numbers(list(found.values()), decimal), strict=True))
     axes = [axis for axis in "xyz" if axis in found]
     clock = units[found["time"]] if "time" in found else ""
+    if "time" in found and not clock:  # a name of the user's own, such as "stamp_ms"
+        *words, last = re.split(r"[ _./]", table.header[found["time"]])
+        clock = last if words and time_unit(last) in SECONDS else ""
     return Spots(
         tracks,
         {axis: values[axis] for axis in axes},

@@ -75,13 +75,13 @@ class CentreLines:
             points = points - motions @ move
         return Overlay(points, residuals)
 
-    def hold(self, overlay: Overlay, networks: Ints, step: float) -> bool:
+    def hold(self, overlay: Overlay, networks: Ints, step: float, nearer: float = _NEARER) -> bool:
         """Whether points are nearer to the tubes than by chance, and than the length of a step."""
         moved = overlay.points.copy()
         angles = 2.39996 * np.arange(len(moved))  # the golden angle, so that they spread evenly
         moved[:, :2] += 5 * overlay.distance * np.column_stack([np.cos(angles), np.sin(angles)])
         chance = Overlay(moved, self.residuals(moved, networks)[0]).distance
-        return overlay.distance < step / 100 or overlay.distance < min(step, _NEARER * chance)
+        return overlay.distance < step / 100 or overlay.distance < min(step, nearer * chance)
 
 
 def align(nets: list[Network], stretches: Stretches) -> tuple[Floats, Floats]:
@@ -205,7 +205,7 @@ def _remedies(
                 moved[:, 2] = heights.mean() + stretch * (moved[:, 2] - moved[:, 2].mean())
             overlay = lines.settle(moved, networks, zoom=zoom)
             factors = _factors(mirrored, overlay.points)
-            if lines.hold(overlay, networks, factors.min() * step):
+            if lines.hold(overlay, networks, factors.min() * step, _NEARER**2):  # many were tried
                 words = ", then ".join(filter(None, [mirror, _scaling(factors) * zoom]))
                 yield words, factors * mirrored, overlay
 
