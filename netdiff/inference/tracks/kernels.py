@@ -34,7 +34,7 @@ class Filtered(NamedTuple):
 
 
 @kernel
-def tabulate(
+def invert_rows(
     rows: Ints,
     offsets: Ints,
     scattering: NDArray[np.complex128],

@@ -20,7 +20,7 @@ from scipy.spatial import KDTree
 
 from netdiff._checks import Floats, Ints, require_memory
 from netdiff.analytic.inversion.contours import hyperbola
-from netdiff.inference.tracks.kernels import tabulate
+from netdiff.inference.tracks.kernels import invert_rows
 from netdiff.inference.tracks.sites import JoinedNetworks, Quadrature
 from netdiff.network.paths import offsets_of, ranges
 
@@ -77,7 +77,7 @@ class Propagator:
         widths = np.sqrt(2 * spreads)[:, None]
         gaussians = np.exp(-0.5 * (distances / widths) ** 2) / (math.sqrt(2 * np.pi) * widths)
         reaches = np.count_nonzero(distances <= 1.2 * REACH * widths, axis=1)
-        return tabulate(
+        return invert_rows(
             self.rows,
             self.offsets,
             self.scattering,
