@@ -94,8 +94,11 @@ def test_what_the_user_states_is_used_in_the_movies_own_coordinates(movie):
         ({"wander": 6 * ER_WANDER, "wander_length": 1.5, "dose": 4}, "too fast to follow"),
         ({"D": 12, "interval": 0.6, "dose": 4, "frames": 20}, "recovery is too fast"),
         ({"D": 0.02, "frames": 20}, "recovery is too slow"),
-        ({"D": 4, "mobile_fraction": 1, "binding": (0.5, 0.5)}, "does not explain.*binding"),
-        ({"flow": 1.5}, "does not explain.*flow"),
+        (
+            {"D": 4, "mobile_fraction": 1, "binding": (0.5, 0.5)},
+            "does not explain.*resembles binding",
+        ),
+        ({"flow": 1.5}, "diffusion does not explain"),
     ],
 )
 def test_a_fault_is_named(change, words):

@@ -162,14 +162,13 @@ def _residuals(fit: Fit) -> str | None:
         change = np.linalg.norm((effects + solution.slopes @ shifts) @ sizes) / whole
         if sizes @ vector > least * np.sqrt(inflation) and change > 0.02:
             causes.append(cause)
-    if not causes and solution.noise.misfit > 0.06:
-        causes = ["flow", "binding", "wrongly traced tubes"]
-    if not causes:
+    if not causes and solution.noise.misfit <= 0.06:
         return None
+    hint = f" (it resembles {' and '.join(causes)}, but each can mimic the other)" if causes else ""
     return (
-        "the residuals have a pattern that diffusion does not explain, as from "
-        f"{' or '.join(causes)}. D is then only an effective value, which depends on the spot and "
-        "on the length of the movie"
+        "the residuals have a pattern that diffusion does not explain, as from binding, flow or "
+        f"wrongly traced tubes{hint}. D is then only an effective value, which depends on the spot "
+        "and on the length of the movie"
     )
 
 
