@@ -83,6 +83,17 @@ def marked_pixels(image: Image, file: str | None) -> Bools:
     return marked
 
 
+def without_cavities(mask: Bools) -> tuple[Bools, int]:
+    """A volume with its closed cavities filled, and their number.
+
+    A cavity has no centre line: thinning would leave a shell around it.
+    """
+    from scipy.ndimage import label
+
+    gaps, count = label(np.pad(~mask, 1, constant_values=True))
+    return gaps[1:-1, 1:-1, 1:-1] != gaps[0, 0, 0], count - 1
+
+
 def _share_of_border(marked: Bools) -> float:
     """The share of the pixels along the four sides that are marked."""
     sides = [marked[..., [0, -1], :].ravel(), marked[..., [0, -1]].ravel()]

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from netdiff._checks import Bools, positive, show, warn
+from netdiff._checks import positive, show, warn
 from netdiff._extras import require
 from netdiff._spelling import option
-from netdiff.imaging.foreground import foreground
+from netdiff.imaging.foreground import foreground, without_cavities
 from netdiff.imaging.pixels import Image, as_image
 from netdiff.network.core import Network
 
@@ -89,7 +89,12 @@ def network_of(
             raise ValueError(f"{key} must be True or False, got {show(value)}")
     mask = foreground(image, name, threshold, invert)
     if mask.ndim == 3:
-        mask = _without_cavities(mask, name)
+        mask, count = without_cavities(mask)
+        if count:
+            warn(
+                f"{name}: filled {count} closed cavities inside the tubes, which have no "
+                "centre line"
+            )
     if image.spacing is None:
         warn(
             f"{name} has no pixel size, so lengths are in pixels; pass {option('pixel_size')} for "
@@ -99,14 +104,3 @@ def network_of(
             mask, np.ones(mask.ndim), name, radii=radii, prune=prune, units="pixel"
         )
     return network_from_mask(mask, image.spacing, name, radii=radii, prune=prune, units=image.units)
-
-
-def _without_cavities(mask: Bools, name: str) -> Bools:
-    """A closed bubble in a volume has no centre line: thinning would leave a shell around it."""
-    from scipy.ndimage import label
-
-    gaps, count = label(np.pad(~mask, 1, constant_values=True))
-    if count == 1:
-        return mask
-    warn(f"{name}: filled {count - 1} closed cavities inside the tubes, which have no centre line")
-    return gaps[1:-1, 1:-1, 1:-1] != gaps[0, 0, 0]

@@ -10,8 +10,8 @@ from scipy.spatial import KDTree
 
 import netdiff as nd
 from benchmarks.tracing_pictures import along, f1_score, photographed, search_ratios
-from netdiff.imaging.tracing import render, spot_matrix
-from netdiff.imaging.tracing.spots import add_spots, overlaps
+from netdiff.imaging.tracing import spot_matrix
+from netdiff.imaging.tracing.spots import add_spots, spot_sums
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 PIXEL = 0.08
@@ -47,7 +47,10 @@ def test_radii_follow_brightness_and_the_model_matches_the_picture(cell):
     assert np.median(net.radii) == pytest.approx(0.05, rel=1e-3)
     assert np.corrcoef(net.radii[long], radii[long])[0, 1] > 0.7
     assert np.median(found.brightness / (radii / 0.05) ** 2) == pytest.approx(2000, rel=0.05)
-    model = found.background + render(net, found.brightness, picture.shape, PIXEL, found.blur)
+    points, edges, lengths = along(net, found.blur.min())
+    drawn, light = np.zeros(picture.shape, np.float32), found.brightness[edges] * lengths
+    add_spots(drawn, points[:, ::-1] / PIXEL, found.blur / PIXEL, light)
+    model = found.background + drawn
     assert np.mean((picture - model) ** 2 / model) < 1.2
 
 
@@ -250,7 +253,7 @@ def test_spots_and_their_derivatives(shape):
         squares = np.sum(((np.indices(shape).T - centre) / sigmas) ** 2, axis=-1).T
         return np.sum(picture * np.exp(-squares / 2)) / np.prod(np.sqrt(2 * np.pi) * sigmas)
 
-    value, slope, widening = overlaps(picture, centre, sigmas)
+    value, slope, widening = spot_sums(picture, centre, sigmas)
     here, steps = overlap(centre, sigmas), 1e-5 * np.eye(n)
     assert value == pytest.approx(here, abs=2e-4)
     moved = [overlap(centre + step, sigmas) - here for step in steps]

@@ -15,7 +15,7 @@ SAMPLE = 300_000  # pixels that are enough for a statistic of the picture
 HOT = 6.0  # standard deviations by which a hot or dead pixel stands apart from its neighbours
 
 
-class Exposure(NamedTuple):
+class ScaledPicture(NamedTuple):
     """A picture without hot pixels, in which `offset + gain * grey` are the camera's values."""
 
     grey: Grey
@@ -26,7 +26,7 @@ class Exposure(NamedTuple):
     gain: float
 
 
-def calibrated(picture: NDArray[Any]) -> Exposure:
+def calibrated(picture: NDArray[Any]) -> ScaledPicture:
     """Scale a picture to the range from 0 to 1, and measure its noise."""
     low = float(picture.min())
     grey = np.ascontiguousarray(picture - np.float64(low))
@@ -42,10 +42,10 @@ def calibrated(picture: NDArray[Any]) -> Exposure:
     grey = ((grey - offset) / gain).astype(np.float32)
     levels, variances = _noise_curve(grey, saturated, blank)
     variance = np.interp(uniform_filter(grey, 3), levels, variances).astype(np.float32)
-    return Exposure(grey, variance, saturated, blank, float(low + offset), float(gain))
+    return ScaledPicture(grey, variance, saturated, blank, float(low + offset), float(gain))
 
 
-def sample(values: NDArray[Any]) -> NDArray[Any]:
+def subsample(values: NDArray[Any]) -> NDArray[Any]:
     """Evenly scattered entries of a large array, or all entries of a small one."""
     return values.ravel()[:: values.size // SAMPLE | 1]
 
@@ -76,8 +76,8 @@ def _noise_curve(grey: Grey, saturated: Bools, blank: Bools) -> tuple[Floats, Fl
     """
     inner, window = (..., slice(1, -1), slice(1, -1)), (1, 3, 3)[-grey.ndim :]
     squares = _squared_noise(grey)
-    level = sample(uniform_filter(grey, window)[inner])
-    usable = (~sample(saturated[inner]) | (saturated.mean() > 0.5)) & ~sample(blank[inner])
+    level = subsample(uniform_filter(grey, window)[inner])
+    usable = (~subsample(saturated[inner]) | (saturated.mean() > 0.5)) & ~subsample(blank[inner])
     order = np.flatnonzero(usable)[np.argsort(level[usable], kind="stable")]
     cuts = (order.size * np.array([0.1, 0.3, 0.5, 0.7, 0.85, 0.93, 0.97, 0.99])).astype(int)
     groups = np.split(order, cuts[(cuts >= 100) & (cuts <= order.size - 100)])
@@ -88,7 +88,7 @@ def _noise_curve(grey: Grey, saturated: Bools, blank: Bools) -> tuple[Floats, Fl
 
 def _squared_noise(grey: NDArray[Any]) -> NDArray[Any]:
     """A second difference along both x and y leaves little but the noise (Immerkaer 1996)."""
-    return sample(np.diff(np.diff(grey, 2, axis=-1), 2, axis=-2)) ** 2 / 36
+    return subsample(np.diff(np.diff(grey, 2, axis=-1), 2, axis=-2)) ** 2 / 36
 
 
 def _mean_without_outliers(squares: NDArray[Any]) -> float:
@@ -103,7 +103,9 @@ def _mend_hot_pixels(grey: Floats, blank: Bools) -> None:
     A tube, however thin, goes on through two neighbours. For clusters, such as a cosmic ray leaves,
     the same is done with the ring of pixels that are two steps away, and a wider margin.
     """
-    noise = np.sqrt(_mean_without_outliers(_squared_noise(grey)[~sample(blank[..., 1:-1, 1:-1])]))
+    noise = np.sqrt(
+        _mean_without_outliers(_squared_noise(grey)[~subsample(blank[..., 1:-1, 1:-1])])
+    )
     excess = grey - uniform_filter(grey, (1, 3, 3)[-grey.ndim :])
     pixels = np.nonzero(np.abs(excess) > 0.7 * HOT * noise)
     *plane, y, x = pixels

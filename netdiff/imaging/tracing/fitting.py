@@ -12,10 +12,10 @@ from scipy.ndimage import distance_transform_edt, map_coordinates
 from scipy.sparse import csr_array
 
 from netdiff._checks import Floats, Ints
-from netdiff.imaging.tracing.camera import Exposure
+from netdiff.imaging.tracing.camera import ScaledPicture
 from netdiff.imaging.tracing.polylines import Polylines
 from netdiff.imaging.tracing.smoothing import local_mean, smoothed, typical
-from netdiff.imaging.tracing.spots import Grey, add_spots, overlaps
+from netdiff.imaging.tracing.spots import Grey, add_spots, spot_sums
 
 # Lengths are in units of the blur.
 STEP = 1.3  # between points; a row of spots this far apart is even to 0.002%
@@ -36,7 +36,7 @@ class Scene:
     """
 
     def __init__(
-        self, exposure: Exposure, spacing: Floats, sigmas: Floats, least_sigmas: Floats
+        self, exposure: ScaledPicture, spacing: Floats, sigmas: Floats, least_sigmas: Floats
     ) -> None:
         self.exposure, self.spacing = exposure, spacing
         self.sigmas, self.least_sigmas = sigmas, least_sigmas
@@ -88,7 +88,7 @@ class Scene:
 
     def seen(self, picture: Grey, points: Floats) -> Floats:
         """The mean of a picture under a spot at each point."""
-        return overlaps(picture, points / self.spacing, self.sigmas)[0]
+        return spot_sums(picture, points / self.spacing, self.sigmas)[0]
 
     def usual(self, lines: Polylines) -> Floats:
         """The brightness of the tubes around each link. Faint ones, perhaps false, count less."""
@@ -168,7 +168,7 @@ class Scene:
                 level = self._levelled(residual)
             np.subtract(level, residual, out=residual)
             residual *= self.weight
-            value, slope, widening = overlaps(residual, centres / self.spacing, self.sigmas)
+            value, slope, widening = spot_sums(residual, centres / self.spacing, self.sigmas)
             light = brightness * lengths
             self._widen(light @ widening / (crowd @ bright))
 

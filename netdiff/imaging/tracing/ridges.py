@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from netdiff._checks import Bools, Floats
+from netdiff.imaging.foreground import without_cavities
 from netdiff.imaging.skeletons.links import link_pixels
 from netdiff.imaging.skeletons.thinning import thin_in_layers
-from netdiff.imaging.tracing.camera import Exposure, calibrated, sample
+from netdiff.imaging.tracing.camera import ScaledPicture, calibrated, subsample
 from netdiff.imaging.tracing.polylines import Polylines
 from netdiff.imaging.tracing.smoothing import smoothed, typical
 from netdiff.imaging.tracing.spots import Grey
@@ -29,7 +30,7 @@ def estimate_blur(picture: NDArray[Any]) -> float:
     return float(guess_blur(calibrated(picture), np.ones(2))[-1])
 
 
-def guess_blur(exposure: Exposure, spacing: Floats) -> Floats:
+def guess_blur(exposure: ScaledPicture, spacing: Floats) -> Floats:
     """The sigma of the tubes' profile along each axis, in pixels, to about 20%."""
     grey, round_spot = exposure.grey, spacing[-1] / spacing
     in_plane = round_spot * [0, 1, 1][-grey.ndim :]
@@ -55,11 +56,11 @@ def _width(grey: Grey, variance: Grey, axes: Floats) -> float:
     scores: list[float] = []
     while len(scores) < 3 or scale < np.array(grey.shape)[axes > 0].min() / 8:
         coarse = ndimage.gaussian_filter(fine, scale * np.sqrt(ratio**2 - 1) * axes)
-        band = sample(fine - coarse).astype(float)
+        band = subsample(fine - coarse).astype(float)
         share = min(BLOB * max(scale, 2) ** 2 / grey.size, 0.1)
         limit = 2 * np.quantile(np.abs(band), 1 - share) or np.inf
         band = band.clip(-limit, limit)
-        noise = sample(variance) / (24 * np.pi * scale**2 * axes[-2:].prod().clip(1e-9))
+        noise = subsample(variance) / (24 * np.pi * scale**2 * axes[-2:].prod().clip(1e-9))
         clear = np.clip(np.mean(band**2) / (noise.mean() + 1e-30) - 1, 0, 1)
         band *= (1 - 6 * noise / (band**2 + 1e-30)).clip(0)
         cubes = band * band * band
@@ -75,7 +76,9 @@ def _width(grey: Grey, variance: Grey, axes: Floats) -> float:
     return 0.7 * ratio ** (peak + 0.5)
 
 
-def sketch(exposure: Exposure, sigmas: Floats, spacing: Floats, sensitivity: float) -> Polylines:
+def sketch(
+    exposure: ScaledPicture, sigmas: Floats, spacing: Floats, sensitivity: float
+) -> Polylines:
     """Lines along the ridges that stand out from the noise and from the ridges around them."""
     grey = exposure.grey
     if exposure.saturated.any():  # a flat top has no ridge, so give it a roof
@@ -95,7 +98,7 @@ def sketch(exposure: Exposure, sigmas: Floats, spacing: Floats, sensitivity: flo
     floor = FAINT / sensitivity * typical(sure, 8 * sigmas)
     mask = _hysteresis(strength > np.maximum(WEAK * noise, floor), sure > 2 * floor)
     if grey.ndim == 3:
-        mask = _without_cavities(mask)
+        mask = without_cavities(mask)[0]
     layers = np.floor(6 * np.log(np.maximum(strength[mask], floor[mask])))
     pixels, links = link_pixels(thin_in_layers(mask, layers))
     return Polylines.of(pixels * spacing, links)
@@ -140,8 +143,3 @@ def _noise_gain(sigmas: Floats, scales: Floats) -> float:
 def _hysteresis(weak: Bools, strong: Bools) -> Bools:
     pieces, count = ndimage.label(weak, np.ones([3] * weak.ndim))
     return (np.bincount(pieces[strong & weak], minlength=count + 1) > 0)[pieces]
-
-
-def _without_cavities(mask: Bools) -> Bools:
-    gaps = ndimage.label(np.pad(~mask, 1, constant_values=True))[0]
-    return gaps[1:-1, 1:-1, 1:-1] != gaps[0, 0, 0]

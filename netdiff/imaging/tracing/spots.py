@@ -9,25 +9,10 @@ from scipy.sparse import csc_array
 
 from netdiff._checks import Floats
 from netdiff._jit import helper, kernel
-from netdiff.network.core import Network
-from netdiff.network.paths import offsets_of, ranges
+from netdiff.network.paths import offsets_of
 
 Grey = NDArray[np.float32]
 REACH = 3.7  # sigmas; a spot has 0.02% of its light beyond this, along each axis
-
-
-def render(net: Network, brightness: Any, shape: tuple[int, ...], spacing: Any, blur: Any) -> Grey:
-    """The picture of a network whose edges give `brightness` per unit length.
-
-    `spacing` and `blur` are numbers, or one for each axis of the picture.
-    """
-    counts = np.ceil(net.lengths / np.min(blur)).astype(np.int64)
-    edges = np.repeat(np.arange(net.n_edges), counts)
-    points = net._geometry.locate(edges, (ranges(0 * counts, counts) + 0.5) / counts[edges])
-    picture = np.zeros(shape, dtype=np.float32)
-    light = (brightness * net.lengths / counts)[edges]
-    add_spots(picture, points[:, ::-1] / spacing, np.divide(blur, spacing), light)
-    return picture
 
 
 def spot_matrix(points: Floats, shape: tuple[int, ...], spacing: Any, blur: Any) -> csc_array:
@@ -51,7 +36,7 @@ def add_spots(picture: Grey, centres: Floats, sigmas: Floats, light: Floats) -> 
     _add(*_as_volume(picture, centres, sigmas), np.ascontiguousarray(light, dtype=float))
 
 
-def overlaps(picture: Grey, centres: Floats, sigmas: Floats) -> tuple[Floats, Floats, Floats]:
+def spot_sums(picture: Grey, centres: Floats, sigmas: Floats) -> tuple[Floats, Floats, Floats]:
     """The sum of `picture` times each spot of unit light, and two derivatives of that sum.
 
     They are by the spot's centre and by the logarithm of its sigma, with a column for each axis.

@@ -10,7 +10,7 @@ from netdiff._checks import Floats, positive, require_memory, show, warn
 from netdiff._progress import progress_bar
 from netdiff._spelling import option, spelled
 from netdiff.imaging.pixels import count_axes
-from netdiff.imaging.tracing.camera import Exposure, calibrated
+from netdiff.imaging.tracing.camera import ScaledPicture, calibrated
 from netdiff.imaging.tracing.doubts import (
     GLARE,
     doubtful_places,
@@ -81,7 +81,7 @@ def trace_picture(
 
 
 def _tubes(
-    exposure: Exposure,
+    exposure: ScaledPicture,
     spacing: Floats,
     least: Floats,
     sensitivity: float,
