@@ -51,6 +51,7 @@ def test_equal_networks_have_the_static_law(knot, carry):
         edge_ids=order,
     )
     physics = {"rates": {2: 1.0}, "reactivity": {0: 2.0}, "D": [1, 2, 0.5, 1, 1, 3]}
+    physics["reservoir_rates"] = 0
     start = nd.matured(nd.at_nodes(4), 2.0)
     timeline = nd.Timeline([net, relisted] * 6, np.linspace(0, 3, 12), carry=carry)
     run = nd.simulate_first_passage(timeline, 3, n=20_000, start=start, seed=1, **physics)

@@ -18,7 +18,7 @@ from workflow.machinery.files import safe_name
 from workflow.machinery.sheets import TRUTH
 
 REQUIRED = ("file", "condition", "cell")
-TRACK_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xml", ".mat")
+TRACK_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xml")
 PATH_FLAGS = ("network", "roi", "nodes")
 OUTPUT_FLAGS = ("help", "json", "output", "plot", "out", "summary", "labels")
 # Likely titles of a user's own columns, which only resemble ours.

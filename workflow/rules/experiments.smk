@@ -8,7 +8,8 @@ COMMANDS = f"{workflow.basedir}/workflow/experiments/sheet.py:"  # imports the c
 SUMMARISE = "workflow/experiments/summary.py:summarise"
 
 SHEET = plan.config.get("experiments")
-EXPERIMENT = "results/experiments/" + re.sub("[{}]", "_", Path(SHEET or "simulated").stem)
+SHEET_NAME = re.sub("[{}]", "_", Path(SHEET or "simulated").stem)
+EXPERIMENT = f"results/experiments/{SHEET_NAME}"
 try:
     if not SHEET:
         sheet = Path(workflow.basedir, "config/simulated.tsv")

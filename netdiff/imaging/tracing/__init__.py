@@ -6,6 +6,6 @@ Start reading at `steps.py`. Inside this folder, points are in the order of the 
 from netdiff.imaging.tracing.result import Tracing
 from netdiff.imaging.tracing.ridges import estimate_blur
 from netdiff.imaging.tracing.spots import spot_matrix
-from netdiff.imaging.tracing.steps import trace_picture
+from netdiff.imaging.tracing.steps import NoTubesError, trace_picture
 
-__all__ = ["Tracing", "estimate_blur", "spot_matrix", "trace_picture"]
+__all__ = ["NoTubesError", "Tracing", "estimate_blur", "spot_matrix", "trace_picture"]

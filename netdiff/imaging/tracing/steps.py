@@ -171,8 +171,12 @@ def _least_sigmas(blur: Any, sizes: Floats, picture: NDArray[Any]) -> Floats:
     return np.maximum(sigmas, [NARROWEST, *lateral / sizes[-2:]][-picture.ndim :])
 
 
-def _no_tubes(name: str) -> ValueError:
-    return ValueError(
+class NoTubesError(ValueError):
+    """The picture shows no tubes."""
+
+
+def _no_tubes(name: str) -> NoTubesError:
+    return NoTubesError(
         f"{name} shows no tubes: it has no thin bright lines that stand out from the noise. Check "
         "the channel and the focus. If the tubes are dark, invert the picture; if they are very "
         f"faint, average several frames or raise {option('sensitivity')}; if something else is "
@@ -207,5 +211,6 @@ def _warn_of_limits(found: Tracing, lines: Polylines, scene: Scene, name: str) -
     if evidence < NOISY:
         warn(
             f"{name} is noisy: a short stretch of tube exceeds the noise by only {evidence:.1f} "
-            "standard deviations, so links may be missing or false; average several frames"
+            "standard deviations, so links may be missing or false; average several frames",
+            topic="noisy picture",
         )

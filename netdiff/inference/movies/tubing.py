@@ -8,11 +8,11 @@ from scipy import ndimage, sparse
 from scipy.optimize import minimize_scalar
 from scipy.sparse.linalg import spsolve
 
-from netdiff._checks import Bools, Floats, Ints, recorded, show
+from netdiff._checks import Bools, Floats, Ints, show
 from netdiff._spelling import option
 from netdiff.analytic.meshes import even_points
 from netdiff.imaging.registration import Motion, Picture, denoised, follow_tubes, match_frame
-from netdiff.imaging.tracing import estimate_blur, spot_matrix, trace_picture
+from netdiff.imaging.tracing import NoTubesError, estimate_blur, spot_matrix, trace_picture
 from netdiff.inference.movies.events import Event, shows_tubes
 from netdiff.inference.movies.recording import Recording
 from netdiff.network.core import Network
@@ -117,16 +117,14 @@ def _dark_level(guide: Picture, picture: Picture, blur: float) -> Picture:
 def traced_tubing(movie: Recording, view: View, blur: float | None) -> Tubing | None:
     """Trace the registered picture. None if it shows no tubes."""
     try:
-        with warnings.catch_warnings(action="ignore"), recorded() as doubts:
+        with warnings.catch_warnings(record=True, action="always") as caught:
             found = trace_picture(
                 view.picture, movie.spacing, movie.name, blur=blur, progress=False
             )
-    except ValueError as error:
-        if "shows no tubes" in str(error):
-            return None
-        raise
+    except NoTubesError:
+        return None
     # Sheets and saturation are checked later, and only where they matter to the fit.
-    doubts = [text for text in doubts if text.startswith(f"{movie.name} is noisy")]
+    doubts = [str(x.message) for x in caught if getattr(x.message, "topic", "") == "noisy picture"]
     exits = np.flatnonzero(np.asarray(found.net.labels) == "border")
     return Tubing(
         found.net, found.weights, found.brightness, found.blur, exits, found.sheet_mask, doubts
