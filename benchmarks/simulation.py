@@ -4,10 +4,8 @@ import math
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -174,13 +172,12 @@ def crowds() -> Iterator[Row]:
 
 def start_up() -> Iterator[Row]:
     program = "import netdiff as nd; nd.simulate_first_passage(nd.generate.line(1), [0], n=100)"
-    seconds = []
     with tempfile.TemporaryDirectory() as folder:
-        for _ in range(3):
-            begun = time.perf_counter()
-            subprocess.run([sys.executable, "-c", program], check=True, cwd=Path(folder))
-            seconds.append(time.perf_counter() - begun)
-    yield Row("a new process that simulates, from cached kernels", "", min(seconds), "s", at_most=2)
+        run = partial(subprocess.run, check=True, cwd=folder)
+        programs = (program, "import numba, scipy.sparse, xarray")
+        ours, bare = race(*(partial(run, [sys.executable, "-c", x]) for x in programs), rounds=3)
+    work, beside = "a new process that simulates, from cached kernels", "importing its libraries"
+    yield Row(work, beside, ours / bare, "x its time", at_most=3, detail=f"{ours:.1f} s")
 
 
 BENCHMARKS = [hops, physics, trajectories, large_networks, crowds, start_up]
