@@ -56,10 +56,8 @@ def standardised(array: "xarray.DataArray") -> "xarray.DataArray":
 
 
 def _in_standard_unit(axis: str, coordinate: "xarray.DataArray") -> Any:
-    values, unit = (
-        coordinate.to_numpy(),
-        coordinate.attrs.get("units", coordinate.attrs.get("unit")),
-    )
+    values = coordinate.to_numpy()
+    unit = coordinate.attrs.get("units", coordinate.attrs.get("unit"))
     if values.dtype.kind in "mM":
         since = values - values[0] if values.dtype.kind == "M" else values
         return axis, since / np.timedelta64(1, "s"), {"units": "s"}

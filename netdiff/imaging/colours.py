@@ -26,10 +26,8 @@ def grey_of(layers: NDArray[Any], alpha: bool, name: object) -> NDArray[Any] | N
                     f"{name}: pixels where the last sample, the opacity, is zero are read as "
                     "background; if that sample is a channel like the others, choose one channel"
                 )
-            if (
-                count_colours(layers[:, visible]) == 1
-            ):  # tubes of one colour on a transparent background
-                return opacity
+            if count_colours(layers[:, visible]) == 1:
+                return opacity  # tubes of one colour on a transparent background
             layers = layers * visible
     if np.all(layers == layers[0]):
         return layers[0]

@@ -81,7 +81,7 @@ def network_of(
 ) -> Network:
     """The network in an image that messages call `name`."""
     require("skimage", "images")
-    from netdiff.imaging.skeletons.tracing import network_from_mask
+    from netdiff.imaging.skeletons.steps import network_from_mask
 
     prune = positive("prune", prune, zero=True)
     for key, value in {"radii": radii, "invert": invert}.items():

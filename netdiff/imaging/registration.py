@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from netdiff._checks import Bools, Floats
+from netdiff.imaging.noise import pixel_noise
 
 Picture = NDArray[Any]
 
@@ -194,11 +195,6 @@ def match_frame(
 def denoised(frame: Picture, blur: float) -> Picture:
     """A frame with less noise, as `match_frame` takes it."""
     return ndimage.gaussian_filter(frame.astype(np.float32), _SMOOTHING * blur, truncate=3)
-
-
-def pixel_noise(frame: Picture) -> float:
-    """The mean variance of a pixel, from second differences along both axes (Immerkaer, 1996)."""
-    return float(np.mean(np.diff(np.diff(frame.astype(np.float32), 2, axis=0), 2) ** 2)) / 36
 
 
 def _translation(frame: Picture, template: Picture) -> Floats:

@@ -66,9 +66,8 @@ def _smoothed(x: Floats, offsets: Ints, width: Floats) -> Floats:
     free[offsets[:-1]] = free[offsets[1:] - 1] = 0.0
     stiffness = free * width**4
     second_difference = [1.0, -2.0, 1.0]
-    force = np.convolve(stiffness * np.convolve(x, second_difference)[1:-1], second_difference)[
-        1:-1
-    ]
+    bends = np.convolve(x, second_difference)[1:-1]
+    force = np.convolve(stiffness * bends, second_difference)[1:-1]
     bands = [
         1 + free * np.convolve(stiffness, [1.0, 4.0, 1.0])[1:-1],
         -2 * (stiffness + np.roll(stiffness, -1)) * free * np.roll(free, -1),

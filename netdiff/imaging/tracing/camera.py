@@ -9,6 +9,7 @@ from scipy import ndimage
 from scipy.ndimage import uniform_filter
 
 from netdiff._checks import Bools, Floats
+from netdiff.imaging.noise import squared_noise
 from netdiff.imaging.tracing.spots import Grey
 
 SAMPLE = 300_000  # pixels that are enough for a statistic of the picture
@@ -75,7 +76,7 @@ def _noise_curve(grey: Grey, saturated: Bools, blank: Bools) -> tuple[Floats, Fl
     The variance is taken to rise with the level, as that of shot noise does.
     """
     inner, window = (..., slice(1, -1), slice(1, -1)), (1, 3, 3)[-grey.ndim :]
-    squares = _squared_noise(grey)
+    squares = subsample(squared_noise(grey))
     level = subsample(uniform_filter(grey, window)[inner])
     usable = (~subsample(saturated[inner]) | (saturated.mean() > 0.5)) & ~subsample(blank[inner])
     order = np.flatnonzero(usable)[np.argsort(level[usable], kind="stable")]
@@ -84,11 +85,6 @@ def _noise_curve(grey: Grey, saturated: Bools, blank: Bools) -> tuple[Floats, Fl
     levels = np.array([level[rows].mean() for rows in groups], dtype=float)
     variances = np.array([_mean_without_outliers(squares[rows]) for rows in groups])
     return levels, np.maximum.accumulate(np.maximum(variances, 1e-8))
-
-
-def _squared_noise(grey: NDArray[Any]) -> NDArray[Any]:
-    """A second difference along both x and y leaves little but the noise (Immerkaer 1996)."""
-    return subsample(np.diff(np.diff(grey, 2, axis=-1), 2, axis=-2)) ** 2 / 36
 
 
 def _mean_without_outliers(squares: NDArray[Any]) -> float:
@@ -103,9 +99,8 @@ def _mend_hot_pixels(grey: Floats, blank: Bools) -> None:
     A tube, however thin, goes on through two neighbours. For clusters, such as a cosmic ray leaves,
     the same is done with the ring of pixels that are two steps away, and a wider margin.
     """
-    noise = np.sqrt(
-        _mean_without_outliers(_squared_noise(grey)[~subsample(blank[..., 1:-1, 1:-1])])
-    )
+    squares = subsample(squared_noise(grey))[~subsample(blank[..., 1:-1, 1:-1])]
+    noise = np.sqrt(_mean_without_outliers(squares))
     excess = grey - uniform_filter(grey, (1, 3, 3)[-grey.ndim :])
     pixels = np.nonzero(np.abs(excess) > 0.7 * HOT * noise)
     *plane, y, x = pixels

@@ -40,10 +40,8 @@ def find_sheets(lines: Polylines, scene: Scene) -> tuple[Bools, float]:
     soft = ndimage.gaussian_filter(planes, (0, *scene.sigmas[-2:] / 2))
     floor = ndimage.grey_opening(soft[:, :: stride[0], :: stride[1]] / peak, window(WIDE))
     rise = floor - _lower_envelope(floor, STEEP * cell)
-    rims, sure = (
-        rise > 0.75 * BRIGHT,
-        ndimage.maximum_filter(rise, window(2 * WIDE)) > 1.05 * BRIGHT,
-    )
+    rims = rise > 0.75 * BRIGHT
+    sure = ndimage.maximum_filter(rise, window(2 * WIDE)) > 1.05 * BRIGHT
     base = ndimage.minimum_filter(floor, window(5 * WIDE))
     sheets = np.zeros(floor.shape, dtype=bool)
     for k in np.flatnonzero(rims.any(axis=(1, 2))):
@@ -108,11 +106,11 @@ def looks_like_tubes(lines: Polylines, scene: Scene, sensitivity: float) -> bool
 
     def detail(picture: Grey) -> Grey:
         band = smoothed(picture, scene.sigmas) - smoothed(picture, 2 * scene.sigmas)
-        return band[~scene.exposure.blank]
+        return band[~scene.scaled.blank]
 
     seen, left, ndim = detail(scene.grey), detail(scene.residual), scene.grey.ndim
     skewness = np.mean(seen * seen * seen) / np.mean(seen**2) ** 1.5
-    noise = scene.exposure.variance.mean() / scene.spot_area
+    noise = scene.scaled.variance.mean() / scene.spot_area
     noise *= 1 + 0.5**ndim - 2 * 0.4 ** (ndim / 2)  # what the two filters let through
     unexplained = (np.mean(left**2) - noise) / max(np.mean(seen**2) - noise, 1e-30)
     pieces = components(len(lines.points), lines.links)[lines.links[:, 0]]

@@ -36,20 +36,20 @@ class Scene:
     """
 
     def __init__(
-        self, exposure: ScaledPicture, spacing: Floats, sigmas: Floats, least_sigmas: Floats
+        self, scaled: ScaledPicture, spacing: Floats, sigmas: Floats, least_sigmas: Floats
     ) -> None:
-        self.exposure, self.spacing = exposure, spacing
+        self.scaled, self.spacing = scaled, spacing
         self.sigmas, self.least_sigmas = sigmas, least_sigmas
-        self.grey = exposure.grey.copy()  # saturated pixels will follow the model upwards
+        self.grey = scaled.grey.copy()  # saturated pixels will follow the model upwards
         self.background = smoothed(self.grey, HAZE * sigmas)
         self.model, self.residual = np.zeros_like(self.grey), self.grey - self.background
-        self._noise = smoothed(exposure.variance, sigmas)
+        self._noise = smoothed(scaled.variance, sigmas)
         contrast = typical(smoothed(self.residual, sigmas / 2).clip(0), 8 * sigmas)
         self._misfit = float(MISFIT**2 * sigmas.prod()) * contrast**2
         self.first_weight: Grey = np.reciprocal(self._noise + self._misfit)
         self.weight = self.first_weight
         self._inset = None  # the distance from the blank margins, and negative in them
-        if (blank := exposure.blank.reshape(-1, *self.grey.shape[-2:])[0]).any():
+        if (blank := scaled.blank.reshape(-1, *self.grey.shape[-2:])[0]).any():
             inside, outside = (distance_transform_edt(x, spacing[-2:]) for x in (~blank, blank))
             self._inset = np.where(blank, 0.5 - outside, inside - 0.5)
 
@@ -195,11 +195,11 @@ class Scene:
 
     def _levelled(self, model: Grey) -> Grey:
         """The picture less a new background. A saturated pixel may be brighter than it shows."""
-        if (full := self.exposure.saturated).any():
+        if (full := self.scaled.saturated).any():
             expected = model[full] + self.background[full]
-            self.grey[full] = np.maximum(self.exposure.grey[full], expected)
+            self.grey[full] = np.maximum(self.scaled.grey[full], expected)
         if self._inset is not None:
-            np.copyto(self.grey, model + self.background, where=self.exposure.blank)
+            np.copyto(self.grey, model + self.background, where=self.scaled.blank)
         self.background = smoothed(self.grey - model, HAZE * self.sigmas)
         return self.grey - self.background
 

@@ -137,9 +137,8 @@ def narrowest_gap(lines: Polylines, scene: Scene) -> Floats:
     scatter = np.abs(measured - np.bincount(edge, lengths * measured)[edge] / total)
     scatter = np.minimum(scatter / scene.usual(lines), 0.5)
     weights = lengths * ((total > 5 * scene.blur) + 0.01)
-    return (
-        0.75 + (local_mean(lines.middles, scatter, weights, 2 * NEARBY * scene.blur) / 0.095) ** 2
-    )
+    nearby = local_mean(lines.middles, scatter, weights, 2 * NEARBY * scene.blur)
+    return 0.75 + (nearby / 0.095) ** 2
 
 
 def opened(lines: Polylines, scene: Scene) -> Polylines:

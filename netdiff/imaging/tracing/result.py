@@ -97,9 +97,8 @@ def cropped(lines: Polylines, scene: Scene) -> Polylines:
     cuts = lines.points[lines.links[link, 0]] + share[:, None] * lines.steps[link]
     links = lines.links.copy()
     links[link, side] = len(lines.points) + np.arange(len(link))
-    return Polylines(np.vstack([lines.points, cuts]), links, lines.brightness).only(
-        inside.max(axis=1) > 0
-    )
+    shortened = Polylines(np.vstack([lines.points, cuts]), links, lines.brightness)
+    return shortened.only(inside.max(axis=1) > 0)
 
 
 def network_and_light(

@@ -30,11 +30,11 @@ def estimate_blur(picture: NDArray[Any]) -> float:
     return float(guess_blur(calibrated(picture), np.ones(2))[-1])
 
 
-def guess_blur(exposure: ScaledPicture, spacing: Floats) -> Floats:
+def guess_blur(scaled: ScaledPicture, spacing: Floats) -> Floats:
     """The sigma of the tubes' profile along each axis, in pixels, to about 20%."""
-    grey, round_spot = exposure.grey, spacing[-1] / spacing
+    grey, round_spot = scaled.grey, spacing[-1] / spacing
     in_plane = round_spot * [0, 1, 1][-grey.ndim :]
-    lateral = _width(grey, smoothed(exposure.variance, np.ones(grey.ndim)), in_plane)
+    lateral = _width(grey, smoothed(scaled.variance, np.ones(grey.ndim)), in_plane)
     sigmas = lateral * round_spot
     if grey.ndim == 3:
         detail = smoothed(grey, lateral * in_plane) - smoothed(grey, 2 * lateral * in_plane)
@@ -76,19 +76,17 @@ def _width(grey: Grey, variance: Grey, axes: Floats) -> float:
     return 0.7 * ratio ** (peak + 0.5)
 
 
-def sketch(
-    exposure: ScaledPicture, sigmas: Floats, spacing: Floats, sensitivity: float
-) -> Polylines:
+def sketch(scaled: ScaledPicture, sigmas: Floats, spacing: Floats, sensitivity: float) -> Polylines:
     """Lines along the ridges that stand out from the noise and from the ridges around them."""
-    grey = exposure.grey
-    if exposure.saturated.any():  # a flat top has no ridge, so give it a roof
-        grey = grey + 0.3 * ndimage.distance_transform_edt(exposure.saturated, 1 / sigmas)
-    camera = np.sqrt(smoothed(exposure.variance, 3 * sigmas) / sensitivity)
+    grey = scaled.grey
+    if scaled.saturated.any():  # a flat top has no ridge, so give it a roof
+        grey = grey + 0.3 * ndimage.distance_transform_edt(scaled.saturated, 1 / sigmas)
+    camera = np.sqrt(smoothed(scaled.variance, 3 * sigmas) / sensitivity)
     for scale in SCALES:
         scales = np.maximum(scale * sigmas, FINEST[-grey.ndim :])
         soft = ndimage.gaussian_filter(grey, scales, mode="nearest", output=np.float32)
         noise = camera * _noise_gain(sigmas, scales)
-        strength = ridge_strength(soft, sigmas, WEAK * noise) * ~exposure.blank
+        strength = ridge_strength(soft, sigmas, WEAK * noise) * ~scaled.blank
         scores = (strength / noise)[strength > WEAK * noise]
         if np.sum(scores**2) > CLEAR * scores.sum():
             break

@@ -54,8 +54,8 @@ def trace_picture(
     spacing = np.round(sizes / unit, 9)
 
     with progress_bar(ROUNDS + 4, "tracing", progress) as bar:
-        exposure = calibrated(picture)
-        lines, scene = _tubes(exposure, spacing, least, sensitivity, name, bar.update)
+        scaled = calibrated(picture)
+        lines, scene = _tubes(scaled, spacing, least, sensitivity, name, bar.update)
         in_sheet, share = find_sheets(lines, scene)
         if share > 0.95:
             raise _no_tubes(name)
@@ -65,10 +65,10 @@ def trace_picture(
     net, brightness, weights = network_and_light(lines, scene, in_sheet, unit)
     found = Tracing(
         net=net.replace(units=units, radii=None if radius is None else radius * np.sqrt(weights)),
-        brightness=exposure.gain * brightness,
+        brightness=scaled.gain * brightness,
         weights=weights,
         blur=scene.sigmas * sizes,
-        background=exposure.offset + exposure.gain * scene.background,
+        background=scaled.offset + scaled.gain * scene.background,
         sheet_mask=in_sheet,
         sheets=sheet_regions(in_sheet, sizes, net),
         sheet_share=share,
@@ -81,7 +81,7 @@ def trace_picture(
 
 
 def _tubes(
-    exposure: ScaledPicture,
+    scaled: ScaledPicture,
     spacing: Floats,
     least: Floats,
     sensitivity: float,
@@ -93,9 +93,9 @@ def _tubes(
     A wide, bright object can set the first guess of the blur. So if a wide guess finds little, a
     usual one is tried, and is preferred if it finds far more.
     """
-    guess, best, length = guess_blur(exposure, spacing), None, 0.0
+    guess, best, length = guess_blur(scaled, spacing), None, 0.0
     for sigmas in (guess, guess * USUAL / guess[-1]):
-        scene = Scene(exposure, spacing, np.maximum(sigmas, least), least)
+        scene = Scene(scaled, spacing, np.maximum(sigmas, least), least)
         lines = _fitted_lines(scene, sensitivity, done)
         if lines.lengths.sum() > 3 * length and looks_like_tubes(lines, scene, sensitivity):
             best, length = (lines, scene), lines.lengths.sum()
@@ -115,7 +115,7 @@ def _fitted_lines(scene: Scene, sensitivity: float, done: Callable[[], Any]) -> 
         done()
         return lines
 
-    lines = tidied(sketch(scene.exposure, scene.sigmas, scene.spacing, sensitivity), scene.widths)
+    lines = tidied(sketch(scene.scaled, scene.sigmas, scene.spacing, sensitivity), scene.widths)
     done()
     if not len(lines.links):
         return lines
@@ -200,13 +200,13 @@ def _warn_of_limits(found: Tracing, lines: Polylines, scene: Scene, name: str) -
             f"{name} has a spot that is {height:.0f} times as bright as the tubes, so those around "
             "it may be missing; look at the plot, or crop the spot away"
         )
-    saturated = scene.pixel_values(scene.exposure.saturated, lines.middles).mean()
+    saturated = scene.pixel_values(scene.scaled.saturated, lines.middles).mean()
     if saturated > 0.05:
         warn(
             f"{name}: the camera is saturated along {saturated:.0%} of the tubes, so their "
             "brightness, and any radius that follows from it, is only estimated from their flanks"
         )
-    variance = scene.seen(scene.exposure.variance, lines.middles) * scene.spot_area + 1e-30
+    variance = scene.seen(scene.scaled.variance, lines.middles) * scene.spot_area + 1e-30
     evidence = np.median(lines.brightness * 2 * np.sqrt(np.pi) * scene.blur / np.sqrt(variance))
     if evidence < NOISY:
         warn(

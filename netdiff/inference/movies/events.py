@@ -7,7 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from netdiff._checks import Bools, Floats
-from netdiff.imaging.registration import Picture, pixel_noise
+from netdiff.imaging.noise import pixel_noise
+from netdiff.imaging.registration import Picture
 
 _STANDS_OUT = 1.8  # the least score of a pulse; movies without one score up to about 1.4
 
