@@ -27,7 +27,8 @@ from netdiff.inference.movies.problem import Setup, set_up
 from netdiff.inference.movies.pulse import find_pulse
 from netdiff.inference.movies.recording import recording_of
 from netdiff.inference.movies.regression import Prior, minimise
-from netdiff.inference.movies.tubing import steady_view, traced_tubing
+from netdiff.inference.movies.tubing import traced_tubing
+from netdiff.inference.movies.view import steady_view
 from netdiff.synthetic.microscope import write_ome_tiff
 from netdiff.synthetic.movies import ER_WANDER, MovieSetup, simulate_movie
 

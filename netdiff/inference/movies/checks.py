@@ -5,8 +5,8 @@ from scipy import fft, ndimage
 
 from netdiff._checks import Bools, Floats
 from netdiff.inference.movies import model as m
+from netdiff.inference.movies.fitted import Fit
 from netdiff.inference.movies.problem import sectors
-from netdiff.inference.movies.report import Fit
 
 
 def warnings_of(fit: Fit) -> list[str]:
@@ -66,7 +66,7 @@ def _haze(fit: Fit) -> str | None:
 
 def _saturation(fit: Fit) -> str | None:
     frames, near = fit.movie.frames, _near(fit)
-    used = np.flatnonzero(fit.setup.clock.bins.any(axis=0))
+    used = np.flatnonzero(fit.setup.clock.used)
     top = max(frames[k].max() for k in used)
     counts = np.array([np.count_nonzero(frames[k][near] == top) for k in used])
     worst = used[counts.argmax()]
@@ -88,7 +88,7 @@ def _focus(fit: Fit) -> str | None:
     as (w^2 + s^2)^(-5/2), so two values of s give w.
     """
     movie, blur = fit.movie, fit.view.motion.grid.blur
-    (ny, nx), used = movie.shape, np.flatnonzero(fit.setup.clock.bins.any(axis=0))
+    (ny, nx), used = movie.shape, np.flatnonzero(fit.setup.clock.used)
     if not fit.view.shows_volume:
         used = used[used >= fit.event.first_after]
     k2 = (2 * np.pi) ** 2 * np.add.outer(fft.fftfreq(ny) ** 2, fft.rfftfreq(nx) ** 2)

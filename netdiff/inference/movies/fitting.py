@@ -7,13 +7,15 @@ from netdiff._provenance import attributes
 from netdiff._spelling import option
 from netdiff.inference.movies.checks import warnings_of
 from netdiff.inference.movies.estimation import estimate
+from netdiff.inference.movies.fitted import Fit
 from netdiff.inference.movies.links import doubtful_links
 from netdiff.inference.movies.outline import Outline
 from netdiff.inference.movies.problem import set_up
 from netdiff.inference.movies.pulse import find_pulse
 from netdiff.inference.movies.recording import recording_of
-from netdiff.inference.movies.report import Fit, dataset_of
-from netdiff.inference.movies.tubing import given_tubing, steady_view, traced_tubing
+from netdiff.inference.movies.report import dataset_of
+from netdiff.inference.movies.tubing import given_tubing, traced_tubing
+from netdiff.inference.movies.view import steady_view
 from netdiff.network.core import Network
 from netdiff.network.regions import Region
 

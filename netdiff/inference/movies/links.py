@@ -73,9 +73,8 @@ def effects_of(changes: Changes, model: m.Model, modes: Floats, p: Floats) -> Fl
     diffusion, D = model.diffusion, np.exp(p[m.LOG_D])
     amplitudes = diffusion.after_light(p)[0][:, 0]
     across = np.subtract(*modes[changes.pairs.T])
-    ages = (model.clock.bins @ model.clock.ages(p))[
-        after := model.clock.bins @ model.clock.numbers > 0
-    ]
+    after = model.clock.bins @ model.clock.numbers > 0
+    ages = (model.clock.bins @ model.clock.ages(p))[after]
     # The second half of the light stands for all of it, with the molecules as they are at its end.
     moments = np.concatenate([[-np.exp(p[m.DURATION]) / 2, 0], ages])
     moments = np.interp(np.arange(0, len(moments) - 0.9, 0.5), range(len(moments)), moments)
@@ -83,9 +82,8 @@ def effects_of(changes: Changes, model: m.Model, modes: Floats, p: Floats) -> Fl
     for begin, end in pairwise(moments):
         held = -np.expm1(-rates * (end - begin)) / rates
         state *= 1 - rates * held
-        gap = across @ (amplitudes * np.exp(-(rates * max(end, 0)).clip(max=30))) + (
-            across * state
-        ).sum(axis=1)
+        unchanged = amplitudes * np.exp(-(rates * max(end, 0)).clip(max=30))
+        gap = across @ unchanged + (across * state).sum(axis=1)
         flux = -D * changes.amounts * gap / (1 + D * changes.amounts * (across**2 @ held))
         state += flux[:, None] * across * held
         seen.append(diffusion.seen @ state.T)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from netdiff._checks import Floats, Ints
+from netdiff._checks import Bools, Floats, Ints
 
 # The parameters, in order. D, the two times and the depth are logarithms. The lag runs from the end
 # of the light to the first frame after it. The coefficients of the level follow.
@@ -68,6 +68,11 @@ class Clock(NamedTuple):
     times: Floats  # since the first frame after the light; negative before it
     numbers: Ints  # frames since the last one before the light
     bins: Floats  # (bin, frame); each row sums to 1
+
+    @property
+    def used(self) -> Bools:
+        """Whether each frame is in a bin. Those taken during the light are not."""
+        return self.bins.any(axis=0)
 
     def weights(self, p: Floats) -> tuple[Floats, Floats]:
         """The bins with acquisition photobleaching: over all frames, and those after the light."""

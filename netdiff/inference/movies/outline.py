@@ -24,13 +24,12 @@ class Outline(NamedTuple):
     @classmethod
     def of(cls, movie: Recording, pulse: Pulse) -> "Outline":
         distances = signed_distance(pulse.spot, movie.spacing)
-        inside = distances.ravel() < 0
-        radius = float(np.sqrt(inside.sum() * movie.spacing.prod() / np.pi))
+        centre, radius = movie.as_disc(distances < 0)
         steps = np.maximum(np.round(0.42 * radius / movie.spacing), 1).astype(int)
         grid = np.zeros(movie.shape, bool)
         grid[:: steps[0], :: steps[1]] = True
         bumps = movie.points[(grid & (distances < 0.6 * radius)).ravel()]
-        return cls(distances, movie.points[inside].mean(axis=0), radius, bumps, pulse.stated)
+        return cls(distances, centre, radius, bumps, pulse.stated)
 
     def distance(self, movie: Recording, points: Floats) -> Floats:
         """The distance of any points from the outline."""

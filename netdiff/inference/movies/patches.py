@@ -32,9 +32,8 @@ def patches_along(
     for point in np.argsort(distances, kind="stable"):
         if free[point]:
             seeds.append(point)
-            free[tree.query_ball_point(tubes[point], size + 0.25 * max(distances[point], 0))] = (
-                False
-            )
+            reach = size + 0.25 * max(distances[point], 0)
+            free[tree.query_ball_point(tubes[point], reach)] = False
     owners = KDTree(tubes[seeds]).query(tubes)[1]
     apart, nearest = tree.query(pixels, distance_upper_bound=_REACH * blur)
     near = np.flatnonzero(np.isfinite(apart) & usable)
@@ -60,6 +59,5 @@ def clock_of(times: Floats, event: Event, first: int) -> Clock:
 def widening(total: int, count: int) -> Ints:
     """Whole numbers from 0 to `total`, in `count` steps or fewer that grow geometrically."""
     count = min(count, total)
-    return (
-        np.arange(count + 1) + np.geomspace(1, total - count + 1, count + 1).round().astype(int) - 1
-    )
+    growing = np.geomspace(1, total - count + 1, count + 1).round().astype(int) - 1
+    return np.arange(count + 1) + growing

@@ -14,7 +14,8 @@ from netdiff.inference.movies.outline import Outline
 from netdiff.inference.movies.patches import clock_of, patches_along
 from netdiff.inference.movies.pulse import Pulse
 from netdiff.inference.movies.recording import Recording
-from netdiff.inference.movies.tubing import Tubing, View
+from netdiff.inference.movies.tubing import Tubing
+from netdiff.inference.movies.view import View
 
 
 class Setup(NamedTuple):

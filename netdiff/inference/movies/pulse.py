@@ -22,8 +22,8 @@ class Pulse(NamedTuple):
     stated: bool  # whether the spot was stated, and not found
 
     def described(self, movie: Recording) -> str:
-        x, y = movie.points[self.spot.ravel()].mean(axis=0) + movie.origin
-        radius = np.sqrt(self.spot.sum() * movie.spacing.prod() / np.pi)
+        centre, radius = movie.as_disc(self.spot)
+        x, y = centre + movie.origin
         return (
             f"frame {movie.numbers[self.event.first_after]} (from 0) is the first after the light, "
             f"and the spot is at x = {x:.2f}, y = {y:.2f} um, with a radius of {radius:.2f} um"

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netdiff._checks import Floats, Ints, floats, show
+from netdiff._checks import Bools, Floats, Ints, floats, show
 from netdiff._spelling import option, python
 from netdiff.imaging.axes import chosen, is_labelled, spacing_in, standardised
 from netdiff.imaging.registration import Picture
@@ -37,6 +37,11 @@ class Recording(NamedTuple):
     def pixels_at(self, points: Floats) -> Floats:
         """The fractional indices (2, point) of positions relative to the first pixel."""
         return (points[:, ::-1] / self.spacing).T
+
+    def as_disc(self, mask: Bools) -> tuple[Floats, float]:
+        """A mask's centre, relative to the first pixel, and the radius of a disc of its area."""
+        area = mask.sum() * self.spacing.prod()
+        return self.points[mask.ravel()].mean(axis=0), float(np.sqrt(area / np.pi))
 
 
 def recording_of(movie: Any, channel: Any, structure: Any) -> Recording:

@@ -44,9 +44,8 @@ class Optimum(NamedTuple):
         """
         overlap = self.weighted.T @ effects
         changes, pulled = -self.covariance @ overlap, self.noise.precision @ effects
-        pull = (
-            self.weighted.T @ self.residuals + (self.prior.mean - self.values) / self.prior.width**2
-        )
+        from_prior = (self.prior.mean - self.values) / self.prior.width**2
+        pull = self.weighted.T @ self.residuals + from_prior
         matrix = effects.T @ pulled + overlap.T @ changes
         return changes, matrix, self.residuals @ pulled + pull @ changes
 
@@ -58,10 +57,8 @@ class Optimum(NamedTuple):
         slopes, weighted, precision = self.slopes, self.weighted, self.noise.precision
         firm, offsets = self.prior.width**-2.0, self.prior.mean - self.values
         if effects is not None:
-            slopes, weighted = (
-                np.hstack([slopes, effects]),
-                np.hstack([weighted, precision @ effects]),
-            )
+            slopes = np.hstack([slopes, effects])
+            weighted = np.hstack([weighted, precision @ effects])
             firm = np.append(firm, np.full(effects.shape[1], 1e-4))
             offsets = np.append(offsets, np.zeros(effects.shape[1]))
         pulled = precision @ self.residuals
@@ -101,9 +98,8 @@ def minimise(
             if lap < 2 * updates:
                 noise.update(model, values[:n], light, data - light)
         residuals = (data - light).ravel()
-        slopes = np.concatenate([model.jacobian(values[:n]), columns], axis=2).reshape(
-            data.size, -1
-        )
+        slopes = np.concatenate([model.jacobian(values[:n]), columns], axis=2)
+        slopes = slopes.reshape(data.size, -1)
         weighted = noise.precision @ slopes
         matrix, vector = slopes.T @ weighted, residuals @ weighted
         if 2 <= lap < 2 * updates:

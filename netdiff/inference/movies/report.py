@@ -1,69 +1,18 @@
 """The Dataset that a fit returns. It holds all that is needed to draw the fit."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 
 from netdiff._checks import Floats
 from netdiff.inference.movies import model as m
-from netdiff.inference.movies.estimation import Estimate
-from netdiff.inference.movies.events import Event, signed_distance
-from netdiff.inference.movies.outline import Outline
+from netdiff.inference.movies.events import signed_distance
+from netdiff.inference.movies.fitted import Fit
 from netdiff.inference.movies.patches import pooling, widening
-from netdiff.inference.movies.problem import Setup
-from netdiff.inference.movies.recording import Recording
-from netdiff.inference.movies.tubing import Tubing, View
 
 if TYPE_CHECKING:
     import xarray as xr
-
-
-class Fit(NamedTuple):
-    """What each step found."""
-
-    movie: Recording
-    event: Event
-    view: View
-    tubing: Tubing
-    outline: Outline
-    setup: Setup
-    estimate: Estimate
-
-    @property
-    def p(self) -> Floats:
-        """The parameters of the model."""
-        return self.estimate.solution.p
-
-    def profile(self) -> Floats:
-        """The light's intensity in each pixel, from 0 to 1."""
-        near, p = np.flatnonzero(self.outline.distances < self.outline.radius), self.p
-        diffusion = self.estimate.model.diffusion
-        functions = self.outline.functions(self.movie, self.movie.points[near])
-        profile = np.zeros(self.movie.shape)
-        profile.flat[near] = diffusion._replace(functions=functions).dose(p)
-        return (profile / diffusion.dose(p).max()).clip(0, 1)
-
-    def recovery(self, ages: Floats) -> Floats:
-        """How far the mobile molecules in the spot have come towards equilibrium, from 0 to 1."""
-        diffusion = self.estimate.model.diffusion
-        amplitudes = diffusion.after_light(self.p)[0][:, 0]
-        watched = (diffusion.volumes * diffusion.dose(self.p)) @ diffusion.lit * amplitudes
-        rates = np.exp(self.p[m.LOG_D]) * diffusion.rates
-        moving = diffusion.rates > 1e-6 / self.outline.radius**2
-        return 1 - np.exp(-np.outer(ages, rates[moving])) @ watched[moving] / watched[moving].sum()
-
-    def half_time(self) -> float:
-        ages = np.geomspace(1e-3, 1e3, 200) * self.outline.radius**2 / np.exp(self.p[m.LOG_D])
-        return float(np.interp(0.5, np.maximum.accumulate(self.recovery(ages)), ages))
-
-    def wander(self) -> float:
-        """How far the tubes move along one axis in a second, if they move as a random walk."""
-        motion, times, first = self.view.motion, self.movie.times, self.event.first_after
-        starts = np.arange(first, len(times) - 3)[:20]
-        near, far = (np.mean([motion.wander(k, k + n) ** 2 for k in starts]) for n in (1, 3))
-        rate = (far - near).clip(0) / np.mean(times[starts + 3] - times[starts + 1])
-        return float(np.sqrt(rate) * self.movie.spacing.mean())
 
 
 def dataset_of(fit: Fit, snapshots: int) -> "xr.Dataset":
@@ -72,8 +21,8 @@ def dataset_of(fit: Fit, snapshots: int) -> "xr.Dataset":
 
     movie, p, profile = fit.movie, fit.p, fit.profile()
     inside = profile >= min(0.5, profile.max())
-    x, y = movie.points[inside.ravel()].mean(axis=0) + movie.origin
-    best = fit.estimate.best
+    centre, radius = movie.as_disc(inside)
+    (x, y), best, first = centre + movie.origin, fit.estimate.best, fit.event.first_after
     D, drift = np.exp(best[m.LOG_D]), fit.view.motion.drift * movie.spacing
     numbers = {
         "D": (D, "um^2 s^-1", "diffusivity along the tubes"),
@@ -81,21 +30,13 @@ def dataset_of(fit: Fit, snapshots: int) -> "xr.Dataset":
         "mobile_fraction": (np.clip(best[m.MOBILE], 0, 1), "1", "share of the molecules that move"),
         "mobile_fraction_error": (fit.estimate.errors[m.MOBILE], "1", "its standard error"),
         "fading": (-np.expm1(-p[m.FADING]), "1", "acquisition photobleaching in each frame"),
-        "first_frame": (
-            movie.numbers[fit.event.first_after],
-            "1",
-            "first frame after the light, from 0",
-        ),
+        "first_frame": (movie.numbers[first], "1", "first frame after the light, from 0"),
         "duration": (np.exp(p[m.DURATION]), "s", "time for which the light was on"),
         "blur": (fit.tubing.blur.mean(), "um", "standard deviation of a tube's image"),
         "background": (fit.view.background[inside].mean(), "1", "grey level away from the tubes"),
         "spot_x": (x, "um", "centre of the spot"),
         "spot_y": (y, "um", "centre of the spot"),
-        "spot_radius": (
-            np.sqrt(inside.sum() * movie.spacing.prod() / np.pi),
-            "um",
-            "radius of a disc as large as the spot",
-        ),
+        "spot_radius": (radius, "um", "radius of a disc as large as the spot"),
         "half_time": (fit.half_time(), "s", "half-time of the recovery"),
         "drift": (np.hypot(*drift.T).max(), "um", "largest shift of the whole picture"),
         "wander": (fit.wander(), "um", "rms motion of the tubes along one axis in 1 s"),
@@ -114,12 +55,11 @@ def dataset_of(fit: Fit, snapshots: int) -> "xr.Dataset":
         "tube_y": (("segment", "end"), ends[..., 1], {"units": "um"}),
         "tube_weight": ("segment", weights / np.median(weights)),
     }
-    clock = fit.estimate.model.clock
-    first, times = fit.event.first_after, clock.times + np.exp(p[m.LAG])
+    times = fit.estimate.model.clock.times + np.exp(p[m.LAG])
     shown = [fit.event.last_before, *(first + widening(len(times) - 1 - first, snapshots - 2))]
     distances = signed_distance(inside, movie.spacing)
     data, model = _snapshots(fit, shown)
-    edges, ring_data, ring_model = _rings(fit, distances, numbers["spot_radius"][0])
+    edges, ring_data, ring_model = _rings(fit, distances, radius)
     variables |= {
         "data": (("snapshot", "y", "x"), data),
         "model": (("snapshot", "y", "x"), model),
@@ -192,6 +132,5 @@ def _rings(fit: Fit, distances: Floats, radius: float) -> tuple[Floats, Floats, 
     else:
         unit = (pool @ model.response)[:, None]
         unit = unit * (light / unit).max()
-    fitted = model.clock.bins.any(axis=0)
-    data, light = (np.where(fitted, values / unit, np.nan) for values in (data, light))
+    data, light = (np.where(model.clock.used, values / unit, np.nan) for values in (data, light))
     return np.array([limits[used], limits[used + 1]]), data, light

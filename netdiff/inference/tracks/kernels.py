@@ -79,12 +79,8 @@ def _arrive(
         if factor < 1e-12:
             continue
         for b in range(offsets[2 * n + back], offsets[2 * n + back + 1]):
-            source, sources, target, targets = (
-                blocks[b, 0],
-                blocks[b, 1],
-                blocks[b, 2],
-                blocks[b, 3],
-            )
+            source, sources = blocks[b, 0], blocks[b, 1]
+            target, targets = blocks[b, 2], blocks[b, 3]
             for j in range(targets):
                 by_sum, by_difference, total = blocks[b, 4] + j, blocks[b, 5] + j, 0.0
                 for i in range(sources):
@@ -121,13 +117,8 @@ def forward(
         The space per length of tube, which weighs a point on a tube against a false one.
     """
     count = len(keeps)
-    densities, carried, strays, doubts = (
-        np.ones(count),
-        np.zeros(count),
-        np.ones(count),
-        np.ones(count),
-    )
-    shares = np.zeros(len(seen))
+    densities, strays, doubts = np.ones(count), np.ones(count), np.ones(count)
+    carried, shares = np.zeros(count), np.zeros(len(seen))
     found = lost = waiting = 0.0  # the probabilities of the three cases, after the point before
     for n in range(count):
         first, last = offsets[n], offsets[n + 1]

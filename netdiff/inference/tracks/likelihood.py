@@ -56,9 +56,8 @@ class Acquisition(NamedTuple):
 
     def false_density(self, distance: Floats, dimension: int) -> Floats:
         """The density of a false point at this distance from the point before it."""
-        ball = (np.pi if dimension == 2 else 4 * np.pi / 3) * (
-            _FALSE_RANGE * self.median_step
-        ) ** dimension
+        unit_ball = np.pi if dimension == 2 else 4 * np.pi / 3
+        ball = unit_ball * (_FALSE_RANGE * self.median_step) ** dimension
         return (1 - self.false_within(distance, dimension)) ** 2 / ball
 
 
@@ -77,12 +76,8 @@ class Likelihood:
         horizon: float | None = None,
     ) -> None:
         self.stretches, self.acquisition, self.centre = stretches, acquisition, centre
-        points, lags, networks = (
-            stretches.points - centre.offset,
-            stretches.lags,
-            stretches.networks,
-        )
-        dimension = points.shape[1]
+        points = stretches.points - centre.offset
+        lags, networks, dimension = stretches.lags, stretches.networks, points.shape[1]
         if horizon is None and acquisition.max_step < math.inf:
             # A limit beyond any likely step needs no wider a horizon.
             widest = REACH * math.sqrt(2 * _D_RANGE * centre.D * lags.max()) + centre.errors.max()
