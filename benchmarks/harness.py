@@ -3,7 +3,6 @@ BENCHMARKS; `__main__` prints them."""
 
 import math
 import multiprocessing
-import os
 import resource
 import sys
 import time
@@ -13,13 +12,10 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import netdiff as nd
+from tests import public_data
 
 Result = TypeVar("Result")
-_ROOT = Path(__file__).resolve().parents[1]
-_BESIDE = _ROOT.parent / "shared/data"
-DATA = Path(
-    os.environ.get("NETDIFF_DATA") or (_BESIDE if _BESIDE.is_dir() else _ROOT / "downloads/data")
-)
+DATA = public_data.folder()
 
 
 class Row(NamedTuple):

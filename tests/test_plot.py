@@ -46,7 +46,7 @@ def test_labelled_values_go_by_id_not_by_order():
         np.testing.assert_allclose(colored(ax).get_array(), times)
     viridis = plt.get_cmap("viridis")
     assert color_at(ax, (2, 1.5)) == viridis(1.0) and color_at(ax, (0, 1.5)) == viridis(0.0)
-    assert ax.get_xlabel() == "x (um)"
+    assert ax.get_xlabel() == "x (µm)"
 
 
 def test_node_values_are_dots_and_missing_ones_are_left_out():

@@ -41,18 +41,15 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _analyse(arguments: Namespace) -> int:
     """Run the command on each of its files. Among several, one that fails only marks its row."""
     from netdiff._progress import progress_bar
-    from netdiff.cli import batches, outputs
+    from netdiff.cli.batches import one_per_file
+    from netdiff.cli.summaries import as_json, as_rows, save_rows, summary_text
 
-    runs = batches.one_per_file(arguments)
+    runs = one_per_file(arguments)
     if len(runs) == 1:
         summaries = [summary := _summary(runs[0])]
         for note in summary["warnings"]:
             _tell(f"warning: {note}")
-        text = (
-            outputs.as_json(summary)
-            if arguments.json
-            else outputs.summary_text(summary | {"warnings": None})
-        )
+        text = as_json(summary) if arguments.json else summary_text(summary | {"warnings": None})
     else:
         summaries = []
         with progress_bar(len(runs), "files") as bar:
@@ -67,9 +64,9 @@ def _analyse(arguments: Namespace) -> int:
                 _tell(f"warning: {_about(summary['file'], note)}")
             if "error" in summary:
                 _tell(f"error: {_about(summary['file'], summary['error'])}")
-        text = outputs.as_json(summaries) if arguments.json else batches.as_rows(summaries)
+        text = as_json(summaries) if arguments.json else as_rows(summaries)
     if "files" in arguments and arguments.summary:
-        batches.save_rows(arguments.summary, summaries)
+        save_rows(arguments.summary, summaries)
     print(text, flush=True)
     return int(len(runs) > 1 and any("error" in summary for summary in summaries))
 
@@ -82,14 +79,19 @@ def _summary(arguments: Namespace) -> dict[str, Any]:
         warnings.simplefilter("always", UserWarning)
         module, function = arguments.run.split(":")
         report = getattr(import_module(f"netdiff.cli.{module}"), function)(arguments)
+        if report.fit is not None:
+            report.fit.attrs["warnings"] = "\n".join(_notes(caught))
         written = outputs.save(report, arguments)
+    ending = {"written": written, "warnings": _notes(caught)}
+    return {"file": arguments.file} | report.summary | ending
 
-    # Several results may warn of the same thing with other numbers; the first warning is enough.
+
+def _notes(caught: list[warnings.WarningMessage]) -> list[str]:
+    """Several results may warn of the same thing with other numbers; the first is enough."""
     notes: dict[str, str] = {}
     for warning in (each.message for each in caught if each.category is UserWarning):
         notes.setdefault(getattr(warning, "topic", str(warning)), str(warning))
-    source = {"file": arguments.file} if "file" in arguments else {}
-    return {**source, **report.summary, "written": written, "warnings": list(notes.values())}
+    return list(notes.values())
 
 
 def _about(file: str, message: str) -> str:

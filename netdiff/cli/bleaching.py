@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import netdiff as nd
-from netdiff._checks import positive, recorded, warn
+from netdiff._checks import positive, warn
 from netdiff._spelling import in_terminal
 from netdiff.cli.drawing import draw_map, new_figure
 from netdiff.cli.flags.curves import CURVE_OPTIONS
@@ -58,6 +58,7 @@ def frap(arguments: Namespace) -> Report:
         summary | found,
         lambda: curves if wants_csv(arguments) else result,
         lambda: _draw(net, spot, opened, result, arguments),
+        None if arguments.curve is None else result,
     )
 
 
@@ -103,23 +104,21 @@ def _fit(
 ) -> tuple["xarray.Dataset", dict[str, Any]]:
     options = {name.removeprefix("curve_"): getattr(arguments, name) for name in CURVE_OPTIONS}
     duration = positive("--bleach-duration", arguments.bleach_duration or 0, zero=True)
-    with recorded() as messages:
-        with in_terminal({f"--{x}": f"--curve-{x}" for x in ("sheet", "encoding", "decimal")}):
-            curve = nd.read_curve(
-                arguments.curve, duration=duration, region=spot, pixel_size=pixel_size, **options
-            )
-        result = nd.fit_frap(
-            net,
-            spot,
-            curve.times,
-            curve.signal,
-            open_nodes=opened,
-            background=curve.background,
-            reference=curve.reference,
-            reference_region=_reference_region(arguments.reference_region, pixel_size),
-            duration=duration,
+    with in_terminal({f"--{x}": f"--curve-{x}" for x in ("sheet", "encoding", "decimal")}):
+        curve = nd.read_curve(
+            arguments.curve, duration=duration, region=spot, pixel_size=pixel_size, **options
         )
-    result.attrs["warnings"] = "\n".join(messages)
+    result = nd.fit_frap(
+        net,
+        spot,
+        curve.times,
+        curve.signal,
+        open_nodes=opened,
+        background=curve.background,
+        reference=curve.reference,
+        reference_region=_reference_region(arguments.reference_region, pixel_size),
+        duration=duration,
+    )
     found = {"curve": f"{arguments.curve}, column {curve.name}", "frames": len(curve.times)}
     found |= scalars_of(result)
     return result, found | {"sensitivity": result.attrs["sensitivity"]}
@@ -158,6 +157,7 @@ def _draw(
 ) -> "Figure":
     """The network with the spot, beside the fit or the prediction."""
     from netdiff.plot import curves
+    from netdiff.plot.captions import diffusivity_unit
     from netdiff.plot.fit_style import MODEL
 
     figure = new_figure(11, 5)
@@ -168,8 +168,8 @@ def _draw(
     if "fitted" in result:
         curves.draw(result, right)
         return figure
-    ax, unit = right.subplots(), f" {net.units}²/s" if net.units else ""
+    ax = right.subplots()
     ax.plot(result.time, result.predicted, color=MODEL)
     ax.set(xlabel="time since the bleach (s)", ylabel="level in the spot", ylim=(0, 1))
-    ax.set_title(f"D = {result.attrs['D']:g}{unit}")
+    ax.set_title(f"D = {result.attrs['D']:g} {diffusivity_unit(net.units)}".strip())
     return figure

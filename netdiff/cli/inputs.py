@@ -2,23 +2,28 @@
 
 import re
 from argparse import Namespace
-from pathlib import Path
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import netdiff as nd
 from netdiff._checks import positive
 from netdiff._spelling import in_terminal
 from netdiff.cli.flags.shared import READ_OPTIONS
-from netdiff.formats._detect import MODULES, format_of
+from netdiff.formats._detect import is_picture
 from netdiff.network import Region
 
 if TYPE_CHECKING:
     from netdiff.imaging.pixels import Image
 
 
+def values_of(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """These flags, as keywords of the same names."""
+    return {name: getattr(arguments, name) for name in names}
+
+
 def read_options(arguments: Namespace) -> dict[str, Any]:
     """The keywords of `nd.read`."""
-    options = {name: getattr(arguments, name) for name in READ_OPTIONS}
+    options = values_of(arguments, READ_OPTIONS)
     columns = dict(arguments.column) if arguments.column else None
     return options | {"columns": columns, "radius": arguments.median_radius}
 
@@ -33,8 +38,7 @@ def tracing_options(arguments: Namespace) -> dict[str, Any]:
 
 def is_image(arguments: Namespace) -> bool:
     """Whether the command's file is a picture, and not a network."""
-    kind = format_of(Path(arguments.file).expanduser(), arguments.format, arguments.encoding)
-    return MODULES[kind] == "images"
+    return is_picture(arguments.file, arguments.format, arguments.encoding)
 
 
 def image_of(arguments: Namespace) -> "Image":
@@ -42,7 +46,7 @@ def image_of(arguments: Namespace) -> "Image":
     from netdiff.formats.images import load_image
 
     names = ("pixel_size", "frame", "channel", "series")
-    return load_image(arguments.file, **{name: getattr(arguments, name) for name in names})
+    return load_image(arguments.file, **values_of(arguments, names))
 
 
 def network_arguments(arguments: Namespace, file: str) -> Namespace:

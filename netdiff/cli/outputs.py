@@ -1,7 +1,5 @@
-"""What a command gives, and how its summary is printed and its table and picture are saved."""
+"""What a command gives, and how its table and picture are saved."""
 
-import json
-import math
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
@@ -19,25 +17,6 @@ if TYPE_CHECKING:
 
 TABLE_ENDINGS = (".nc", ".csv")
 PICTURE_ENDINGS = (".png", ".pdf", ".svg")
-LISTED = 12  # items of a list in the readable summary
-CAPTIONS = {
-    "units": "length unit",
-    "nearest_nodes": "nearest node",
-    "mean": "mean time",
-    "std": "standard deviation",
-    "median": "median time",
-    "reservoirs": "reservoirs at",
-    "labels": "labels (nodes)",
-    "D_error": "standard error of D",
-    "D_flat": "D on a flat membrane",
-    "depth": "depth of the bleach",
-    "level": "level before it",
-    "written": "wrote",
-}
-LINES = {  # for lists that take a line per item
-    "nearest_nodes": "{node} at ({position}), {distance} from ({asked})",
-    "catchment": "{target} with probability {probability}, after a mean time of {mean}",
-}
 
 
 class Report(NamedTuple):
@@ -46,6 +25,7 @@ class Report(NamedTuple):
     summary: dict[str, Any]
     table: "Callable[[], xarray.Dataset] | None" = None
     picture: "Callable[[], Figure] | None" = None
+    fit: "xarray.Dataset | None" = None  # is saved and drawn with all of the command's warnings
 
 
 def scalars_of(result: "xarray.Dataset") -> dict[str, Any]:
@@ -60,8 +40,6 @@ def wants_csv(arguments: Namespace) -> bool:
 
 def check_destinations(arguments: Namespace) -> None:
     """Refuse a file that cannot be written, or that is an input, before the work begins."""
-    if arguments.plot == "" or (arguments.labels and arguments.plot is None):
-        arguments.plot = f"{Path(arguments.file).stem}_{arguments.command}.png"
     written = ("output", "plot", "out", "summary")
     named = [x for name, x in vars(arguments).items() if name not in written]
     named += getattr(arguments, "files", [])
@@ -128,49 +106,3 @@ def _columns(table: "xarray.Dataset") -> dict[str, list[Any]]:
             zip(map(str, names), np.ma.array(values, mask=absent).tolist(), strict=False)
         )
     return columns
-
-
-def as_json(summary: dict[str, Any] | list[dict[str, Any]]) -> str:
-    """Strict JSON, which has no inf or NaN: both become null."""
-    loose = json.dumps(summary, default=lambda number: number.item())
-    return json.dumps(json.loads(loose, parse_constant=lambda _: None), indent=2, allow_nan=False)
-
-
-def summary_text(summary: dict[str, Any]) -> str:
-    rows = []
-    for name, value in (_rounded_fit(summary) if "D_error" in summary else summary).items():
-        caption = CAPTIONS.get(name, name.replace("_", " "))
-        if template := LINES.get(name):
-            rows += [
-                (caption, template.format(**{k: words(v) for k, v in found.items()}))
-                for found in value
-            ]
-        elif name == "labels":
-            rows.append((caption, words([f"{x['label']} ({x['nodes']})" for x in value])))
-        elif name.startswith("D_change_") and summary.get("sensitivity"):
-            continue  # that sentence gives the same numbers, and says what they mean
-        elif value is not None and (text := words(value)):
-            rows.append((caption, text))
-    width = max(len(caption) for caption, _ in rows)
-    return "\n".join(f"{caption:{width}}  {text}" for caption, text in rows)
-
-
-def _rounded_fit(summary: dict[str, Any]) -> dict[str, Any]:
-    """The summary of a fit with four digits, and with the unit of D."""
-    shown = {k: float(f"{x:.4g}") if isinstance(x, float) else x for k, x in summary.items()}
-    for name in ("D", "D_error", "D_flat"):
-        if summary.get("units") and math.isfinite(shown.get(name, math.nan)):
-            shown[name] = f"{words(shown[name])} {summary['units']}^2/s"
-    return shown
-
-
-def words(value: Any) -> str:
-    """A value of a summary as readable text."""
-    if isinstance(value, dict):
-        return ", ".join(f"{name.replace('_', ' ')} {words(item)}" for name, item in value.items())
-    if isinstance(value, list):
-        more = f", ... ({len(value)} in all)" if len(value) > LISTED else ""
-        return ", ".join(map(words, value[:LISTED])) + more
-    if isinstance(value, float):
-        return "unknown" if math.isnan(value) else f"{value:.7g}"
-    return str(value)

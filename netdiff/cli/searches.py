@@ -13,7 +13,7 @@ import netdiff as nd
 from netdiff._checks import warn
 from netdiff.cli.drawing import draw_histogram, draw_map
 from netdiff.cli.flags.searches import DEFAULT_SAMPLES
-from netdiff.cli.inputs import node_ids_of, read_network, reservoirs_of
+from netdiff.cli.inputs import node_ids_of, read_network, reservoirs_of, values_of
 from netdiff.cli.outputs import Report, with_geometry
 
 if TYPE_CHECKING:
@@ -111,7 +111,7 @@ def encounter(arguments: Namespace) -> Report:
 
 
 def _sampling(arguments: Namespace) -> dict[str, Any]:
-    given = {name: getattr(arguments, name) for name in ("n", "seed", "threads", "max_time")}
+    given = values_of(arguments, ("n", "seed", "threads", "max_time"))
     seed = secrets.randbits(32)  # JSON readers round longer ones
     defaults = {"n": DEFAULT_SAMPLES, "seed": seed}
     return defaults | {name: x for name, x in given.items() if x is not None}

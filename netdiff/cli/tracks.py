@@ -9,18 +9,16 @@ import xarray as xr
 import netdiff as nd
 from netdiff.cli.drawing import new_figure
 from netdiff.cli.flags.tracks import FIT_TRACKS_OPTIONS, READ_TRACKS_OPTIONS
-from netdiff.cli.inputs import image_of, is_image, network_arguments, read_network
+from netdiff.cli.inputs import image_of, is_image, network_arguments, read_network, values_of
 from netdiff.cli.outputs import Report, scalars_of, wants_csv
 
 
 def fit_tracks(arguments: Namespace) -> Report:
-    options = {name: getattr(arguments, name) for name in READ_TRACKS_OPTIONS}
+    options = values_of(arguments, READ_TRACKS_OPTIONS)
     tracks = nd.read_tracks(arguments.file, columns=dict(arguments.column or ()), **options)
     arguments.trace = arguments.trace or _is_raw(network_arguments(arguments, arguments.network))
     net = read_network(arguments, arguments.network)
-    result = nd.fit_tracks(
-        net, tracks, **{name: getattr(arguments, name) for name in FIT_TRACKS_OPTIONS}
-    )
+    result = nd.fit_tracks(net, tracks, **values_of(arguments, FIT_TRACKS_OPTIONS))
 
     values = scalars_of(result)
     summary = {
@@ -42,7 +40,7 @@ def fit_tracks(arguments: Namespace) -> Report:
             {name: ("file", [x]) for name, x in row.items()}, {"file": [arguments.file]}
         )
 
-    return Report(summary, table, lambda: nd.plot.fit(result, figure=new_figure(11, 6.5)))
+    return Report(summary, table, lambda: nd.plot.fit(result, figure=new_figure(11, 6.5)), result)
 
 
 def _is_raw(arguments: Namespace) -> bool:

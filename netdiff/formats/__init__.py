@@ -5,9 +5,6 @@ Each format is one module or folder. Its `read(path, *, options)` returns the fi
 bytes. `graphs.py` does the same for networkx.
 """
 
-import inspect
-import warnings
-from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 from os import PathLike
@@ -16,13 +13,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from netdiff._checks import floats, show
-from netdiff._spelling import option, spelled
+from netdiff._checks import show
 from netdiff.formats._atomic import replacing
-from netdiff.formats._build import Raw, build
-from netdiff.formats._detect import FLAGS, MODULES, format_of
+from netdiff.formats._build import build
+from netdiff.formats._detect import MODULES, format_of
 from netdiff.formats._doubts import warn_of_loose_ends
 from netdiff.formats._limits import existing_file
+from netdiff.formats._options import check_options, given_options, unscaled
 from netdiff.formats.tables import Table, read_table, write_table
 from netdiff.network.core import Network, require_network
 
@@ -103,63 +100,18 @@ def read(
         raise ValueError(f"radii must be True, False or a column's name, got {show(radii)}")
     if not isinstance(units, str | None):
         raise ValueError(f"units must be a name such as 'um', got {show(units)}")
-    options = _given(options)
+    options = given_options(options)
     if radii:
         options["radii"] = radii
     kind = format_of(file, format, options.get("encoding"))
     module = import_module(f"{__name__}.{MODULES[kind]}")
     reader = module.read_image if MODULES[kind] == "images" else module.read
-    _check_options(file, kind, reader, options)
+    check_options(file, kind, reader, options)
     with np.errstate(over="ignore", invalid="ignore"):  # what overflows is refused as not finite
         if MODULES[kind] != "images":
             return build(reader(file, **options), file, scale=scale, units=units)
-        raw = _unscaled(partial(reader, file, **options), file, scale)
+        raw = unscaled(partial(reader, file, **options), file, scale)
         return build(raw, file, scale=scale, units=units)
-
-
-def _given(options: dict[str, Any]) -> dict[str, Any]:
-    """The options without those that are None. `trace` may also be False for any format."""
-    return {
-        name: value
-        for name, value in options.items()
-        if value is not None and not (name == "trace" and value is False)
-    }
-
-
-def _unscaled(find: Callable[[], Network], file: Path, scale: Any) -> Raw:
-    """The network in an image, before it is scaled."""
-    if scale is None:
-        return Raw.of(find())
-    if np.unique(floats("scale", scale)).size > 1:
-        raise ValueError(
-            f"{option('scale', scale)} cannot stretch {file}, since the shape of a pixel decides "
-            "where the centre lines run; instead pass "
-            + spelled("pixel_size={'x': ..., 'y': ...}", "--pixel-size x=X,y=Y")
-        )
-    with warnings.catch_warnings():  # the scale stands in for a missing pixel size
-        warnings.filterwarnings("ignore", ".*lengths are in pixels")
-        return Raw.of(find())
-
-
-def _check_options(file: Path, kind: str, reader: Any, options: dict[str, Any]) -> None:
-    parameters = inspect.signature(reader).parameters
-    own = [name for name, given in parameters.items() if given.kind is given.KEYWORD_ONLY]
-    for name, value in options.items():
-        if name not in own:
-            hint = f"; to convert its lengths use {option('scale')}" if name == "pixel_size" else ""
-            valid = [
-                spelled(each, option(each, flag=FLAGS.get(each)))
-                for each in ("scale", "units", *own)
-            ]
-            raise ValueError(
-                f"{option(name, value, flag=FLAGS.get(name))} does not apply to {file}, which is "
-                f"read as {kind}; its options are {', '.join(valid)}{hint}"
-            )
-    if isinstance(options.get("radii"), str) and "str" not in str(parameters["radii"].annotation):
-        raise ValueError(
-            f"{option('radii', options['radii'], flag='--radius-column')} names a column, but "
-            f"{file} is read as {kind}, which has no named columns; pass {option('radii', True)}"
-        )
 
 
 def write(net: Network, path: str | PathLike[str], *, renumber: bool = False) -> None:

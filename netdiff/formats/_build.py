@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from netdiff._checks import Floats, Ints, floats, positive, show, warn
 from netdiff._spelling import option, spelled
 from netdiff.formats._doubts import warn_if_doubled
-from netdiff.formats._headers import METRES, unit_name
+from netdiff.formats._headers import LENGTH_UNITS, unit_name
 from netdiff.formats._limits import check_size
 from netdiff.network.access import restore_access
 from netdiff.network.core import Network
@@ -116,7 +116,7 @@ def _is_even(paths: Paths) -> bool:
 
 def _check_conversion(source: object, old: str, new: str, scale: Any, unscaled: bool) -> None:
     """Check that `scale` converts the file's unit to the new one, since `units` only names it."""
-    factor = METRES[old] / METRES[new] if old in METRES and new in METRES else None
+    factor = LENGTH_UNITS[old] / LENGTH_UNITS[new] if {old, new} <= LENGTH_UNITS.keys() else None
     if unscaled and old != new:
         remedy = f"give the factor with {option('scale')} too"
         if factor:

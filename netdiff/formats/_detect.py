@@ -23,8 +23,6 @@ MODULES = {
         ("tif", "tiff", "png", "pgm", "pbm", "ppm", "pnm", "bmp", *MICROSCOPES), "images"
     ),
 }
-# The options of readers whose flag has another name.
-FLAGS = {"columns": "--column", "radius": "--median-radius"}
 _ALIASES = {"netcdf": "nc", "matlab": "mat", "table": "csv", "image": "tif"}
 _MAGIC = {
     "nc": rb"\x89HDF|CDF[\x01\x02\x05]",
@@ -55,6 +53,11 @@ def format_of(path: Path, stated: str | None, encoding: str | None) -> str:
     if ending == "coo":
         raise ValueError(f"{path} holds only coordinates; read {path.with_suffix('.gnet')} instead")
     return ending if ending in MODULES else _by_content(path, encoding)
+
+
+def is_picture(path: str, stated: str | None = None, encoding: str | None = None) -> bool:
+    """Whether a file holds pixels, and not a network."""
+    return MODULES[format_of(Path(path).expanduser(), stated, encoding)] == "images"
 
 
 def by_magic(path: Path) -> str | None:

@@ -5,8 +5,11 @@ import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
 
-METRES = {"nm": 1e-9, "um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0}
-SECONDS = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+from netdiff.imaging.units import MICRONS, SECONDS
+
+# A header may state fewer units than a picture, since a word such as "in" or "d" is seldom one.
+LENGTH_UNITS = {unit: MICRONS[unit] for unit in ("nm", "um", "mm", "cm", "m")}
+TIME_UNITS = {unit: SECONDS[unit] for unit in ("us", "ms", "s", "min", "h")}
 
 _SECOND = "s|secs?|seconds?"
 _TIME_SPELLINGS = {

@@ -9,7 +9,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from xml.parsers import expat
 from xml.sax.saxutils import escape, quoteattr
 
 from netdiff._checks import show
@@ -20,6 +19,7 @@ from netdiff.formats._headers import column_key
 from netdiff.formats._limits import check_size
 from netdiff.formats._text import Text, read_text
 from netdiff.formats._versions import STAMP, check_version, has_node_values, version_of
+from netdiff.formats._xml import XmlParser
 from netdiff.formats.tables import Table
 from netdiff.formats.tables.edge_list import AXES, Roles, edges_of, listed_nodes, named_nodes
 from netdiff.network.core import Network
@@ -39,32 +39,20 @@ class _Document:
         self.open: list[tuple[str, dict[str, str]]] = [("", {})]
         self.characters: list[str] = []
         self.directed = False
-        self.parser = expat.ParserCreate(namespace_separator=" ")
-        self.parser.StartElementHandler, self.parser.EndElementHandler = self.start, self.end
-        self.parser.CharacterDataHandler = self.characters.append
-        self.parser.EntityDeclHandler = lambda *_: self.refuse("XML entities")
-        content = text.content.lstrip()
-        self.skipped = text.content.count("\n", 0, len(text.content) - len(content))
-        try:
-            self.parser.Parse(content, True)
-        except expat.ExpatError as error:
-            raise ValueError(
-                f"{text.at(error.lineno + self.skipped)}: {expat.ErrorString(error.code)}; the XML "
-                "is truncated or malformed"
-            ) from None
-
-    def refuse(self, what: str) -> None:
-        line = self.parser.CurrentLineNumber + self.skipped
-        raise ValueError(f"{self.text.at(line)}: netdiff reads no {what}; save one plain graph")
+        self.parser = XmlParser(text)
+        self.parser.parse(self.start, self.end, self.characters.append)
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
-        tag, parent = tag.rpartition(" ")[2].lower(), self.open[-1][0]
+        tag, parent = tag.lower(), self.open[-1][0]
         attributes = {name.lower(): value for name, value in attributes.items()}
         self.characters.clear()
         if parent in ("data", "foreign"):
             tag = "foreign"  # such as the drawing that yEd keeps there
         elif tag == "hyperedge" or (tag == "graph" and self.items["graph"]):
-            self.refuse("hyperedges, nested graphs or files with several graphs")
+            raise ValueError(
+                f"{self.text.at(self.parser.line)}: netdiff reads no hyperedges, nested graphs or "
+                "files with several graphs; save one plain graph"
+            )
         elif tag == "key":
             self.keys[attributes.get("id", "")] = attributes
         elif tag in self.items:
@@ -73,7 +61,7 @@ class _Document:
             own = _OWN.get(tag, {})
             attributes = {own[name]: value for name, value in attributes.items() if name in own}
             self.items[tag].append(attributes)
-            self.lines[tag].append(self.parser.CurrentLineNumber + self.skipped)
+            self.lines[tag].append(self.parser.line)
         self.open.append((tag, attributes))
 
     def end(self, _: str) -> None:

@@ -14,9 +14,10 @@ import numpy as np
 from netdiff._checks import Ints, positive, warn
 from netdiff._progress import progress_bar
 from netdiff._spelling import option, python
-from netdiff.formats import _check_options, _given, _unscaled, read
+from netdiff.formats import read
 from netdiff.formats._build import build
 from netdiff.formats._detect import MODULES, format_of
+from netdiff.formats._options import check_options, given_options, unscaled
 from netdiff.formats._series import files_in_order, name_of
 from netdiff.formats.images.calibration import Calibration
 from netdiff.formats.images.files import load_frames
@@ -64,7 +65,7 @@ def read_timeline(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         files = files_in_order(path_or_paths)
-        for more_frames, more_parts in _contents(files, _given(options)):
+        for more_frames, more_parts in _contents(files, given_options(options)):
             frames += more_frames
             parts += more_parts
     _warn_of_each_kind(caught)
@@ -103,14 +104,14 @@ def _in_images(
         return [_Frame(str(file), read(file, **options))], [(Calibration(), 1)]
     finding = {name: value for name, value in options.items() if name != "format"}
     scale, units = finding.pop("scale", None), finding.pop("units", None)
-    _check_options(file, kind, read_image, finding)
+    check_options(file, kind, read_image, finding)
     loading = {name: finding.pop(name, None) for name in ("pixel_size", "channel", "series")}
     images, parts = load_frames(file, alone=alone, **loading)
     frames = []
     with progress_bar(len(images), "frames") as bar:
         for k, image in enumerate(images):
             name = f"frame {k} of {file}" if len(images) > 1 else str(file)
-            raw = _unscaled(partial(network_in, image, name, **finding), file, scale)
+            raw = unscaled(partial(network_in, image, name, **finding), file, scale)
             frames.append(_Frame(name, build(raw, name, scale=scale, units=units)))
             bar.update()
     return frames, parts

@@ -248,13 +248,12 @@ def _require_contact(net: Network, region: Region, places: Places) -> None:
     grazed = _locate(net, places.edges, places.distances)
     if not contains(net, region, np.vstack([points, grazed])).any():
         unit = f" {net.units}" if net.units else ""
-        rims = not net._geometry.meet(net.positions, net._ends).all()
+        has_rims = not net._geometry.meet(net.positions, net._ends).all()
+        hint = f". It may also lie inside a reservoir. {_WELL_MIXED}" if has_rims else ""
         raise ValueError(
             f"{show(region)} misses the network. It spans {_extent(region._low, region._high)}, "
             f"and the network spans {_extent(points.min(axis=0), points.max(axis=0))}{unit}; "
-            "give x first, and use the network's unit of length"
-            + rims
-            * f". It may also lie inside a reservoir. {_WELL_MIXED}"
+            f"give x first, and use the network's unit of length{hint}"
         )
 
 

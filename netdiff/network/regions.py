@@ -113,7 +113,7 @@ class Disc(Shape):
         return np.tile(rows, 2), np.append((closest - half)[rows], (closest + half)[rows])
 
     def __repr__(self) -> str:
-        return f"disc({show(self._centre)}, {self._radius})"
+        return f"disc({_rounded(self._centre)}, {_rounded(self._radius)})"
 
 
 class Ellipse(Shape):
@@ -131,7 +131,7 @@ class Ellipse(Shape):
         return self._unit_disc._crossings(begin / self._semi_axes, step / self._semi_axes)
 
     def __repr__(self) -> str:
-        return f"ellipse({show(self._centre)}, {show(self._semi_axes)})"
+        return f"ellipse({_rounded(self._centre)}, {_rounded(self._semi_axes)})"
 
 
 class Polygon(Shape):
@@ -165,7 +165,8 @@ class Polygon(Shape):
         return np.concatenate(rows), np.concatenate(shares)
 
     def __repr__(self) -> str:
-        return f"polygon(<{len(self._corners)} corners, {show(self._low)} to {show(self._high)}>)"
+        extent = f"{_rounded(self._low)} to {_rounded(self._high)}"
+        return f"polygon(<{len(self._corners)} corners, {extent}>)"
 
 
 class Box(Shape):
@@ -180,7 +181,7 @@ class Box(Shape):
         return np.repeat(np.arange(len(begin)), shares.shape[1]), shares.ravel()
 
     def __repr__(self) -> str:
-        return f"box({show(self._low)}, {show(self._high)})"
+        return f"box({_rounded(self._low)}, {_rounded(self._high)})"
 
 
 class Pixels(Shape):
@@ -247,6 +248,11 @@ class Combination(Region):
 
     def __repr__(self) -> str:
         return "(" + f" {self._sign} ".join(map(repr, self._parts)) + ")"
+
+
+def _rounded(values: Any) -> str:
+    """A number or a point as text, without the rounding errors in its last digits."""
+    return show(np.vectorize(lambda x: float(f"{x:.12g}"))(values))
 
 
 def area(region: Region) -> float:

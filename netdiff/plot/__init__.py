@@ -2,8 +2,9 @@
 
 from netdiff.plot.animation import animate
 from netdiff.plot.catchments import catchment
+from netdiff.plot.concentrations import concentration
 from netdiff.plot.fits import fit
-from netdiff.plot.maps import concentration, network
+from netdiff.plot.maps import network
 from netdiff.plot.traced import tracing
 from netdiff.plot.tracks import trajectories
 

@@ -15,9 +15,9 @@ from netdiff.formats import replacing
 from netdiff.network.core import Network, require_network
 from netdiff.network.timeline import Timeline
 from netdiff.plot.canvas import DISTINCT_COLORS, Canvas
-from netdiff.plot.maps import concentration_scale, level_name, shading_of
+from netdiff.plot.captions import caption, time_label
+from netdiff.plot.concentrations import concentration_scale, level_name, shading_of
 from netdiff.plot.tracks import canvas_and_points, chosen_particles, networks_to_draw
-from netdiff.plot.values import caption, time_label
 
 if TYPE_CHECKING:
     import xarray

@@ -17,6 +17,7 @@ from netdiff.network.edits import reservoirs
 from netdiff.network.labelled import amounts, select
 from netdiff.network.paths import Paths
 from netdiff.network.regions import Region, require_region
+from netdiff.plot.captions import with_unit
 from netdiff.plot.layout import lay_out
 from netdiff.plot.overlays import arrowheads, boundary
 
@@ -124,8 +125,8 @@ class Canvas:
         self.ax.set_aspect("equal")
         if self.net.positions is None:
             self.ax.set_axis_off()
-        unit = f" ({self.net.units})" if self.net.units else ""
-        self.ax.set(**{f"{axis}label": axis + unit for axis in "xyz"[: points.shape[1]]})
+        axes = "xyz"[: points.shape[1]]
+        self.ax.set(**{f"{axis}label": with_unit(axis, self.net.units) for axis in axes})
 
     def lines(self, paths: Paths, values: Floats | None = None, **style: Any) -> None:
         """Draw polylines, with one value each, or one of `colors` each, or in one colour."""

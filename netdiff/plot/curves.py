@@ -4,7 +4,7 @@ import textwrap
 from typing import TYPE_CHECKING, Any
 
 from netdiff.network.core import Network
-from netdiff.plot.fit_style import MEASURED, MODEL, add_footnote, warnings_text
+from netdiff.plot.fit_style import MEASURED, MODEL, add_footnote, fitted_D, warnings_text
 from netdiff.plot.maps import network
 
 if TYPE_CHECKING:
@@ -38,9 +38,8 @@ def draw(
     top.plot(curve.time, curve.fitted.where(curve.time >= 0), color=MODEL, label="fit")
     if duration := result.attrs.get("duration"):
         top.axvspan(-duration, 0, color="0.85", linewidth=0, label="bleach")
-    length = result.D.attrs.get("units", "length").partition("^")[0].replace("um", "µm")
-    unit = "" if length == "length" else f" {length}²/s"
-    title = f"D = {result.D:.3g} ± {result.D_error:.2g}{unit}"
+    length = result.D.attrs.get("units", "length").partition("^")[0]
+    title = fitted_D(result, None if length == "length" else length)
     if result.mobile_fraction.notnull():
         title += f", mobile fraction {result.mobile_fraction:.2f}"
     top.set(ylabel="corrected signal", title=title)

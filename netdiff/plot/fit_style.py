@@ -3,10 +3,17 @@
 import textwrap
 from typing import TYPE_CHECKING, Any
 
+from netdiff.plot.captions import diffusivity_unit
+
 if TYPE_CHECKING:
     import xarray
 
 MEASURED, MODEL = "0.35", "#d55e00"
+
+
+def fitted_D(result: "xarray.Dataset", length: str | None) -> str:
+    """D with its standard error, for a title. `length` is the unit of length, if it is known."""
+    return f"D = {result.D:.3g} ± {result.D_error:.2g} {diffusivity_unit(length)}".strip()
 
 
 def warnings_text(result: "xarray.Dataset", width: int) -> str:

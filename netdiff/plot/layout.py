@@ -56,9 +56,8 @@ def _bow_hidden_edges(net: Network, nodes: Floats, paths: Paths) -> Paths:
     chord = (flat[:, -1] - flat[:, 0]) * np.sign(second - first)[hidden]
     bulge = 0.2j * chord * (-1) ** rank * ((rank + 1) // 2)
     radius = closed * net.lengths[edges] / (2 * np.pi) * np.exp(1j * (0.8 + 2.4 * rank))
-    shift = np.outer(bulge, np.sin(np.pi * along)) + np.outer(
-        radius, 1 - np.exp(2j * np.pi * along)
-    )
+    shift = np.outer(bulge, np.sin(np.pi * along))
+    shift += np.outer(radius, 1 - np.exp(2j * np.pi * along))
     points[:, :2] += _as_rows(shift.ravel())
 
     both = Paths(

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from scipy.ndimage import gaussian_filter
 
 from netdiff.plot.animation import save_animation
-from netdiff.plot.fit_style import warnings_text
+from netdiff.plot.fit_style import fitted_D, warnings_text
 
 if TYPE_CHECKING:
     import xarray
@@ -81,7 +81,7 @@ def write_animation(result: "xarray.Dataset", path: str | PathLike[str]) -> None
 def _headline(result: "xarray.Dataset") -> str:
     return (
         f"{result.attrs.get('source', '')}\n"
-        f"D = {result.D:.3g} ± {result.D_error:.2g} µm²/s,   mobile fraction "
+        f"{fitted_D(result, 'um')},   mobile fraction "
         f"{result.mobile_fraction:.2f} ± {result.mobile_fraction_error:.2f}   (standard errors)"
     ).strip()
 

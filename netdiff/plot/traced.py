@@ -9,6 +9,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
+from netdiff.plot.captions import typeset, with_unit
+
 if TYPE_CHECKING:
     from netdiff.imaging.tracing import Tracing
 
@@ -50,7 +52,7 @@ def tracing(result: "Tracing", *, figure: Figure | None = None, labels: bool = F
     if labels:
         for node, position in zip(net.node_ids, net.positions, strict=True):
             top.annotate(str(node), position[:2], color="white", fontsize=5)
-    length = f"{net.total_length:.4g} {net.units or ''}".strip()
+    length = f"{net.total_length:.4g} {typeset(net.units or '')}".strip()
     figure.suptitle(f"total length {length}, loops {net.n_loops}, components {net.n_components}")
     handles = top.get_legend_handles_labels()
     figure.legend(*handles, loc="outside lower center", ncols=4, facecolor="0.25", labelcolor="w")
@@ -88,7 +90,7 @@ def _view(ax: Axes, result: "Tracing", across: int, down: int) -> Axes:
         if len(places):
             style: dict[str, Any] = {"fillstyle": "none", "ms": 4 + 5 * width, "clip_on": False}
             ax.plot(*places[:, shown].T, marker, color=colour, label=label, **style)
-    unit = f" ({net.units})" if net.units else ""
-    ax.set(xlim=extent[:2], ylim=extent[2:], xlabel="xyz"[across] + unit, ylabel="xyz"[down] + unit)
+    xlabel, ylabel = (with_unit("xyz"[axis], net.units) for axis in shown)
+    ax.set(xlim=extent[:2], ylim=extent[2:], xlabel=xlabel, ylabel=ylabel)
     ax.minorticks_on()
     return ax

@@ -8,7 +8,8 @@ from matplotlib.collections import LineCollection
 from scipy.interpolate import CubicSpline
 
 from netdiff.plot.canvas import DISTINCT_COLORS
-from netdiff.plot.fit_style import MEASURED, MODEL, add_footnote, warnings_text
+from netdiff.plot.captions import diffusivity_unit, typeset, with_unit
+from netdiff.plot.fit_style import MEASURED, MODEL, add_footnote, fitted_D, warnings_text
 
 if TYPE_CHECKING:
     import xarray
@@ -25,20 +26,16 @@ def draw(result: "xarray.Dataset", figure: Any = None) -> "Figure":
         figure = plt.figure(figsize=(11, 6.5))
     figure.get_figure().set_layout_engine("constrained")
     axes = figure.subplot_mosaic([["map", "steps"], ["map", "likelihood"]], width_ratios=[3, 2])
-    length = result.attrs.get("length_unit", "").replace("um", "µm")
-    in_length, per_time = (f" ({length})", f" {length}²/s") if length else ("", "")
-
+    length = result.attrs.get("length_unit", "")
     _draw_map(axes["map"], result)
-    axes["map"].set(xlabel=f"x{in_length}", ylabel=f"y{in_length}")
+    axes["map"].set(xlabel=with_unit("x", length), ylabel=with_unit("y", length))
     _draw_steps(axes["steps"], result)
-    axes["steps"].set(xlabel=f"step length over one frame{in_length}", ylabel="probability density")
+    axes["steps"].set_xlabel(with_unit("step length over one frame", length))
     _draw_likelihood(axes["likelihood"], result)
-    axes["likelihood"].set(
-        xlabel=f"D ({per_time.strip()})" if length else "D", ylabel="log-likelihood, less its peak"
-    )
+    axes["likelihood"].set_xlabel(with_unit("D", diffusivity_unit(length)))
     figure.suptitle(
-        f"D = {result.D:.3g} ± {result.D_error:.2g}{per_time} (flat MSD: {result.D_flat:.3g})"
-        f"\nlocalisation error {result.localisation_error:.2g} {length}, "
+        f"{fitted_D(result, length)} (flat MSD: {result.D_flat:.3g})"
+        f"\nlocalisation error {result.localisation_error:.2g} {typeset(length)}, "
         f"{result.outlier_fraction:.1%} false points, {result.attrs['n_points']:,} points in all"
     )
     add_footnote(figure, warnings_text(result, 180))
@@ -73,7 +70,7 @@ def _draw_steps(ax: Axes, result: "xarray.Dataset") -> None:
     bins = np.append(0, middles + middles[0])
     ax.stairs(result["measured_steps"], bins, fill=True, color="0.8", label="measured")
     ax.plot(middles, result["model_steps"], color=MODEL, label="model")
-    ax.set_xlim(0, bins[-1])
+    ax.set(xlim=(0, bins[-1]), ylabel="probability density")
     ax.legend(frameon=False)
 
 
@@ -86,4 +83,5 @@ def _draw_likelihood(ax: Axes, result: "xarray.Dataset") -> None:
     ax.axvspan(
         max(D - 1.96 * error, 0), D + 1.96 * error, color="0.9", label="95% interval", zorder=0
     )
+    ax.set_ylabel("log-likelihood, less its peak")
     ax.legend(frameon=False, loc="lower center")

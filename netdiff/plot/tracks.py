@@ -9,7 +9,8 @@ from netdiff._checks import Floats, show, whole
 from netdiff.network.core import Network
 from netdiff.network.timeline import Timeline
 from netdiff.plot.canvas import DISTINCT_COLORS, Canvas
-from netdiff.plot.values import require_variables, time_label
+from netdiff.plot.captions import time_label
+from netdiff.plot.values import require_variables
 
 if TYPE_CHECKING:
     import xarray
@@ -20,7 +21,7 @@ def trajectories(
 ) -> Axes:
     """Draw the snapshots from `nd.simulate_trajectories` over the network, a colour per particle.
 
-    A ring marks each start. The thin lines only show the order of the snapshots: between them a
+    A square marks each start. The thin lines only show the order of the snapshots: between them a
     particle stays in the tubes.
 
     Parameters
@@ -58,7 +59,7 @@ def trajectories(
         track = track[np.isfinite(track[:, 0])]
         color = DISTINCT_COLORS[row % len(DISTINCT_COLORS)]
         canvas.ax.plot(*track.T, ".-", color=color, linewidth=0.6, markersize=3, zorder=3)
-        canvas.ax.plot(*track[:1].T, "o", color=color, markerfacecolor="white", zorder=3.5)
+        canvas.ax.plot(*track[:1].T, "s", color=color, markeredgecolor="white", zorder=3.5)
     return canvas.ax
 
 

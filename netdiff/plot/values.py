@@ -1,6 +1,5 @@
 """Matching the values to be drawn with a network's nodes or edges."""
 
-import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -12,18 +11,6 @@ from netdiff.network.core import Network
 from netdiff.network.ids import IdIndex
 from netdiff.network.labelled import values_by_id
 from netdiff.network.table_rows import row_labels
-
-_LONG_NAMES = {
-    "mfpt": "mean first-passage time",
-    "global_mfpt": "mean first-passage time to each node",
-    "variance": "variance of the first-passage time",
-    "at_target": "probability of ending at each target",
-    "on_edge": "probability of reacting on each edge",
-    "time_at_target": "mean time to reach each target",
-    "density": "probability density",
-    "mass": "probability on each edge",
-}
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 class MatchedValues(NamedTuple):
@@ -71,21 +58,6 @@ def match(net: Network, values: Any, on: str | None) -> MatchedValues:
             f"{net.n_edges} edges; give one value per {on or 'node or per edge'}"
         )
     return MatchedValues(_only(fitting), numbers)
-
-
-def caption(values: Any) -> str:
-    """An axis label for an xarray variable. A unit that the library cannot know is left out."""
-    attrs, name = getattr(values, "attrs", {}), str(getattr(values, "name", None) or "")
-    text = attrs.get("long_name") or _LONG_NAMES.get(name, name.replace("_", " "))
-    unit = str(attrs.get("units", "1"))
-    if unit in ("1", text) or re.search(r"\b(time|length)\b", unit):
-        return str(text)
-    unit = re.sub(r"\^(-?\d+)", lambda power: power[1].translate(_SUPERSCRIPTS), unit)
-    return f"{text} ({re.sub('(?<![a-z])um(?![a-z])', 'µm', unit)})"
-
-
-def time_label(time: float) -> str:
-    return "steady state" if time == np.inf else f"t = {time:.4g}"
 
 
 def require_variables(result: Any, names: list[str], source: str) -> None:

@@ -14,7 +14,7 @@ import netdiff as nd
 from netdiff.cli import main
 from netdiff.cli.flags.shared import add_reading
 from netdiff.cli.inputs import read_network
-from netdiff.cli.outputs import summary_text
+from netdiff.cli.summaries import summary_text
 from workflow.machinery.sheets import read_sheet
 
 

@@ -12,7 +12,7 @@ from netdiff.formats import read_table
 from netdiff.formats._cells import Column
 from netdiff.formats._headers import column_key, name_and_unit, time_unit
 from netdiff.formats._series import files_in_order
-from netdiff.formats.tables.files import Table
+from netdiff.formats.tables.table import Table
 from workflow.machinery.errors import StudyError
 from workflow.machinery.files import safe_name
 from workflow.machinery.sheets import TRUTH

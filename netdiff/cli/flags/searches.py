@@ -31,6 +31,7 @@ def add_commands(commands: Any) -> None:
     )
     add_files(mfpt, table="the mean and variance from each start", picture="a map of the times")
 
+    histogram: dict[str, Any] = {"picture": "a histogram of the times", "labels": False}
     simulate = add_command(
         commands,
         "simulate",
@@ -41,7 +42,7 @@ def add_commands(commands: Any) -> None:
     )
     _add_search(simulate)
     _add_sampling(simulate, "particles")
-    add_files(simulate, table="when and where each ended", picture="a histogram of the times")
+    add_files(simulate, table="when and where each ended", **histogram)
 
     encounter = add_command(
         commands,
@@ -62,7 +63,7 @@ def add_commands(commands: Any) -> None:
     add("--exact", action="store_true", help="compute the mean alone, without sampling")
     add("--rtol", type=float, help="the relative error allowed with --exact (default: 0.01)")
     _add_sampling(encounter, "pairs")
-    add_files(encounter, table="when and where each pair met", picture="a histogram of the times")
+    add_files(encounter, table="when and where each pair met", **histogram)
 
 
 def _add_search(parser: ArgumentParser) -> Any:

@@ -48,12 +48,18 @@ def add_outputs(parser: ArgumentParser, *, table: str | None, picture: str) -> A
 
 
 def add_files(
-    parser: ArgumentParser, *, table: str | None, picture: str, many: bool = False
+    parser: ArgumentParser,
+    *,
+    table: str | None,
+    picture: str,
+    many: bool = False,
+    labels: bool = True,
 ) -> None:
     """Add FILE, the outputs, and the flags that read and edit a network.
 
     With `many` the command takes several files, and is run once for each. If the parser's default
     for `trace` is True already, its files are raw pictures, and flags for other files are left out.
+    `labels` is false if the picture shows no network.
     """
     kinds = "a picture (TIFF, PNG, PGM, CZI, LIF, ND2)"
     if not parser.get_default("trace"):
@@ -67,7 +73,7 @@ def add_files(
     else:
         parser.add_argument("file", metavar="FILE", help=kinds)
     add = add_outputs(parser, table=table, picture=picture).add_argument
-    if "histogram" not in picture:
+    if labels:
         add("--labels", action="store_true", help="write the node ids on the plot")
     if many:
         add("--summary", metavar="ROWS.csv", help="save the summary, with a row for each file")

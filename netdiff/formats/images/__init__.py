@@ -1,7 +1,8 @@
 """Image files: from their bytes to arrays with named axes, a pixel size and times.
 
-Each format's module gives a list of `Stack`. `files.py` takes one plane or volume from them, and
-`movies.py` all frames. What is then done with the pixels is in `netdiff.imaging`.
+Each format's module gives a list of `Stack`, and `opening.py` chooses the module. `files.py` takes
+single planes or volumes from them, and `movies.py` a whole movie. What is then done with the pixels
+is in `netdiff.imaging`.
 
 Arrays and their spacings run (z, y, x), as numpy shows them. Coordinates run (x, y, z). The
 packages of the `images` extra are imported on first use.

@@ -7,7 +7,8 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from netdiff._checks import Floats
+from netdiff._checks import Floats, warn
+from netdiff._spelling import option
 from netdiff.imaging.units import MICRONS, SECONDS, converted
 
 FINEST_PRINT = 10.0  # um; a coarser pixel given in inches or cm is a printer's setting, not a scale
@@ -34,6 +35,14 @@ class Calibration(NamedTuple):
     is_timed: bool = True  # False if the frames lie along an axis that the file does not call time
     bit_depth: int | None = None
     bleach: Bleach = Bleach()
+
+    def warn_of_doubt(self, name: object) -> None:
+        """For when the sizes are used, since the user gave none."""
+        if self.doubt:
+            warn(
+                f"{name} is read with pixels of {self.sizes['x']:g} um, but {self.doubt}; pass "
+                + option("pixel_size")
+            )
 
 
 def from_ome(pixels: Element, tags: Calibration) -> Calibration:

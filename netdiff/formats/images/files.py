@@ -1,6 +1,5 @@
-"""Image files: which planes make up a frame, and which frame to take."""
+"""Which planes make up a frame, and which frame to take."""
 
-from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,12 +8,10 @@ import numpy as np
 
 from netdiff._checks import warn
 from netdiff._spelling import option
-from netdiff.formats._detect import MICROSCOPES, by_magic
 from netdiff.formats._limits import existing_file
 from netdiff.formats.images.channels import one_channel
-from netdiff.formats.images.pictures import read_picture
-from netdiff.formats.images.stacks import Stack, chosen_series
-from netdiff.formats.images.tiff import is_tiff, read_tiff
+from netdiff.formats.images.opening import can_be_joined, joined, read_stacks, without_previews
+from netdiff.formats.images.stacks import Stack
 from netdiff.formats.images.times import Part
 from netdiff.imaging.axes import chosen
 from netdiff.imaging.pixels import Image, as_image, count_axes, spacing_of, three_sizes
@@ -74,48 +71,6 @@ def load_frames(
         for stack, group in zip(stacks, groups, strict=True)
     ]
     return [_image(file, frame, pixel_size) for group in groups for frame in group], parts
-
-
-def read_stacks(file: Path, series: Any) -> list[Stack]:
-    """The arrays in an image file of any format, or those of the chosen series."""
-    if is_tiff(file):
-        return read_tiff(file, series)
-    if maker := MICROSCOPES.get(by_magic(file) or ""):
-        return import_module(f"{__package__}.{maker}").read(file, series)
-    if series is not None:
-        chosen_series(file, series, [""])
-    return read_picture(file)
-
-
-def without_previews(file: Path, stacks: list[Stack]) -> list[Stack]:
-    """Some programs add a thumbnail without marking it as one."""
-    size = np.array(stacks[0].tidied().pixels.shape[-2:])
-    kept = [s for s in stacks if np.any(s.tidied().pixels.shape[-2:] > np.ceil(size / 2))]
-    if kept and len(kept) < len(stacks):
-        warn(
-            f"{file} also holds {len(stacks) - len(kept)} much smaller images, which are taken for "
-            f"thumbnails; to read one of them, choose it with {option('series')}"
-        )
-    return kept or stacks
-
-
-def can_be_joined(stacks: list[Stack]) -> bool:
-    """Whether they are planes that were appended to the file, and not volumes of their own."""
-    return all(
-        len(stack.axes) <= 3
-        and not set("ZC") & set(stack.axes)
-        and stack.pixels.shape[-2:] == stacks[0].pixels.shape[-2:]
-        for stack in stacks
-    )
-
-
-def joined(stacks: list[Stack]) -> Stack:
-    """The planes of all these stacks as one stack."""
-    if len(stacks) == 1:
-        return stacks[0]
-    blocks = [stack.pixels.reshape(-1, *stack.pixels.shape[-2:]) for stack in stacks]
-    is_timed = any("T" in stack.axes for stack in stacks)
-    return stacks[0]._replace(pixels=np.concatenate(blocks), axes="TYX" if is_timed else "QYX")
 
 
 def _frames(file: Path, stacks: list[Stack], deep: bool, series: Any) -> list[Stack]:
@@ -215,7 +170,7 @@ def _require_time(file: Path, stacks: list[Stack], pixel_size: Any) -> None:
 
 def _image(file: Path, stack: Stack, pixel_size: Any) -> Image:
     """A plane or volume with the user's pixel size, or else its own."""
-    pixels, sizes, doubt = stack.pixels, stack.calibration.sizes, stack.calibration.doubt
+    pixels, sizes = stack.pixels, stack.calibration.sizes
     has_depth = _states_depth(stack) if pixel_size is None else count_axes(pixel_size) == 3
     if pixels.ndim == 3 and not has_depth:
         raise ValueError(f"each frame of {file} is a volume, so {three_sizes()}")
@@ -224,9 +179,5 @@ def _image(file: Path, stack: Stack, pixel_size: Any) -> Image:
     axes = "zyx"[-pixels.ndim :]
     if not set(axes) <= set(sizes):
         return Image(pixels, None, palette=stack.palette)
-    if doubt:
-        warn(
-            f"{file} is read with pixels of {sizes['x']:g} um, but {doubt}; pass "
-            + option("pixel_size")
-        )
+    stack.calibration.warn_of_doubt(file)
     return Image(pixels, np.array([sizes[axis] for axis in axes]), "um")

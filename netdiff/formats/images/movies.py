@@ -13,7 +13,7 @@ from netdiff._checks import positive, show, warn
 from netdiff._spelling import option
 from netdiff.formats._limits import check_size
 from netdiff.formats._series import files_in_order, name_of
-from netdiff.formats.images.files import can_be_joined, joined, read_stacks, without_previews
+from netdiff.formats.images.opening import can_be_joined, joined, read_stacks, without_previews
 from netdiff.formats.images.stacks import Stack, chosen_series
 from netdiff.formats.images.tiff import files_of_set
 from netdiff.formats.images.times import frame_times, stamps_of
@@ -245,11 +245,8 @@ def _sizes(name: str, stacks: list[Stack], pixel_size: Any) -> dict[str, float]:
                 f"the parts of {name} state different pixel sizes, {show(sizes)} and "
                 f"{show(other)}; check that they are of one movie"
             )
-    if calibration.doubt and not given:
-        warn(
-            f"{name} is read with pixels of {sizes['x']:g} um, but {calibration.doubt}; pass "
-            + option("pixel_size")
-        )
+    if not given:
+        calibration.warn_of_doubt(name)
     return {axis: sizes[axis] for axis in axes}
 
 

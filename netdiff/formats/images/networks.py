@@ -5,7 +5,7 @@ from typing import Any
 
 from netdiff._checks import show
 from netdiff._spelling import option
-from netdiff.formats._detect import FLAGS
+from netdiff.formats._options import FLAGS
 from netdiff.formats.images.files import load_image
 from netdiff.formats.images.trace import tracing_of
 from netdiff.imaging.masks import network_of

@@ -4,16 +4,15 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from netdiff._checks import Floats, Ints, show, warn
 from netdiff._spelling import option
 from netdiff.formats._cells import is_missing
-from netdiff.formats._headers import METRES, SECONDS, column_key, time_unit, unit_name
-from netdiff.formats.tables.files import Table
+from netdiff.formats._headers import LENGTH_UNITS, TIME_UNITS, column_key, time_unit, unit_name
 from netdiff.formats.tables.series import CLOCK, is_measured
+from netdiff.formats.tables.table import Table
 
 _TIME = re.compile(r"(elapsed ?|rel ?|relative ?)?time ?(stamps?|points?)?|(t|zeit|temps)\b")
 _UNIT_AT_END = re.compile(r"(?i)[(\[].*|([ _]in)?[ _/]([mu]?s|sec|min|h)$")
@@ -34,8 +33,8 @@ class Columns:
     def __init__(
         self, table: Table, time: Sequence[str], unit: str | None, decimal: str | None
     ) -> None:
-        if unit not in (None, *SECONDS):
-            raise ValueError(f"{option('time_unit', unit)} is not one of {', '.join(SECONDS)}")
+        if unit not in (None, *TIME_UNITS):
+            raise ValueError(f"{option('time_unit', unit)} is not one of {', '.join(TIME_UNITS)}")
         self.table, self._decimal, header = table, decimal, table.header
         cells = {n: table.column(n).with_gaps().cells for n in range(len(header))}
         numeric = [n for n in cells if _is_numeric(cells[n])]
@@ -83,7 +82,7 @@ class Columns:
                 f"which was taken for seconds; give its unit with {option('time_unit')}, or "
                 f"{option('interval')} if it counts frames"
             )
-        return self.numbers(self.clock) * SECONDS[self._unit or "s"]
+        return self.numbers(self.clock) * TIME_UNITS[self._unit or "s"]
 
     def frames(self) -> Floats:
         """The number of each row's frame: the table's own, or else counted from 1."""
@@ -117,8 +116,7 @@ class Columns:
 
     def keep(self, rows: Ints) -> "Columns":
         """Drop the other rows."""
-        kept, lines = ([each[n] for n in rows] for each in (self.table.rows, self.table.lines))
-        self.table = replace(self.table, rows=kept, lines=lines)  # type: ignore[arg-type]
+        self.table = self.table._only(rows)
         return self
 
     def find(self, name: str) -> int:
@@ -184,9 +182,9 @@ def _unit(header: str, cells: Sequence[str], *, is_clock: bool = False) -> str |
     words = [bracket or ("" if header.lower() in ("min", "h") else header)]
     if is_time and not bracket:
         words = _TIME.sub(" ", _words(header), count=1).split()
-    units = ["s"] if _is_clock(cells) else [x for x in map(time_unit, words) if x in SECONDS]
+    units = ["s"] if _is_clock(cells) else [x for x in map(time_unit, words) if x in TIME_UNITS]
     if is_clock and bracket and not units and _frame_rank(header) is None:
-        raise ValueError(f"the unit of {show(header)} is not among {list(SECONDS)}; rename it")
+        raise ValueError(f"the unit of {show(header)} is not among {list(TIME_UNITS)}; rename it")
     return units[0] if units else "" if is_time else None
 
 
@@ -216,7 +214,7 @@ def _quantity(header: str) -> str:
 
 def _frame_rank(header: str) -> int | None:
     """How surely a column counts frames: 0 is surest, and None is not at all."""
-    if unit_name(header.strip("()[]")) in (*METRES, "pixel"):
+    if unit_name(header.strip("()[]")) in (*LENGTH_UNITS, "pixel"):
         return len(_FRAMES)  # Fiji took the movie for a z-stack
     key = _quantity(header) or column_key(header)
     if _TIME.match(_words(header)) and "frame" in header.lower():

@@ -13,8 +13,9 @@ from netdiff._spelling import option, spelled
 from netdiff.formats._limits import existing_file
 from netdiff.formats.tables.curve_checks import check_area, check_unused
 from netdiff.formats.tables.curve_columns import Columns
-from netdiff.formats.tables.files import Table, TableFile
+from netdiff.formats.tables.files import TableFile
 from netdiff.formats.tables.series import read_series
+from netdiff.formats.tables.table import Table
 from netdiff.imaging.bleach_frame import frames_during_bleach, looks_blank, rows_per_frame
 from netdiff.network.regions import Region
 

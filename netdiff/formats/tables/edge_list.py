@@ -12,8 +12,14 @@ from netdiff.formats import _cells
 from netdiff.formats._build import Raw, Strings
 from netdiff.formats._cells import Column
 from netdiff.formats._doubts import likely_lengths
-from netdiff.formats._headers import METRES, column_key, name_and_unit, radius_factor, radius_name
-from netdiff.formats.tables.files import Table
+from netdiff.formats._headers import (
+    LENGTH_UNITS,
+    column_key,
+    name_and_unit,
+    radius_factor,
+    radius_name,
+)
+from netdiff.formats.tables.table import Table
 from netdiff.network.ids import IdArray
 from netdiff.network.paths import Paths, anchored, offsets_of
 
@@ -302,9 +308,9 @@ def _conversion(table: Table, header: str, units: str | None) -> float:
     own = name_and_unit(header)[1]
     if own is None or units is None or own == units:
         return 1.0
-    if own not in METRES or units not in METRES:
+    if own not in LENGTH_UNITS or units not in LENGTH_UNITS:
         _common_unit(table, [f"length ({units})", header])
-    return METRES[own] / METRES[units]
+    return LENGTH_UNITS[own] / LENGTH_UNITS[units]
 
 
 def _volumes(table: Table, nodes: Nodes, units: str | None) -> Floats | None:

@@ -28,7 +28,8 @@ from netdiff.formats.tables.edge_list import (
     listed_nodes,
     named_nodes,
 )
-from netdiff.formats.tables.files import SUMMARY, Row, Table, TableFile
+from netdiff.formats.tables.files import TableFile
+from netdiff.formats.tables.table import SUMMARY, Row, Table
 from netdiff.formats.tables.writing import encode_table
 from netdiff.network.core import Network
 
@@ -177,13 +178,8 @@ def _plain_cells(table: Table, name: str) -> list[str]:
 
 
 def _parted(table: Table, marked: list[bool]) -> tuple[Table, Table]:
-    def part(wanted: bool) -> Table:
-        kept = [row for row, kind in enumerate(marked) if kind == wanted]
-        return replace(
-            table, rows=[table.rows[row] for row in kept], lines=[table.lines[row] for row in kept]
-        )
-
-    return part(False), part(True)
+    """The rows that are not marked, and those that are."""
+    return table._only(np.flatnonzero(np.logical_not(marked))), table._only(np.flatnonzero(marked))
 
 
 def _node_table(file: TableFile, nodes: Any, roles: Roles, encoding: str | None) -> Table | None:

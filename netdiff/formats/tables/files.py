@@ -1,34 +1,32 @@
-"""Reading tables as spreadsheets save them."""
+"""Finding a table in a file as a spreadsheet saves it: its separator, sheet and header."""
 
 import csv
 import io
-import re
-import warnings
-import zipfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterable, Sequence
 from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
 from statistics import multimode
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from netdiff._checks import Floats, show
+from netdiff._checks import show
 from netdiff._spelling import option
 from netdiff.formats import _cells
-from netdiff.formats._cells import Column, Verbatim
+from netdiff.formats._cells import Verbatim
 from netdiff.formats._headers import column_key
-from netdiff.formats._limits import check_size, existing_file
+from netdiff.formats._limits import existing_file
 from netdiff.formats._text import Text, read_text
+from netdiff.formats.tables.decoding import (
+    read_workbook,
+    split_lines,
+    split_loosely,
+)
+from netdiff.formats.tables.table import Lines, Row, Table
 
-Row = tuple[str, ...]
-Lines = list[tuple[int, Row]]  # rows that are not blank, with their numbers
 HeaderTest = Callable[[Row], bool]
 
 _TOP = 100  # the header is looked for in this many rows
 _DELIMITERS = "\t;,| "
-SUMMARY = re.compile("(grand )?totals?:?|sum(me)?:?|mean:?|average:?", re.IGNORECASE)
 
 
 class Beginning(NamedTuple):
@@ -39,64 +37,6 @@ class Beginning(NamedTuple):
 
 
 Finder = Callable[[Lines], Beginning | None]
-
-
-@dataclass(frozen=True)
-class Table:
-    """A header and the rows below it, all as text with no surrounding blanks.
-
-    Attributes
-    ----------
-    header : tuple of str
-        The column names as they stand in the file.
-    rows : list of tuples of str
-        Each as long as the header, with "" for an empty cell.
-    lines : list of int
-        The line of the file, or row of the sheet, that each came from, counted from 1.
-    """
-
-    source: str
-    header: Row
-    rows: list[Row]
-    lines: list[int]
-    line_word: str = "line"
-    likely_decimal: str = ""
-    text: Text | None = None
-
-    def where(self, row: int) -> str:
-        """The file and line of `rows[row]`, to begin a message with."""
-        return f"{self.source}, {self.line_word} {self.lines[row]}"
-
-    def find(self, *names: str) -> int | None:
-        """The index of the first of these columns that exists, whatever its case and spacing."""
-        keys = [column_key(name) for name in self.header]
-        for key in map(column_key, names):
-            if keys.count(key) > 1:
-                name = self.header[keys.index(key)]
-                raise ValueError(f"{self.source} has two columns {show(name)}; rename one")
-            if key in keys:
-                return keys.index(key)
-        return None
-
-    def column(self, place: int) -> Column:
-        """The cells of the column with this index."""
-        return Column(show(self.header[place]), [row[place] for row in self.rows], self.where)
-
-    def numbers(self, places: Sequence[int], decimal: str | None = None) -> list[Floats]:
-        """Columns of finite numbers, written with a decimal point or a decimal comma."""
-        return self.convert([self.column(place) for place in places], decimal)
-
-    def convert(self, columns: Sequence[Column], decimal: str | None) -> list[Floats]:
-        """The same for any selection of this table's cells."""
-        return _cells.numbers(columns, decimal, likely=self.likely_decimal, witness=self._witness)
-
-    @cached_property
-    def _witness(self) -> str:
-        """Where the table has a number with a decimal comma, if anywhere."""
-        for row, cells in enumerate(self.rows[:1000]):
-            for cell in filter(_cells.has_decimal_comma, cells):
-                return f"{self.where(row)} has {show(cell)}"
-        return ""
 
 
 def read_table(
@@ -155,7 +95,7 @@ class TableFile:
                 f"{option('encoding')} does not apply to the workbook {path}; leave it out"
             )
         else:
-            self.sheets = _read_workbook(path)
+            self.sheets = read_workbook(path)
 
     def table(
         self, is_header: HeaderTest | None, sheet: str | None = None, names: Row | None = None
@@ -216,7 +156,7 @@ def _from_text(text: Text, find: Finder) -> Table | None:
     top = [(n, line) for n, line in enumerate(islice(lines, 10 * _TOP), 1) if line.strip()][:_TOP]
     found = []
     for delimiter in _DELIMITERS:
-        rows = [(n, row) for n, line in top if (row := _split_loosely(line, delimiter))]
+        rows = [(n, row) for n, line in top if (row := split_loosely(line, delimiter))]
         if (beginning := find(rows)) is not None:
             start, names = beginning
             # The right separator splits the most rows. Blanks count only if nothing else does.
@@ -230,7 +170,7 @@ def _from_text(text: Text, find: Finder) -> Table | None:
     line, header = rows[start]
     lines.seek(0)
     skipped = line - (names is not None)
-    body = _split(text, islice(lines, skipped, None), skipped, delimiter)
+    body = split_lines(text, islice(lines, skipped, None), skipped, delimiter)
     likely = "," if delimiter == ";" else ""
     table = Table(str(text.path), names or header, [], [], likely_decimal=likely, text=text)
     limit = csv.field_size_limit(2**31 - 1)  # the path of an edge is one long cell
@@ -238,54 +178,6 @@ def _from_text(text: Text, find: Finder) -> Table | None:
         return _filled(table, body, complete=delimiter == " ")
     finally:
         csv.field_size_limit(limit)
-
-
-def _reader(lines: Iterable[str], delimiter: str, *, strict: bool) -> Any:
-    if delimiter == " ":
-        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    elif delimiter == "\t":
-        lines = (line.rstrip(" \n") + "\n" for line in lines)
-    else:  # strict quoting allows no blank after the closing quote
-        padded = re.compile(rf'(?<!")" +(?=[{delimiter}]|$)')
-        lines = (padded.sub('"', line) if '" ' in line and strict else line for line in lines)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
-
-
-def _split_loosely(line: str, delimiter: str) -> Row:
-    return _tidy(next(_reader([line[:100_000]], delimiter, strict=False), []))
-
-
-def _split(
-    text: Text, lines: Iterable[str], before: int, delimiter: str
-) -> Iterator[tuple[int, Row]]:
-    reader, line = _reader(lines, delimiter, strict=True), before + 1
-    try:
-        for cells in reader:
-            if row := _tidy(cells):
-                yield line, row
-            line = before + reader.line_num + 1
-    except csv.Error:
-        raise ValueError(
-            f"{text.at(line)}: a quotation mark is not closed, or has text after it; the line is "
-            "truncated or malformed"
-        ) from None
-
-
-def _tidy(cells: list[str]) -> Row:
-    """Cells without blanks or the marks that protect text, and without empty ones at the end."""
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    joined = "".join(cells)
-    return tuple(map(_unprotected, cells) if "'" in joined or '="' in joined else cells)
-
-
-def _unprotected(cell: str) -> str:
-    if cell.startswith("'"):
-        return Verbatim(cell[1:].removesuffix("'"))
-    if cell.startswith('="') and cell.endswith('"'):
-        return Verbatim(cell[2:-1].replace('""', '"'))
-    return cell
 
 
 def is_comment(row: Row) -> bool:
@@ -331,35 +223,3 @@ def _filled(table: Table, body: Iterable[tuple[int, Row]], *, complete: bool = F
                 "and put quotation marks around a cell that holds the separator or a decimal comma"
             )
     return table
-
-
-def _read_workbook(path: Path) -> dict[str, Lines]:
-    """The rows of each sheet that are not blank, with their numbers."""
-    import openpyxl
-
-    def damaged(error: Exception) -> ValueError:
-        return ValueError(
-            f"{path} is truncated, damaged or not an xlsx workbook ({error}); save it again as "
-            ".xlsx or .csv"
-        )
-
-    try:
-        with zipfile.ZipFile(path) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-    except Exception as error:
-        raise damaged(error) from None
-    check_size(path, unpacked, "bytes")
-    sheets = {}
-    try:
-        with path.open("rb") as file, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which hold no cells
-            for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
-                sheet.reset_dimensions()  # some programs store wrong ones
-                values = islice(sheet.iter_rows(values_only=True), 2**20 + 1)
-                rows = [_tidy(["" if x is None else str(x) for x in row]) for row in values]
-                if len(rows) > 2**20:
-                    raise ValueError(f"sheet {sheet.title!r} is past the limit of {2**20:,} rows")
-                sheets[sheet.title] = [(n, row) for n, row in enumerate(rows, 1) if row]
-    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
-        raise damaged(error) from None
-    return sheets

@@ -1,21 +1,13 @@
 """Tables of measurements. Their headers may be anything, so they are found by their numbers."""
 
 import re
-from dataclasses import replace
 from itertools import pairwise, zip_longest
 from statistics import mode
 
 from netdiff.formats._cells import is_missing, is_number
-from netdiff.formats._headers import SECONDS, time_unit
-from netdiff.formats.tables.files import (
-    SUMMARY,
-    Beginning,
-    Lines,
-    Row,
-    Table,
-    TableFile,
-    is_comment,
-)
+from netdiff.formats._headers import TIME_UNITS, time_unit
+from netdiff.formats.tables.files import Beginning, TableFile, is_comment
+from netdiff.formats.tables.table import SUMMARY, Lines, Row, Table
 
 CLOCK = re.compile(r"(\d+:){1,2}\d+([.,]\d*)?")  # as in 1:05.25
 _STATISTIC = re.compile(rf"{SUMMARY.pattern}|sd|min|max", re.IGNORECASE)
@@ -41,7 +33,7 @@ def read_series(file: TableFile, sheet: str | None) -> list[Table]:
             or not (is_last or any(map(is_measured, table.rows[end - 1])))  # the next one's title
         ):
             end -= 1
-        blocks.append(replace(table, rows=table.rows[first:end], lines=table.lines[first:end]))
+        blocks.append(table._only(range(first, end)))
     return blocks
 
 
@@ -89,7 +81,7 @@ def _names(above: list[Row], body: list[Row], width: int) -> Row | None:
         return None
     names = above[-1]
     units = [cell.strip("()[]") for cell in names]
-    if len(above) == 2 and len(above[0]) >= width and time_unit(units[0]) in SECONDS:
+    if len(above) == 2 and len(above[0]) >= width and time_unit(units[0]) in TIME_UNITS:
         pairs = zip_longest(above[0], units, fillvalue="")
         names = tuple(f"{name} ({unit})" if unit else name for name, unit in pairs)
     if is_comment(names):  # as numpy writes a header

@@ -11,7 +11,7 @@ import numpy as np
 from netdiff._checks import show
 from netdiff.formats._atomic import replacing
 from netdiff.formats._cells import SPREADSHEET_DIGITS
-from netdiff.formats.tables.files import SUMMARY
+from netdiff.formats.tables.table import SUMMARY
 
 _MONTHS = "jan|feb|m[aä]r|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz]"
 _CONVERTED = re.compile(

@@ -10,15 +10,14 @@ import pandas as pd
 
 from netdiff._checks import Floats, number, positive, show, warn
 from netdiff._spelling import option, spelled
-from netdiff.formats._headers import SECONDS, time_unit, unit_name
+from netdiff.formats._headers import LENGTH_UNITS, TIME_UNITS, time_unit, unit_name
 from netdiff.formats._limits import existing_file
 from netdiff.formats.tables.files import TableFile
 from netdiff.formats.tracks import table, trackmate
 from netdiff.formats.tracks.spots import Spots, unbranched
-from netdiff.imaging.units import MICRONS
 
 # In a file of tracks, cm and inches come from a printer's setting, and not from a calibration.
-_MICRONS = {unit: MICRONS[unit] for unit in ("nm", "um", "mm", "m")}
+_MICRONS = {unit: factor for unit, factor in LENGTH_UNITS.items() if unit != "cm"}
 
 
 def read_tracks(
@@ -151,7 +150,7 @@ def _seconds(file: Path, spots: Spots, interval: float | None) -> Floats:
             f"{file} has frames that are not whole numbers; if they are times, name their column "
             + spelled("with columns={'time': NAME}", "with --column time=NAME")
         )
-    stated = None if times is None or unit not in SECONDS else times * SECONDS[unit]
+    stated = None if times is None or unit not in TIME_UNITS else times * TIME_UNITS[unit]
     spacing = None if stated is None else _spacing(stated, frames, spots)
     if interval is None:
         if stated is None or spacing == 0:
@@ -173,8 +172,10 @@ def _seconds(file: Path, spots: Spots, interval: float | None) -> Floats:
     assert times is not None
     spacing = _spacing(times, None, spots)
     if spacing is None:
-        return times * SECONDS.get(unit, interval)
-    for factor in [SECONDS[unit]] if unit in SECONDS else (interval, 1.0, 1e-3):  # frames, s or ms
+        return times * TIME_UNITS.get(unit, interval)
+    for factor in (
+        [TIME_UNITS[unit]] if unit in TIME_UNITS else (interval, 1.0, 1e-3)
+    ):  # frames, s or ms
         if math.isclose(spacing * factor, interval, rel_tol=0.05):
             return times * factor
     raise ValueError(

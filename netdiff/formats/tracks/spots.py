@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from netdiff._checks import Floats, Ints
 from netdiff.network.ids import IdArray
+from netdiff.network.topology import components
 
 
 class Spots(NamedTuple):
@@ -42,9 +41,8 @@ def unbranched(tracks: IdArray, times: Floats, links: Ints | None) -> tuple[IdAr
     else:
         leaving, arriving = (np.bincount(rows, minlength=len(times))[rows] for rows in links.T)
         links = links[(leaving == 1) & (arriving == 1) & (times[links[:, 0]] < times[links[:, 1]])]
-    graph = coo_array((np.ones(len(links)), tuple(links.T)), shape=(len(times),) * 2)
     pieces = np.empty(len(times), np.int64)  # numbered in order of track and time
-    pieces[order] = pd.factorize(connected_components(graph, directed=False)[1][order])[0]
+    pieces[order] = pd.factorize(components(len(times), links)[order])[0]
 
     owners = np.empty(pieces.max() + 1, np.int64)
     owners[pieces] = numbers

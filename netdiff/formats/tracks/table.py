@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 
 from netdiff._checks import show
 from netdiff._spelling import spelled
 from netdiff.formats import _cells
-from netdiff.formats._headers import SECONDS, column_key, name_and_unit, time_unit
-from netdiff.formats.tables.files import Row, Table, TableFile
+from netdiff.formats._headers import TIME_UNITS, column_key, name_and_unit, time_unit
+from netdiff.formats.tables.files import TableFile
+from netdiff.formats.tables.table import Row, Table
 from netdiff.formats.tracks.spots import Spots
 
 # The usual names of each column, the likeliest first, without case, punctuation or unit.
@@ -47,7 +47,7 @@ def read(
         raise ValueError(
             f"{table.source} has no spot that belongs to a track; link the spots first"
         )
-    table = replace(table, rows=[table.rows[n] for n in rows], lines=[table.lines[n] for n in rows])
+    table = table._only(rows)
     tracks = _cells.ids(table.column(found.pop("track")))[0]
     if "z" in found and all(map(_cells.is_missing, table.column(found["z"]).cells)):
         del found["z"]
@@ -56,7 +56,7 @@ def read(
     clock = units[found["time"]] if "time" in found else ""
     if "time" in found and not clock:  # a name of the user's own, such as "stamp_ms"
         *words, last = re.split(r"[ _./]", table.header[found["time"]])
-        clock = last if words and time_unit(last) in SECONDS else ""
+        clock = last if words and time_unit(last) in TIME_UNITS else ""
     return Spots(
         tracks,
         {axis: values[axis] for axis in axes},
@@ -82,7 +82,7 @@ def _is_untracked(cell: str) -> bool:
 def _split_name(header: str) -> tuple[str, str]:
     """The key of a column and the unit in its name, as in "x_um", "Time (ms)" or "t_s"."""
     timed = re.fullmatch(r"(t|time)(?:[ _]in)?[ _./](\w+)", header, re.IGNORECASE)
-    if timed and time_unit(timed[2]) in SECONDS:
+    if timed and time_unit(timed[2]) in TIME_UNITS:
         return column_key(timed[1]), timed[2]
     key, unit = name_and_unit(header)
     return key, unit or ""
@@ -115,7 +115,7 @@ def _below_header(table: Table) -> tuple[Table, list[str]]:
         stated = [_UNIT_CELL.fullmatch(cell) for cell in row]
         units = [new[1].strip() if new else old for new, old in zip(stated, units, strict=True)]
         skipped += 1
-    return replace(table, rows=table.rows[skipped:], lines=table.lines[skipped:]), units
+    return table._only(range(skipped, len(table.rows))), units
 
 
 def _place(table: Table, units: list[str], role: str, chosen: str | int | None) -> int | None:

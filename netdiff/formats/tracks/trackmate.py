@@ -1,7 +1,6 @@
 """TrackMate's XML: the whole model as it saves it, and its simple export of tracks."""
 
 from collections import defaultdict
-from xml.parsers import expat
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from netdiff._checks import Floats, Ints
 from netdiff.formats import _cells
 from netdiff.formats._cells import Column
 from netdiff.formats._text import Text
+from netdiff.formats._xml import XmlParser
 from netdiff.formats.tracks.spots import Spots
 
 # The elements that are read, and their attributes.
@@ -35,28 +35,15 @@ class _Elements:
         self.rows: dict[str, list[list[str]]] = defaultdict(list)
         self.lines: dict[str, list[int]] = defaultdict(list)
         self.parents: dict[str, list[int]] = defaultdict(list)
-        content = text.content.lstrip()
-        self.skipped = text.content.count("\n", 0, len(text.content) - len(content))
-        self.parser = expat.ParserCreate()
-        self.parser.StartElementHandler = self._start
-        self.parser.EntityDeclHandler = self._refuse_entities
-        try:
-            self.parser.Parse(content, True)
-        except expat.ExpatError as error:
-            raise ValueError(
-                f"{text.at(error.lineno + self.skipped)}: {expat.ErrorString(error.code)}; the XML "
-                "is truncated or malformed, so export it again"
-            ) from None
+        self.parser = XmlParser(text)
+        self.parser.parse(self._start)
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         if tag in _WANTED:
             self.rows[tag].append([attributes.get(name, "").strip() for name in _WANTED[tag]])
-            self.lines[tag].append(self.parser.CurrentLineNumber + self.skipped)
+            self.lines[tag].append(self.parser.line)
             if tag in _PARENTS:
                 self.parents[tag].append(len(self.rows[_PARENTS[tag]]) - 1)
-
-    def _refuse_entities(self, *_: object) -> None:
-        raise ValueError(f"{self.text.path} declares XML entities, which TrackMate never does")
 
     def column(self, tag: str, name: str) -> Column:
         place = _WANTED[tag].index(name)

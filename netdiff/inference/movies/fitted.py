@@ -1,6 +1,6 @@
 """A finished fit, and the quantities that follow from it."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,6 @@ from netdiff.inference.movies.problem import Setup
 from netdiff.inference.movies.recording import Recording
 from netdiff.inference.movies.tubing import Tubing
 from netdiff.inference.movies.view import View
-
-if TYPE_CHECKING:
-    pass
 
 
 class Fit(NamedTuple):

@@ -42,10 +42,15 @@ class Species:
 
 @dataclass(frozen=True)
 class Reaction:
-    """A reaction with up to two products; 0 stands for none.
+    """A reaction for `simulate_reactions`. Its products appear at the place of the reaction.
 
-    Two reactants ("A + B -> C") react on contact and take no rate. One reactant ("A -> B",
-    "A -> 0") reacts at its `rate`, wherever it is. Products appear at the place of the reaction.
+    Parameters
+    ----------
+    equation : str
+        One or two reactants, and up to two products, with 0 for none: "A + B -> C", or "A -> 0".
+    rate : float, optional
+        The rate at which a single reactant reacts, wherever it is. Two reactants react on contact,
+        and take no rate.
     """
 
     equation: str
