@@ -21,6 +21,7 @@ from netdiff._spelling import python
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Numbers = NDArray[Any]  # real or complex
 Compact = NDArray[np.integer[Any]]  # indices in 32 bits, where memory sets the pace
 
 _RECORDS: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())

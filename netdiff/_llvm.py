@@ -18,12 +18,9 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils, codegen
-from numpy.typing import NDArray
 
-from netdiff._checks import Compact, Ints
+from netdiff._checks import Compact, Ints, Numbers
 from netdiff._jit import Function
-
-Numbers = NDArray[Any]  # real or complex
 
 # A tile's size in real numbers, of which a complex one takes two. It must fit in the registers.
 ROWS, COLUMNS = (16, 8) if "+avx512f" in codegen.get_host_cpu_features() else (8, 4)

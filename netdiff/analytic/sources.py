@@ -8,9 +8,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from netdiff._checks import Bools, Floats, Ints
+from netdiff._checks import Bools, Floats, Ints, Numbers
 from netdiff.analytic.kernels.edges import HEAD, TAIL, Response, respond
-from netdiff.analytic.kernels.elimination import Numbers
 from netdiff.analytic.kernels.series import overlaps, product, reciprocal, series
 from netdiff.analytic.system import System, TubeArrays
 from netdiff.network.core import Network
@@ -35,11 +34,8 @@ class Source:
     def __init__(self, tubes: TubeArrays, placement: Placement) -> None:
         self.tubes, self.placement = tubes, placement
         self.on_nodes, self.on_edges = placement.nodes, placement.edges
-        self._parents, self._pieces, self._ends = (
-            np.arange(len(tubes.ends)),
-            tubes.edges,
-            tubes.ends,
-        )
+        self._parents = np.arange(len(tubes.ends))
+        self._pieces, self._ends = tubes.edges, tubes.ends
         self._spread, self._on_point = placement.edges, 0.0
         if placement.point is not None:
             edge, distance = placement.point

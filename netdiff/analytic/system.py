@@ -5,10 +5,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from netdiff._checks import Bools, Floats, Ints
+from netdiff._checks import Bools, Floats, Ints, Numbers
 from netdiff.analytic.kernels.assembly import assemble, exchange, gather
 from netdiff.analytic.kernels.edges import HEAD, TAIL, Edges, Response, respond
-from netdiff.analytic.kernels.elimination import Numbers, factorise, solve
+from netdiff.analytic.kernels.elimination import factorise, solve
 from netdiff.analytic.kernels.ordering import Pattern, find_pattern
 from netdiff.network.core import Network
 from netdiff.network.problem import Problem
@@ -42,6 +42,11 @@ class TubeArrays(NamedTuple):
         """Each node's own volume, and half that of its edges."""
         half = self.areas * self.lengths / 2
         return self.gather(half, half) + self.volumes
+
+    @property
+    def part_volumes(self) -> Floats:
+        """The volume of each edge, and then of each node."""
+        return np.append(self.areas * self.lengths, self.volumes)
 
     @property
     def isolated(self) -> Bools:

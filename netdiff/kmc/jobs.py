@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -24,6 +25,11 @@ class Job(NamedTuple):
     stop: Ints  # a flag; the kernel returns soon after it is set
     done: Floats  # the kernel keeps the number of finished items in done[0]
 
+    @classmethod
+    def of(cls, first: int, last: int, stop: Ints) -> "Job":
+        """A new job. Its counter fills a cache line, so that no two threads write to one."""
+        return cls(int(first), int(last), np.zeros(1, STREAM), stop, np.zeros(8))
+
     def blocks(self, size: int) -> Iterator["Job"]:
         """The job in pieces, until it is stopped. An empty job has one, so that it compiles."""
         for first in range(self.first, max(self.last, self.first + 1), size):
@@ -43,14 +49,10 @@ class Workers:
     def run(self, work: Callable[[Job], Result], n: int, label: str) -> list[Result]:
         """Call `work` on chunks that cover range(n), and return its results in order."""
         stop = np.zeros(1, dtype=np.int64)
-
-        def job(first: int, last: int) -> Job:
-            return Job(int(first), int(last), np.zeros(1, STREAM), stop, np.zeros(8))
-
-        work(job(0, 0))  # compiles here, where Ctrl-C reaches it
+        work(Job.of(0, 0, stop))  # compiles here, where Ctrl-C reaches it
         chunks = 1 if self.threads == 1 else max(1, min(n, CHUNKS_PER_THREAD * self.threads))
         bounds = np.arange(chunks + 1) * n // chunks
-        jobs = list(map(job, bounds[:-1], bounds[1:]))
+        jobs = [Job.of(first, last, stop) for first, last in pairwise(bounds)]
         with progress_bar(n, label, self.progress) as bar, ThreadPoolExecutor(self.threads) as pool:
             try:
                 futures = [pool.submit(work, each) for each in jobs]

@@ -51,10 +51,8 @@ def labelled(name: str, kind: str, given: Any, table: Any = None) -> Labelled | 
         return Labelled(list(given), list(given.values()))
     labels = row_labels(given)
     own_rows = table is not None and table.index.equals(labels) and table.index.name == labels.name
-    if not own_rows and _OTHER[kind] in (
-        getattr(labels, "name", None),
-        *getattr(given, "dims", ()),
-    ):
+    names = (getattr(labels, "name", None), *getattr(given, "dims", ()))
+    if not own_rows and _OTHER[kind] in names:
         raise ValueError(
             f"{name} is labelled by {_OTHER[kind]}, but needs values by {kind}; give "
             f"{{{kind} id: value}}, or an array in the order of {python(f'net.{kind}_ids')}"

@@ -92,9 +92,8 @@ def _joined(net: Network, length: float, reason: str) -> tuple[Network, Ints]:
     radii = None
     if net.radii is not None:  # which keep the volume
         widening = (net.radii[members] / net.radii[leaders].repeat(counts)) ** 2
-        mean = np.divide(
-            *(np.add.reduceat(net.lengths[members] * x, chains.offsets[:-1]) for x in (widening, 1))
-        )
+        lengths, firsts = net.lengths[members], chains.offsets[:-1]
+        mean = np.add.reduceat(lengths * widening, firsts) / np.add.reduceat(lengths, firsts)
         radii = net.radii[leaders] * np.sqrt(mean)
     all_short = (counts > 1) & (net.lengths[leaders] < length)
     tubes = subnetwork(

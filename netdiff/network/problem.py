@@ -13,7 +13,7 @@ from netdiff.network.regions import Region
 
 
 class Problem(NamedTuple):
-    """The user's physics in array indices. Both engines start from this, and share nothing else.
+    """The user's physics in array indices. Both engines start from this, and share no numerics.
 
     Cross-sections are `net._areas`, and volumes are in the same measure, times a length.
     """

@@ -105,7 +105,7 @@ def matured(start: Start | Region | None, rate: float) -> Start:
 
 
 class Placement(NamedTuple):
-    """A start in array indices. The node, edge and point probabilities sum to one."""
+    """A start in array indices. Its shares sum to one, or for `transport` to the amount."""
 
     nodes: Floats  # probability of each node
     edges: Floats  # probability of each edge, spread uniformly along it

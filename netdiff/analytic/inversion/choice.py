@@ -5,11 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from netdiff._checks import Floats
+from netdiff._checks import Floats, Numbers
 from netdiff.analytic.inversion.contours import DIGITS, SPAN, hyperbola
 from netdiff.analytic.inversion.lines import Lines
 from netdiff.analytic.inversion.sampling import Transform, sample
-from netdiff.analytic.kernels.elimination import Numbers
 from netdiff.analytic.system import TubeArrays
 
 _GAP = 5.0  # two times with a larger ratio than this are cheaper on separate contours

@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netdiff._checks import Floats
+from netdiff._checks import Floats, Numbers
 from netdiff.analytic.blas import one_blas_thread
-from netdiff.analytic.kernels.elimination import Numbers
 
 SPAN = 100.0  # the ratio of the last to the first time that one hyperbola serves
 DIGITS = 29.8  # errors are exp(-29.8), or 1e-13; over that span it takes 48 points

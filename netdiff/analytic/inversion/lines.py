@@ -13,11 +13,10 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from netdiff._checks import Floats
+from netdiff._checks import Floats, Numbers
 from netdiff._spelling import python
 from netdiff.analytic.inversion.contours import Contour
 from netdiff.analytic.inversion.sampling import Transform, sample
-from netdiff.analytic.kernels.elimination import Numbers
 from netdiff.analytic.system import TubeArrays
 
 RESOLUTION = 1e-10  # of a result, relative to its size at earlier times
@@ -81,10 +80,8 @@ class Lines:
             best, needed, trial = contour.invert(seen, checks), None, band
             while needed != 0:
                 narrow = _line(first, trial)
-                if (
-                    not np.abs(narrow.invert(seen[: len(narrow.s)], checks) - best).max()
-                    <= tolerance
-                ):
+                error = np.abs(narrow.invert(seen[: len(narrow.s)], checks) - best).max()
+                if not error <= tolerance:  # also for NaN
                     break
                 needed, trial = trial, trial // 2
             if needed is not None:

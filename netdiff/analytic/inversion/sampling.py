@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from netdiff import _memory
-from netdiff._checks import require_memory
+from netdiff._checks import Numbers, require_memory
 from netdiff._progress import available_threads, is_watched, progress_bar
-from netdiff.analytic.kernels.elimination import Numbers
 from netdiff.analytic.system import TubeArrays
 
 Transform = Callable[[complex], Numbers]
@@ -48,7 +47,8 @@ def sample(transform: Transform, tubes: TubeArrays, points: Numbers) -> Numbers:
         for row, found in enumerate((pool.map if threads > 1 else map)(transform, points)):
             if row == 0:
                 what = f"{len(points)} transforms of {len(found)} values"
-                require_memory(2 * len(points) * found.nbytes, what, "use a wider spacing")
+                remedy = "use a part of the network, or a wider spacing where there is that option"
+                require_memory(2 * len(points) * found.nbytes, what, remedy)
                 values = np.empty((len(points), len(found)), found.dtype)
             values[row] = found
             if bar is not None:

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from netdiff._checks import Bools, Floats, Ints
+from netdiff._checks import Bools, Floats, Ints, Numbers
 from netdiff._jit import kernel
-from netdiff.analytic.kernels.elimination import Numbers
 
 
 @kernel

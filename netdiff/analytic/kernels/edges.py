@@ -17,9 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netdiff._checks import Floats, Ints
+from netdiff._checks import Floats, Ints, Numbers
 from netdiff._jit import helper, kernel
-from netdiff.analytic.kernels.elimination import Numbers
 
 TAIL, HEAD = 0, -1
 Four = tuple[complex, complex, complex, complex]  # link, back, half and dwell

@@ -10,17 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netdiff._checks import Compact, Floats, Ints, require_memory
+from netdiff._checks import Compact, Floats, Ints, Numbers, require_memory
 from netdiff._jit import helper, inline, kernel
-from netdiff._llvm import (
-    ROWS,
-    Numbers,
-    add_column,
-    flush_to_zero,
-    multiply,
-    new_tile,
-    restore_rounding,
-)
+from netdiff._llvm import ROWS, add_column, flush_to_zero, multiply, new_tile, restore_rounding
 from netdiff.analytic.kernels.ordering import WIDEST, Pattern, locate
 
 _FEW = 40  # up to this many products, a plain loop is faster than tiles

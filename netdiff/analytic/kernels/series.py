@@ -9,10 +9,9 @@ from functools import cache
 import numpy as np
 from scipy.special import zeta
 
-from netdiff._checks import Floats
-from netdiff._jit import helper, kernel
+from netdiff._checks import Floats, Numbers
+from netdiff._jit import helper, int64, kernel
 from netdiff.analytic.kernels.edges import Edges, Response, one_edge, respond
-from netdiff.analytic.kernels.elimination import Numbers
 
 # A stack of matrices: the four functions from the first end, those from the second, working space.
 _LINK, _BACK, _HALF, _DWELL = range(4)
@@ -161,7 +160,7 @@ def _on_short_piece(
 def _double(ends: int, stack: Numbers) -> None:
     """Join two copies of the piece end to end, and eliminate the node between them."""
     size, last = stack.shape[1], 4 * (ends - 1)
-    escape, halves, held, onward = _SPARE, _SPARE + 1, _SPARE + 2, _SPARE + 3
+    escape, halves, held, onward = int64(_SPARE), _SPARE + 1, _SPARE + 2, _SPARE + 3
     for i in range(size):
         for j in range(i, size):
             stack[escape, i, j] = -stack[_BACK, i, j] - stack[last + _BACK, i, j]

@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from netdiff._checks import Bools, Floats, floats, show, time_axis
+from netdiff._checks import Bools, Floats, Numbers, floats, show, time_axis
 from netdiff._provenance import attributes, units
 from netdiff.analytic.inversion.choice import on_hyperbolas
 from netdiff.analytic.inversion.sampling import sample, working
-from netdiff.analytic.kernels.elimination import Numbers
 from netdiff.analytic.meshes import mesh_of, with_ends
 from netdiff.analytic.moments import relaxation_time
-from netdiff.analytic.system import System, tubes_of
+from netdiff.analytic.system import System, TubeArrays, tubes_of
 from netdiff.network.core import Network
 from netdiff.network.crossings import Survey, reservoirs_inside, survey
 from netdiff.network.labelled import select
@@ -151,13 +150,9 @@ class Experiment:
 
         # The parts of the volume are the cells, and then the nodes.
         inside = {each: self._inside(net, each, found) for each, found in surveys.items()}
-        self._volumes, self._lit = (
-            np.append(tubes.areas * tubes.lengths, tubes.volumes),
-            inside[region],
-        )
-        on_cells, on_nodes = np.split(self._lit, [len(tubes.ends)])
-        self._sources = tubes.areas * on_cells, tubes.volumes * on_nodes
-        self._watched = [np.flatnonzero(inside[each]) for each in observed]
+        self._volumes, self.lit = tubes.part_volumes, inside[region]
+        on_cells, on_nodes = np.split(self.lit, [len(tubes.ends)])
+        self.watched = [np.flatnonzero(inside[each]) for each in observed]
         for each, parts in inside.items():
             if not parts.any():
                 raise ValueError(f"{show(each)} only touches the network; make it larger")
@@ -165,26 +160,27 @@ class Experiment:
         if continuous:
             self._held |= on_nodes
             self._held[tubes.ends[on_cells]] = True
-        self._fixed = tubes.isolated | self._held
-        self._fixed[opened] = True
+        self.fixed = tubes.isolated | self._held
+        self.fixed[opened] = True
 
     @property
     def depth_of_spot(self) -> float:
         """The lit volume divided by the cross-section of its boundary: w, for a stretch 2w long."""
-        tubes, (areas, stores) = self.tubes, self._sources
+        tubes, (on_cells, on_nodes) = self.tubes, np.split(self.lit, [len(self.tubes.ends)])
+        areas = tubes.areas * on_cells
         lit, dark = (tubes.gather(part, part) for part in (areas, tubes.areas - areas))
-        border = np.where(tubes.volumes > 0, np.where(stores > 0, dark, lit), np.minimum(lit, dark))
-        opening = np.where(self._fixed, lit, border).sum()
-        return float(self._volumes @ self._lit / opening) if opening else np.inf
+        border = np.where(tubes.volumes > 0, np.where(on_nodes, dark, lit), np.minimum(lit, dark))
+        opening = np.where(self.fixed, lit, border).sum()
+        return float(self._volumes @ self.lit / opening) if opening else np.inf
 
     @cached_property
     def relaxation_time(self) -> float:
         """A bound on the slowest decay, which may be that of a reservoir through an open node."""
-        return relaxation_time(self.tubes, self._fixed)
+        return relaxation_time(self.tubes, self.fixed)
 
     def levels(self, times: Floats, digits: float = _DIGITS) -> Floats:
         """The mean in each observed region, shape (times, regions)."""
-        amounts = np.tile(self._sums(self._volumes * self._lit), (len(times), 1))
+        amounts = np.tile(self._sums(self._volumes * self.lit), (len(times), 1))
         if np.any(later := times > 0):
             t = times[later].clip(min=1e-40 * self.tubes.crossing_time)
             if t.max() > self.tubes.crossing_time:  # nothing changes after equilibrium
@@ -194,19 +190,10 @@ class Experiment:
         return (amounts / self._sums(self._volumes)).clip(0, 1)
 
     def _transform(self, s: complex) -> Numbers:
-        tubes, system = self.tubes, System(self.tubes, s, self._fixed)
-        sources, stores = self._sources
-        to_ends = sources * system.response.half[0]
-        load = tubes.gather(to_ends, to_ends) + stores
-        if self._held.any():
-            level = self._held / s + system.solve(load + system.inflow(self._held / s))
-        else:
-            level = system.solve(load)
-        mass = sources * system.response.dwell + system.mass(level)
-        return self._sums(np.concatenate([mass, tubes.volumes * level]))
+        return self._sums(amounts_from(self.lit, self.tubes, s, self.fixed, self._held))
 
     def _sums(self, values: Numbers) -> Numbers:
-        return np.array([values[parts].sum(axis=0) for parts in self._watched])
+        return np.array([values[parts].sum(axis=0) for parts in self.watched])
 
     def _inside(self, net: Network, region: Region, found: Survey) -> Bools:
         """Which cells, and then which nodes, lie in the region. Each cut changes an edge's side."""
@@ -237,3 +224,21 @@ def _named(observed: Any) -> tuple[list[Any] | None, list[Region]]:
             "text; give each region a name of its own"
         )
     return list(named), [require_region(f"observed[{k!r}]", each) for k, each in named.items()]
+
+
+def amounts_from(
+    filled: Bools, tubes: TubeArrays, s: complex, fixed: Bools, held: Bools | None = None
+) -> Numbers:
+    """The transform of the amount in each cell and node, if the `filled` ones begin at level 1.
+
+    The `fixed` nodes stay at 0, but for those that are `held` at 1.
+    """
+    cells, nodes = np.split(filled, [len(tubes.ends)])
+    system, sources = System(tubes, s, fixed), tubes.areas * cells
+    to_ends = sources * system.response.half[0]
+    load = tubes.gather(to_ends, to_ends) + tubes.volumes * nodes
+    if held is not None and held.any():
+        level = held / s + system.solve(load + system.inflow(held / s))
+    else:
+        level = system.solve(load)
+    return np.append(sources * system.response.dwell + system.mass(level), tubes.volumes * level)

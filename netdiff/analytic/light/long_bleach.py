@@ -9,13 +9,12 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
-from netdiff._checks import Bools, Floats
+from netdiff._checks import Bools, Floats, Numbers
 from netdiff.analytic.inversion.choice import on_hyperbolas
 from netdiff.analytic.inversion.sampling import sample
-from netdiff.analytic.kernels.elimination import Numbers
-from netdiff.analytic.light.experiment import Experiment
+from netdiff.analytic.light.experiment import Experiment, amounts_from
 from netdiff.analytic.meshes import mesh_of, with_ends
-from netdiff.analytic.system import System, TubeArrays
+from netdiff.analytic.system import TubeArrays
 
 # Distances from the spot's edge, in units of sqrt(D T) for a bleach of duration T.
 _CUTS = np.geomspace(0.02, 6, 32)
@@ -34,7 +33,7 @@ class LongBleach:
 
     def __init__(self, experiment: Experiment, duration: float, times: Floats) -> None:
         tubes, n_cells = experiment.tubes, len(experiment.tubes.ends)
-        distances = _from_edge_of_spot(tubes, experiment._lit) / np.sqrt(duration)
+        distances = _from_edge_of_spot(tubes, experiment.lit) / np.sqrt(duration)
         along = (_CUTS - distances[tubes.ends, None]) * np.sqrt(duration)  # (cell, end, cut)
         fractions = along / tubes.lengths[:, None, None]
         cells, ends, _ = chosen = np.nonzero((fractions > 1e-6) & (fractions < 0.499))
@@ -43,17 +42,17 @@ class LongBleach:
         def refined(parts: Bools) -> Bools:  # the parts are the cells, and then the nodes
             return np.append(parts[mesh.parents], mesh.at_nodes(parts[n_cells:]))
 
-        self._tubes, self._fixed = mesh.tubes, mesh.at_nodes(experiment._fixed)
-        self._lit = refined(experiment._lit)
+        self._tubes, self._fixed = mesh.tubes, mesh.at_nodes(experiment.fixed)
+        self._lit = refined(experiment.lit)
         near = np.append(distances[tubes.ends].min(axis=1), distances) < _REACH
         self._near = refined(near) | self._lit
-        volumes = np.append(mesh.tubes.areas * mesh.tubes.lengths, mesh.tubes.volumes)
+        volumes = mesh.tubes.part_volumes
         self._near &= volumes > 0
 
         # Diffusion is reciprocal: the share of a part's molecules that is later in a region equals
         # the concentration in that part after the region was filled.
         weights = []
-        for parts in experiment._watched:
+        for parts in experiment.watched:
             filled = refined(np.isin(np.arange(len(near)), parts))
             amounts = partial(sample, partial(self._amounts, mesh.tubes, filled), mesh.tubes)
             later = on_hyperbolas(amounts, times, 1e16, _DIGITS) / volumes[self._near]
@@ -70,12 +69,7 @@ class LongBleach:
 
     def _amounts(self, tubes: TubeArrays, filled: Bools, s: complex) -> Numbers:
         """The transform of the amount in each part near the spot, once `filled` parts held 1."""
-        cells, nodes = np.split(filled, [len(tubes.ends)])
-        system, sources = System(tubes, s, self._fixed), tubes.areas * cells
-        to_ends = sources * system.response.half[0]
-        level = system.solve(tubes.gather(to_ends, to_ends) + tubes.volumes * nodes)
-        on_cells = sources * system.response.dwell + system.mass(level)
-        return np.append(on_cells, tubes.volumes * level)[self._near]
+        return amounts_from(filled, tubes, s, self._fixed)[self._near]
 
 
 def _from_edge_of_spot(tubes: TubeArrays, lit: Bools) -> Floats:

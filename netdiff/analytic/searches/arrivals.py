@@ -5,9 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from netdiff._checks import Bools
+from netdiff._checks import Bools, Numbers
 from netdiff.analytic.inversion.lines import witnesses
-from netdiff.analytic.kernels.elimination import Numbers
 from netdiff.analytic.moments import Moments
 from netdiff.analytic.sources import Source
 from netdiff.analytic.system import System, TubeArrays

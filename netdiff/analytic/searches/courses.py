@@ -7,11 +7,10 @@ import math
 
 import numpy as np
 
-from netdiff._checks import Floats
+from netdiff._checks import Floats, Numbers
 from netdiff.analytic.inversion.contours import Contour, open_hyperbola, parabola
 from netdiff.analytic.inversion.lines import RESOLUTION, Lines
 from netdiff.analytic.inversion.sampling import sample
-from netdiff.analytic.kernels.elimination import Numbers
 from netdiff.analytic.searches.arrivals import Arrivals
 
 RAREST = 1e-50  # early arrivals less likely than this count as none

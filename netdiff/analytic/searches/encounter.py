@@ -67,9 +67,8 @@ def encounter_time(
             np.average(search_times(tubes_of(state_problem(net, D=fast))).to_edges, weights=volumes)
         )
 
-    _require_small(
-        net, 3 * net.n_loops
-    )  # a lower bound, to refuse a huge network before editing it
+    # This is a lower bound, to refuse a huge network before editing it.
+    _require_small(net, 3 * net.n_loops)
     branches = net.largest_component().simplified()
     for time, error, doublings_left in _estimates(branches, slow / fast, rtol):
         if error <= rtol:

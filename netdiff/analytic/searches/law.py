@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netdiff._checks import Floats, show
+from netdiff._checks import Floats, Numbers, show
 from netdiff._spelling import python
-from netdiff.analytic.kernels.elimination import Numbers
 from netdiff.analytic.searches.arrivals import Arrivals
 from netdiff.analytic.searches.courses import WithFlow, WithoutFlow
 

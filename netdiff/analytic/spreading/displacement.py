@@ -5,14 +5,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from netdiff._checks import Floats, Ints, time_axis, warn
+from netdiff._checks import Floats, Ints, Numbers, time_axis, warn
 from netdiff._provenance import attributes, units
 from netdiff._spelling import python
 from netdiff.analytic.inversion.choice import invert
 from netdiff.analytic.inversion.lines import witnesses
 from netdiff.analytic.inversion.sampling import working
 from netdiff.analytic.kernels.edges import HEAD, TAIL, Response
-from netdiff.analytic.kernels.elimination import Numbers
 from netdiff.analytic.kernels.series import series
 from netdiff.analytic.meshes import Mesh, mesh_of, with_ends
 from netdiff.analytic.moments import relaxation_time
@@ -111,9 +110,8 @@ class _Displacement:
         _, self.D, velocities = self.tubes.edges
         self.v = np.zeros_like(self.D) if velocities is None else velocities
         self.squares = (self.slopes**2).sum(axis=0)
-        self.outward = (
-            self.D * self.slopes[:, None] * np.array([[1.0], [-1.0]])
-        )  # D X', from an end
+        # D X', from each end
+        self.outward = self.D * self.slopes[:, None] * np.array([[1.0], [-1.0]])
         volumes = self.tubes.areas * self.tubes.lengths
         self.speed = 2 * (self.D * self.squares * volumes).sum() / self.tubes.node_volumes.sum()
         self.extent = float(np.linalg.norm(np.ptp(net._geometry.points, axis=0)))
@@ -182,9 +180,8 @@ def _drawing(net: Network, mesh: Mesh) -> tuple[Floats, Floats]:
     )
     per_fraction = (paths.points[row + 1] - paths.points[row]).T
     per_fraction = per_fraction / (paths.fractions[row + 1] - paths.fractions[row])
-    at_ends = paths.points[row].T[:, None] + per_fraction[:, None] * (
-        fractions - paths.fractions[row]
-    )
+    beyond = fractions - paths.fractions[row]
+    at_ends = paths.points[row].T[:, None] + per_fraction[:, None] * beyond
     places = np.empty((len(at_ends), mesh.tubes.n_nodes))
     places[:, mesh.tubes.ends.T] = at_ends
     places[:, : net.n_nodes] = np.asarray(net.positions).T

@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netdiff._checks import Bools, Floats, Ints, positive, require_memory
+from netdiff._checks import Bools, Floats, Ints, Numbers, positive, require_memory
 from netdiff._provenance import units
 from netdiff._spelling import python
 from netdiff.analytic.inversion.choice import invert
 from netdiff.analytic.inversion.contours import DIGITS
 from netdiff.analytic.inversion.lines import witnesses
-from netdiff.analytic.kernels.elimination import Numbers
 from netdiff.analytic.meshes import even_points, mesh_of
 from netdiff.analytic.moments import relaxation_time
 from netdiff.analytic.sources import Load, Source

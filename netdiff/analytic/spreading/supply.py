@@ -118,11 +118,8 @@ def transport(
     outflow[:, : len(exits)], removed[:, : len(exits)] = state.outflow, state.removed
 
     def amount(dims: Any, values: Floats, per_time: int = 0) -> Any:
-        unit = (
-            "concentration "
-            + units(net.units, length=1 if net.radii is None else 3, time=-per_time)["units"]
-        )
-        return dims, values * net._unit_area, {"units": unit}
+        unit = units(net.units, length=1 if net.radii is None else 3, time=-per_time)["units"]
+        return dims, values * net._unit_area, {"units": f"concentration {unit}"}
 
     return xr.Dataset(
         {

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from netdiff._checks import Ints
 from netdiff._jit import helper, inline
-from netdiff.kmc.crowds.chemistry import Chemistry
+from netdiff.kmc.crowds.scheme import Chemistry
 
 # One species in one piece.
 TALLY = np.dtype(

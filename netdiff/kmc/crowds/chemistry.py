@@ -4,12 +4,13 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import permutations, product
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from netdiff._checks import Floats, Ints, one_diffusivity, positive, show, whole
+from netdiff._checks import one_diffusivity, positive, show, whole
 from netdiff._spelling import python
+from netdiff.kmc.crowds.scheme import Chemistry
 from netdiff.network.starts import Start
 
 _NAME = r"[^\W\d][\w*']*"
@@ -71,17 +72,6 @@ class Reaction:
             object.__setattr__(
                 self, "rate", positive(f"the rate of {quoted}", self.rate, zero=True)
             )
-
-
-class Chemistry(NamedTuple):
-    """Species and reactions by index; -1 is none."""
-
-    D: Floats  # [species]
-    on_contact: Ints  # [species, species] -> reaction
-    reactants: Ints  # [reaction, 2]
-    products: Ints  # [reaction, 2]
-    rates: Floats  # [reaction]; zero for those on contact
-    decay: Floats  # [species]: the sum of its first-order rates
 
 
 def as_reactions(reactions: Any) -> list[Reaction]:

@@ -15,8 +15,8 @@ from netdiff._jit import inline, int64
 from netdiff.kmc.crowds import intervals
 from netdiff.kmc.crowds.agenda import APPOINTMENT
 from netdiff.kmc.crowds.census import TALLY
-from netdiff.kmc.crowds.chemistry import Chemistry
 from netdiff.kmc.crowds.domains import CONTACT, PARTICLE, POINT, fair_share, largest_radius
+from netdiff.kmc.crowds.scheme import Chemistry
 from netdiff.kmc.samplers.tubes import Record, Tubes, arms_of
 
 # A domain is burst if it leaves a neighbour less than this fraction of its fair share of the gap.

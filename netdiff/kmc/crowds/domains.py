@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from netdiff._jit import helper, inline
-from netdiff.kmc.samplers.neighbourhood import arm_by_area, hop, no_passage
+from netdiff.kmc.samplers.neighbourhood import arm_by_area, no_passage, plain_hop
 from netdiff.kmc.samplers.segment import displacement, exit_time
-from netdiff.kmc.samplers.streams import Stream, load, sign, store
+from netdiff.kmc.samplers.streams import Stream, bits, sign
 from netdiff.kmc.samplers.tubes import Record, Tubes, along, headroom, node_at
 
 # Particles closer than this fraction of their edge's length have met. It only absorbs rounding.
@@ -78,8 +78,8 @@ def open_segment(tubes: Tubes, rng: Stream, p: Record, room: float, now: float) 
 def open_alone(tubes: Tubes, rng: Stream, p: Record, now: float) -> None:
     """The largest domain there is, for a particle with nobody on its edge or its node's arms."""
     if p.node >= 0 and p.D > 0:
-        state, p.arm, wait = hop(tubes, load(rng), p.node)
-        store(rng, state)
+        hop = plain_hop(tubes, p.node, bits(rng))
+        p.arm, wait = hop.arm, hop.dwell + hop.trip
         p.kind, p.radius, p.opened, p.duration = NEIGHBOURHOOD, math.inf, now, wait / p.D
     else:
         open_segment(tubes, rng, p, math.inf, now)

@@ -21,8 +21,9 @@ from netdiff.kmc.crowds.pair import meet
 from netdiff.kmc.jobs import Workers
 from netdiff.kmc.samplers.streams import Purpose, make_key
 from netdiff.kmc.walkers.kernel_network import KernelNetwork
+from netdiff.kmc.walkers.places import node_beside
 from netdiff.kmc.walkers.results import place_variables
-from netdiff.kmc.walkers.starts import draw_starts, node_beside
+from netdiff.kmc.walkers.starts import draw_starts
 from netdiff.kmc.walkers.walker import no_endings
 from netdiff.network.core import Network
 from netdiff.network.problem import require_encounter_model, warn_stranded

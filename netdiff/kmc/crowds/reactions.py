@@ -10,15 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from netdiff._checks import Floats, Ints, Seed, require_memory, seed_or_new, time_axis, whole
 from netdiff._provenance import attributes, units
-from netdiff.kmc.crowds.chemistry import (
-    Chemistry,
-    Reaction,
-    Species,
-    as_reactions,
-    tabulate_chemistry,
-)
+from netdiff.kmc.crowds.chemistry import Reaction, Species, as_reactions, tabulate_chemistry
 from netdiff.kmc.crowds.crowd import ENDLESS, FINE, NO_ROOM_FOR_EVENTS, Crowd, empty_crowd
 from netdiff.kmc.crowds.reactor import react
+from netdiff.kmc.crowds.scheme import Chemistry
 from netdiff.kmc.jobs import Job, Workers
 from netdiff.kmc.samplers.streams import Purpose, make_key
 from netdiff.kmc.walkers.kernel_network import KernelNetwork
@@ -96,14 +91,11 @@ def simulate_reactions(
     prepared = KernelNetwork(net, workers)
 
     initial = np.array([each.count for each in species.values()])
-    starts = np.hstack(
-        [
-            draw_starts(net, placements[k], runs * each.count, each.D, workers, seed, k).reshape(
-                runs, each.count
-            )
-            for k, each in enumerate(species.values())
-        ]
+    drawn = (
+        draw_starts(net, placements[k], runs * each.count, each.D, workers, seed, k)
+        for k, each in enumerate(species.values())
     )
+    starts = np.hstack([each.reshape(runs, len(each) // runs) for each in drawn])
     kinds, on_tubes = np.repeat(np.arange(len(initial)), initial), prepared.enter(starts)
     key, end = make_key(seed, Purpose.MOTION), float(axis.max())
     spacing = float(net.total_length / max(len(prepared.tubes.edges), len(kinds)))
@@ -123,10 +115,8 @@ def simulate_reactions(
 
     logs, steps, levels = zip(*workers.run(work, runs, "runs"), strict=True)
     events = np.concatenate(logs)
-    equations, duration = (
-        np.array([each.equation for each in scheme], str),
-        units(net.units, time=1),
-    )
+    equations = np.array([each.equation for each in scheme], str)
+    duration = units(net.units, time=1)
     return xr.Dataset(
         {
             "count": (

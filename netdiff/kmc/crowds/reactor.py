@@ -9,6 +9,7 @@ an event affects only its neighbours.
 import math
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from netdiff._checks import Ints
@@ -16,7 +17,6 @@ from netdiff._jit import helper, inline, int64, kernel
 from netdiff._llvm import is_raised
 from netdiff.kmc.crowds import agenda
 from netdiff.kmc.crowds.census import take_census
-from netdiff.kmc.crowds.chemistry import Chemistry
 from netdiff.kmc.crowds.crowd import (
     ENDLESS,
     FINE,
@@ -38,6 +38,7 @@ from netdiff.kmc.crowds.domains import (
     put,
     try_pair,
 )
+from netdiff.kmc.crowds.scheme import Chemistry
 from netdiff.kmc.jobs import Job
 from netdiff.kmc.samplers.streams import Key, Stream, exponential, restart, uniform
 from netdiff.kmc.samplers.tubes import Tubes
@@ -186,9 +187,9 @@ def _react_or_enclose(
         find_neighbours(tubes, chemistry, crowd, p, view)
         if view.intruder < 0 or not p.may_burst:
             break
-        _close(tubes, chemistry, crowd, rng, view.intruder, False)
+        _close(tubes, chemistry, crowd, rng, view.intruder, np.False_)
         register(tubes, chemistry, crowd, view.intruder)
-        _enqueue(crowd, view.intruder, False)
+        _enqueue(crowd, view.intruder, np.False_)
 
     if view.touched >= 0:
         reaction = chemistry.on_contact[p.species, crowd.molecules[view.touched].species]
@@ -277,4 +278,4 @@ def _create(
     p.species, p.D = species, chemistry.D[species] * on_a_tube
     p.expires = ledger.now + exponential(rng) / chemistry.decay[species]
     register(tubes, chemistry, crowd, i)
-    _enqueue(crowd, i, True)
+    _enqueue(crowd, i, np.True_)

@@ -11,12 +11,10 @@ from netdiff.kmc.samplers.excursions import place_in_dwell
 from netdiff.kmc.samplers.quantiles import quantile
 from netdiff.kmc.samplers.segment import displacement, exit_time
 from netdiff.kmc.samplers.streams import (
-    State,
     Stream,
     another,
     bits,
     sign,
-    step,
     uniform,
 )
 from netdiff.kmc.samplers.trips import (
@@ -41,15 +39,8 @@ class Hop(NamedTuple):
 
 
 @inline
-def hop(tubes: Tubes, state: State, node: int) -> tuple[State, int, float]:
-    """Leave a plain node: the next state, the arm, and the time taken."""
-    state, random = step(state)
-    drawn = _plain_hop(tubes, node, random)
-    return state, drawn.arm, drawn.dwell + drawn.trip
-
-
-@inline
-def _plain_hop(tubes: Tubes, node: int, random: np.uint64) -> Hop:
+def plain_hop(tubes: Tubes, node: int, random: np.uint64) -> Hop:
+    """The hop that the bits `random` select, from a node with no reaction and no flow."""
     index = choose_arm(tubes, node, random)
     crossing = quantile(tubes.crossing[0].bins, another(another(random)))
     trip = tubes.arms[np.uint64(index)].length ** 2 * crossing
@@ -111,7 +102,7 @@ def no_passage(tubes: Tubes, rng: Stream, node: int, t: float) -> tuple[int, flo
     """
     drawn = Hop(math.inf, 0, 0.0, 1.0)
     while not _is_early(tubes, node, t):
-        drawn = _plain_hop(tubes, node, bits(rng))
+        drawn = plain_hop(tubes, node, bits(rng))
         if drawn.dwell + drawn.trip >= t:
             break
     return place_in_hop(tubes, rng, node, drawn, t)

@@ -19,7 +19,6 @@ from netdiff._llvm import folded_product
 # streams of two threads out of each other's cache lines.
 STREAM = np.dtype([("padding", "u8", 8), ("state", "u8", 4), ("scratch", "c16", (4, 16))])
 Stream = Any  # a STREAM record
-State = tuple[uint64, uint64, uint64, uint64]
 Key = NDArray[Any]  # four uint64
 
 
@@ -55,29 +54,12 @@ def rotate(x: uint64, by: int) -> uint64:
 
 
 @inline
-def load(rng: Stream) -> State:
-    """The state as plain values, which a hot loop can keep in registers."""
-    return rng.state[0], rng.state[1], rng.state[2], rng.state[3]
-
-
-@inline
-def store(rng: Stream, state: State) -> None:
-    rng.state[0], rng.state[1], rng.state[2], rng.state[3] = state
-
-
-@inline
-def step(state: State) -> tuple[State, uint64]:
-    """The next state, and 64 random bits."""
-    a, b, c, d = state
-    following = a ^ b ^ d, a ^ b ^ c, a ^ c ^ (b << uint64(17)), rotate(b ^ d, 45)
-    return following, rotate(a + d, 23) + a
-
-
-@inline
 def bits(rng: Stream) -> uint64:
-    state, random = step(load(rng))
-    store(rng, state)
-    return random
+    """64 random bits."""
+    a, b, c, d = rng.state[0], rng.state[1], rng.state[2], rng.state[3]
+    rng.state[0], rng.state[1] = a ^ b ^ d, a ^ b ^ c
+    rng.state[2], rng.state[3] = a ^ c ^ (b << uint64(17)), rotate(b ^ d, 45)
+    return rotate(a + d, 23) + a
 
 
 @inline

@@ -8,9 +8,13 @@ from scipy.spatial import KDTree
 
 from netdiff._checks import Bools, Floats, Ints, show
 from netdiff.kmc.timelines.stage import Stage
-from netdiff.kmc.walkers.kernel_network import isolated_nodes, places
-from netdiff.kmc.walkers.results import reservoirs_at
-from netdiff.kmc.walkers.starts import node_beside, places_of_nodes
+from netdiff.kmc.walkers.places import (
+    isolated_nodes,
+    node_beside,
+    places,
+    places_of_nodes,
+    reservoirs_at,
+)
 from netdiff.network.core import Network
 from netdiff.network.timeline import drawn_alike
 

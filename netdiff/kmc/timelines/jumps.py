@@ -67,9 +67,8 @@ class Jumps:
                 )
             )
         crossed, gaps = np.count_nonzero(records["across"]), records["longest_across"]
-        if crossed > MANY * len(records) or np.any(
-            gaps**2 * records["changes"] > records["diffused"]
-        ):
+        is_far = gaps**2 * records["changes"] > records["diffused"]
+        if crossed > MANY * len(records) or is_far.any():
             warn(
                 python(
                     f"carry='nearest' made {100 * crossed / len(records):.2g}% of the particles "

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from netdiff.kmc.jobs import Job, Workers
-from netdiff.kmc.samplers.streams import STREAM
 
 HOP = 1e-8
 STOP = 4e-7  # to place a particle beside a plain node
@@ -34,10 +33,7 @@ class QuietWorkers(Workers):
             return super().run(work, n, label)
         count = min(max(int(n * self._cost / WORTH_A_THREAD), 1), self.threads)
         never = np.zeros(1, np.int64)
-        jobs = [
-            Job(k * n // count, (k + 1) * n // count, np.zeros(1, STREAM), never, np.zeros(8))
-            for k in range(count)
-        ]
+        jobs = [Job.of(k * n // count, (k + 1) * n // count, never) for k in range(count)]
         if count == 1:
             return [work(jobs[0])]
         with ThreadPoolExecutor(count) as pool:

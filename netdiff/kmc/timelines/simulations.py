@@ -12,9 +12,10 @@ from netdiff._provenance import attributes, units
 from netdiff.kmc.jobs import Workers
 from netdiff.kmc.timelines.journey import Journey
 from netdiff.kmc.timelines.physics import Physics
+from netdiff.kmc.walkers.places import PLACE
 from netdiff.kmc.walkers.results import Collector, Variables, ending_variables, place_variables
 from netdiff.kmc.walkers.starts import BLOCK
-from netdiff.kmc.walkers.walker import PLACE, no_endings
+from netdiff.kmc.walkers.walker import no_endings
 from netdiff.network.core import Network
 from netdiff.network.regions import Region
 from netdiff.network.starts import Start, describe
@@ -34,11 +35,7 @@ def first_passage_on_timeline(
     pooled = any(net.volumes is not None for _, net in timeline._distinct())
 
     def ends(net: Network, endings: NDArray[Any]) -> Variables:
-        variables = ending_variables(net, endings)
-        if pooled or physics.region:
-            reacted = (endings["node"] == -1) & (endings["time"] < math.inf)
-            variables["reacted"] = (("particle",), reacted, {})
-        return variables
+        return ending_variables(net, endings, reacted=pooled or bool(physics.region))
 
     result = TimelineCollector(timeline, lambda net: ends(net, no_endings(0)), particle=n)
     result.variables["time"][1][:] = math.inf

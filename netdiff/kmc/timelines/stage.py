@@ -16,7 +16,7 @@ from netdiff.kmc.timelines.target_region import Cut
 from netdiff.kmc.walkers.guards import check_length, may_be_long
 from netdiff.kmc.walkers.kernel_network import KernelNetwork
 from netdiff.kmc.walkers.launch import follow
-from netdiff.kmc.walkers.starts import node_beside
+from netdiff.kmc.walkers.places import node_beside
 from netdiff.kmc.walkers.tables import Tables
 from netdiff.network.core import Network
 from netdiff.network.timeline import naming

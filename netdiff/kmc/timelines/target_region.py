@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netdiff._checks import Bools, show
-from netdiff.kmc.walkers.kernel_network import places
+from netdiff.kmc.walkers.places import places
 from netdiff.network.core import Network
 from netdiff.network.crossings import Survey, contains, survey
 from netdiff.network.edits import divided

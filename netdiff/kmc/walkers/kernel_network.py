@@ -13,23 +13,11 @@ from netdiff.kmc.jobs import Workers
 from netdiff.kmc.samplers.tubes import EDGE, NODE
 from netdiff.kmc.walkers.guards import refuse_bouncing, refuse_extremes
 from netdiff.kmc.walkers.layout import connect
+from netdiff.kmc.walkers.places import PLACE, isolated_nodes, places
 from netdiff.kmc.walkers.tables import Tables
-from netdiff.kmc.walkers.walker import PLACE
 from netdiff.network.core import Network
 from netdiff.network.problem import Problem, state_problem
 from netdiff.network.topology import Chains, find_chains
-
-
-def places(edge: Any, x: Any) -> NDArray[Any]:
-    """PLACE records."""
-    records = np.empty(np.shape(edge), PLACE)
-    records["edge"], records["x"] = edge, x
-    return records
-
-
-def isolated_nodes(net: Network) -> Ints:
-    """Nodes with no edge. A particle on the k-th of them is said to be on edge n_edges + k."""
-    return np.flatnonzero(net.degrees == 0)
 
 
 class KernelNetwork:
@@ -66,10 +54,8 @@ class KernelNetwork:
         real["length"], real["rate"] = chains.lengths * stretch, problem.rates[leaders] / self.D
         real["drift"] = problem.velocities[leaders] * stretch / (2 * self.D)
         nodes = np.zeros(len(self.nodes), NODE)
-        nodes["absorbs"], nodes["volume"] = (
-            problem.is_target[self.nodes],
-            problem.volumes[self.nodes],
-        )
+        nodes["absorbs"] = problem.is_target[self.nodes]
+        nodes["volume"] = problem.volumes[self.nodes]
         nodes["uptake"] = problem.uptake[self.nodes] / self.D
         nodes["decay"] = nodes["volume"] * problem.node_rates[self.nodes] / self.D
 

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from netdiff._checks import Floats
 from netdiff.kmc.jobs import Job
 from netdiff.kmc.samplers.streams import Key
-from netdiff.kmc.walkers.kernel_network import KernelNetwork, places
+from netdiff.kmc.walkers.kernel_network import KernelNetwork
+from netdiff.kmc.walkers.places import places
 from netdiff.kmc.walkers.walker import no_endings, walk
 
 

@@ -14,9 +14,10 @@ from netdiff.kmc.samplers.streams import Purpose, make_key
 from netdiff.kmc.walkers.guards import check_length, may_be_long
 from netdiff.kmc.walkers.kernel_network import KernelNetwork
 from netdiff.kmc.walkers.launch import follow
+from netdiff.kmc.walkers.places import PLACE, node_beside
 from netdiff.kmc.walkers.results import Collector, Variables, ending_variables, place_variables
-from netdiff.kmc.walkers.starts import BLOCK, StartSampler, node_beside
-from netdiff.kmc.walkers.walker import PLACE, no_endings
+from netdiff.kmc.walkers.starts import BLOCK, StartSampler
+from netdiff.kmc.walkers.walker import no_endings
 from netdiff.network.core import Network
 from netdiff.network.problem import state_problem, warn_stranded
 from netdiff.network.regions import Region

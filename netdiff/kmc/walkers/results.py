@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from netdiff._checks import Floats, Ints, require_memory
 from netdiff._provenance import units
-from netdiff.kmc.walkers.kernel_network import isolated_nodes
+from netdiff.kmc.walkers.places import node_beside, reservoirs_at
 from netdiff.network.core import Network
 from netdiff.network.ids import IdArray
 
@@ -46,42 +46,35 @@ def place_variables(
     variables[f"{prefix}edge"] = id_variable(dims, net.edge_ids, edge)
     variables[f"{prefix}distance"] = (dims, np.array(x), length)
     if net.positions is not None:
-        position = _coordinates(net, net.positions, on_network["edge"], on_network["x"])
+        position = _coordinates(net, net.positions, on_network)
         if node is not None:  # a path may end at the rim of a reservoir, away from its node
             position[node >= 0] = net.positions[node[node >= 0]]
         variables[f"{prefix}position"] = ((*dims, "axis"), position, length)
     return variables
 
 
-def ending_variables(net: Network, endings: NDArray[Any]) -> Variables:
-    """When and where each particle ended, from ENDING records on the network."""
+def ending_variables(net: Network, endings: NDArray[Any], *, reacted: bool = False) -> Variables:
+    """When and where each particle ended, from ENDING records on the network.
+
+    With reservoirs, or with `reacted`, a variable of that name tells reactions from captures.
+    """
     dims = ("particle",)
     variables = {
         "time": (dims, endings["time"].copy(), units(net.units, time=1)),
         **place_variables(net, dims, endings, node=endings["node"]),
     }
-    if net.volumes is not None:
-        variables["reacted"] = (dims, (endings["node"] < 0) & (endings["time"] < math.inf), {})
+    if reacted or net.volumes is not None:
+        variables["reacted"] = (dims, (endings["node"] == -1) & (endings["time"] < math.inf), {})
     return variables
 
 
-def reservoirs_at(net: Network, volumes: Floats, on_network: NDArray[Any]) -> Ints:
-    """The reservoir that each place is in, or -1."""
+def _coordinates(net: Network, of_nodes: Floats, on_network: NDArray[Any]) -> Floats:
     edge, x = on_network["edge"], on_network["x"]
-    some_edge, lone = edge.clip(0, net.n_edges - 1), edge >= net.n_edges
-    node = net._ends[some_edge, (x > 0).astype(np.int64)]
-    if lone.any():
-        node[lone] = isolated_nodes(net)[edge[lone] - net.n_edges]
-    at_node = (edge >= 0) & ((x <= 0) | (x >= net.lengths[some_edge]))
-    return np.where(at_node & (volumes[node] > 0), node, -1)
-
-
-def _coordinates(net: Network, of_nodes: Floats, edge: Ints, x: Floats) -> Floats:
     real = (edge >= 0) & (edge < net.n_edges)
     some_edge = np.where(real, edge, 0)
     position = net._geometry.locate(some_edge, x / net.lengths[some_edge])  # NaN where x is
     if (lone := edge >= net.n_edges).any():
-        position[lone] = of_nodes[isolated_nodes(net)[edge[lone] - net.n_edges]]
+        position[lone] = of_nodes[node_beside(net, on_network[lone])]
     return position
 
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netdiff._checks import Floats, Ints
+from netdiff._checks import Floats
 from netdiff.kmc.jobs import Job, Workers
 from netdiff.kmc.samplers.streams import Purpose, make_key
 from netdiff.kmc.walkers.guards import refuse_endless_maturation
-from netdiff.kmc.walkers.kernel_network import KernelNetwork, isolated_nodes, places
+from netdiff.kmc.walkers.kernel_network import KernelNetwork
 from netdiff.kmc.walkers.launch import follow
-from netdiff.kmc.walkers.walker import PLACE
+from netdiff.kmc.walkers.places import PLACE, node_beside, places, places_of_nodes
 from netdiff.network.core import Network
 from netdiff.network.problem import Problem, state_problem
 from netdiff.network.starts import Placement, by_component
@@ -26,9 +26,8 @@ def draw_starts(
 ) -> NDArray[Any]:
     """n places on the network, for particles that only diffuse, or at D = 0 are at rest."""
     start = start if D > 0 else start._replace(maturation_rate=math.inf)
-    return StartSampler(state_problem(net, D=D or 1.0), start, workers, seed, group).draw_all(
-        n, workers
-    )
+    sampler = StartSampler(state_problem(net, D=D or 1.0), start, workers, seed, group)
+    return sampler.draw_all(n, workers)
 
 
 class StartSampler:
@@ -133,23 +132,6 @@ class Sites:
         drawn = self._begins.take(site)
         drawn["x"] += where * self._lengths[site]
         return drawn
-
-
-def node_beside(net: Network, on_network: NDArray[Any]) -> Ints:
-    """For each place, a node in the same component."""
-    edge = on_network["edge"]
-    node, lone = net._ends[np.minimum(edge, net.n_edges - 1), 0], edge >= net.n_edges
-    if lone.any():
-        node[lone] = isolated_nodes(net)[edge[lone] - net.n_edges]
-    return node
-
-
-def places_of_nodes(net: Network) -> NDArray[Any]:
-    result, lone = places(np.zeros(net.n_nodes, int), 0.0), isolated_nodes(net)
-    result[net._ends[:, 1]] = places(np.arange(net.n_edges), net.lengths)
-    result[net._ends[:, 0]] = places(np.arange(net.n_edges), 0.0)
-    result["edge"][lone] = net.n_edges + np.arange(len(lone))
-    return result
 
 
 def _relaxation_bound(problem: Problem) -> NDArray[Any]:

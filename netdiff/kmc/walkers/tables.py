@@ -54,10 +54,8 @@ class Tables:
         exits["table"] = nodes["table"][arms["far"]][exits["arm"]]  # any will do for LOST
 
         crossing = crossing_tables(RUNGS if arms["rate"].any() or arms["drift"].any() else 1)
-        tubes, chosen = (
-            Tubes(nodes, arms, edges, exits, self._tables, crossing),
-            free[first[in_order]],
-        )
+        tubes = Tubes(nodes, arms, edges, exits, self._tables, crossing)
+        chosen = free[first[in_order]]
         if len(new):
             workers.run(lambda job: tabulate_dwell_times(tubes, job, chosen), len(new), "set-up")
             self._names = np.insert(self._names, at[new], names[new])

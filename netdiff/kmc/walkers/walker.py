@@ -26,7 +26,6 @@ from netdiff.kmc.samplers.streams import (
 from netdiff.kmc.samplers.trips import crossing_time
 from netdiff.kmc.samplers.tubes import LOST, Tubes, along, choose_exit, headroom, node_at
 
-PLACE = np.dtype([("edge", "i8"), ("x", "f8")])
 ENDING = np.dtype([("edge", "i8"), ("x", "f8"), ("time", "f8"), ("node", "i8")])
 Outcome = tuple[int, float, float, int]  # the fields of ENDING; node is -1 unless a target took it
 Pause = tuple[int, float, uint64, float]  # the node and time before a hop, its bits and its trip
