@@ -64,6 +64,13 @@ def median(values: Any) -> Estimate:
     return Estimate(np.median(known), (high - low) / 2 if np.isfinite(high) else np.nan)
 
 
+def median_over_networks(values: xr.DataArray) -> Estimate:
+    """The median of each network's median. Its error is over networks, unless there is one."""
+    if values.sizes["network"] == 1:
+        return median(values)
+    return median(values.median([dim for dim in values.dims if dim != "network"]))
+
+
 def slope(x: Any, y: Any) -> float:
     """The exponent of a power law fitted to the points that have values; NaN without two."""
     x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
@@ -71,15 +78,6 @@ def slope(x: Any, y: Any) -> float:
     if np.unique(x[usable]).size < 2:
         return np.nan
     return float(np.polyfit(np.log(x[usable]), np.log(y[usable]), 1)[0])
-
-
-def first_reached(times: Any, rising: Any, level: float) -> float:
-    """When a curve first rises through `level`, by interpolation; NaN if it is not seen to."""
-    times, rising = np.asarray(times), np.asarray(rising)
-    after = int(np.argmax(rising >= level))
-    if after == 0:
-        return np.nan
-    return float(np.interp(level, rising[after - 1 : after + 1], times[after - 1 : after + 1]))
 
 
 def best_reach(mfpt: xr.DataArray) -> Estimate:

@@ -9,7 +9,14 @@ import numpy as np
 from workflow.claims.exact import Sweeps
 from workflow.claims.table import SYNTHETIC, write_claims
 from workflow.claims.verdicts import About, Claim, Range
-from workflow.estimates import Estimate, median, of_kind, over_networks, pooled
+from workflow.estimates import (
+    Estimate,
+    median,
+    median_over_networks,
+    of_kind,
+    over_networks,
+    pooled,
+)
 from workflow.machinery.merge import open_sweep
 
 LEAD = (
@@ -81,12 +88,15 @@ def remodelling_claims(sweeps: Sweeps) -> Iterator[Claim]:
         film = of_kind(sweeps["outlook_movie"], "er").isel(network=0)
         if not film["is_measured"].all():
             raise LookupError("there is no measured movie, and a stand-in shows nothing")
-        runs = film.sel(D=D).dropna("lag", subset=["movie"]).sel(lag=5, method="nearest")
+        runs = film.sel(D=D).dropna("lag", subset=["movie"])
+        if not (abs(runs["lag"] - 5) <= 1).any():
+            raise LookupError("the movie has no lag within 1 s of 5 s")
+        runs = runs.sel(lag=5, method="nearest")
         return _ratio(pooled(runs, "movie"), pooled(runs, "frozen"))
 
     def delay() -> Estimate:
         runs = of_kind(sweeps["outlook_mixing"], "mito").sel(fusion_rate=0.03)
-        return median(runs["mixed_time"] / runs["whole_time"])
+        return median_over_networks(runs["mixed_time"] / runs["whole_time"])
 
     claim = partial(Claim, "remodelling")
     yield claim(

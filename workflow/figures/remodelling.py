@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from workflow.estimates import Estimate, median, pooled
+from workflow.estimates import Estimate, median_over_networks, pooled
 from workflow.figures.shared import markers, panels, points, shades, title
 from workflow.machinery.drawing import Specimen
 
@@ -61,10 +61,10 @@ def _times(ax: Axes, mixing: xr.Dataset) -> None:
         return
     runs = mixing["mixed_time"].transpose("fusion_rate", ...).values.reshape(rates.size, -1)
     ax.plot(rates, runs, ".", color="C0", alpha=0.4, markeredgewidth=0)
-    points(
-        ax, rates, Estimate(*np.transpose(list(map(median, runs)))), linestyle="-", label="broken"
-    )
-    ax.axhline(median(mixing["whole_time"]).value, color="k", linestyle="--", label="unbroken")
+    medians = [median_over_networks(mixing["mixed_time"].sel(fusion_rate=rate)) for rate in rates]
+    points(ax, rates, Estimate(*np.transpose(medians)), linestyle="-", label="broken")
+    unbroken = median_over_networks(mixing["whole_time"]).value
+    ax.axhline(unbroken, color="k", linestyle="--", label="unbroken")
     ax.plot(rates[rates <= 0.1], 1 / rates[rates <= 0.1], "k:", label="1 / rate")
     ax.set(xscale="log", yscale="log", xlabel="rate of fusion (s$^{-1}$)", ylabel="time (s)")
     ax.legend()

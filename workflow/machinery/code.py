@@ -1,6 +1,7 @@
 """Functions named as "file.py:function": loading them, and the sources that they depend on."""
 
 import ast
+import copy
 import importlib
 import importlib.util
 import inspect
@@ -139,10 +140,13 @@ def _signature(reference: str) -> inspect.Signature:
     """The study's own functions are parsed and not imported where possible, which is faster."""
     is_own = split(reference)[0].resolve().is_relative_to(ROOT / "workflow")
     node = _definition(reference) if is_own else None
-    if node is None or node.decorator_list or node.args.defaults or any(node.args.kw_defaults):
+    if node is None or node.decorator_list:
         return inspect.signature(load(reference))
+    arguments, some = copy.copy(node.args), ast.Constant(...)  # a default may need the imports
+    arguments.defaults = [some for _ in arguments.defaults]
+    arguments.kw_defaults = [default and some for default in arguments.kw_defaults]
     stub: dict[str, Any] = {}
-    exec(f"from __future__ import annotations\ndef f({ast.unparse(node.args)}): ...", stub)
+    exec(f"from __future__ import annotations\ndef f({ast.unparse(arguments)}): ...", stub)
     return inspect.signature(stub["f"])
 
 

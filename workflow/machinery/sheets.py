@@ -10,6 +10,7 @@ from typing import Any
 
 import yaml
 
+from netdiff._checks import warn
 from netdiff.formats import read_table
 from workflow.machinery.errors import StudyError
 from workflow.machinery.files import digest, safe_name, sha256
@@ -119,6 +120,12 @@ def read_sheet(path: Path, data_dir: Path | None) -> dict[str, dict[str, Any]]:
                 )
         except StudyError as error:
             raise StudyError(f"{table.where(index)}: {error}") from None
+        for key in sorted(PARSED.keys() & cells.keys()):
+            if not table.likely_decimal and re.fullmatch(r"[1-9]\d{0,2},\d{3}", cells[key]):
+                warn(
+                    f"{table.where(index)}: the comma in the {key} {cells[key]} is read as a "
+                    "decimal mark; leave out any thousands separator, or write a decimal point"
+                )
         networks[name] = network
     return networks
 

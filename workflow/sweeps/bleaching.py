@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 from scipy.special import chndtr
 
 import netdiff as nd
-from workflow.estimates import first_reached
-from workflow.sweeps.shared import central_node, quantity, searchable, width
+from workflow.sweeps.shared import central_node, first_reached, quantity, searchable, width
 
 DEPTH, MOBILE_FRACTION = 0.8, 0.9  # of the curves that are fitted
 FRAMES_BEFORE = 20

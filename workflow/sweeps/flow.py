@@ -16,7 +16,7 @@ from scipy.sparse.linalg import spsolve
 import netdiff as nd
 from workflow.sweeps.shared import next_seed, quantity, random_targets, searchable
 
-LONGEST = 64  # times the median without flow; a search that takes longer has the median inf
+LONGEST = 64  # times the median without flow; if the next run would last longer, the median is inf
 
 
 def reversing(

@@ -10,8 +10,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 import netdiff as nd
-from workflow.estimates import first_reached
 from workflow.sweeps.shared import (
+    first_reached,
     mean_and_error,
     next_seed,
     quantity,

@@ -69,3 +69,12 @@ def width(net: nd.Network) -> float:
 def with_loops_opened(net: nd.Network, opened: float, seed: int) -> nd.Network:
     """The network with a share of its loops opened by removing edges: 1 leaves a tree."""
     return nd.generate.decimate(net, opened * net.n_loops / net.n_edges, seed=seed)
+
+
+def first_reached(times: Any, rising: Any, level: float) -> float:
+    """When a curve first rises through `level`, by interpolation; NaN if it is not seen to."""
+    times, rising = np.asarray(times), np.asarray(rising)
+    after = int(np.argmax(rising >= level))
+    if after == 0:
+        return np.nan
+    return float(np.interp(level, rising[after - 1 : after + 1], times[after - 1 : after + 1]))
