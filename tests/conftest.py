@@ -1,11 +1,13 @@
 import os
 import re
+from contextlib import suppress
 from importlib.util import find_spec
 
 import pytest
 from hypothesis import settings
 
 import netdiff as nd
+from netdiff.cli import main
 from tests import public_data
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
@@ -65,7 +67,7 @@ class DataFolder(os.PathLike):
 
 def _present(path):
     if not path.exists():
-        pytest.skip(f"needs {path}; `./run python -m tests.public_data` downloads what is public")
+        pytest.skip(f"needs {path}; `./run python -m tests.public_data` gets it if it is public")
     return path
 
 
@@ -76,14 +78,20 @@ def data_dir():
 
 
 @pytest.fixture(scope="session")
-def reference():
-    """Values from an independent finite-volume calculation."""
-    return public_data.REFERENCE
+def demo(tmp_path_factory):
+    """The folder of `netdiff example`, which no test may change. The workers of a run share it."""
+    own = tmp_path_factory.getbasetemp()
+    folder = (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "demo"
+    if not folder.exists():
+        assert main(["example", str(own / "new demo")]) == 0
+        with suppress(OSError):  # another worker was faster
+            (own / "new demo").rename(folder)
+    return folder
 
 
 @pytest.fixture(scope="session")
 def outlook():
-    """The same, for reservoirs, imperfect targets, flow, FRAP and changing networks."""
+    """Independent finite-volume values for reservoirs, imperfect targets, flow and FRAP."""
     return public_data.OUTLOOK
 
 

@@ -116,3 +116,36 @@ def test_a_forced_race_between_two_signatures_leaves_both_in_the_cache(tmp_path)
     )
     found = subprocess.run([sys.executable, "-c", later], capture_output=True, text=True, **place)
     assert found.stdout.split() == ["2.0", "3j", "2"], found.stderr
+
+
+def python(program, **options):
+    run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, **options)
+    assert run.returncode == 0, run.stderr
+    return run.stdout.strip()
+
+
+def test_the_compile_cache_is_used_follows_callees_and_is_optional(tmp_path):
+    (tmp_path / "caller.py").write_text(
+        "from callee import answer\nfrom netdiff._jit import kernel\n"
+        "@kernel\ndef ask():\n    return answer()\n"
+    )
+    callee = "from netdiff._jit import helper\n@helper\ndef answer():\n    return {}\n"
+    program = "from caller import ask; print(ask(), len(ask.stats.cache_hits))"
+    environment = os.environ | {"NUMBA_CACHE_DIR": "", "PYTHONDONTWRITEBYTECODE": "1"}
+    for value, expected in ((1, "1 0"), (1, "1 1"), (2, "2 0")):
+        (tmp_path / "callee.py").write_text(callee.format(value))
+        assert python(program, cwd=tmp_path, env=environment) == expected
+
+    # Only a wait is explained, and only to someone who is watching.
+    (tmp_path / "callee.py").write_text(callee.format(2) + "# changed")
+    watched = "import sys; sys.stderr = sys.stdout; sys.modules['ipykernel'] = sys; " + program
+    notice, result = python(watched, cwd=tmp_path, env=environment).splitlines()
+    assert notice.startswith("netdiff: compiling") and result == "2 0"
+    assert python(watched, cwd=tmp_path, env=environment) == "2 1"
+
+    # A file where each cache folder should be is unwritable even for root.
+    (tmp_path / "__pycache__").rename(tmp_path / "moved")
+    (tmp_path / "__pycache__").touch()
+    environment |= dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(tmp_path / "__pycache__"))
+    unwatched = "import sys; sys.stderr = sys.stdout; " + program
+    assert python(unwatched, cwd=tmp_path, env=environment) == "2 0"

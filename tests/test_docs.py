@@ -1,6 +1,5 @@
 """The examples of the manual run, and every relative link leads somewhere."""
 
-import functools
 import re
 import shlex
 import shutil
@@ -28,14 +27,8 @@ def commands(block):
     return [shlex.split(line, comments=True) for line in lines]
 
 
-@pytest.fixture(scope="module")
-def examples(tmp_path_factory):
-    """The folder of `netdiff example`, which is simulated once for all pages."""
-    return functools.cache(lambda: nd.write_examples(tmp_path_factory.mktemp("demo"))[0].parent)
-
-
 @pytest.mark.parametrize("name", [name for name, text in PAGES.items() if BLOCK.search(text)])
-def test_examples_run(name, tmp_path, monkeypatch, examples):
+def test_examples_run(name, tmp_path, monkeypatch, request):
     """Commands run on a page that makes its own files, and are only parsed on the others."""
     monkeypatch.chdir(tmp_path)
     text, namespace = PAGES[name], {"__name__": "__main__"}
@@ -48,7 +41,7 @@ def test_examples_run(name, tmp_path, monkeypatch, examples):
         for arguments in commands(code):
             make_parser().parse_args(arguments)
             if arguments[0] == "example":
-                shutil.copytree(examples(), arguments[1])
+                shutil.copytree(request.getfixturevalue("demo"), arguments[1])
             elif has_files:
                 assert main(arguments) == 0
         if language == "python" or has_files:

@@ -1,9 +1,6 @@
-"""The package as a whole: its metadata, its imports and its compile cache."""
+"""The package as a whole: its metadata and its imports."""
 
 import ast
-import os
-import subprocess
-import sys
 import tomllib
 from pathlib import Path
 
@@ -26,12 +23,6 @@ def bounds(requirements):
     return {canonicalize_name(each.name): each.specifier for each in map(Requirement, requirements)}
 
 
-def python(program, **options):
-    run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, **options)
-    assert run.returncode == 0, run.stderr
-    return run.stdout.strip()
-
-
 def test_the_conda_environment_matches_pyproject():
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     assert pip["pip"].pop() == "--editable ."
@@ -49,11 +40,6 @@ def test_the_lock_file_satisfies_pyproject():
 
 def test_the_citation_names_this_version():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == nd.__version__
-
-
-def test_importing_loads_nothing_heavy():
-    program = "import sys, netdiff; netdiff.Network, netdiff.read; print(*sys.modules)"
-    assert not {"numba", "matplotlib"} & set(python(program).split())
 
 
 def test_every_public_name_exists_and_is_in_the_reference():
@@ -101,30 +87,3 @@ def test_imports_point_one_way():
             allowed = set() if part.startswith("_") else {part, *MAY_IMPORT[part]}
             upward |= {(name.as_posix(), x) for x in imported_parts(source) if x not in allowed}
     assert upward == {("network/core.py", "formats")}  # the methods that write and convert
-
-
-def test_the_compile_cache_is_used_follows_callees_and_is_optional(tmp_path):
-    (tmp_path / "caller.py").write_text(
-        "from callee import answer\nfrom netdiff._jit import kernel\n"
-        "@kernel\ndef ask():\n    return answer()\n"
-    )
-    callee = "from netdiff._jit import helper\n@helper\ndef answer():\n    return {}\n"
-    program = "from caller import ask; print(ask(), len(ask.stats.cache_hits))"
-    environment = os.environ | {"NUMBA_CACHE_DIR": "", "PYTHONDONTWRITEBYTECODE": "1"}
-    for value, expected in ((1, "1 0"), (1, "1 1"), (2, "2 0")):
-        (tmp_path / "callee.py").write_text(callee.format(value))
-        assert python(program, cwd=tmp_path, env=environment) == expected
-
-    # Only a wait is explained, and only to someone who is watching.
-    (tmp_path / "callee.py").write_text(callee.format(2) + "# changed")
-    watched = "import sys; sys.stderr = sys.stdout; sys.modules['ipykernel'] = sys; " + program
-    notice, result = python(watched, cwd=tmp_path, env=environment).splitlines()
-    assert notice.startswith("netdiff: compiling") and result == "2 0"
-    assert python(watched, cwd=tmp_path, env=environment) == "2 1"
-
-    # A file where each cache folder should be is unwritable even for root.
-    (tmp_path / "__pycache__").rename(tmp_path / "moved")
-    (tmp_path / "__pycache__").touch()
-    environment |= dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(tmp_path / "__pycache__"))
-    unwatched = "import sys; sys.stderr = sys.stdout; " + program
-    assert python(unwatched, cwd=tmp_path, env=environment) == "2 0"

@@ -46,6 +46,14 @@ def test_the_row_and_the_page_are_written(tmp_path):
     assert (tmp_path / "p.png").stat().st_size > 10_000
 
 
+def test_the_saved_fit_keeps_the_readers_warnings():
+    table = pd.read_csv("tracks.csv")
+    table.loc[:2, "particle"] = -1
+    table.to_csv("tracks.csv", index=False)
+    assert main(f"{COMMAND} net.nc -o fit.nc".split()) == 0
+    assert "3 spots belong to no track" in xr.load_dataset("fit.nc").attrs["warnings"]
+
+
 def test_advice_names_flags(capsys):
     assert main(f"{COMMAND} net.nc".replace("--interval 0.01", "").split()) == 1
     assert "--interval" in capsys.readouterr().err

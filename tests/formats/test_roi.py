@@ -96,6 +96,15 @@ def test_files_that_imagej_wrote(data_dir):
         assert expected.any() and not wrong.any(), path.name
 
 
+def test_a_zip_that_imagej_wrote(data_dir):
+    path = data_dir / "rois/rects.zip"
+    for roi in roiread(path):
+        found = pixels(nd.read_roi(path, 0.25, name=roi.name), 0.25, 0.25)
+        assert found.any() and np.array_equal(
+            found, points_in_poly(CENTRES + 0.5, roi.coordinates())
+        )
+
+
 def test_regions_of_one_name_in_two_folders_of_a_zip_stay_apart(tmp_path):
     with zipfile.ZipFile(path := tmp_path / "cells.zip", "w") as archive:
         for cell, right in ("a", 24), ("b", 34):

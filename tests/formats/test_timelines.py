@@ -6,16 +6,11 @@ import tifffile
 from PIL import Image
 
 import netdiff as nd
+from tests.formats.bars import bar
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 VOXEL = {"x": 1, "y": 1, "z": 3}
-
-
-def bar(length):
-    plane = np.zeros((12, 40), dtype=np.uint8)
-    plane[5, 3 : 4 + length] = 255
-    return plane
 
 
 MOVIE = np.array([bar(length) for length in (10, 15, 20, 25, 30)])

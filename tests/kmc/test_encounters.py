@@ -3,6 +3,8 @@ import pytest
 from scipy import stats
 
 import netdiff as nd
+from tests.analytic.oracles import load_case
+from tests.public_data import REFERENCE
 
 
 def assert_within_errors(times, exact, precision, exact_to=0.0):
@@ -37,13 +39,9 @@ def test_the_place_of_meeting_is_where_the_centre_of_diffusion_has_got_to():
     assert stats.kstest(scaled, "norm").pvalue > 1e-3
 
 
-@pytest.mark.parametrize("index", range(15))
-def test_the_reference_cases(reference, data_dir, index):
-    case = reference["encounter"][index]
-    if "file" in case:
-        net = nd.read(data_dir / case["file"])
-    else:
-        net = nd.Network(case["edges"], case["lengths"])
+@pytest.mark.parametrize(("index", "case"), list(enumerate(REFERENCE["encounter"])))
+def test_the_reference_cases(data_dir, index, case):
+    net = load_case(case, data_dir)
     n, precision = (5000, 0.02) if net.n_nodes > 200 else (200_000, 0.003)
     times = nd.simulate_encounters(net, n=n, D=case["D"], seed=index).time
     assert_within_errors(times, case["mean"], precision, exact_to=1e-3)

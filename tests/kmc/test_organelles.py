@@ -12,6 +12,7 @@ from netdiff.kmc.jobs import Workers
 from netdiff.kmc.walkers.kernel_network import KernelNetwork
 from netdiff.kmc.walkers.tables import Tables
 from netdiff.network.problem import state_problem
+from tests.kmc.means import assert_mean
 
 L, D, AREA = 2.0, 0.7, np.pi * 0.1**2
 FORK = [(0, 1), (1, 2), (1, 3), (3, 4), (3, 5)]
@@ -19,11 +20,6 @@ FORK = [(0, 1), (1, 2), (1, 3), (3, 4), (3, 5)]
 
 def tube(volume=0.0):
     return nd.Network([(0, 1)], [L], radii=0.1, volumes={0: volume}, positions=[0, L])
-
-
-def assert_mean(samples, exact):
-    samples = np.asarray(samples, float)
-    assert abs(samples.mean() - exact) <= 4 * stats.sem(samples), (samples.mean(), exact)
 
 
 def times_from_0(net, *targets, **physics):

@@ -9,6 +9,7 @@ import xarray as xr
 from scipy import stats
 
 import netdiff as nd
+from tests.kmc.means import assert_mean
 
 THETA = [(0, 1), (1, 2), (1, 2), (2, 3), (3, 1), (3, 4), (2, 2)]
 CASES = {
@@ -18,11 +19,6 @@ CASES = {
     "reactive": ([1, 0.3, 2, 0.5, 1, 0.6, 1], {1: 300.0, 2: 1.5, 6: 0.01}, nd.on_edges([2, 6])),
     "matured": ([1, 0.3, 2, 0.5, 1, 0.6, 1], None, nd.matured(nd.at_nodes(4), 3.0)),
 }
-
-
-def assert_mean(samples, exact):
-    samples = np.asarray(samples, float)
-    assert abs(samples.mean() - exact) <= 4 * stats.sem(samples), (samples.mean(), exact)
 
 
 @pytest.mark.parametrize("name", CASES)

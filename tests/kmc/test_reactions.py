@@ -7,12 +7,7 @@ from scipy import special, stats
 
 import netdiff as nd
 from netdiff.kmc.crowds import intervals
-
-
-def assert_agrees(samples, exact):
-    """Along the first axis, to four standard errors."""
-    samples = np.asarray(samples, float)
-    assert np.all(np.abs(samples.mean(axis=0) - exact) <= 4 * stats.sem(samples)), samples.mean(0)
+from tests.kmc.means import assert_mean
 
 
 @pytest.mark.parametrize(("equation", "factor"), [("A + A -> 0", 8), ("A + A -> A", 2)])
@@ -24,21 +19,21 @@ def test_annihilation_and_coalescence_on_a_ring(equation, factor, radii):
         ring, {"A": nd.Species(2000, D)}, [equation], times, runs=60, seed=1
     )
     exact = density * special.erfcx(density * np.sqrt(factor * D * times))
-    assert_agrees(run["count"].sel(species="A") / 1000, exact)
+    assert_mean(run["count"].sel(species="A") / 1000, exact)
 
 
 def test_two_particles_meet_as_the_exact_engine_says(knot):
     species = {"A": nd.Species(1, D=2.0), "B": nd.Species(1, D=0.3)}
     run = nd.simulate_reactions(knot, species, ["A + B -> 0"], [1e3], runs=40_000, seed=1)
     assert run.sizes["event"] == 40_000
-    assert_agrees(run.reaction_time, nd.encounter_time(knot, D=(2.0, 0.3), rtol=1e-3))
+    assert_mean(run.reaction_time, nd.encounter_time(knot, D=(2.0, 0.3), rtol=1e-3))
 
 
 def test_particles_pass_through_each_other_on_their_way_to_a_trap(knot):
     species = {"A": nd.Species(400, D=1.5), "T": nd.Species(1, D=0, start=nd.at_nodes(3))}
     times = [0.05, 0.5, 2]
     run = nd.simulate_reactions(knot, species, ["A + T -> T"], times, runs=100, seed=1)
-    assert_agrees(run["count"].sel(species="A") / 400, nd.FirstPassage(knot, [3], D=1.5).sf(times))
+    assert_mean(run["count"].sel(species="A") / 400, nd.FirstPassage(knot, [3], D=1.5).sf(times))
     assert np.all(run["count"].sel(species="T") == 1)
 
 
@@ -78,7 +73,7 @@ def test_a_product_born_inside_a_domain_finds_its_partner(knot):
     scheme = [nd.Reaction("A -> B", 50.0), "B + T -> 0"]
     run = nd.simulate_reactions(knot, species, scheme, [1e3], runs=30_000, seed=1)
     born, met = run.reaction_time.values.reshape(-1, 2).T
-    assert_agrees(met - born, nd.encounter_time(knot, rtol=1e-3))
+    assert_mean(met - born, nd.encounter_time(knot, rtol=1e-3))
 
 
 def test_first_order_branching_and_growth(knot):
@@ -87,7 +82,7 @@ def test_first_order_branching_and_growth(knot):
     t = np.array([1.0, 0.2, 0.0])
     run = nd.simulate_reactions(knot, species, scheme, t, runs=400, seed=1)
     gone = 1 - np.exp(-2 * t)
-    assert_agrees(run["count"], 50 * np.column_stack([1 - gone, gone / 4, 10 * (t - gone / 2)]))
+    assert_mean(run["count"], 50 * np.column_stack([1 - gone, gone / 4, 10 * (t - gone / 2)]))
 
 
 def test_cyclic_dominance_is_finite_and_ends_with_one_species(knot):
@@ -106,8 +101,8 @@ def test_a_fast_race_after_a_long_wait(rate):
     run = nd.simulate_reactions(
         nd.generate.line(0.01), species, scheme, 50 / rate, runs=20_000, seed=1
     )
-    assert_agrees(run.reaction[1::2] == "A + T -> T", 1 / np.cosh(1))
-    assert_agrees(run.reaction_time[::2] * rate, 1)
+    assert_mean(run.reaction[1::2] == "A + T -> T", 1 / np.cosh(1))
+    assert_mean(run.reaction_time[::2] * rate, 1)
 
 
 @pytest.mark.parametrize("D", [0, 1e-16, 1e-9, 1e-3])

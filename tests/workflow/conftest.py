@@ -3,6 +3,7 @@ import re
 import shutil
 import subprocess
 import sys
+from copy import deepcopy
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -22,6 +23,8 @@ from workflow.machinery.plan import Plan
 from workflow.machinery.shards import measure
 
 ROOT = Path(__file__).resolve().parents[2]
+CONFIG = yaml.safe_load((ROOT / "config/config.yaml").read_text())
+update_config(CONFIG, yaml.safe_load((ROOT / "config/outlook.yaml").read_text()))
 
 
 class Study:
@@ -98,8 +101,7 @@ def plan(study, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
 
     def make(changes="{}", check=True):
-        config = yaml.safe_load((ROOT / "config/config.yaml").read_text())
-        update_config(config, yaml.safe_load((ROOT / "config/outlook.yaml").read_text()))
+        config = deepcopy(CONFIG)
         update_config(config, yaml.safe_load(changes) if isinstance(changes, str) else changes)
         made = Plan(config)
         if check:

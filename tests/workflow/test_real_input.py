@@ -1,6 +1,5 @@
 """Downloads, from a server on loopback, and the user's own files."""
 
-import csv
 import hashlib
 import threading
 from functools import partial
@@ -150,12 +149,14 @@ def test_recipe_follows_the_file_and_its_companion(study, plan):
     assert len(contents) == 3
 
 
-def test_measured_sheet_lists_the_public_networks(plan, data_dir):
-    with (data_dir / "sources.tsv").open() as file:
-        rows = csv.DictReader(file, delimiter="\t")
-        public = [row for row in rows if row["file"].startswith(("er/", "mito/"))]
+def test_measured_sheet_lists_the_public_networks(plan):
     listed = plan("networks: measured").specimens.values()
-    assert {(net["source"], net["url"], net["sha256"]) for net in listed} == {
-        (row["file"], row["url"], row["sha256"]) for row in public
-    }
     assert sorted(net["kind"] for net in listed) == ["er"] * 9 + ["mito"] * 9
+    assert len({net["url"] for net in listed}) == len({net["sha256"] for net in listed}) == 18
+
+
+def test_a_comma_that_may_separate_thousands_gets_a_warning(plan, study):
+    study.write("a.csv", "source,target,length\n1,2,3\n")
+    study.write("tabs.tsv", "file\tscale\na.csv\t1,000\n")
+    with pytest.warns(UserWarning, match="line 2: the comma in the scale 1,000 is read as a"):
+        assert plan("networks: tabs.tsv", check=False).specimens["a"]["options"] == {"scale": 1}

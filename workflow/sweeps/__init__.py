@@ -1,1 +1,1 @@
-"""What the study measures. Each function is one point of a sweep in config/config.yaml."""
+"""What the study measures. Each function is one point of a sweep in a file in config/."""

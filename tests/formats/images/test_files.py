@@ -12,24 +12,14 @@ from skimage.measure import euler_number, label
 
 import netdiff as nd
 from netdiff.formats.images import load_image
+from tests.formats.bars import bar, length
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
-
-def bar(length):
-    """A line of the given length along x."""
-    plane = np.zeros((20, 40), dtype=np.uint8)
-    plane[5, 3 : 4 + length] = 255
-    return plane
 
 
 MOVIE = np.array([bar(length) for length in (10, 15, 20, 25, 30)])
 PILLAR = np.zeros((9, 20, 40), dtype=np.uint8)
 PILLAR[1:8, 5, 5] = 255
-
-
-def length(path, **options):
-    return pytest.approx(nd.read(path, **options).total_length)
 
 
 @pytest.mark.parametrize(

@@ -7,16 +7,11 @@ from PIL import Image
 
 import netdiff as nd
 from netdiff.formats.images import load_image
+from tests.formats.bars import bar, length
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 VOXEL = {"x": 0.1, "y": 0.1, "z": 0.3}
-
-
-def bar(length, row=5):
-    plane = np.zeros((20, 40), dtype=np.uint8)
-    plane[row, 3 : 4 + length] = 255
-    return plane
 
 
 def pillar(depth):
@@ -24,10 +19,6 @@ def pillar(depth):
     volume = np.zeros((depth, 20, 40), dtype=np.uint8)
     volume[np.arange(depth), 5, np.arange(depth)] = 255
     return volume
-
-
-def length(path, **options):
-    return pytest.approx(nd.read(path, **options).total_length)
 
 
 @pytest.fixture

@@ -12,6 +12,7 @@ from PIL import Image
 
 import netdiff as nd
 from netdiff.cli import main
+from netdiff.cli.parser import make_parser
 
 
 @pytest.fixture(autouse=True)
@@ -56,9 +57,7 @@ def test_help_loads_no_numerical_library():
     assert "--target-at" in result.stdout and "numpy" not in result.stderr
 
 
-@pytest.mark.parametrize(
-    "name", ["info", "convert", "mfpt", "simulate", "encounter", "frap", "study"]
-)
+@pytest.mark.parametrize("name", make_parser()._subparsers._group_actions[0].choices)
 def test_each_command_has_help_with_an_example(run, name):
     status, out, _ = run(f"{name} --help")
     assert status == 0 and f"example:\n  netdiff {name} " in out
