@@ -1,7 +1,9 @@
+import gc
 import os
 import re
 from contextlib import suppress
 from importlib.util import find_spec
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -10,6 +12,8 @@ import netdiff as nd
 from netdiff.cli import main
 from tests import public_data
 
+TESTS = Path(__file__).parent
+gc.set_threshold(100_000)  # among so many tests' objects, frequent searches for garbage are slow
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -20,20 +24,28 @@ def pytest_cmdline_main(config):
     """The whole suite runs on two workers, unless -n says otherwise."""
     whole = not (config.option.file_or_dir or hasattr(config, "workerinput"))
     if whole and getattr(config.option, "numprocesses", 0) is None and not config.option.usepdb:
-        config.option.numprocesses, config.option.dist = 2, "loadfile"
+        config.option.numprocesses, config.option.dist = 2, "loadgroup"
         config.option.loadscopereorder = False
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the cores are busy with other tests
         os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # the tests start many processes
 
 
-def pytest_collection_modifyitems(items):
-    """An order in which two workers compile different kernels, and finish together.
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """Each engine's tests run first and on one worker, so that no kernel is compiled twice.
 
-    The whole study takes longest, and reuses the kernels that the files before it compile.
+    Any other file stays on one worker too. The workflow comes next, since it takes longest.
     """
-    first = ["elimination", "encounters", "law", "particles", "samplers", "reactions"]
-    rank = {f"test_{name}": k for k, name in enumerate([*first, "whole_study"])}
-    items.sort(key=lambda item: rank.get(item.path.stem, len(rank)))
+    first = ["kmc", "analytic", "workflow"]
+    rank = {name: k for k, name in enumerate(first)}
+
+    def folder(item):
+        return item.path.parent.name if item.path.is_relative_to(TESTS) else ""
+
+    items.sort(key=lambda item: rank.get(folder(item), len(first)))
+    for item in items if hasattr(config, "workerinput") else ():
+        group = folder(item) if folder(item) in first[:2] else item.path.stem
+        item.add_marker(pytest.mark.xdist_group(group))
 
 
 def pytest_runtest_setup(item):

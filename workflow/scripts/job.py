@@ -21,6 +21,7 @@ def main(job: Any) -> None:
     os.environ["NUMBA_NUM_THREADS"] = str(job.threads)
     os.environ["HDF5_USE_FILE_LOCKING"] = "FALSE"  # no file is ever open to a writer and a reader
     os.environ["MPLBACKEND"] = "Agg"
+    gc.set_threshold(100_000)  # else Python searches for garbage all through the imports
     sys.path.insert(0, str(Path(__file__).parents[2]))
 
     from workflow.machinery.code import ROOT, load
