@@ -12,7 +12,7 @@ import netdiff as nd
 from netdiff.cli import main
 from tests import public_data
 
-TESTS = Path(__file__).parent
+ENGINES = ("kmc", "analytic")
 gc.set_threshold(100_000)  # among so many tests' objects, frequent searches for garbage are slow
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -24,28 +24,29 @@ def pytest_cmdline_main(config):
     """The whole suite runs on two workers, unless -n says otherwise."""
     whole = not (config.option.file_or_dir or hasattr(config, "workerinput"))
     if whole and getattr(config.option, "numprocesses", 0) is None and not config.option.usepdb:
-        config.option.numprocesses, config.option.dist = 2, "loadgroup"
+        config.option.numprocesses, config.option.dist = 2, "loadfile"
         config.option.loadscopereorder = False
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the cores are busy with other tests
         os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # the tests start many processes
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(config, items):
-    """Each engine's tests run first and on one worker, so that no kernel is compiled twice.
+def pytest_collection_modifyitems(items):
+    """The folders that take longest come first, so that the workers finish together."""
+    rank = {name: k for k, name in enumerate([*ENGINES, "workflow"])}
+    items.sort(key=lambda item: rank.get(item.path.parent.name, len(rank)))
 
-    Any other file stays on one worker too. The workflow comes next, since it takes longest.
-    """
-    first = ["kmc", "analytic", "workflow"]
-    rank = {name: k for k, name in enumerate(first)}
 
-    def folder(item):
-        return item.path.parent.name if item.path.is_relative_to(TESTS) else ""
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_make_scheduler(config, log):
+    """One worker gets all tests of an engine, so that no kernel is compiled twice."""
+    from xdist.scheduler import LoadFileScheduling
 
-    items.sort(key=lambda item: rank.get(folder(item), len(first)))
-    for item in items if hasattr(config, "workerinput") else ():
-        group = folder(item) if folder(item) in first[:2] else item.path.stem
-        item.add_marker(pytest.mark.xdist_group(group))
+    class ByEngine(LoadFileScheduling):
+        def _split_scope(self, nodeid):
+            folder = Path(nodeid.partition("::")[0]).parent.name
+            return folder if folder in ENGINES else super()._split_scope(nodeid)
+
+    return ByEngine(config, log) if config.option.dist == "loadfile" else None
 
 
 def pytest_runtest_setup(item):

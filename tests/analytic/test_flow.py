@@ -1,3 +1,5 @@
+from functools import partial
+
 import mpmath as mp
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from tests.analytic.oracles import STARTS, chain, close, precise_moments
 
 pytestmark = pytest.mark.filterwarnings("error")
 CLOSED_END = nd.at_nodes(0)
+slow = partial(pytest.param, marks=pytest.mark.slow)
 
 
 @pytest.mark.parametrize("peclet", [1e-12, 1e-6, 0.3, 3.9, 4.1, 20, 100])
@@ -32,7 +35,7 @@ def test_moments_on_one_edge(peclet, sign):
             close(search.std(CLOSED_END), mean, 1e-12)
 
 
-@pytest.mark.parametrize(("peclet", "n_edges"), [(30, 1), (1000, 1), (1000, 40), (1e4, 3)])
+@pytest.mark.parametrize(("peclet", "n_edges"), [(30, 1), (1000, 1), (1000, 40), slow(1e4, 3)])
 def test_an_inverse_gaussian(peclet, n_edges):
     """From the middle of a line, whose far end is too far against the flow to be felt."""
     search = nd.FirstPassage(nd.generate.line(2.0, 2 * n_edges), 2 * n_edges, velocities=peclet)
@@ -51,7 +54,7 @@ def test_an_inverse_gaussian(peclet, n_edges):
 
 
 @pytest.mark.parametrize("n_edges", [1, 7])
-@pytest.mark.parametrize("turns", [0.4, 3.3, 40.1, 300.7, 1e4])
+@pytest.mark.parametrize("turns", [0.4, 3.3, 40.1, 300.7, slow(1e4)])
 def test_a_pulse_goes_round_a_ring(n_edges, turns):
     net, t = nd.generate.ring(1.0, n_edges), turns / 1000
     found = nd.concentration(net, t, start=CLOSED_END, velocities=1000.0, spacing=0.05)
@@ -129,6 +132,7 @@ def test_msd_of_a_start_that_cannot_move():
     assert not nd.msd(net, [1, np.inf], start=nd.at_nodes(2)).any()
 
 
+@pytest.mark.slow
 def test_msd_round_a_ring():
     angles = np.linspace(0, 2 * np.pi, 301)
     circle = np.column_stack([np.cos(angles), np.sin(angles)])

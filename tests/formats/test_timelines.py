@@ -114,7 +114,7 @@ def test_the_files_of_an_ome_set_count_once(tmp_path):
         f'<TiffData FirstT="{k}" IFD="0"><UUID FileName="t{k}.ome.tif">id{k}</UUID></TiffData>'
         for k in range(3)
     )
-    sizes = 'SizeX="40" SizeY="12" SizeZ="1" SizeC="1" SizeT="3"'
+    sizes = 'SizeX="40" SizeY="20" SizeZ="1" SizeC="1" SizeT="3"'
     image = f'<Image><Pixels DimensionOrder="XYZCT" {sizes}>{planes}</Pixels></Image>'
     for k in range(3):
         xml = f'<?xml version="1.0"?><OME UUID="id{k}">{image}</OME>'

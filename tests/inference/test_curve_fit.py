@@ -1,11 +1,14 @@
 """Fits to curves that the exact engine made: the search for D, its error, and the warnings."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import i0e, i1e
 
 import netdiff as nd
+from netdiff.inference.curves import recovery
 from tests.analytic.oracles import close
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -38,7 +41,8 @@ def test_the_flat_estimate_is_right_on_a_flat_membrane():
 
 
 @pytest.mark.parametrize("noise", [lambda y: 17, lambda y: 0.03 * y, lambda y: 0.03 * (900 - y)])
-def test_no_bias_honest_errors_and_no_false_alarms(noise):
+def test_no_bias_honest_errors_and_no_false_alarms(noise, monkeypatch):
+    monkeypatch.setattr(recovery, "Recovery", cache(recovery.Recovery))  # the same for each curve
     clean, rng = measured(), np.random.default_rng(3)
     curves = rng.normal(clean, noise(clean), (200, clean.size))
     fits = [nd.fit_frap(NET, SPOT, TIMES, y, sensitivities=False) for y in curves]

@@ -39,8 +39,15 @@ def test_the_place_of_meeting_is_where_the_centre_of_diffusion_has_got_to():
     assert stats.kstest(scaled, "norm").pvalue > 1e-3
 
 
-@pytest.mark.parametrize(("index", "case"), list(enumerate(REFERENCE["encounter"])))
-def test_the_reference_cases(data_dir, index, case):
+@pytest.mark.parametrize(
+    "index",
+    [
+        pytest.param(index, marks=[pytest.mark.slow] * ("file" in case))
+        for index, case in enumerate(REFERENCE["encounter"])
+    ],
+)
+def test_the_reference_cases(data_dir, index):
+    case = REFERENCE["encounter"][index]
     net = load_case(case, data_dir)
     n, precision = (5000, 0.02) if net.n_nodes > 200 else (200_000, 0.003)
     times = nd.simulate_encounters(net, n=n, D=case["D"], seed=index).time
