@@ -21,9 +21,13 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_cmdline_main(config):
-    """The whole suite runs on two workers, unless -n says otherwise."""
-    whole = not (config.option.file_or_dir or hasattr(config, "workerinput"))
-    if whole and getattr(config.option, "numprocesses", 0) is None and not config.option.usepdb:
+    """Without paths, two workers run the tests that are not slow, unless -n or -m say otherwise."""
+    if config.option.file_or_dir:
+        return
+    if not (config.option.markexpr or config.option.keyword):
+        config.option.markexpr = "not slow"
+    leads = not hasattr(config, "workerinput")
+    if leads and getattr(config.option, "numprocesses", 0) is None and not config.option.usepdb:
         config.option.numprocesses, config.option.dist = 2, "loadfile"
         config.option.loadscopereorder = False
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the cores are busy with other tests

@@ -28,7 +28,7 @@ class Job(NamedTuple):
     @classmethod
     def of(cls, first: int, last: int, stop: Ints) -> "Job":
         """A new job. Its counter fills a cache line, so that no two threads write to one."""
-        return cls(int(first), int(last), np.zeros(1, STREAM), stop, np.zeros(8))
+        return cls(first, last, np.zeros(1, STREAM), stop, np.zeros(8))
 
     def blocks(self, size: int) -> Iterator["Job"]:
         """The job in pieces, until it is stopped. An empty job has one, so that it compiles."""
@@ -51,7 +51,7 @@ class Workers:
         stop = np.zeros(1, dtype=np.int64)
         work(Job.of(0, 0, stop))  # compiles here, where Ctrl-C reaches it
         chunks = 1 if self.threads == 1 else max(1, min(n, CHUNKS_PER_THREAD * self.threads))
-        bounds = np.arange(chunks + 1) * n // chunks
+        bounds = [k * int(n) // chunks for k in range(chunks + 1)]
         jobs = [Job.of(first, last, stop) for first, last in pairwise(bounds)]
         with progress_bar(n, label, self.progress) as bar, ThreadPoolExecutor(self.threads) as pool:
             try:

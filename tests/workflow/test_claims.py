@@ -5,9 +5,10 @@ import pytest
 import xarray as xr
 
 from workflow.claims.exact import density_claims
+from workflow.claims.outlook import remodelling_claims
 from workflow.claims.table import judged
 from workflow.claims.verdicts import About, Claim, Quoted, Range, verdict
-from workflow.estimates import Estimate, across, average, best_reach
+from workflow.estimates import Estimate, across, average, best_reach, median_over_networks
 
 
 @pytest.mark.parametrize(
@@ -55,6 +56,27 @@ def test_error_across_networks_is_at_least_that_of_sampling(values, error):
     assert list(map(float, found)) == pytest.approx([1, error])
 
 
+def test_more_replicates_of_the_same_networks_do_not_shrink_the_error_of_a_median():
+    once = xr.DataArray([[1.0], [2.0], [4.0], [8.0], [np.inf]], dims=("network", "replicate"))
+    assert median_over_networks(once) == (4, 3)
+    assert median_over_networks(once.isel(replicate=[0] * 20)) == (4, 3)
+
+
+@pytest.mark.parametrize(("lags", "ratio"), [([1, 4.8, 9], 2), ([0.5, 1], None)])
+def test_a_claim_about_5_s_needs_a_lag_near_5_s(lags, ratio):
+    ones = xr.DataArray(np.ones(len(lags)), {"lag": lags})
+    ones = ones.expand_dims(network=["film"], D=[1], replicate=1)
+    movie = ones * xr.where(ones["lag"] > 4, 2, 1)
+    film = xr.Dataset({"movie": movie, "frozen": ones, "movie_error": ones, "frozen_error": ones})
+    film = film.assign(is_measured=True).assign_coords(network_kind=("network", ["er"]))
+    claim = next(remodelling_claims({"outlook_movie": film}))
+    if ratio:
+        assert claim.measure().value == ratio
+    else:
+        with pytest.raises(LookupError, match="no lag within 1 s of 5 s"):
+            claim.measure()
+
+
 def test_best_reach_is_uncertain_only_where_the_curve_is_flat():
     reach = np.arange(10.0)
     noise = np.random.default_rng(1).normal(size=(2, 10, 50))
@@ -83,3 +105,20 @@ def test_exponents_are_those_of_a_known_law(kind):
         assert {(row.verdict, row.note) for row in rows} == {
             ("not tested", "no network is of kind er")
         }
+
+
+def test_loading_optimum_matches_an_independent_calculation(jobs):
+    found = jobs().sweep("loading").isel(replicate=0)
+    assert found["best_share"].values == pytest.approx([0, 0.1387, 0.1248, 0.0361], abs=1e-4)
+    assert found["best_time"].values[1:] == pytest.approx([0.0423787, 0.0021144, 5.02472e-5], 1e-5)
+
+
+@pytest.mark.parametrize(
+    "name", ["simulated_means", "fastest_arrivals", "spreading", "pairs_on_line"]
+)
+def test_simulated_points_lie_on_the_exact_curves(jobs, name):
+    found = jobs().sweep(name)
+    if name == "fastest_arrivals":
+        found = found.sel(n=found["n_simulated"])
+    scores = (found["simulated"] - found["exact"]) / found["simulated_error"]
+    assert np.abs(scores.values).max() < 5

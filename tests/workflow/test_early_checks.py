@@ -27,6 +27,7 @@ TUBE = "NODE 1 0 0\nNODE 2 1 0\nEDGE 1 1 2\n"
         ("sweeps: {search_map: {parameters: {D: -1}}}", "search_map.parameters.D: .* got -1"),
         ("sweeps: {search_map: {parameters: {D: .nan}}}", "search_map.parameters.D: nan"),
         ("sweeps: {spreading: {grid: {removed: [0, 2]}}}", "spreading.grid.removed: .* got 2"),
+        ("sweeps: {outlook_flow: {parameters: {ticks: 0}}}", "parameters.ticks: .* got 0"),
         ("sweeps: {loading: {parameters: {reactivity: 1}}}", "both grid and parameters"),
         ("synthetic: {er: {options: {n_node: 50}}}", "options.n_node .* 'n_nodes'"),
         ("lattices: {honeycomb_disc: {options: {edge_length: 0}}}", "edge_length: .* got 0"),
@@ -165,3 +166,7 @@ def test_columns_for_raw_pictures_are_the_users_own_in_a_sheet_without_trace(tmp
     (tmp_path / "tube.net").write_text(TUBE)
     (tmp_path / "sheet.csv").write_text("file,series,blur,tracks\ntube.net,A,strong,12\n")
     assert read_sheet(tmp_path / "sheet.csv", None)["tube"]["options"] == {}
+
+
+def test_lint(study):
+    assert "good condition" in study.run("--lint")

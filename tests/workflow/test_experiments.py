@@ -128,6 +128,7 @@ def test_an_experiment_in_which_every_row_failed_is_still_drawn():
     assert figure.axes[0].get_xticklabels()[0].get_text() == "wt\n0 cells"
 
 
+@pytest.mark.slow
 def test_a_failed_row_is_marked_and_a_new_row_is_fitted_alone(study):
     optics = dict(pixels=(96, 96), pixel_size=0.1, centre=(4.8, 4.8), photons=1000)
     setup = MovieSetup(frames=40, cell_radius=10, particles=15_000, **optics)

@@ -163,6 +163,7 @@ def measure(seed, x):
 """
 
 
+@pytest.mark.slow
 def test_sweep_survives_an_error_and_a_kill(study):
     name = "it's a `sweep` & $(more)"
     study.copy_library()

@@ -165,7 +165,7 @@ $defs:
       stand_in_frames: {$ref: "#/$defs/sample"}
       steps: {type: integer, minimum: 3}
       target_share: {$ref: "#/$defs/inner_share"}
-      ticks: {type: number, exclusiveMinimum: 0}
+      ticks: {type: number, exclusiveMinimum: 0, expected: a positive number or .inf}
       time_range:
         {type: array, minItems: 2, maxItems: 2, uniqueItems: true, items: {$ref: "#/$defs/positive"}}
       times: {$ref: "#/$defs/positives"}

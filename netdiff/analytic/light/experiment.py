@@ -238,7 +238,8 @@ def amounts_from(
     to_ends = sources * system.response.half[0]
     load = tubes.gather(to_ends, to_ends) + tubes.volumes * nodes
     if held is not None and held.any():
-        level = held / s + system.solve(load + system.inflow(held / s))
+        step = np.where(held, 1 / s, 0)
+        level = step + system.solve(load + system.inflow(step))
     else:
         level = system.solve(load)
     return np.append(sources * system.response.dwell + system.mass(level), tubes.volumes * level)

@@ -72,7 +72,7 @@ class Clock(NamedTuple):
     @property
     def used(self) -> Bools:
         """Whether each frame is in a bin. Those taken during the light are not."""
-        return self.bins.any(axis=0)
+        return self.bins.sum(axis=0) > 0
 
     def weights(self, p: Floats) -> tuple[Floats, Floats]:
         """The bins with acquisition photobleaching: over all frames, and those after the light."""

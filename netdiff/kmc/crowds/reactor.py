@@ -43,6 +43,8 @@ from netdiff.kmc.jobs import Job
 from netdiff.kmc.samplers.streams import Key, Stream, exponential, restart, uniform
 from netdiff.kmc.samplers.tubes import Tubes
 
+Flag = bool | np.bool_  # numba compiles a function anew for a plain True and a plain False
+
 INSTANT_REACTIONS = 1000  # per molecule, before a cascade that takes no time is called endless
 CENSUS_INTERVAL = 16  # events per molecule
 
@@ -132,7 +134,7 @@ def _next_event(tubes: Tubes, chemistry: Chemistry, crowd: Crowd, rng: Stream) -
 
 @inline
 def _close(
-    tubes: Tubes, chemistry: Chemistry, crowd: Crowd, rng: Stream, i: int, exits: bool
+    tubes: Tubes, chemistry: Chemistry, crowd: Crowd, rng: Stream, i: int, exits: Flag
 ) -> None:
     """End the domain of molecule i by its exit or by a burst, and unregister it."""
     p = crowd.molecules[i]
@@ -153,7 +155,7 @@ def _close(
 
 
 @inline
-def _enqueue(crowd: Crowd, i: int, may_burst: bool) -> None:
+def _enqueue(crowd: Crowd, i: int, may_burst: Flag) -> None:
     ledger, p = crowd.ledger[0], crowd.molecules[i]
     p.may_burst = may_burst
     if not p.waiting:
