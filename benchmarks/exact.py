@@ -1,7 +1,6 @@
 """The exact engine beside library solvers, and beside simulating."""
 
 import copy
-import json
 import math
 import os
 import subprocess
@@ -22,6 +21,7 @@ from benchmarks.harness import Row, er_network, in_new_process, lattice, peak_gi
 from netdiff._jit import helper, inline
 from netdiff._llvm import COLUMNS, ROWS
 from netdiff.analytic.kernels import elimination
+from tests.public_data import REFERENCE
 
 
 def unseen(net: nd.Network) -> nd.Network:
@@ -199,8 +199,7 @@ def exact_encounters() -> Iterator[Row]:
 
 
 def _reference_encounter(name: str) -> float:
-    path = Path(__file__).parents[1] / "tests/reference/reference.json"
-    cases = json.loads(path.read_text())["encounter"]
+    cases = REFERENCE["encounter"]
     return next((case["mean"] for case in cases if name in case.get("file", "")), math.nan)
 
 

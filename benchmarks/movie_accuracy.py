@@ -24,7 +24,8 @@ from netdiff.synthetic.movies import MovieSetup, simulate_movie
 from netdiff.synthetic.setups import FAULTS, KINDS, varied
 
 FIRST_SEED = 1000  # the fit was developed on lower ones
-GOALS = {"still": (0.04, 6), "moving": (0.06, 10), "activated": (0.06, 10)}  # median; scatter in %
+# The most that the median of fitted / true D may miss 1 by, and the most scatter in %.
+GUARDS = {"still": (0.04, 6), "moving": (0.06, 10), "activated": (0.06, 10)}
 RIVALS = {
     "curve": "`fit_frap` on the true network, for an instant bleach",
     "slow curve": "`fit_frap` on the true network, told the duration",
@@ -99,7 +100,7 @@ def measure(kind: str, index: int) -> dict[str, Any]:
 
 def summary(kind: str, found: pd.DataFrame) -> Iterator[Row]:
     """Movies that were warned of count like the others. A refused one counts as not covered."""
-    work, (bias, scatter) = f"{len(found)} {kind} movies", GOALS[kind]
+    work, (bias, scatter) = f"{len(found)} {kind} movies", GUARDS[kind]
     refused = found.D.isna()
     notes = f"{refused.sum()} refused, {(found.said[~refused] != '').sum()} warned of"
     covered = 100 * (abs(found.D - 1) <= 1.96 * found.error).mean()

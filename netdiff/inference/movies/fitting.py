@@ -26,15 +26,15 @@ if TYPE_CHECKING:
 def fit_frames(
     movie: Any,
     *,
-    channel: Any = None,
-    structure: Any = None,
-    net: Network | None = None,
-    region: Region | None = None,
-    first_frame: int | None = None,
-    duration: float | None = None,
-    blur: float | None = None,
-    background: float | None = None,
-    snapshots: int = 6,
+    channel: Any,
+    structure: Any,
+    net: Network | None,
+    region: Region | None,
+    first_frame: int | None,
+    duration: float | None,
+    blur: float | None,
+    background: float | None,
+    snapshots: int,
 ) -> "xr.Dataset":
     """Fit a DataArray. `nd.fit_movie` explains the arguments and the result."""
     snapshots = whole("snapshots", snapshots, minimum=3)

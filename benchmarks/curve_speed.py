@@ -25,9 +25,8 @@ def finite_volumes(
     assert net.positions is not None
     lit = np.isin(net.edge_ids, net.edges_in(spot))
     rim = np.abs(np.linalg.norm(net.positions - spot._centre, axis=1) - spot._radius)
-    counts = np.ceil(net.lengths / (spacing * (1 + growth * rim[net._ends].min(axis=1)))).astype(
-        int
-    )
+    widths = spacing * (1 + growth * rim[net._ends].min(axis=1))
+    counts = np.ceil(net.lengths / widths).astype(int)
     edge, step = np.repeat(np.arange(net.n_edges), counts), ranges(0 * counts, counts)
     inner = net.n_nodes + np.arange(len(edge)) - edge
     tail = np.where(step == 0, net._ends[edge, 0], inner - 1)
