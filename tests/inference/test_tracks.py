@@ -94,6 +94,15 @@ def test_a_plain_fit(fit):
     np.testing.assert_allclose(fit.log_likelihood, -(np.arange(-3, 4) ** 2) / 2, rtol=0.2, atol=0.1)
 
 
+@pytest.mark.parametrize(
+    ("net", "options"),
+    [(NET, {}), (nd.Network([(0, 1)], positions=[(0, 0), (90, 0)]), {"exposure": INTERVAL})],
+)
+def test_many_tracks_leave_no_room_for_a_bias_of_5_percent(net, options):
+    tracks = simulate_tracks(net, n_tracks=2000, localisation_error=0.06, seed=9, **options)
+    assert_finds(nd.fit_tracks(net, tracks, **options), within=0.035)
+
+
 def test_missed_frames_false_points_and_a_shift():
     faults = dict(missed=0.2, false_points=0.03, shift=(0.08, -0.06))
     fit = nd.fit_tracks(NET, simulate_tracks(NET, n_tracks=300, seed=2, **faults))
