@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy.ndimage import gaussian_filter
+from threadpoolctl import threadpool_limits
 
 import netdiff as nd
 from netdiff.synthetic.microscope import with_axes, write_ome_tiff
@@ -60,6 +61,14 @@ def test_a_file_of_moving_tubes_gives_everything(tmp_path):
     assert (fit.data - fit.model).std() < 0.5 * fit.data.std()
     fit.to_netcdf(tmp_path / "fit.nc")
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "fit.nc"), fit)
+
+
+def test_the_threads_of_blas_change_nothing(movie):
+    fits = []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            fits.append(nd.fit_movie(movie[:20]))
+    xr.testing.assert_equal(*fits)
 
 
 def test_photoactivation_with_frames_during_the_light_finds_its_channels():

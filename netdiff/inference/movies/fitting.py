@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from netdiff._checks import number, positive, warn, whole
 from netdiff._provenance import attributes
 from netdiff._spelling import option
+from netdiff.analytic.blas import one_blas_thread
 from netdiff.inference.movies.checks import warnings_of
 from netdiff.inference.movies.estimation import estimate
 from netdiff.inference.movies.fitted import Fit
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+@one_blas_thread()  # with more, the fit is slower, and rounding moves D by half a percent
 def fit_frames(
     movie: Any,
     *,
