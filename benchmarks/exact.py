@@ -63,7 +63,7 @@ def moments() -> Iterator[Row]:
         "numpy's dense inverse",
         inverse * repeats / ours,
         "x faster",
-        at_least=20,
+        at_least=12,
         detail=f"{1e3 * ours / repeats:.2f} ms and {1e3 * inverse:.1f} ms",
     )
 

@@ -136,7 +136,6 @@ def cost_of(path: Path) -> tuple[float, float]:
 
 
 def movie_scaling() -> Iterator[Row]:
-    """Takes about five minutes."""
     costs = []
     with tempfile.TemporaryDirectory() as folder:
         for side, n_frames in (256, 250), (512, 250), (512, 1000):
