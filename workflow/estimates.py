@@ -1,5 +1,7 @@
 """Averages, slopes and their errors, for figures and claims alike."""
 
+import math
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,13 +57,18 @@ def over_networks(values: xr.DataArray) -> Estimate:
 
 
 def median(values: Any) -> Estimate:
-    """The median of all values but NaN. Its error is from their ranks, so some may be inf."""
-    known = np.asarray(values)[~np.isnan(np.asarray(values))]
-    if known.size < 2:
-        return Estimate(known[0] if known.size else np.nan, np.nan)
-    ranks = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(known.size)
-    low, high = np.quantile(known, ranks, method="inverted_cdf")
-    return Estimate(np.median(known), (high - low) / 2 if np.isfinite(high) else np.nan)
+    """The median of all values but NaN. Its error is from their ranks, so a few may be inf.
+
+    The error is the half width of an interval of about 95% between two of the values, divided by
+    the normal score of that interval's exact level (Price and Bonett, 2001).
+    """
+    known = np.sort(np.asarray(values)[~np.isnan(np.asarray(values))])
+    if (n := known.size) < 2:
+        return Estimate(known[0] if n else np.nan, np.nan)
+    outside = max(0, round((n - 1) / 2 - math.sqrt(n)))  # values beyond each end of the interval
+    score = -NormalDist().inv_cdf(sum(math.comb(n, k) for k in range(outside + 1)) / 2**n)
+    low, high = known[outside], known[-1 - outside]
+    return Estimate(np.median(known), (high - low) / 2 / score if np.isfinite(high) else np.nan)
 
 
 def median_over_networks(values: xr.DataArray) -> Estimate:

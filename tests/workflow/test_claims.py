@@ -8,7 +8,7 @@ from workflow.claims.exact import density_claims
 from workflow.claims.outlook import remodelling_claims
 from workflow.claims.table import judged
 from workflow.claims.verdicts import About, Claim, Quoted, Range, verdict
-from workflow.estimates import Estimate, across, average, best_reach, median_over_networks
+from workflow.estimates import Estimate, across, average, best_reach, median, median_over_networks
 
 
 @pytest.mark.parametrize(
@@ -56,10 +56,19 @@ def test_error_across_networks_is_at_least_that_of_sampling(values, error):
     assert list(map(float, found)) == pytest.approx([1, error])
 
 
+@pytest.mark.parametrize("n", [5, 9, 60])
+def test_two_errors_of_a_median_cover_the_truth_and_are_seldom_far_too_small(n):
+    samples = np.random.default_rng(1).lognormal(0, 0.5, (1000, n))
+    values, errors = np.transpose([median(sample) for sample in samples])
+    assert 0.92 < np.mean(abs(values - 1) < 2 * errors) < 0.98
+    assert np.mean(errors < values.std() / 4) < 0.02
+
+
 def test_more_replicates_of_the_same_networks_do_not_shrink_the_error_of_a_median():
-    once = xr.DataArray([[1.0], [2.0], [4.0], [8.0], [np.inf]], dims=("network", "replicate"))
-    assert median_over_networks(once) == (4, 3)
-    assert median_over_networks(once.isel(replicate=[0] * 20)) == (4, 3)
+    once = xr.DataArray(np.c_[[1, 2, 3, 4, 4, 5, 8, 9, np.inf]], dims=("network", "replicate"))
+    found = median_over_networks(once)
+    assert found.value == 4 and 1 < found.error < 4
+    assert median_over_networks(once.isel(replicate=[0] * 20)) == found
 
 
 @pytest.mark.parametrize(("lags", "ratio"), [([1, 4.8, 9], 2), ([0.5, 1], None)])

@@ -17,7 +17,8 @@ def draw(mixing: xr.Dataset, movie: xr.Dataset, *, networks: Mapping[str, Specim
     in a connected one. (a) How far the contents of two halves of a network have mixed, as tubes
     break off at junctions and join again, for several rates of fusion at each broken junction. The
     share that is broken is the same throughout. (b) The time to mix three quarters of the way:
-    each run, and their median with its standard error. (c) Mean squared displacement on a movie of
+    each run, and the median over networks with its standard error. A run that ends before it gets
+    there is not drawn, and counts as the longest. (c) Mean squared displacement on a movie of
     masks (points) and on its frames, frozen (curves). The grey control has no diffusion: its
     particles move only as they are carried to the nearest point of the next frame. Without a
     measured movie, the panel shows a stand-in: one network whose nodes are jittered.
