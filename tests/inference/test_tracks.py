@@ -119,6 +119,11 @@ def test_blur_and_a_linking_distance_are_allowed_for_or_else_noticed(fault):
         assert nd.fit_tracks(NET, tracks).D < 0.8 * D
 
 
+def test_an_exposure_that_the_tracks_did_not_have_is_noticed(tracks):
+    with pytest.warns(UserWarning, match="less motion blur than exposure=0.01.*too high"):
+        assert nd.fit_tracks(NET, tracks, exposure=INTERVAL).D > 1.3 * D
+
+
 def test_in_3d_with_a_larger_error_along_z():
     net = nd.generate.mito_like(seed=1)
     tracks = simulate_tracks(net, n_tracks=200, localisation_error=(0.03, 0.03, 0.08), seed=4)

@@ -14,10 +14,11 @@ from netdiff.inference.tracks.stretches import Stretches
 
 _BINS = 40
 _FAR = 12.0  # in median steps; a longer step is left out of the mean squared displacement
-_SAMPLE = 2000  # points from which the model's step lengths are predicted
+_SAMPLE = 2000  # points whose steps are predicted; four times as many to check an exposure
 _MISFIT = 0.012  # a smaller gap between the two cumulative distributions is let pass
 _SCATTER = 0.15  # and so is a smaller standard deviation of log D between tracks
 _PERSISTENCE = 0.03  # and a covariance of successive steps that lowers D by less than this
+_BLUR_SEEN = 0.5  # the steps show more of the exposure than this, even if noisy or cut off
 
 
 class StepLengths(NamedTuple):
@@ -28,6 +29,7 @@ class StepLengths(NamedTuple):
     measured: Floats
     predicted: Floats
     beyond: float  # the share of the model's true steps that exceed all measured ones
+    longest_exposure: float  # that their correlation allows
 
 
 def step_lengths(
@@ -39,7 +41,8 @@ def step_lengths(
     horizon = 4 * math.sqrt(2 * p.D * stretches.interval + 2 * p.errors.max() ** 2)
     bins = np.linspace(0, min(horizon, acquisition.max_step), _BINS + 1)
 
-    sample = stretches._replace(lags=stretches.lags * stretches.one_frame).sample(_SAMPLE)
+    size = _SAMPLE * (4 if acquisition.exposure else 1)
+    sample = stretches._replace(lags=stretches.lags * stretches.one_frame).sample(size)
     single = acquisition._replace(inner_share=0.0)  # motion blur as it acts on one step alone
     likelihood = Likelihood(joined, sample, single, p, bins[-1])
     filtered = likelihood.filter(p)
@@ -51,9 +54,28 @@ def step_lengths(
     predicted = np.histogram(distances, bins, weights=shares)[0] + np.diff(false)
     measured = np.histogram(lengths, bins)[0]
     beyond = shares[(distances > lengths.max()) & (distances < bins[-1])].sum() / predicted.sum()
+    longest = _longest_exposure(likelihood, shares, chosen & (filtered.doubts < 0.5))
     return StepLengths(
-        lengths, bins, measured / measured.sum(), predicted / predicted.sum(), beyond
+        lengths, bins, measured / measured.sum(), predicted / predicted.sum(), beyond, longest
     )
+
+
+def _longest_exposure(likelihood: Likelihood, shares: Floats, is_true: Bools) -> float:
+    """An upper limit on the exposure, from the surprise of each step along the step before it.
+
+    Without motion blur its mean is zero, since the forecast allows for junctions and noise. With
+    it, the mean is about D exposure / 3.
+    """
+    p, owners = likelihood.centre, likelihood.ahead.owners
+    moves = np.diff(likelihood.stretches.points, axis=0, prepend=0)
+    surprises = moves[owners] + likelihood.ahead_gaps.T - p.offset
+    along = np.sum(surprises * moves[owners - 1], axis=1)
+    sums, totals = (np.bincount(owners, shares * each, len(moves)) for each in (along, 1))
+    used = is_true & np.roll(is_true, 1) & (totals > 0)
+    if (count := np.count_nonzero(used)) < 100:
+        return math.inf
+    exposures = 3 * sums[used] / totals[used] / p.D
+    return float(exposures.mean() + 3 * exposures.std() / math.sqrt(count)) / _BLUR_SEEN
 
 
 def _from_true_point(stretches: Stretches, doubts: Floats) -> Bools:
@@ -114,6 +136,11 @@ def warn_of_misfit(
             "successive steps point the same way more than diffusion allows, so D is probably too "
             f"low; if that is motion blur, give {option('exposure')}. Flow does the same, and so "
             "does a network that lies a little beside the true tubes"
+        )
+    if acquisition.exposure > max(steps.longest_exposure, 0):
+        warn(
+            f"the steps show less motion blur than {option('exposure', acquisition.exposure)} "
+            "would cause, so D is probably too high; with pulsed light, give the length of a pulse"
         )
     if (share := np.mean(best.doubts > 0.5)) > 0.1:
         warn(
