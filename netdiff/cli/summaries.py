@@ -22,6 +22,12 @@ CAPTIONS = {
     "level": "level before it",
     "written": "wrote",
 }
+FIT_UNITS = {  # {} is the unit of length
+    **dict.fromkeys(("D", "D_error", "D_flat"), "{}^2/s"),
+    **dict.fromkeys(("duration", "half_time", "interval", "exposure"), "s"),
+    **dict.fromkeys(("blur", "spot_x", "spot_y", "spot_radius", "drift", "wander"), "{}"),
+    **dict.fromkeys(("localisation_error", "localisation_error_z", "max_step"), "{}"),
+}
 LINES = {  # for lists that take a line per item
     "nearest_nodes": "{node} at ({position}), {distance} from ({asked})",
     "catchment": "{target} with probability {probability}, after a mean time of {mean}",
@@ -54,11 +60,11 @@ def summary_text(summary: dict[str, Any]) -> str:
 
 
 def _rounded_fit(summary: dict[str, Any]) -> dict[str, Any]:
-    """The summary of a fit with four digits, and with the unit of D."""
+    """The summary of a fit with four digits, and with units."""
     shown = {k: float(f"{x:.4g}") if isinstance(x, float) else x for k, x in summary.items()}
-    for name in ("D", "D_error", "D_flat"):
-        if summary.get("units") and math.isfinite(shown.get(name, math.nan)):
-            shown[name] = f"{words(shown[name])} {summary['units']}^2/s"
+    for name, unit in FIT_UNITS.items():
+        if summary.get("units") and shown.get(name) is not None and math.isfinite(shown[name]):
+            shown[name] = f"{words(shown[name])} {unit.format(summary['units'])}"
     return shown
 
 

@@ -91,11 +91,15 @@ def spacing_in(array: "xarray.DataArray") -> dict[str, float]:
     return spacing
 
 
-def chosen(name: object, what: str, index: Any, count: int) -> int:
-    """The user's choice among the `count` frames or channels of the picture `name`."""
-    if index is None or whole(what, index, minimum=0) >= count:
+def chosen(name: object, what: str, index: Any, count: int, keyword: str = "") -> int:
+    """The user's choice among the `count` frames or channels of the picture `name`.
+
+    `keyword` is the option that chooses, if that is not called `what`.
+    """
+    keyword = keyword or what
+    if index is None or whole(keyword, index, minimum=0) >= count:
         raise ValueError(
-            f"{name} has {count} {what}{'s' * (count > 1)}; choose with {option(what)}, from 0 "
+            f"{name} has {count} {what}{'s' * (count > 1)}; choose with {option(keyword)}, from 0 "
             f"(the first) to {count - 1}" + ("" if index is None else f", not {index}")
         )
     return int(index)

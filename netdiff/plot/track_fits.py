@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TRACK_POINTS = 4000  # tracks with more points in all would hide the network
+_TRACK_COLORS = [color for color in DISTINCT_COLORS if color != "#000000"]  # the network is black
 
 
 def draw(result: "xarray.Dataset", figure: Any = None) -> "Figure":
@@ -38,7 +39,7 @@ def draw(result: "xarray.Dataset", figure: Any = None) -> "Figure":
         f"\nlocalisation error {result.localisation_error:.2g} {typeset(length)}, "
         f"{result.outlier_fraction:.1%} false points, {result.attrs['n_points']:,} points in all"
     )
-    add_footnote(figure, warnings_text(result, 180))
+    add_footnote(figure, warnings_text(result, 180) or "No warnings.")
     return figure  # type: ignore[no-any-return]
 
 
@@ -51,7 +52,7 @@ def _draw_map(ax: Axes, result: "xarray.Dataset") -> None:
     ax.plot(*points[~false].T, ".", color="0.75", markersize=1.5, label="points", rasterized=True)
     ax.add_collection(
         LineCollection(
-            tracks, colors=DISTINCT_COLORS, linewidths=0.6, label="some tracks", zorder=2.5
+            tracks, colors=_TRACK_COLORS, linewidths=0.6, label="some tracks", zorder=2.5
         )
     )
     ax.plot(*lines.T, color="black", linewidth=0.5, label="network", zorder=3)

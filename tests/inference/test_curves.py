@@ -77,6 +77,8 @@ def test_the_sensitivities_are_what_a_correction_gives(tmp_path):
     expected = [faded.D / found.D - 1, delayed, max(moved, key=abs)]
     np.testing.assert_allclose(stated, expected, atol=1e-4)
     assert "D_change_fading" not in faded and "0.1 um" in faded.attrs["sensitivity"]
+    assert "taken to be instant" in found.attrs["sensitivity"]
+    assert "instant" not in fit(noisy, duration=0.01, sensitivities=True).attrs["sensitivity"]
 
     found.to_netcdf(tmp_path / "fit.nc")
     figure = curves.draw(xr.load_dataset(tmp_path / "fit.nc"), net=NET, regions=[SPOT])

@@ -144,6 +144,7 @@ def test_no_bleach_or_two_are_refused(movie):
         ({"duration": 300}, "in seconds"),
         ({"region": nd.disc((42, 35), 13)}, "not where the light fell"),
         ({"channel": 1}, "channel="),
+        ({"structure": 2}, "has 1 channel; choose with structure="),
         ({"pixel_size": 0.1}, "for reading a file"),
         ({"net": nd.generate.honeycomb(1.0, 12.0)}, "does not lie on the tubes"),
     ],

@@ -127,7 +127,7 @@ def fit_frap(
     if sensitivities:
         may_fade = curve.reference is None and dimmed is None
         changes = changes_of_D(net, region, open_nodes, model, scan, may_fade=may_fade)
-        found, sentence = found | changes, sensitivity_sentence(changes, net)
+        found, sentence = found | changes, sensitivity_sentence(changes, net, duration)
 
     fitted = np.where(curve.times < 0, found["level"], fit.predict(curve.times.clip(min=0)))
     fitted[curve.during] = np.nan

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from netdiff._checks import Bools, Floats, Ints
+from netdiff._spelling import option
 from netdiff.inference.curves.fitting import Scan
 from netdiff.inference.curves.models import Recovery
 from netdiff.network.core import Network
@@ -42,7 +43,7 @@ def changes_of_D(
     return {f"D_change_{name}": other / D - 1 for name, other in found.items()}
 
 
-def sensitivity_sentence(changes: Mapping[str, float], net: Network) -> str:
+def sensitivity_sentence(changes: Mapping[str, float], net: Network, duration: float) -> str:
     faults = {
         "D_change_fading": f"{_FADING:.0%} of acquisition photobleaching",
         "D_change_delay": "one frame of delay after the bleach",
@@ -50,7 +51,11 @@ def sensitivity_sentence(changes: Mapping[str, float], net: Network) -> str:
         "spot's position",
     }
     listed = ", ".join(f"{x:+z.0%} for {faults[name]}" for name, x in changes.items() if x == x)
-    return f"D would change by {listed}. D_error includes none of these."
+    instant = (
+        " The bleach was taken to be instant; if it was not, D is too low, so give "
+        f"{option('duration', flag='--bleach-duration')}."
+    )
+    return f"D would change by {listed}. D_error includes none of these." + instant * (not duration)
 
 
 def _offset(net: Network) -> float:

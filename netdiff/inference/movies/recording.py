@@ -112,8 +112,10 @@ def _channels(movie: Any, name: str, channel: Any, structure: Any) -> tuple[Pict
     if pixels.dtype.kind not in "uif" or not np.isfinite([pixels.min(), pixels.max()]).all():
         raise ValueError(f"{name} must hold a finite grey level in every pixel; crop it")
 
-    def index(what: str, given: Any) -> int:
-        return labels.index(given) if given in labels else chosen(name, what, given, len(labels))
+    def index(keyword: str, given: Any) -> int:
+        if given in labels:
+            return int(labels.index(given))
+        return chosen(name, "channel", given, len(labels), keyword)
 
     tubes = None if structure is None else index("structure", structure)
     if channel is not None:

@@ -86,8 +86,8 @@ def given_tubing(movie: Recording, view: View, net: Network, blur: float | None)
     left, brightness = weighed(width) if template.any() else (1.0, net.lengths)
     if left > 0.6:
         raise ValueError(
-            f"the network does not lie on the tubes of {movie.name}; it must be in um, with x to "
-            "the right, y downwards and the centre of the first pixel at "
+            f"the network does not lie on the tubes of {movie.name}; it must be of this cell and "
+            "in um, with x to the right, y downwards and the centre of the first pixel at "
             f"{show(movie.origin)}. Without {option('net', flag='--network')}, the movie is traced"
         )
     areas = brightness if net.radii is None and view.shows_volume else net._areas
