@@ -60,7 +60,11 @@ def summary_text(summary: dict[str, Any]) -> str:
 
 
 def _rounded_fit(summary: dict[str, Any]) -> dict[str, Any]:
-    """The summary of a fit with four digits, and with units."""
+    """The summary of a fit with four digits, and with units.
+
+    >>> _rounded_fit({"units": "um", "D": 1.23456, "exposure": 0.01, "max_step": None})
+    {'units': 'um', 'D': '1.235 um^2/s', 'exposure': '0.01 s', 'max_step': None}
+    """
     shown = {k: float(f"{x:.4g}") if isinstance(x, float) else x for k, x in summary.items()}
     for name, unit in FIT_UNITS.items():
         if summary.get("units") and shown.get(name) is not None and math.isfinite(shown[name]):

@@ -39,6 +39,7 @@ class Network:
     lengths : (n_edges,) or a number, optional
         By default the arc length of each path, or else the chord.
     positions : (n_nodes, dimension), or a mapping from node id to coordinates, optional
+        Where the nodes lie. Regions and `msd` need them.
     radii : (n_edges,) or a number, optional
         Each edge is then weighted by its cross-section, at junctions and in the uniform start.
     paths : one (n_points, dimension) array or None per edge, or a mapping from edge id, optional

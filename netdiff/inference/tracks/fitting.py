@@ -83,9 +83,9 @@ def fit_tracks(
     Warns
     -----
     UserWarning
-        If one D does not describe the steps, if long steps seem to be cut off or blurred, or if
-        many points lie off the network. If the molecules seem to be at rest, `D` is an upper limit
-        and `D_error` equals it.
+        If one D does not describe the steps, if long steps seem to be cut off, if the motion blur
+        contradicts `exposure`, or if many points lie off the network. If the molecules seem to be
+        at rest, `D` is an upper limit and `D_error` equals it.
 
     Notes
     -----
