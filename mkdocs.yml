@@ -6,6 +6,7 @@ use_directory_urls: false # so that site/index.html opens without a server
 theme:
   name: readthedocs
   highlightjs: false # it would be loaded from another site
+extra_css: [site.css]
 
 validation:
   omitted_files: warn
