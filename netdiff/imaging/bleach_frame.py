@@ -39,13 +39,14 @@ def frames_during_bleach(
             raise ValueError(
                 f"{name(rows[first])} looks like the first one after the bleach, but its time "
                 f"since the bleach would be {t[first]:g}. If it is the first, "
-                f"{remedy(rows[first])}. If it was taken during the bleach, give {_duration()} and "
-                "the moment when the light went off, or mark its value as missing"
+                f"{remedy(rows[first])}. If it was taken during the bleach, give "
+                f"{duration_option()} and the moment when the light went off, or mark its value as "
+                "missing"
             )
     # If the last frame before time 0 is unchanged, the times just omit the pause for the bleach.
     if 0 < stated < len(y) and (onset := _onset(y, stated)) < stated:
         during[rows[min(onset, light_on or onset) : stated]] = True
-        hint = "" if duration else f"; if the bleach took that long, give {_duration()}"
+        hint = "" if duration else f"; if the bleach took that long, give {duration_option()}"
         warn(
             f"{during.sum()} frame(s) taken during the bleach were left out, the last being "
             f"{name(rows[stated - 1])}{hint}"
@@ -89,7 +90,8 @@ def _misfit(t: Floats, y: Floats) -> float:
     return float(((y - basis @ (y @ basis)) ** 2).sum())
 
 
-def _duration() -> str:
+def duration_option() -> str:
+    """The option that says how long the light was on, for messages."""
     return option("duration", flag="--bleach-duration")
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from netdiff._checks import Bools, Floats, Ints
-from netdiff._spelling import option
+from netdiff.imaging.bleach_frame import duration_option
 from netdiff.inference.curves.fitting import Scan
 from netdiff.inference.curves.models import Recovery
 from netdiff.network.core import Network
@@ -53,7 +53,7 @@ def sensitivity_sentence(changes: Mapping[str, float], net: Network, duration: f
     listed = ", ".join(f"{x:+z.0%} for {faults[name]}" for name, x in changes.items() if x == x)
     instant = (
         " The bleach was taken to be instant; if it was not, D is too low, so give "
-        f"{option('duration', flag='--bleach-duration')}."
+        f"{duration_option()}."
     )
     return f"D would change by {listed}. D_error includes none of these." + instant * (not duration)
 

@@ -29,7 +29,7 @@ class StepLengths(NamedTuple):
     measured: Floats
     predicted: Floats
     beyond: float  # the share of the model's true steps that exceed all measured ones
-    longest_exposure: float  # that their correlation allows
+    longest_exposure: float  # that their correlation allows; inf if none was stated
 
 
 def step_lengths(
@@ -54,7 +54,8 @@ def step_lengths(
     predicted = np.histogram(distances, bins, weights=shares)[0] + np.diff(false)
     measured = np.histogram(lengths, bins)[0]
     beyond = shares[(distances > lengths.max()) & (distances < bins[-1])].sum() / predicted.sum()
-    longest = _longest_exposure(likelihood, shares, chosen & (filtered.doubts < 0.5))
+    is_true = chosen & (filtered.doubts < 0.5)
+    longest = _longest_exposure(likelihood, shares, is_true) if acquisition.exposure else math.inf
     return StepLengths(
         lengths, bins, measured / measured.sum(), predicted / predicted.sum(), beyond, longest
     )
@@ -137,7 +138,7 @@ def warn_of_misfit(
             f"low; if that is motion blur, give {option('exposure')}. Flow does the same, and so "
             "does a network that lies a little beside the true tubes"
         )
-    if acquisition.exposure > max(steps.longest_exposure, 0):
+    if acquisition.exposure > steps.longest_exposure:
         warn(
             f"the steps show less motion blur than {option('exposure', acquisition.exposure)} "
             "would cause, so D is probably too high; with pulsed light, give the length of a pulse"
