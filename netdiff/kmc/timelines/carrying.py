@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from netdiff._checks import Bools, Floats, Ints, show
 from netdiff.kmc.timelines.stage import Stage
 from netdiff.kmc.walkers.places import (
+    coordinates,
     isolated_nodes,
     node_beside,
     node_holding,
@@ -69,10 +70,10 @@ class NearestPoint:
     def _nearest(self, here: NDArray[Any], node: Ints) -> tuple[NDArray[Any], Floats]:
         old, new = self._old.net, self._new.net
         assert old.positions is not None and new.positions is not None
-        points = np.where(node[:, None] < 0, _locate(old, here), old.positions[node])
+        points = np.where(node[:, None] < 0, coordinates(old, here), old.positions[node])
         edge, share = self._new.strokes.nearest(points)
         there = places(edge, share * new.lengths[edge])
-        jumps = np.linalg.norm(_locate(new, there) - points, axis=1)
+        jumps = np.linalg.norm(coordinates(new, there) - points, axis=1)
 
         def to_nodes(who: Ints, nodes: Ints, *, always: bool) -> None:
             if who.size and nodes.size:
@@ -91,11 +92,6 @@ def _same_share(old: Network, new: Network, successors: Ints, here: NDArray[Any]
     """Edge e becomes successors[e]."""
     edge = np.minimum(here["edge"], old.n_edges - 1)
     return places(successors[edge], here["x"] / old.lengths[edge] * new.lengths[successors[edge]])
-
-
-def _locate(net: Network, here: NDArray[Any]) -> Floats:
-    edge = np.minimum(here["edge"], net.n_edges - 1)
-    return net._geometry.locate(edge, here["x"] / net.lengths[edge])
 
 
 def _unchanged(old: Network, new: Network) -> Ints:

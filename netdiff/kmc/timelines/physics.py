@@ -147,7 +147,7 @@ class Physics:
         if given["velocities"] is not None and timeline._velocities is not None:
             raise ValueError("velocities are given here and in the Timeline; leave one of them out")
         refuse_as_D(given["D"])
-        self.timeline, self.molecule, first = timeline, molecule, timeline.networks[0]
+        self.timeline, first = timeline, timeline.networks[0]
         targets = given["targets"]
         self.region = TargetRegion(targets, timeline) if isinstance(targets, Region) else None
         self._shared = Arguments(given | {"targets": () if self.region else targets}, first)

@@ -14,7 +14,6 @@ from netdiff.kmc.timelines.nearest import Strokes
 from netdiff.kmc.timelines.physics import Physics
 from netdiff.kmc.timelines.target_region import Cut
 from netdiff.kmc.walkers.kernel_network import KernelNetwork
-from netdiff.kmc.walkers.launch import follow
 from netdiff.kmc.walkers.places import node_beside
 from netdiff.kmc.walkers.tables import Tables
 from netdiff.network.core import Network
@@ -64,16 +63,16 @@ class Stage:
     def follow(
         self, job: Job, key: Key, starts: NDArray[Any], times: Floats, search: bool
     ) -> tuple[NDArray[Any], NDArray[Any]]:
-        """As `launch.follow`. A region ends particles on an edge, or in a reservoir, with no node.
+        """As in `KernelNetwork`. A region ends particles on an edge or in a reservoir, at no node.
 
         They end at once if they start inside it, or else when they begin to move there.
         """
         if self._cut is None:
-            return follow(self._prepared, job, key, starts, times[None, :], search)
+            return self._prepared.follow(job, key, starts, times[None, :], search)
         on_cut = self._cut.enter(starts)
         inside = self._cut.holds(on_cut) & (self._prepared.switching.copies[starts["state"]] >= 0)
         on_cut["edge"][inside] = -1
-        snapshots, endings = follow(self._prepared, job, key, on_cut, times[None, :], search)
+        snapshots, endings = self._prepared.follow(job, key, on_cut, times[None, :], search)
         last = np.where(inside, starts, self._cut.leave(endings))
         endings["edge"], endings["x"], endings["state"] = last["edge"], last["x"], last["state"]
         endings["time"][inside] = 0.0

@@ -9,13 +9,15 @@ from numpy.typing import NDArray
 
 from netdiff._checks import Bools, Floats, Ints
 from netdiff._jit import kernel
-from netdiff.kmc.jobs import Workers
+from netdiff.kmc.jobs import Job, Workers
+from netdiff.kmc.samplers.streams import Key
 from netdiff.kmc.samplers.tubes import EDGE, NODE
 from netdiff.kmc.walkers import guards
 from netdiff.kmc.walkers.layout import connect
 from netdiff.kmc.walkers.places import PLACE, isolated_nodes, node_beside, places
 from netdiff.kmc.walkers.switching import Walks
 from netdiff.kmc.walkers.tables import Tables
+from netdiff.kmc.walkers.walker import EXHAUSTED, no_endings, walk
 from netdiff.network.core import Network
 from netdiff.network.problem import Problem, state_problem
 from netdiff.network.topology import Chains, find_chains
@@ -105,6 +107,30 @@ class KernelNetwork:
             counts = np.isin(piece, net._component[sinks]) if search else True
             weights.append(shares * counts / len(moving))
         guards.check_length(self.tubes, on_copies, np.hstack(weights), n, self.D * duration)
+
+    def follow(
+        self, job: Job, key: Key, starts: NDArray[Any], times: Floats, search: bool = False
+    ) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The snapshots and endings of the job's particles, whose `starts` these are.
+
+        This is `walk`, in the places and times of the user's network.
+        """
+        n = len(starts)
+        snapshots = places(np.broadcast_to(-1, (n, times.shape[1])), math.nan, -1)
+        endings, on_tubes = no_endings(n), self.enter(starts)
+        with np.errstate(over="ignore"):
+            times = self.D * times
+        search = search and self.switching.stranded.size > 0
+        walk(self.tubes, self.switching, job, key, on_tubes, times, search, snapshots, endings)
+        if (endings["node"] == EXHAUSTED).any():
+            guards.refuse_endless_switching()
+        last = self.leave(endings)
+        endings["edge"], endings["x"] = last["edge"], last["x"]
+        endings["node"] = np.where(endings["node"] < 0, -1, self.nodes[endings["node"]])
+        endings["time"] /= self.D
+        on_network = self.leave(snapshots)
+        on_network["state"] = snapshots["state"]
+        return on_network, endings
 
     def enter(self, on_network: NDArray[Any]) -> NDArray[Any]:
         """Places on the network's edges as places on the tubes. Edge -1 stays -1."""

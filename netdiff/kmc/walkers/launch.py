@@ -1,45 +1,59 @@
-"""Runs independent walkers, in the places and times of the user's network."""
+"""Runs independent particles on a network that does not change."""
 
 import math
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
-from netdiff._checks import Floats
 from netdiff.kmc.jobs import Job
-from netdiff.kmc.samplers.streams import Key
-from netdiff.kmc.walkers.guards import refuse_endless_switching
+from netdiff.kmc.samplers.streams import Purpose, make_key
 from netdiff.kmc.walkers.kernel_network import KernelNetwork
-from netdiff.kmc.walkers.places import places
-from netdiff.kmc.walkers.walker import EXHAUSTED, no_endings, walk
+from netdiff.kmc.walkers.places import node_beside
+from netdiff.kmc.walkers.recording import Recorder, Request
+from netdiff.kmc.walkers.starts import BLOCK, StartSampler
+from netdiff.network.core import Network
+from netdiff.network.problem import state_problem, warn_stranded
+from netdiff.network.starts import by_component, place
 
 
-def follow(
-    prepared: KernelNetwork,
-    job: Job,
-    key: Key,
-    starts: NDArray[Any],
-    times: Floats,
-    search: bool = False,
-) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The snapshots and endings of the job's particles, whose `starts` these are. See `walk`."""
-    n = len(starts)
-    snapshots = places(np.broadcast_to(-1, (n, times.shape[1])), math.nan, -1)
-    endings, on_tubes = no_endings(n), prepared.enter(starts)
-    with np.errstate(over="ignore"):
-        times = prepared.D * times
-    search = search and prepared.switching.stranded.size > 0
-    walk(prepared.tubes, prepared.switching, job, key, on_tubes, times, search, snapshots, endings)
-    if (endings["node"] == EXHAUSTED).any():
-        refuse_endless_switching()
-    last = prepared.leave(endings)
-    endings["edge"], endings["x"] = last["edge"], last["x"]
-    endings["node"] = np.where(endings["node"] < 0, -1, prepared.nodes[endings["node"]])
-    endings["time"] /= prepared.D
-    on_network = prepared.leave(snapshots)
-    on_network["state"] = snapshots["state"]
-    return on_network, endings
+def on_network(net: Network, arguments: dict[str, Any], request: Request) -> xr.Dataset:
+    """Either simulation, with the physics in `arguments`. Only a block of particles is held."""
+    n, start, seed, workers, times, search = request
+    problem, placement = state_problem(net, **arguments, required=search), place(start, net)
+    result, duration = Recorder(request, [net], arguments["molecule"]), float(times.max())
+    prepared = KernelNetwork(net, workers, problem, duration=duration)
+    starts, key = StartSampler(problem, placement, workers, seed), make_key(seed, Purpose.MOTION)
+
+    # This warns even if no particle falls there, since the true mean is infinite.
+    share = by_component(placement, net)[np.unique(net._component[~problem.drained])].sum()
+    if search and share and problem.states is None:
+        warn_stranded(share)
+    if prepared.may_be_long(duration):
+        prepared.check_length(*starts.outline(), n, duration, search)
+    ascending, column = np.unique(times, return_inverse=True)
+
+    def work(job: Job) -> int:
+        stranded = 0
+        for block in job.blocks(math.ceil(BLOCK / len(times))):
+            rows, drawn = np.s_[block.first : block.last], starts.draw(block)
+            if search:
+                drawn["edge"][~problem.drained[node_beside(net, drawn)]] = -1
+            snapshots, endings = prepared.follow(block, key, drawn, ascending[None, :], search)
+            result.add_endings(net, rows, endings)
+            if search:
+                stranded += count_stranded(snapshots, endings)
+                continue
+            for first in range(0, len(times), BLOCK):
+                columns = np.s_[first : first + BLOCK]
+                result.add_snapshots(net, (rows, columns), snapshots.take(column[columns], axis=1))
+        return stranded
+
+    share = max(share, sum(workers.run(work, n, "particles")) / n)
+    if search and share and problem.states is not None:
+        warn_stranded(share, states=True)
+    return result.dataset(**problem.parameters())
 
 
 def count_stranded(snapshots: NDArray[Any], endings: NDArray[Any]) -> int:

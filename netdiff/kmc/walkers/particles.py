@@ -8,25 +8,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from netdiff._checks import Seed, positive, seed_or_new, time_axis, whole
-from netdiff._provenance import attributes, units
-from netdiff.kmc.jobs import Job, Workers
-from netdiff.kmc.samplers.streams import Purpose, make_key
-from netdiff.kmc.walkers.kernel_network import KernelNetwork
-from netdiff.kmc.walkers.launch import count_stranded, follow
-from netdiff.kmc.walkers.places import PLACE, node_beside
-from netdiff.kmc.walkers.results import (
-    Collector,
-    ending_variables,
-    lifetime_variables,
-    snapshot_variables,
-)
-from netdiff.kmc.walkers.starts import BLOCK, StartSampler
-from netdiff.kmc.walkers.walker import no_endings
+from netdiff.kmc.jobs import Workers
+from netdiff.kmc.walkers.launch import on_network
+from netdiff.kmc.walkers.recording import Request
 from netdiff.network.core import Network
 from netdiff.network.molecule import Molecule
-from netdiff.network.problem import state_problem, warn_stranded
 from netdiff.network.regions import Region
-from netdiff.network.starts import Start, by_component, describe, place
+from netdiff.network.starts import Start
 from netdiff.network.timeline import Timeline
 
 
@@ -108,43 +96,8 @@ def simulate_first_passage(
     physics = dict(targets=targets, rates=rates, D=D, reactivity=reactivity)
     physics |= dict(velocities=velocities, reservoir_rates=reservoir_rates, molecule=molecule)
     n, seed, workers = whole("n", n), seed_or_new(seed), Workers(threads, progress)
-    max_time = positive("max_time", max_time, zero=True, inf=True)
-    if isinstance(net, Timeline):
-        from netdiff.kmc.timelines.simulations import first_passage_on_timeline
-
-        return first_passage_on_timeline(net, physics, start, n, max_time, seed, workers)
-
-    problem, placement = state_problem(net, **physics, required=True), place(start, net)
-    result = Collector(ending_variables(net, molecule, no_endings(0)), particle=n)
-    prepared = KernelNetwork(net, workers, problem, duration=max_time)
-    starts, key = StartSampler(problem, placement, workers, seed), make_key(seed, Purpose.MOTION)
-
-    # This warns even if no particle falls there, since the true mean is infinite.
-    share = by_component(placement, net)[np.unique(net._component[~problem.drained])].sum()
-    if share and molecule is None:
-        warn_stranded(share)
-    if prepared.may_be_long(max_time):
-        prepared.check_length(*starts.outline(), n, max_time, search=True)
-
-    def work(job: Job) -> int:
-        stranded = 0
-        for block in job.blocks(BLOCK):
-            drawn = starts.draw(block)
-            drawn["edge"][~problem.drained[node_beside(net, drawn)]] = -1
-            seen, endings = follow(prepared, block, key, drawn, np.array([[max_time]]), search=True)
-            result.put(np.s_[block.first : block.last], ending_variables(net, molecule, endings))
-            stranded += count_stranded(seen, endings)
-        return stranded
-
-    share = max(share, sum(workers.run(work, n, "particles")) / n)
-    if share and molecule is not None:
-        warn_stranded(share, states=True)
-    return xr.Dataset(
-        result.variables,
-        attrs=attributes(
-            seed=seed, n=n, start=describe(start), max_time=max_time, **problem.parameters()
-        ),
-    )
+    times = np.array([positive("max_time", max_time, zero=True, inf=True)])
+    return _simulate(net, physics, Request(n, start, seed, workers, times, search=True))
 
 
 def simulate_trajectories(
@@ -195,38 +148,13 @@ def simulate_trajectories(
     """
     physics = dict(targets=targets, rates=rates, D=D, reactivity=reactivity)
     physics |= dict(velocities=velocities, reservoir_rates=reservoir_rates, molecule=molecule)
-    n, seed, axis = whole("n", n), seed_or_new(seed), time_axis(times)
-    workers = Workers(threads, progress)
+    n, seed, workers = whole("n", n), seed_or_new(seed), Workers(threads, progress)
+    return _simulate(net, physics, Request(n, start, seed, workers, time_axis(times), search=False))
+
+
+def _simulate(net: Network | Timeline, physics: dict[str, Any], request: Request) -> xr.Dataset:
     if isinstance(net, Timeline):
-        from netdiff.kmc.timelines.simulations import trajectories_on_timeline
+        from netdiff.kmc.timelines.journey import on_timeline
 
-        return trajectories_on_timeline(net, physics, start, n, axis, seed, workers)
-
-    problem, placement = state_problem(net, **physics), place(start, net)
-    sample = snapshot_variables(net, molecule, np.empty((0, 0), PLACE))
-    sample |= lifetime_variables(net, molecule, no_endings(0))
-    result = Collector(sample, particle=n, time=len(axis))
-    prepared = KernelNetwork(net, workers, problem, duration=axis.max())
-    starts, key = StartSampler(problem, placement, workers, seed), make_key(seed, Purpose.MOTION)
-    if prepared.may_be_long(last := float(axis.max())):
-        prepared.check_length(*starts.outline(), n, last, search=False)
-    ascending, column = np.unique(axis, return_inverse=True)
-
-    def work(job: Job) -> None:
-        for block in job.blocks(math.ceil(BLOCK / len(axis))):
-            snapshots, endings = follow(
-                prepared, block, key, starts.draw(block), ascending[None, :]
-            )
-            rows = np.s_[block.first : block.last]
-            result.put(rows, lifetime_variables(net, molecule, endings))
-            for first in range(0, len(axis), BLOCK):
-                columns = np.s_[first : first + BLOCK]
-                seen = snapshots.take(column[columns], axis=1)
-                result.put((rows, columns), snapshot_variables(net, molecule, seen))
-
-    workers.run(work, n, "particles")
-    return xr.Dataset(
-        result.variables,
-        coords={"time": ("time", axis, units(net.units, time=1))},
-        attrs=attributes(seed=seed, n=n, start=describe(start), **problem.parameters()),
-    )
+        return on_timeline(net, physics, request)
+    return on_network(net, physics, request)

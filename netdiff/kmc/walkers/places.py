@@ -1,4 +1,4 @@
-"""Places on a network, as records of an edge and a distance, and the nodes that they lie at."""
+"""Places on a network, as records of an edge and a distance, with their nodes and coordinates."""
 
 from typing import Any
 
@@ -30,6 +30,17 @@ def node_beside(net: Network, on_network: NDArray[Any], end: Any = 0) -> Ints:
     if lone.any():
         node[lone] = isolated_nodes(net)[edge[lone] - net.n_edges]
     return node
+
+
+def coordinates(net: Network, on_network: NDArray[Any]) -> Floats:
+    """Where each place lies in space, on a network that has positions."""
+    assert net.positions is not None
+    edge, x = on_network["edge"], on_network["x"]
+    some_edge = edge.clip(0, net.n_edges - 1)
+    position = net._geometry.locate(some_edge, x / net.lengths[some_edge])  # NaN where x is
+    if (lone := edge >= net.n_edges).any():
+        position[lone] = net.positions[node_beside(net, on_network[lone])]
+    return position
 
 
 def places_of_nodes(net: Network) -> NDArray[Any]:

@@ -11,7 +11,6 @@ from netdiff.kmc.jobs import Job, Workers
 from netdiff.kmc.samplers.streams import Purpose, make_key
 from netdiff.kmc.walkers.guards import refuse_endless_maturation
 from netdiff.kmc.walkers.kernel_network import KernelNetwork
-from netdiff.kmc.walkers.launch import follow
 from netdiff.kmc.walkers.places import PLACE, node_beside, node_holding, places, places_of_nodes
 from netdiff.network.core import Network
 from netdiff.network.problem import Problem, state_problem
@@ -98,7 +97,7 @@ class StartSampler:
         mixed = (delay > self._mixing_time[component]) & (drawn["edge"] < self.net.n_edges)
         drawn["edge"][mixed] = -1
         unseen = job._replace(done=np.zeros(1))
-        drawn = follow(self._prepared, unseen, self._walk_key, drawn, delay[:, None])[0][:, 0]
+        drawn = self._prepared.follow(unseen, self._walk_key, drawn, delay[:, None])[0][:, 0]
         drawn[mixed] = self._uniform.pick(which[mixed], where[mixed], component[mixed])
         return drawn
 
