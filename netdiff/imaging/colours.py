@@ -1,10 +1,8 @@
 """From colours and opacity to one value per pixel."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
+from netdiff._checks import Numbers
 from netdiff._warnings import warn
 
 MOST_SAMPLES = 4  # red, green, blue and alpha
@@ -15,7 +13,7 @@ def ends_in_samples(shape: tuple[int, ...]) -> bool:
     return len(shape) >= 3 and shape[-1] <= MOST_SAMPLES < min(shape[-3:-1])
 
 
-def grey_of(layers: NDArray[Any], alpha: bool, name: object) -> NDArray[Any] | None:
+def grey_of(layers: Numbers, alpha: bool, name: object) -> Numbers | None:
     """The one picture that the samples along the first axis show, or None if there are several."""
     if alpha:
         layers, opacity = layers[:-1], layers[-1]
@@ -35,7 +33,7 @@ def grey_of(layers: NDArray[Any], alpha: bool, name: object) -> NDArray[Any] | N
     return grey if count_colours(layers) == 2 and grey.min() < grey.max() else None
 
 
-def count_colours(layers: NDArray[Any]) -> int:
+def count_colours(layers: Numbers) -> int:
     """How many different pixels there are, counting no further than three."""
     left, count = layers.reshape(len(layers), -1), 0
     while left.size and count < 3:

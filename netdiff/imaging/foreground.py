@@ -1,11 +1,8 @@
 """Which pixels of a mask are marked: as tubes, or as a region."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-from netdiff._checks import Bools, number
+from netdiff._checks import Bools, Numbers, number
 from netdiff._spelling import option, python, spelled
 from netdiff._warnings import warn
 from netdiff.imaging.pixels import Image
@@ -87,10 +84,12 @@ def marked_pixels(image: Image, file: str | None) -> Bools:
 def without_cavities(mask: Bools) -> tuple[Bools, int]:
     """A volume with its closed cavities filled, and their number.
 
-    A cavity has no centre line: thinning would leave a shell around it.
+    A cavity has no centre line: thinning would leave a shell around it. A plane has none.
     """
     from scipy.ndimage import label
 
+    if mask.ndim == 2:
+        return mask, 0
     gaps, count = label(np.pad(~mask, 1, constant_values=True))
     return gaps[1:-1, 1:-1, 1:-1] != gaps[0, 0, 0], count - 1
 
@@ -117,8 +116,8 @@ def _in_scale_of_threshold(image: Image, threshold: float | None) -> Image:
 
 def _checked_against_palette(
     mask: Bools,
-    pixels: NDArray[Any],
-    palette: NDArray[Any],
+    pixels: Numbers,
+    palette: Numbers,
     name: str,
     threshold: float | None,
     invert: bool | None,

@@ -90,21 +90,15 @@ def network_of(
     for key, value in {"radii": radii, "invert": invert}.items():
         if value not in (None, False, True):
             raise ValueError(f"{key} must be True or False, got {show(value)}")
-    mask = foreground(image, name, threshold, invert)
-    if mask.ndim == 3:
-        mask, count = without_cavities(mask)
-        if count:
-            warn(
-                f"{name}: filled {count} closed cavities inside the tubes, which have no "
-                "centre line"
-            )
-    if image.spacing is None:
+    mask, count = without_cavities(foreground(image, name, threshold, invert))
+    if count:
+        warn(f"{name}: filled {count} closed cavities inside the tubes, which have no centre line")
+    spacing, units = image.spacing, image.units
+    if spacing is None:
         warn(
             f"{name} has no pixel size, so lengths are in pixels; pass {option('pixel_size')} for "
             "real units",
             topic=NO_PIXEL_SIZE,
         )
-        return network_from_mask(
-            mask, np.ones(mask.ndim), name, radii=radii, prune=prune, units="pixel"
-        )
-    return network_from_mask(mask, image.spacing, name, radii=radii, prune=prune, units=image.units)
+        spacing, units = np.ones(mask.ndim), "pixel"
+    return network_from_mask(mask, spacing, name, radii=radii, prune=prune, units=units)

@@ -5,6 +5,7 @@ from scipy.ndimage import label
 from scipy.spatial import KDTree
 
 from netdiff._checks import Bools, Floats, Ints
+from netdiff.imaging.arrays import nearest_pixels
 from netdiff.imaging.skeletons.thinning import walls_of
 from netdiff.network.core import Network
 from netdiff.network.regions import box
@@ -66,6 +67,5 @@ def _value_nearest(labels: Ints, points: Floats, spacing: Floats) -> Ints:
 def _in_sight(mask: Bools, starts: Floats, ends: Ints) -> Bools:
     """Whether the straight line between two pixels leaves the mask for less than one pixel."""
     steps = np.linspace(0, 1, 32)[:, None, None]
-    pixels = np.round(starts + steps * (ends - starts)).astype(int)
-    inside = mask[tuple(pixels.clip(0, np.array(mask.shape) - 1).T)]
+    inside = mask[nearest_pixels(starts + steps * (ends - starts), mask.shape)]
     return (1 - inside.mean(axis=1)) * np.linalg.norm(ends - starts, axis=1) < 1

@@ -157,20 +157,25 @@ def count_axes(pixel_size: Any) -> int:
     return len(pixel_size) if isinstance(pixel_size, Mapping) or np.ndim(pixel_size) else 0
 
 
-def spacing_of(pixel_size: Any, ndim: int) -> Floats:
+def per_axis(name: str, given: Any, ndim: int) -> Floats:
     """One size per array axis, from a number, a list in array order, or a mapping from x, y, z."""
     axes = "zyx"[-ndim:]
-    if count_axes(pixel_size) == 0:
-        return np.full(ndim, positive("pixel_size", pixel_size))
-    named = isinstance(pixel_size, Mapping)
-    if len(pixel_size) != ndim or (named and set(pixel_size) != set(axes)):
+    if count_axes(given) == 0:
+        return np.full(ndim, positive(name, given))
+    named = isinstance(given, Mapping)
+    if len(given) != ndim or (named and set(given) != set(axes)):
         raise ValueError(
-            f"pixel_size must be one number, or one for each of ({', '.join(axes)}) in this "
-            f"{ndim}D image, got {show(pixel_size)}"
+            f"{name} must be one number, or one for each of ({', '.join(axes)}) in this "
+            f"{ndim}D image, got {show(given)}"
         )
-    sizes = pixel_size if named else dict(zip(axes, pixel_size, strict=True))
-    spacing = np.array([positive(f"pixel_size along {axis}", sizes[axis]) for axis in axes])
-    if not named and ndim == 3 and spacing[0] == spacing[1] < spacing[2]:
+    sizes = given if named else dict(zip(axes, given, strict=True))
+    return np.array([positive(f"{name} along {axis}", sizes[axis]) for axis in axes])
+
+
+def spacing_of(pixel_size: Any, ndim: int) -> Floats:
+    """The size of a pixel along each axis, with a warning if a list seems to begin with x."""
+    spacing = per_axis("pixel_size", pixel_size, ndim)
+    if not isinstance(pixel_size, Mapping) and ndim == 3 and spacing[0] == spacing[1] < spacing[2]:
         warn(
             f"{option('pixel_size')}{show(pixel_size)} is read as (z, y, x), which makes x the "
             f"coarse axis; to be sure, name the axes: {three_sizes()}"

@@ -36,7 +36,7 @@ def extended(paths: Paths, tips: Bools, radii: Floats, mask: Bools, spacing: Flo
     border.
     """
     edge, side = np.nonzero(tips)
-    rows = paths.offsets[edge + side] - side
+    rows = paths.end_rows[tips]
     start, radius, lengths = paths.points[rows], radii[edge, side], paths.arc_lengths()[edge]
     back = np.minimum((2 * radius + 4 * spacing.max()) / lengths, 1)
     heading = start - paths.locate(edge, np.where(side, 1 - back, back))

@@ -70,9 +70,10 @@ def merge_junctions(points: Floats, links: Ints) -> tuple[Floats, Ints, Ints]:
     return np.where(merged[:, None], centres, points)[rows], new_row[links[kept]], rows
 
 
-def chains_of(links: Ints) -> Chains:
+def chains_of(links: Ints, cuts: Bools | None = None) -> Chains:
     """The chains of links between junctions and tips, with lengths as numbers of links."""
-    return find_chains(links, np.ones(len(links)), np.zeros(links.max() + 1, dtype=bool), [])
+    cuts = np.zeros(links.max(initial=0) + 1, dtype=bool) if cuts is None else cuts
+    return find_chains(links, np.ones(len(links)), cuts, [])
 
 
 def pixels_along(links: Ints, chains: Chains) -> tuple[Ints, Ints]:

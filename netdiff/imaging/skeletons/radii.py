@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from netdiff._checks import Bools, Floats
+from netdiff.imaging.arrays import nearest_pixels
 from netdiff.network.paths import Paths
 
 ROUGHNESS = 0.9  # pixels; faces this much farther than the nearest belong to the same wall
@@ -43,8 +44,7 @@ def _largest_balls(
     centres, radii = points.copy(), np.zeros(len(points))
     for shift in product((-0.5, 0, 0.5), repeat=mask.ndim):
         tried = points + spacing * shift
-        pixels = np.clip(np.round(tried / spacing).astype(int), 0, np.array(mask.shape) - 1)
-        depths = mask[tuple(pixels.T)] * wall.query(tried)[0]
+        depths = mask[nearest_pixels(tried / spacing, mask.shape)] * wall.query(tried)[0]
         larger = depths > radii
         centres[larger], radii[larger] = tried[larger], depths[larger]
     return centres, radii

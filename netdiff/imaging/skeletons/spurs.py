@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from netdiff._checks import Bools, Floats, Ints
+from netdiff.imaging.arrays import group_argmin
 from netdiff.imaging.skeletons.links import chains_of, pixels_along
 from netdiff.network.topology import Chains
 
@@ -45,6 +46,12 @@ def without_buried_ends(links: Ints, balls: Balls, spacing: Floats) -> Ints:
             return _trimmed(links, chains, balls)
         links = without_chains(links, chains, buried)
     return links
+
+
+def lone_pixels(links: Ints, pieces: Ints, radii: Floats) -> Ints:
+    """Of each piece of skeleton that has no link left, the pixel farthest from the background."""
+    deepest = group_argmin(pieces, -radii)
+    return deepest[~np.isin(pieces[deepest], pieces[links])]
 
 
 def _end_beside_others(
@@ -99,6 +106,6 @@ def _trimmed(links: Ints, chains: Chains, balls: Balls) -> Ints:
     kept = np.ones(len(rows), dtype=bool)
     for side, inwards in enumerate((1, -1)):
         from_tip = balls.distance(rows, chains.ends[chain, side])
-        cap = np.lexsort([TAPER * from_tip - balls.radii[rows], chain])[offsets[:-1]]
+        cap = group_argmin(chain, TAPER * from_tip - balls.radii[rows])
         kept &= ~(loose[chain, side] & (inwards * (np.arange(len(rows)) - cap[chain]) < 0))
     return links[np.sort(chains.members[np.delete(kept & np.roll(kept, -1), offsets[1:] - 1)])]

@@ -12,13 +12,14 @@ from netdiff.imaging.skeletons.links import chains_of, link_pixels, merge_juncti
 from netdiff.imaging.skeletons.radii import mean_radii
 from netdiff.imaging.skeletons.spurs import (
     Balls,
+    lone_pixels,
     side_branches,
     without_buried_ends,
     without_chains,
 )
 from netdiff.imaging.skeletons.thinning import thin, walls_of
 from netdiff.network.core import Network
-from netdiff.network.paths import Paths, offsets_of
+from netdiff.network.paths import Paths
 from netdiff.network.topology import Chains, components
 
 
@@ -52,18 +53,14 @@ def network_from_mask(
             f"the segmentation and {option('invert')}"
         )
 
-    # A component with no link left becomes a node, at its pixel farthest from the background.
-    deepest = np.lexsort([-balls.radii, piece])[offsets_of(np.bincount(piece))[:-1]]
-    is_node = np.zeros(len(pixels), dtype=bool)
-    is_node[np.delete(deepest, piece[links[:, 0]])] = True
-
+    lone = lone_pixels(links, piece, balls.radii)  # each becomes a node
     points, links, rows = merge_junctions(pixels.astype(float), links)
     chains, paths = _edges(points, links, spacing)
     tips = (np.bincount(links.ravel()) == 1)[chains.ends] & ~balls.drawn_tip[rows][chains.ends]
     paths = extended(paths, tips, balls.radii[rows][chains.ends], mask, spacing)
 
-    positions, is_node = points * spacing, is_node[rows]
-    positions[chains.ends.T] = paths.points[[paths.offsets[:-1], paths.offsets[1:] - 1]]
+    positions, is_node = points * spacing, np.isin(rows, lone)
+    positions[chains.ends] = paths.points[paths.end_rows]
     is_node[chains.ends] = True
     return Network(
         (np.cumsum(is_node) - 1)[chains.ends],

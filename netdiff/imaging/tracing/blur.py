@@ -1,12 +1,9 @@
 """The width of the tubes' image, before any line is known."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
-from netdiff._checks import Floats
+from netdiff._checks import Floats, Numbers
 from netdiff.imaging.tracing.camera import ScaledPicture, calibrated, subsample
 from netdiff.imaging.tracing.hollows import Noise, noise_at
 from netdiff.imaging.tracing.smoothing import smoothed
@@ -17,7 +14,7 @@ BLOB = 30.0  # in blurs squared: the area of a bright spot with its flanks
 SETTLED = 1.05  # a guess that grows by a smaller factor is final; the fit refines it anyway
 
 
-def estimate_blur(picture: NDArray[Any]) -> float:
+def estimate_blur(picture: Numbers) -> float:
     """The sigma in pixels of the tubes in a plane, to about 20%; up to 40% high if it is noisy."""
     return float(blur_and_noise(calibrated(picture), np.ones(2))[0][-1])
 

@@ -1,20 +1,21 @@
 """What the camera adds to a picture: gain, offset, noise, hot pixels, saturation and margins."""
 
+from collections.abc import Callable, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
-from scipy.ndimage import uniform_filter
 
-from netdiff._checks import Bools, Floats
+from netdiff._checks import Bools, Floats, Numbers
 from netdiff.imaging.noise import squared_noise
 from netdiff.imaging.tracing.spots import Grey
 
 SAMPLE = 300_000  # pixels that are enough for a statistic of the picture
 SLIVER = 12  # pixels; noise seldom joins so many zeros, and the corner of a turned picture does
 HOT = 6.0  # standard deviations by which a hot or dead pixel stands apart from its neighbours
+CUTS = (0.1, 0.3, 0.5, 0.7, 0.85, 0.93, 0.97, 0.99)  # quantiles of the level between groups
+GROUP = 100  # pixels: the fewest in the darkest and in the brightest group
 
 
 class ScaledPicture(NamedTuple):
@@ -26,9 +27,10 @@ class ScaledPicture(NamedTuple):
     blank: Bools  # margins that hold no data; `grey` continues the picture there
     offset: float
     gain: float
+    is_white: bool = True  # False if `variance` was measured at the scale of the tubes
 
 
-def calibrated(picture: NDArray[Any]) -> ScaledPicture:
+def calibrated(picture: Numbers) -> ScaledPicture:
     """Scale a picture to the range from 0 to 1, and measure its noise."""
     low = float(picture.min())
     grey = np.ascontiguousarray(picture - np.float64(low))
@@ -43,11 +45,11 @@ def calibrated(picture: NDArray[Any]) -> ScaledPicture:
     saturated &= saturated.sum() > 8  # some pixel is always the brightest
     grey = ((grey - offset) / gain).astype(np.float32)
     levels, variances = _noise_curve(grey, saturated, blank)
-    variance = np.interp(uniform_filter(grey, 3), levels, variances).astype(np.float32)
+    variance = np.interp(ndimage.uniform_filter(grey, 3), levels, variances).astype(np.float32)
     return ScaledPicture(grey, variance, saturated, blank, float(low + offset), float(gain))
 
 
-def subsample(values: NDArray[Any]) -> NDArray[Any]:
+def subsample(values: Numbers) -> Numbers:
     """Evenly scattered entries of a large array, or all entries of a small one."""
     return values.ravel()[:: values.size // SAMPLE | 1]
 
@@ -73,23 +75,29 @@ def _blank_margins(grey: Floats) -> Bools:
 
 
 def _noise_curve(grey: Grey, saturated: Bools, blank: Bools) -> tuple[Floats, Floats]:
-    """Grey levels, and the variance of the noise at each.
+    """Grey levels, and the variance between neighbouring pixels at each."""
+    inner, window = (..., slice(1, -1), slice(1, -1)), (1, 3, 3)[-grey.ndim :]
+    squares = subsample(squared_noise(grey))
+    level = subsample(ndimage.uniform_filter(grey, window)[inner])
+    usable = (~subsample(saturated[inner]) | (saturated.mean() > 0.5)) & ~subsample(blank[inner])
+    levels, rising = by_level(level[usable], squares[usable], CUTS, GROUP, _mean_without_outliers)
+    return levels, np.maximum(rising, 1e-8)
+
+
+def by_level(
+    level: Grey, squares: Grey, cuts: Sequence[float], least: float, variance_of: Callable[..., Any]
+) -> tuple[Floats, Floats]:
+    """Grey levels, and the variance of the noise at each, from groups of at least so many pixels.
 
     The variance is taken to rise with the level, as that of shot noise does.
     """
-    inner, window = (..., slice(1, -1), slice(1, -1)), (1, 3, 3)[-grey.ndim :]
-    squares = subsample(squared_noise(grey))
-    level = subsample(uniform_filter(grey, window)[inner])
-    usable = (~subsample(saturated[inner]) | (saturated.mean() > 0.5)) & ~subsample(blank[inner])
-    order = np.flatnonzero(usable)[np.argsort(level[usable], kind="stable")]
-    cuts = (order.size * np.array([0.1, 0.3, 0.5, 0.7, 0.85, 0.93, 0.97, 0.99])).astype(int)
-    groups = np.split(order, cuts[(cuts >= 100) & (cuts <= order.size - 100)])
-    levels = np.array([level[rows].mean() for rows in groups], dtype=float)
-    variances = np.array([_mean_without_outliers(squares[rows]) for rows in groups])
-    return levels, np.maximum.accumulate(np.maximum(variances, 1e-8))
+    order, ranks = np.argsort(level, kind="stable"), (level.size * np.array(cuts)).astype(int)
+    groups = np.split(order, ranks[(ranks >= least) & (ranks <= level.size - least)])
+    rising = np.maximum.accumulate([variance_of(squares[rows]) for rows in groups])
+    return np.array([level[rows].mean() for rows in groups]), rising
 
 
-def _mean_without_outliers(squares: NDArray[Any]) -> float:
+def _mean_without_outliers(squares: Numbers) -> float:
     while squares.max() > 20 * squares.mean():
         squares = squares[squares <= 20 * squares.mean()]
     return float(squares.mean())
@@ -103,7 +111,7 @@ def _mend_hot_pixels(grey: Floats, blank: Bools) -> None:
     """
     squares = subsample(squared_noise(grey))[~subsample(blank[..., 1:-1, 1:-1])]
     noise = np.sqrt(_mean_without_outliers(squares))
-    excess = grey - uniform_filter(grey, (1, 3, 3)[-grey.ndim :])
+    excess = grey - ndimage.uniform_filter(grey, (1, 3, 3)[-grey.ndim :])
     pixels = np.nonzero(np.abs(excess) > 0.7 * HOT * noise)
     *plane, y, x = pixels
     padded = np.pad(grey, [(0, 0)] * len(plane) + [(2, 2)] * 2, mode="reflect")

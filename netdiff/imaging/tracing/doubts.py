@@ -65,9 +65,7 @@ def clarity(lines: Polylines, scene: Scene) -> float:
     return float(np.median(lines.brightness * 2 * np.sqrt(np.pi) * scene.blur / np.sqrt(variance)))
 
 
-def looks_like_tubes(
-    lines: Polylines, scene: Scene, sheets: Bools, sensitivity: float, is_white: bool
-) -> bool:
+def looks_like_tubes(lines: Polylines, scene: Scene, sheets: Bools) -> bool:
     """Whether the picture has tubes, as a whole or else beside its sheets.
 
     The rim of a bright sheet can outweigh all the tubes. A flat sample is a sheet with none.
@@ -77,16 +75,14 @@ def looks_like_tubes(
         beside = inside & ~grown(sheets, RINGING, scene.sigmas)
         tubes = lines.only(scene.pixel_values(beside, lines.middles))
         if tubes.lengths.sum() > SPARSE * scene.blur:
-            if _explain(tubes, scene, beside, sensitivity, is_white):
+            if _explain(tubes, scene, beside):
                 return True
         elif share_of_light(sheets, scene) > ALL_SHEET:
             return False
-    return _explain(lines, scene, inside, sensitivity, is_white)
+    return _explain(lines, scene, inside)
 
 
-def _explain(
-    lines: Polylines, scene: Scene, where: Bools, sensitivity: float, is_white: bool
-) -> bool:
+def _explain(lines: Polylines, scene: Scene, where: Bools) -> bool:
     """Whether the lines explain enough of the detail in a part of the picture.
 
     Lines can be laid along the ridges of any texture. But smooth noise, and the rim of a flat
@@ -102,7 +98,7 @@ def _explain(
     skewness = np.mean(seen * seen * seen) / np.mean(seen**2) ** 1.5
     noise = scene.scaled.variance[where].mean() / scene.spot_area
     noise *= 1 + 0.5**ndim - 2 * 0.4 ** (ndim / 2)  # what the two filters let through
-    noise *= is_white or clarity(lines, scene) > NOISY
+    noise *= scene.scaled.is_white or clarity(lines, scene) > NOISY
     unexplained = (np.mean(left**2) - noise) / max(np.mean(seen**2) - noise, 1e-30)
     pieces = components(len(lines.points), lines.links)[lines.links[:, 0]]
     longest = np.bincount(pieces, lines.lengths).max() / scene.blur
@@ -112,9 +108,9 @@ def _explain(
         allowed = LEFT_IF_SPARSE
     elif longest < SHORT or glare(lines, scene) > BLINDING:
         allowed = LEFT_IF_SHORT
-    elif longest < WORM and not is_white:
+    elif longest < WORM and not scene.scaled.is_white:
         allowed = LEFT_IF_GRAINY
     else:
         allowed = LEFT_OTHERWISE
     has_room = np.max(scene.grey.shape / scene.sigmas) > ROOM and longest > SHORTEST
-    return bool(has_room and unexplained < allowed * max(sensitivity, 1))
+    return bool(has_room and unexplained < allowed * max(scene.sensitivity, 1))

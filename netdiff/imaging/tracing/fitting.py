@@ -4,14 +4,15 @@ The fit minimises the squared residuals over their variance, plus penalties on b
 of brightness along a tube. What is left at long wavelengths is the background.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import distance_transform_edt, map_coordinates
 from scipy.sparse import csr_array
 
-from netdiff._checks import Floats, Ints
+from netdiff._checks import Floats, Ints, Numbers
+from netdiff.imaging.arrays import nearest_pixels
 from netdiff.imaging.tracing.camera import ScaledPicture
 from netdiff.imaging.tracing.polylines import Polylines
 from netdiff.imaging.tracing.smoothing import local_mean, smoothed, typical
@@ -29,17 +30,18 @@ MISFIT = 0.18  # of the tubes' contrast: the model is never trusted more closely
 DISTRUST = 30.0  # how fast the weights fall with residuals beyond the noise
 
 
+@dataclass
 class Scene:
-    """A picture, with its blur, its background and the weight of each pixel as far as known.
+    """A picture, with its blur, its background and the weight of each pixel as far as known."""
 
-    `sigmas` is the blur in pixels along each axis, which the fit keeps above `least_sigmas`.
-    """
+    scaled: ScaledPicture
+    spacing: Floats
+    sigmas: Floats  # the blur in pixels along each axis, which the fit keeps above `least_sigmas`
+    least_sigmas: Floats
+    sensitivity: float  # as in `nd.trace`
 
-    def __init__(
-        self, scaled: ScaledPicture, spacing: Floats, sigmas: Floats, least_sigmas: Floats
-    ) -> None:
-        self.scaled, self.spacing = scaled, spacing
-        self.sigmas, self.least_sigmas = sigmas, least_sigmas
+    def __post_init__(self) -> None:
+        scaled, spacing, sigmas = self.scaled, self.spacing, self.sigmas
         self.grey = scaled.grey.copy()  # saturated pixels will follow the model upwards
         self.background = smoothed(self.grey, HAZE * sigmas)
         self.model, self.residual = np.zeros_like(self.grey), self.grey - self.background
@@ -77,9 +79,8 @@ class Scene:
         pixels = (points / self.spacing)[:, -2:].T
         return np.minimum(depth, map_coordinates(self._inset, pixels, order=1, mode="nearest"))
 
-    def pixel_values(self, picture: NDArray[Any], points: Floats) -> NDArray[Any]:
-        pixels = np.round(points / self.spacing).astype(np.int64)
-        return picture[tuple(pixels.clip(0, np.array(picture.shape) - 1).T)]
+    def pixel_values(self, picture: Numbers, points: Floats) -> Numbers:
+        return picture[nearest_pixels(points / self.spacing, picture.shape)]
 
     def drawn(self, lines: Polylines) -> Grey:
         model, light = np.zeros_like(self.grey), lines.brightness * lines.lengths
@@ -175,7 +176,7 @@ class Scene:
             # A line must not explain a bright stretch by folding up in it, so pull it only along.
             pull = to_stretch @ ((brightness * value / lengths)[:, None] * ahead.steps)
             along = ahead.points.take(after, axis=0) - ahead.points.take(before, axis=0)
-            shares = _dot(pull.take(middle, axis=0), along) / (_dot(along, along) + 1e-12)
+            shares = np.vecdot(pull.take(middle, axis=0), along) / (np.vecdot(along, along) + 1e-12)
             pull[middle] = shares[:, None] * along
             force = pull + to_ends @ (light[:, None] * slope / self.spacing)
             force -= bending @ ahead.points
@@ -206,10 +207,6 @@ class Scene:
     def _widen(self, slopes: Floats) -> None:
         slopes[-2:] = slopes[-2:].sum()  # one blur serves x and y
         self.sigmas = np.maximum(self.sigmas * np.exp(slopes.clip(-0.05, 0.05)), self.least_sigmas)
-
-
-def _dot(first: Floats, second: Floats) -> Floats:
-    return np.einsum("ij,ij->i", first, second)
 
 
 def _rows(columns: Ints, values: Any, size: int) -> csr_array:

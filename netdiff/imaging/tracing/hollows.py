@@ -8,13 +8,14 @@ noise. The flanks of tubes curve upwards, so even those of a dense mesh add noth
 Lengths are in units of the ridge filter's sigma.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from netdiff._checks import Bools, Floats
-from netdiff.imaging.tracing.camera import ScaledPicture, subsample
+from netdiff.imaging.tracing.camera import ScaledPicture, by_level, subsample
 from netdiff.imaging.tracing.ridges import FINEST, SCALES, noise_gain, ridge_strength
 from netdiff.imaging.tracing.smoothing import smoothed
 from netdiff.imaging.tracing.spots import Grey
@@ -57,9 +58,10 @@ def noise_at(scaled: ScaledPicture, sigmas: Floats) -> Noise | None:
         least = np.where(where, np.float32(0), np.float32(np.inf))
         return ridge_strength(picture, sigmas, least)[where].clip(0) / noise_gain(sigmas, scales)
 
+    high = partial(np.quantile, q=QUANTILE)
     hollows = usable & (height <= np.quantile(subsample(height[usable]), LOWEST))
     seen, between = strength(soft, hollows) ** 2 / IN_HOLLOWS, smoothed(scaled.variance, scales)
-    if np.quantile(seen / between[hollows], QUANTILE) < EXCESS:
+    if high(seen / between[hollows]) < EXCESS:
         return None
 
     # A background that was clipped to black hides its noise, so read that in bowls of the haze.
@@ -73,16 +75,8 @@ def noise_at(scaled: ScaledPicture, sigmas: Floats) -> Noise | None:
             hollows, seen = bowls, strength(soft, bowls) ** 2 / IN_BOWLS
             group = np.inf  # they are too few to be sorted by level
 
-    levels, variances = _by_level(level[hollows], seen, group)
+    levels, variances = by_level(level[hollows], seen, CUTS, group, high)
     least = np.maximum(scaled.variance, np.interp(level, levels, variances), dtype=np.float32)
     brightest = hollows & (level >= min(levels[-1], level[hollows].max()))
     rise = np.minimum(between / np.median(between[brightest]), level / max(levels[-1], BLACK))
     return Noise(least, np.maximum(least, variances[-1] * rise, dtype=np.float32))
-
-
-def _by_level(level: Grey, variances: Grey, least: float) -> tuple[Floats, Floats]:
-    """Grey levels, and the variance at each, from groups of at least so many pixels."""
-    order, cuts = np.argsort(level, kind="stable"), (level.size * np.array(CUTS)).astype(int)
-    groups = np.split(order, cuts[(cuts >= least) & (cuts <= level.size - least)])
-    rising = np.maximum.accumulate([np.quantile(variances[rows], QUANTILE) for rows in groups])
-    return np.array([level[rows].mean() for rows in groups]), rising

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from netdiff._checks import Bools, Floats, Ints
+from netdiff.imaging.arrays import group_argmin, group_means, nearest_pixels
 from netdiff.imaging.tracing.fitting import Scene
 from netdiff.imaging.tracing.polylines import Polylines
 from netdiff.imaging.tracing.repairs import tidied
@@ -29,11 +30,10 @@ def without_lit_loops(lines: Polylines, scene: Scene, sheets: Bools) -> Polyline
     while len(lines.links):
         edge, pixels = lines.edges()[2], (lines.middles / scene.spacing).T
         level, peak, doubt = (
-            np.bincount(edge, ndimage.map_coordinates(picture, pixels, order=1, mode="nearest"))
-            / np.bincount(edge)
+            group_means(edge, ndimage.map_coordinates(picture, pixels, order=1, mode="nearest"))
             for picture in (soft, scene.model, distrust)
         )
-        in_sheet = np.bincount(edge, scene.pixel_values(sheets, lines.middles) - 0.5) > 0
+        in_sheet = group_means(edge, scene.pixel_values(sheets, lines.middles)) > 0.5
         faces = _faces(lines, scene)
         darkest = np.full(faces.max() + 1, np.inf, dtype=np.float32)
         np.minimum.at(darkest, faces.ravel(), soft.ravel())
@@ -43,7 +43,7 @@ def without_lit_loops(lines: Polylines, scene: Scene, sheets: Bools) -> Polyline
         false = side[lit & (doubt[side] > DISTRUSTED) & ~in_sheet[side]]
         if not len(false):
             break
-        lines = tidied(lines.only(~np.isin(edge, false)), scene.widths)
+        lines = tidied(lines.only(~np.isin(edge, false)), scene)
     return lines
 
 
@@ -52,8 +52,7 @@ def _faces(lines: Polylines, scene: Scene) -> Ints:
     drawn = np.zeros(scene.grey.shape, dtype=bool)
     middles, steps = lines.middles / scene.spacing, lines.steps / scene.spacing
     for share in np.linspace(-0.5, 0.5, 2 + int(2 * np.abs(steps).max())):
-        pixels = np.round(middles + share * steps).astype(np.int64)
-        drawn[tuple(pixels.clip(0, np.array(drawn.shape) - 1).T)] = True
+        drawn[nearest_pixels(middles + share * steps, drawn.shape)] = True
     return ndimage.label(~drawn)[0]
 
 
@@ -67,6 +66,5 @@ def _dimmest_sides(
     pairs = np.array([np.append(left, right), np.tile(edge, 2)])[:, divides]
     pairs, shared = np.unique(pairs, axis=1, return_counts=True)
     face, side = pairs[:, shared > np.bincount(edge)[pairs[1]] / 2]
-    order = np.argsort(level[side], kind="stable")
-    dimmest = order[np.unique(face[order], return_index=True)[1]]
+    dimmest = group_argmin(face, level[side])
     return face[dimmest], side[dimmest]

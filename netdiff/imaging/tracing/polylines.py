@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from netdiff._checks import Bools, Floats, Ints
-from netdiff.imaging.skeletons.links import pixels_along
+from netdiff.imaging.skeletons.links import chains_of, pixels_along
 from netdiff.network.paths import Paths, offsets_of, ranges
-from netdiff.network.topology import Chains, find_chains, representatives
+from netdiff.network.topology import Chains, representatives
 
 
 class Polylines(NamedTuple):
@@ -40,13 +40,19 @@ class Polylines(NamedTuple):
     def degrees(self) -> Ints:
         return np.bincount(self.links.ravel(), minlength=len(self.points))
 
+    @property
+    def from_ends(self) -> Ints:
+        """For each link, how many others lie between it and the nearer end of its run."""
+        chains, _, edge = self.edges()
+        rank = np.argsort(chains.members) - chains.offsets[edge]
+        return np.minimum(rank, np.diff(chains.offsets)[edge] - 1 - rank)
+
     def edges(self, cuts: Bools | None = None) -> tuple[Chains, Paths, Ints]:
         """The runs of links between junctions and ends, their curves, and the run of each link.
 
         A run also ends at each point that is marked in `cuts`.
         """
-        cuts = np.zeros(len(self.points), dtype=bool) if cuts is None else cuts
-        chains = find_chains(self.links, np.ones(len(self.links)), cuts, [])
+        chains = chains_of(self.links, cuts)
         rows, offsets = pixels_along(self.links, chains)
         edge = np.empty(len(self.links), dtype=np.int64)
         edge[chains.members] = np.repeat(np.arange(len(chains.ends)), np.diff(chains.offsets))

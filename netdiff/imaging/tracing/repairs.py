@@ -1,7 +1,7 @@
 """Changes of topology between fits: add tubes that may be missing, and remove false ones.
 
-Lengths are in units of the blur. Each function that takes a `scene` relies on its residual being
-that of the `lines`.
+Lengths are in units of the blur. Each function but `tidied` relies on the residual of its `scene`
+being that of the `lines`.
 """
 
 from copy import copy
@@ -12,6 +12,7 @@ from scipy.ndimage import maximum_filter
 from scipy.spatial import KDTree
 
 from netdiff._checks import Bools, Floats, Ints
+from netdiff.imaging.arrays import group_means
 from netdiff.imaging.skeletons.spurs import side_branches
 from netdiff.imaging.tracing.fitting import NEARBY, Scene
 from netdiff.imaging.tracing.polylines import Polylines
@@ -33,10 +34,10 @@ DARK = 0.4  # of the light that is drawn: a link along which the picture has les
 TRIAL = 24  # steps of the fit in which a false gap closes again
 
 
-def tidied(lines: Polylines, widths: Floats) -> Polylines:
+def tidied(lines: Polylines, scene: Scene) -> Polylines:
     """Without spurs, specks, knots and loops that are too small to be seen through the blur."""
     while len(lines.links):
-        chains, paths, edge = lines._replace(points=lines.points / widths).edges()
+        chains, paths, edge = lines._replace(points=lines.points / scene.widths).edges()
         lengths, degrees = paths.arc_lengths(), lines.degrees[chains.ends]
         piece = components(len(lines.points), chains.ends)[chains.ends[:, 0]]
         unwanted = side_branches(chains.ends, lengths, lengths < SPUR)
@@ -64,7 +65,7 @@ def _doubles(ends: Ints, lengths: Floats, middles: Floats) -> Bools:
     return doubles
 
 
-def pruned(lines: Polylines, scene: Scene, sensitivity: float) -> Polylines:
+def pruned(lines: Polylines, scene: Scene) -> Polylines:
     """Without the tubes whose light could be noise or haze.
 
     Noise seldom joins a tube to another or to the picture's border, so such a link needs less light
@@ -72,10 +73,10 @@ def pruned(lines: Polylines, scene: Scene, sensitivity: float) -> Polylines:
     """
     chains, _, edge = lines.edges()
     lengths, usual, information = lines.lengths, scene.usual(lines), scene.information(lines)
-    light = lines.brightness * sensitivity
+    light = lines.brightness * scene.sensitivity
     share = np.bincount(edge, lengths * light) / np.bincount(edge, lengths * usual)
     evidence: Any = np.bincount(edge, information * light)
-    evidence /= np.sqrt(np.bincount(edge, information) * sensitivity + 1e-12)
+    evidence /= np.sqrt(np.bincount(edge, information) * scene.sensitivity + 1e-12)
     tips, outside = lines.degrees[chains.ends] == 1, scene.depth(lines.points)[chains.ends] < 0
     loose = np.where(tips.all(axis=1), 2, (tips & ~outside).sum(axis=1))
     size: Any = np.bincount(edge, np.linalg.norm(lines.steps / scene.widths, axis=1))
@@ -88,9 +89,9 @@ def pruned(lines: Polylines, scene: Scene, sensitivity: float) -> Polylines:
     long = size > SPECK * np.where(loose == 2, 1.5, 3)
     plain |= (share > 0.5) & long & (evidence * np.sqrt(distrust) > 3 * EVIDENCE)
     false |= (evidence < EVIDENCE * np.array([0.5, 1, 2.5])[loose]) & ~plain
-    least = np.bincount(edge, narrowest_gap(lines, scene)) / np.bincount(edge)
+    least = group_means(edge, narrowest_gap(lines, scene))
     false |= side_branches(chains.ends, size, size < np.minimum(least, 2 * SPUR))
-    return tidied(lines.only(~false[edge] & (light > 0.25 * DIM * usual)), scene.widths)
+    return tidied(lines.only(~false[edge] & (light > 0.25 * DIM * usual)), scene)
 
 
 def run_out(lines: Polylines, scene: Scene) -> Polylines:
@@ -138,7 +139,7 @@ def narrowest_gap(lines: Polylines, scene: Scene) -> Floats:
     edge, lengths = lines.edges()[2], lines.lengths
     measured = lines.brightness + scene.shortfall(lines.middles)
     total = np.bincount(edge, lengths)[edge]
-    scatter = np.abs(measured - np.bincount(edge, lengths * measured)[edge] / total)
+    scatter = np.abs(measured - group_means(edge, measured, lengths)[edge])
     scatter = np.minimum(scatter / scene.usual(lines), 0.5)
     weights = lengths * ((total > 5 * scene.blur) + 0.01)
     nearby = local_mean(lines.middles, scatter, weights, 2 * NEARBY * scene.blur)
@@ -147,12 +148,10 @@ def narrowest_gap(lines: Polylines, scene: Scene) -> Floats:
 
 def opened(lines: Polylines, scene: Scene) -> Polylines:
     """Cut the tubes at dim links, and keep the cuts that do not close again in a trial fit."""
-    (chains, _, edge), lengths = lines.edges(), lines.lengths
+    edge = lines.edges()[2]
     # Two dead ends seldom face each other by chance, so a gap far from any junction must be wider.
-    rank = np.argsort(chains.members) - chains.offsets[edge]
-    midway = np.minimum(rank, np.diff(chains.offsets)[edge] - 1 - rank) >= 2
-    least = narrowest_gap(lines, scene) * np.where(midway, 1.6, 1)
-    mean = np.bincount(edge, lengths * lines.brightness) / np.bincount(edge, lengths)
+    least = narrowest_gap(lines, scene) * np.where(lines.from_ends >= 2, 1.6, 1)
+    mean = group_means(edge, lines.brightness, lines.lengths)
     expected = np.maximum(mean[edge], scene.usual(lines))
     dip = 1 - (lines.brightness + scene.shortfall(lines.middles)) / expected
     cuts = np.flatnonzero((lines.degrees[lines.links] > 1).all(axis=1) & (dip > DIP))
@@ -203,14 +202,14 @@ def unexplained_spots(scene: Scene, deviations: float, weight: Grey) -> Floats:
     return np.delete(peaks, near["i"][lower], axis=0) * scene.spacing
 
 
-def sprouted(lines: Polylines, scene: Scene, sensitivity: float) -> Polylines:
+def sprouted(lines: Polylines, scene: Scene) -> Polylines:
     """Add a branch towards each patch of unexplained light near a tube. The fit makes it grow."""
-    tips = unexplained_spots(scene, SPROUT / np.sqrt(sensitivity), scene.weight)
+    tips = unexplained_spots(scene, SPROUT / np.sqrt(scene.sensitivity), scene.weight)
     distance, root = KDTree(lines.points / scene.widths).query(tips / scene.widths)
     usual = np.zeros(len(lines.points))
     usual[lines.links] = scene.usual(lines)[:, None]
     brightness = scene.shortfall(tips)
-    new = (distance > 1) & (distance < REACH) & (brightness * sensitivity > DIM * usual[root])
+    new = (distance > 1) & (distance < REACH) & (brightness * scene.sensitivity > DIM * usual[root])
     return lines.branched(root[new], tips[new], np.minimum(2 * brightness, usual[root])[new])
 
 

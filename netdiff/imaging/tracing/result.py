@@ -3,12 +3,12 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
-from netdiff._checks import Bools, Floats, Ints, positive
+from netdiff._checks import Bools, Floats, Numbers, positive
 from netdiff._spelling import spelled
 from netdiff._warnings import warn
+from netdiff.imaging.arrays import group_means, nearest_pixels
 from netdiff.imaging.skeletons.links import pixels_along
 from netdiff.imaging.tracing.fitting import Scene
 from netdiff.imaging.tracing.polylines import Polylines
@@ -54,12 +54,12 @@ class Tracing(NamedTuple):
     brightness: Floats
     weights: Floats
     blur: Floats
-    background: NDArray[Any]
+    background: Numbers
     sheet_mask: Bools
     sheets: list[Region]
     sheet_share: float
     doubtful: Floats
-    picture: NDArray[Any]
+    picture: Numbers
     spacing: Floats
 
     def with_sheets(
@@ -121,8 +121,8 @@ def _mixing_over_emptying(net: Network, node: Any, sheet: Pixels) -> float:
 def sheet_regions(mask: Bools, spacing: Floats, net: Network) -> list[Region]:
     """A region for each connected part of the mask that a tube enters, largest first."""
     parts = ndimage.label(mask)[0]
-    pixels = np.round(net._geometry.points[:, ::-1] / spacing).astype(np.int64)
-    entered = np.setdiff1d(parts[tuple(pixels.clip(0, np.array(parts.shape) - 1).T)], 0)
+    pixels = nearest_pixels(net._geometry.points[:, ::-1] / spacing, parts.shape)
+    entered = np.setdiff1d(parts[pixels], 0)
     entered = entered[np.argsort(-np.bincount(parts.ravel())[entered], kind="stable")]
     return [Pixels((parts == part).T, spacing[::-1]) for part in entered]
 
@@ -172,13 +172,10 @@ def network_and_light(
     for _ in range(2):  # the second pass follows the light out to the picture's rim
         trend += local_mean(lines.middles, np.log(light) - trend, say, EVEN * scene.blur)
 
-    def means(values: Any, run: Ints, weights: Floats = lengths) -> Floats:
-        return np.bincount(run, weights * values) / np.bincount(run, weights)
-
     even, branch = light / np.exp(trend), lines.edges()[2]
-    outside = means(is_tube, branch)
-    usual = np.median(means(even, branch, say)[outside >= outside.max() / 2])
-    return net, means(light, edge) / unit, means(even, edge) / usual
+    outside = group_means(branch, is_tube, lengths)
+    usual = np.median(group_means(branch, even, say)[outside >= outside.max() / 2])
+    return net, group_means(edge, light, lengths) / unit, group_means(edge, even, lengths) / usual
 
 
 def _cuts_along(swollen: Bools, lines: Polylines) -> Bools:

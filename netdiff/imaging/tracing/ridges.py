@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from netdiff._checks import Bools, Floats
+from netdiff._checks import Floats
 from netdiff.imaging.foreground import without_cavities
 from netdiff.imaging.skeletons.links import link_pixels
 from netdiff.imaging.skeletons.thinning import thin_in_layers
-from netdiff.imaging.tracing.camera import ScaledPicture
+from netdiff.imaging.tracing.fitting import Scene
 from netdiff.imaging.tracing.polylines import Polylines
 from netdiff.imaging.tracing.smoothing import smoothed, typical
 from netdiff.imaging.tracing.spots import Grey
@@ -22,8 +22,9 @@ WEAK, STRONG = 2.5, 4.5  # standard deviations of the noise, along a ridge and a
 FAINT = 0.12  # of the strength of the ridges nearby
 
 
-def sketch(scaled: ScaledPicture, sigmas: Floats, spacing: Floats, sensitivity: float) -> Polylines:
+def sketch(scene: Scene) -> Polylines:
     """Lines along the ridges that stand out from the noise and from the ridges around them."""
+    scaled, sigmas, sensitivity = scene.scaled, scene.sigmas, scene.sensitivity
     grey = scaled.grey
     if scaled.saturated.any():  # a flat top has no ridge, so give it a roof
         grey = grey + 0.3 * ndimage.distance_transform_edt(scaled.saturated, 1 / sigmas)
@@ -40,12 +41,12 @@ def sketch(scaled: ScaledPicture, sigmas: Floats, spacing: Floats, sensitivity: 
     if not sure.any():
         return Polylines.of(np.zeros((0, grey.ndim)), np.zeros((0, 2), dtype=np.int64))
     floor = FAINT / sensitivity * typical(sure, 8 * sigmas)
-    mask = _hysteresis(strength > np.maximum(WEAK * noise, floor), sure > 2 * floor)
-    if grey.ndim == 3:
-        mask = without_cavities(mask)[0]
+    weak = strength > np.maximum(WEAK * noise, floor)
+    mask = ndimage.binary_propagation(weak & (sure > 2 * floor), np.ones([3] * grey.ndim), weak)
+    mask = without_cavities(mask)[0]
     layers = np.floor(6 * np.log(np.maximum(strength[mask], floor[mask])))
     pixels, links = link_pixels(thin_in_layers(mask, layers))
-    return Polylines.of(pixels * spacing, links)
+    return Polylines.of(pixels * scene.spacing, links)
 
 
 def ridge_strength(soft: Grey, sigmas: Floats, least: Grey) -> Grey:
@@ -82,8 +83,3 @@ def noise_gain(sigmas: Floats, scales: Floats) -> float:
     response = ndimage.gaussian_filter(impulse, scales)
     gains = [s**2 * np.linalg.norm(np.diff(response, 2, axis)) for axis, s in enumerate(sigmas)]
     return float(np.mean(gains))
-
-
-def _hysteresis(weak: Bools, strong: Bools) -> Bools:
-    pieces, count = ndimage.label(weak, np.ones([3] * weak.ndim))
-    return (np.bincount(pieces[strong & weak], minlength=count + 1) > 0)[pieces]

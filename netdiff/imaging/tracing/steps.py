@@ -4,13 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from netdiff._checks import Bools, Floats, positive, require_memory, show
+from netdiff._checks import Bools, Floats, Numbers, positive, require_memory
 from netdiff._progress import progress_bar
 from netdiff._spelling import option, spelled
 from netdiff._warnings import warn
-from netdiff.imaging.pixels import count_axes
+from netdiff.imaging.pixels import count_axes, per_axis
 from netdiff.imaging.tracing.blur import NARROWEST, blur_and_noise
 from netdiff.imaging.tracing.camera import ScaledPicture, calibrated
 from netdiff.imaging.tracing.doubts import (
@@ -49,7 +48,7 @@ HAS_SHEETS, IS_NOISY = "picture with sheets", "noisy picture"  # topics of warni
 
 
 def trace_picture(
-    picture: NDArray[Any],
+    picture: Numbers,
     spacing: Any,
     name: str = "the picture",
     *,
@@ -115,13 +114,15 @@ def _tubes(
         if (guess < least).any():
             guess = np.maximum(guess, least)
             noise = noise_at(scaled, guess)
-        at_scale = scaled if noise is None else scaled._replace(variance=noise.least)
-        scene = Scene(at_scale, spacing, guess, least)
-        lines = _fitted_lines(scene, sensitivity, done)
+        at_scale = (
+            scaled if noise is None else scaled._replace(variance=noise.least, is_white=False)
+        )
+        scene = Scene(at_scale, spacing, guess, least, sensitivity)
+        lines = _fitted_lines(scene, done)
         found = lines.lengths.sum()
         if found > 3 * length:
             sheets = find_sheets(lines, scene)
-            if looks_like_tubes(lines, scene, sheets, sensitivity, noise is None):
+            if looks_like_tubes(lines, scene, sheets):
                 best, length = (lines, scene, sheets), found
         if is_last or length > 2 * SPARSE * scene.blur:
             break
@@ -137,7 +138,7 @@ def _tubes(
     return best
 
 
-def _fitted_lines(scene: Scene, sensitivity: float, done: Callable[[], Any]) -> Polylines:
+def _fitted_lines(scene: Scene, done: Callable[[], Any]) -> Polylines:
     """Sketch the ridges, then fit and repair in turn. The lines are empty if none survives."""
 
     def fitted(lines: Polylines) -> Polylines:
@@ -146,29 +147,29 @@ def _fitted_lines(scene: Scene, sensitivity: float, done: Callable[[], Any]) -> 
         done()
         return lines
 
-    lines = tidied(sketch(scene.scaled, scene.sigmas, scene.spacing, sensitivity), scene.widths)
+    lines = tidied(sketch(scene), scene)
     done()
     if not len(lines.links):
         return lines
     lines = scene.lit(run_out(lines.resampled(STEP * scene.blur), scene))
     for rounds_left in reversed(range(ROUNDS)):
-        lines = pruned(fitted(lines), scene, sensitivity)
+        lines = pruned(fitted(lines), scene)
         if not len(lines.links):
             return lines
         scene.compare(lines)
         lines = run_out(bridged(lines, scene), scene)
         if rounds_left:
             scene.compare(lines)
-            lines = sprouted(lines, scene, sensitivity)
+            lines = sprouted(lines, scene)
     lines = opened(fitted(lines), scene)
     sheets = find_sheets(lines, scene)
     if len((lines := without_lit_loops(lines, scene, sheets)).links):
-        lines = pruned(without_dark_links(fitted(lines), scene), scene, sensitivity)
+        lines = pruned(without_dark_links(fitted(lines), scene), scene)
         lines = without_lit_loops(lines, scene, sheets)
     return cropped(lines, scene) if len(lines.links) else lines
 
 
-def _check_picture(picture: NDArray[Any], name: str) -> None:
+def _check_picture(picture: Numbers, name: str) -> None:
     if min(picture.shape[-2:]) < SMALLEST:
         raise ValueError(
             f"{name} has the shape {picture.shape}, which is too small to trace: its last two axes "
@@ -184,16 +185,11 @@ def _check_picture(picture: NDArray[Any], name: str) -> None:
         raise _no_tubes(name)
 
 
-def _least_sigmas(blur: Any, sizes: Floats, picture: NDArray[Any]) -> Floats:
+def _least_sigmas(blur: Any, sizes: Floats, picture: Numbers) -> Floats:
     """The blur that was given, in pixels. In a volume, one number says nothing about z."""
     sigmas = np.zeros(picture.ndim)
     if count_axes(blur):
-        if len(blur) != picture.ndim or (
-            isinstance(blur, dict) and set(blur) - set("xyz"[: len(blur)])
-        ):
-            raise ValueError(f"blur must be one number, or one for each axis, got {show(blur)}")
-        given = [blur[a] for a in "zyx"[-len(blur) :]] if isinstance(blur, dict) else blur
-        sigmas = np.array([positive("blur", each) for each in given]) / sizes
+        sigmas = per_axis("blur", blur, picture.ndim) / sizes
     elif blur is not None:
         sigmas[-2:] = positive("blur", blur) / sizes[-2:]
     if sigmas[-1] > min(picture.shape[-2:]) / 8:

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from netdiff._checks import Bools, Floats, positive
 from netdiff._spelling import spelled
+from netdiff.imaging.arrays import nearest_pixels
 from netdiff.imaging.tracing.areas import depths, from_nearest, grown
 from netdiff.imaging.tracing.result import Tracing
 from netdiff.imaging.tracing.sheets import BRIGHT, FLANK, haze_under
@@ -52,9 +53,8 @@ def with_sheets(found: Tracing, thickness: Any, spacing: Any, mobility: Any) -> 
 
     labels = net.labels
     if labels is not None and net.positions is not None:  # the lattice gets a border of its own
-        pixels = np.rint(net.positions[:, ::-1] / found.spacing).astype(np.int64)
-        covered = mask[tuple(pixels.clip(0, np.array(mask.shape) - 1).T)] & (labels == "border")
-        labels = np.where(covered, "sheet", labels)
+        covered = mask[nearest_pixels(net.positions[:, ::-1] / found.spacing, mask.shape)]
+        labels = np.where(covered & (labels == "border"), "sheet", labels)
     region = Pixels(mask.T, found.spacing[::-1])
     flat = with_sheet(net.replace(labels=labels), region, thickness_at, spacing, mobility)
     return open_at_border(flat, mask.shape, found.spacing)
@@ -87,10 +87,7 @@ def _brighter_by(found: Tracing, mask: Bools, light: Grey) -> Floats:
     net, away = found.net, depths(~mask, found.blur / found.spacing)
     edges, fractions = even_points(counts := np.ceil(net.lengths / found.blur[-1]).astype(np.int64))
     points = net._geometry.locate(edges, fractions)
-    outside = (
-        ndimage.map_coordinates(away, (points[:, ::-1] / found.spacing).T, order=0, mode="nearest")
-        > 0
-    )
+    outside = ~mask[nearest_pixels(points[:, ::-1] / found.spacing, mask.shape)]
     amounts = (found.brightness * net.lengths / counts)[edges] * np.where(fractions % 1, 1, 0.5)
     by_edge = sparse.csr_array((amounts * outside, (np.arange(len(edges)), edges)))
     used = ((away > CORE) & (away < GLOW)).ravel()

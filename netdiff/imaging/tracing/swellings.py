@@ -12,9 +12,10 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from netdiff._checks import Bools, Floats
+from netdiff.imaging.arrays import nearest_pixels
 from netdiff.imaging.foreground import without_cavities
 from netdiff.imaging.skeletons.links import link_pixels
-from netdiff.imaging.skeletons.spurs import Balls, without_buried_ends
+from netdiff.imaging.skeletons.spurs import Balls, lone_pixels, without_buried_ends
 from netdiff.imaging.skeletons.thinning import thin_in_layers
 from netdiff.imaging.tracing.areas import grown, rounded, window
 from netdiff.imaging.tracing.camera import subsample
@@ -55,7 +56,7 @@ def with_centre_lines(lines: Polylines, scene: Scene, sheets: Bools) -> Unswolle
     blobs = lines.points[:0]
     if wide.any():
         around = grown(wide, 1, sigmas)
-        lines = tidied(_rerouted(lines, _skeleton(wide, scene), around, scene), scene.widths)
+        lines = tidied(_rerouted(lines, _skeleton(wide, scene), around, scene), scene)
         if not len(lines.links):
             return Unswollen(lines, np.zeros(0, dtype=bool), blobs)
         lines = _relaxed(lines.resampled(STEP * scene.blur), around, scene)
@@ -99,16 +100,14 @@ def _bulges(lines: Polylines, heights: Floats) -> Bools:
     """
     chains, _, edge = lines.edges()
     counts, ranked = np.bincount(edge), heights[np.lexsort([heights, edge])]
-    rank = np.argsort(chains.members) - chains.offsets[edge]
     bright = heights > BULGE * ranked[chains.offsets[:-1] + counts // 4][edge]
-    bright &= np.minimum(rank, counts[edge] - 1 - rank) >= LASTING
+    bright &= lines.from_ends >= LASTING
     return bright & (np.bincount(edge, bright) >= LASTING)[edge]
 
 
 def _skeleton(wide: Bools, scene: Scene) -> Polylines:
     """The centre lines of a mask. That of a round part is one point, with no link."""
-    if wide.ndim == 3:
-        wide = without_cavities(wide)[0]
+    wide = without_cavities(wide)[0]
     parts, radii = ndimage.label(wide, np.ones([3] * wide.ndim))[0], np.zeros_like(scene.grey)
     for part, tight in enumerate(ndimage.find_objects(parts), 1):
         box = tuple(slice(max(axis.start - 1, 0), axis.stop + 1) for axis in tight)
@@ -117,9 +116,7 @@ def _skeleton(wide: Bools, scene: Scene) -> Polylines:
     radii, parts = radii[tuple(pixels.T)], parts[tuple(pixels.T)]
     balls = Balls(pixels / scene.sigmas, radii.astype(float), np.zeros(len(pixels), dtype=bool))
     links = without_buried_ends(links, balls, 1 / scene.sigmas)
-    order = np.argsort(-radii, kind="stable")
-    deepest = order[np.unique(parts[order], return_index=True)[1]]
-    used = np.union1d(links, deepest[~np.isin(parts[deepest], parts[links])])
+    used = np.union1d(links, lone_pixels(links, parts, balls.radii))
     return Polylines.of(pixels[used] * scene.spacing, np.searchsorted(used, links))
 
 
@@ -148,9 +145,8 @@ def _with_light(
     lines: Polylines, new: Bools, light: Grey, around: Bools, scene: Scene
 ) -> Polylines:
     """Give each `new` link the light of the pixels that are nearest to it."""
-    pixels = np.round(lines.middles[new] / scene.spacing).astype(np.int64)
     near = around.copy()
-    near[tuple(pixels.clip(0, np.array(near.shape) - 1).T)] = True
+    near[nearest_pixels(lines.middles[new] / scene.spacing, near.shape)] = True
     near = ndimage.maximum_filter(near, (2 * APERTURE * scene.sigmas).astype(int) | 1)
     owner = KDTree(lines.middles / scene.widths).query(np.argwhere(near) / scene.sigmas)[1]
     pairs = lines.joints()[1]
