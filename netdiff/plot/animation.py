@@ -1,6 +1,5 @@
 """Animations of a concentration, or of particles on a network or a timeline."""
 
-from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,21 +13,13 @@ from netdiff._checks import positive
 from netdiff.formats import replacing
 from netdiff.network.core import Network
 from netdiff.network.timeline import Timeline
-from netdiff.plot.canvas import DISTINCT_COLORS, Canvas
-from netdiff.plot.captions import caption, time_label
-from netdiff.plot.concentrations import (
-    concentration_scale,
-    drawn,
-    level_name,
-    one_species,
-    shading_of,
-)
-from netdiff.plot.tracks import canvas_and_points, chosen_particles, networks_to_draw
+from netdiff.plot.canvas import DISTINCT_COLORS, Scene
+from netdiff.plot.captions import time_label
+from netdiff.plot.concentrations import shaded
+from netdiff.plot.tracks import chosen_particles, lay_out_tracks
 
 if TYPE_CHECKING:
     import xarray
-
-Scene = tuple[Canvas, Callable[[int], None]]  # the function draws what changes, for one frame
 
 
 def animate(
@@ -68,7 +59,7 @@ def animate(
             "or simulate_trajectories returned"
         )
     result = result.sortby("time")
-    scene = _particles if "point_edge" not in result.variables else _concentration
+    scene = _particles if "point_edge" not in result.variables else shaded
     canvas, draw = scene(net, result, **options)
     ax, times = canvas.ax, result["time"].values
     fixed = set(ax.collections)
@@ -106,25 +97,10 @@ def save_animation(movie: FuncAnimation, path: str | PathLike[str], *, fps: floa
             movie.save(temporary, writer=animation.writers[writer](fps=rate))
 
 
-def _concentration(
-    net: Any, result: "xarray.Dataset", *, colorbar: bool | str = True, **options: Any
-) -> Scene:
-    name, result = level_name(result), one_species(result, options.pop("species", None))
-    colors = {key: options.pop(key) for key in ("cmap", "norm", "vmin", "vmax") if key in options}
-    canvas = Canvas(drawn(net), **options)
-    shadings = [shading_of(canvas, result.isel(time=k)) for k in range(result.sizes["time"])]
-    scale = concentration_scale(shadings, **colors)
-    if colorbar:
-        canvas.colorbar(scale, caption(result[name]) if colorbar is True else colorbar)
-    return canvas, lambda k: shadings[k].draw(canvas, scale)
-
-
 def _particles(
     net: Network | Timeline, result: "xarray.Dataset", *, particles: Any = 500, **options: Any
 ) -> Scene:
-    result = chosen_particles(result, particles)
-    canvas, points = canvas_and_points(net, result, options)
-    networks = networks_to_draw(net, result)
+    canvas, networks, points = lay_out_tracks(net, chosen_particles(result, particles), options)
     for each in dict.fromkeys(networks):
         canvas.switch_to(each)
         canvas.include(canvas.paths.points)

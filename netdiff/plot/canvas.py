@@ -1,5 +1,6 @@
 """Lines, dots and images on an Axes, alike in two and three dimensions."""
 
+from collections.abc import Callable
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -263,9 +264,15 @@ class Canvas:
         place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
         self.ax.legend(*entries, frameon=False, **place, **style)
 
-    def colorbar(self, scale: dict[str, Any], label: str) -> None:
-        bar = self.ax.inset_axes((1.17 if self.is_3d else 1.04, 0.1, 0.035, 0.8))
-        self.ax.figure.colorbar(ScalarMappable(**scale), cax=bar, label=label)
+    def colorbar(self, scale: dict[str, Any], wanted: bool | str, label: str) -> None:
+        """Add a colour bar if it is `wanted`. Text in place of True replaces the usual `label`."""
+        if wanted:
+            bar = self.ax.inset_axes((1.17 if self.is_3d else 1.04, 0.1, 0.035, 0.8))
+            text = label if wanted is True else wanted
+            self.ax.figure.colorbar(ScalarMappable(**scale), cax=bar, label=text)
+
+
+Scene = tuple[Canvas, Callable[[int], None]]  # the function draws what changes, for one frame
 
 
 def _crowding(net: Network) -> float:

@@ -72,8 +72,7 @@ def catchment(
     if targets.size <= LISTED_TARGETS:
         keys = [Line2D([], [], color=color, marker="*", markersize=10, ls="") for color in colors]
         canvas.legend(keys, [str(name) for name in net.node_ids[targets]], ncols=5, title="target")
-    if colorbar:
-        fading = LinearSegmentedColormap.from_list("fading", [UNDECIDED_COLOR, "0.2"])
-        label = "probability of the likeliest target" if colorbar is True else colorbar
-        canvas.colorbar({"cmap": fading, "norm": Normalize(0, 1)}, label)
+    fading = LinearSegmentedColormap.from_list("fading", [UNDECIDED_COLOR, "0.2"])
+    scale = {"cmap": fading, "norm": Normalize(0, 1)}
+    canvas.colorbar(scale, colorbar, "probability of the likeliest target")
     return canvas.ax

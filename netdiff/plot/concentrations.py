@@ -11,7 +11,7 @@ from netdiff.network.core import Network
 from netdiff.network.labelled import values_by_id
 from netdiff.network.paths import Paths
 from netdiff.network.timeline import Timeline
-from netdiff.plot.canvas import Canvas, color_scale
+from netdiff.plot.canvas import Canvas, Scene, color_scale
 from netdiff.plot.captions import caption, time_label
 from netdiff.plot.values import require_variables
 
@@ -57,18 +57,43 @@ def concentration(
     -------
     matplotlib.axes.Axes
     """
-    name, result = level_name(result), one_species(result, species)
-    times = np.atleast_1d(result["time"])
+    _level_name(result)  # refuses any other result
+    result = result if "time" in result.dims else result.expand_dims("time")
+    times = result["time"].values
     moment = times.size - 1 if time is None else _index_of_time(times, number("time", time))
-    result = result.isel(time=moment) if "time" in result.dims else result
-    canvas = Canvas(drawn(net), **options)
-    shading = shading_of(canvas, result)
-    scale = concentration_scale([shading], cmap, norm, vmin, vmax)
-    shading.draw(canvas, scale)
-    if colorbar:
-        canvas.colorbar(scale, caption(result[name]) if colorbar is True else colorbar)
+    colors: dict[str, Any] = dict(cmap=cmap, norm=norm, vmin=vmin, vmax=vmax, colorbar=colorbar)
+    canvas, draw = shaded(net, result.isel(time=[moment]), species=species, **colors, **options)
+    draw(0)
     canvas.ax.set_title(time_label(times[moment]))
     return canvas.ax
+
+
+def shaded(
+    net: Network | Timeline,
+    result: "xarray.Dataset",
+    *,
+    species: str | None = None,
+    cmap: Any = "viridis",
+    norm: Any = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
+    colorbar: bool | str = True,
+    **options: Any,
+) -> Scene:
+    """A frame for each time of the result, all on one colour scale."""
+    name, result = _level_name(result), _one_species(result, species)
+    canvas = Canvas(net._fullest if isinstance(net, Timeline) else net, **options)
+    shadings = [_shading(canvas, result.isel(time=k), name) for k in range(result.sizes["time"])]
+
+    shown = np.concatenate([np.append(each.on_pieces, each.in_reservoirs) for each in shadings])
+    finite = shown[np.isfinite(shown)]
+    if vmin is None and norm in (None, "linear"):
+        vmin = 0.0
+    elif vmin is None and norm == "log" and finite.any():
+        vmin = max(finite.min(), 1e-6 * (vmax or finite.max()))
+    scale = color_scale(shown, cmap, norm, vmin, vmax)
+    canvas.colorbar(scale, colorbar, caption(result[name]))
+    return canvas, lambda k: shadings[k].draw(canvas, scale)
 
 
 class Shading(NamedTuple):
@@ -85,12 +110,7 @@ class Shading(NamedTuple):
         canvas.reservoirs(self.in_reservoirs, scale)
 
 
-def drawn(net: Network | Timeline) -> Network:
-    """The network that a result's points lie on."""
-    return net._fullest if isinstance(net, Timeline) else net
-
-
-def one_species(result: "xarray.Dataset", species: str | None) -> "xarray.Dataset":
+def _one_species(result: "xarray.Dataset", species: str | None) -> "xarray.Dataset":
     """The part of a result to draw. Different species do not add up, as states do."""
     names = np.atleast_1d(result.coords["species"]).tolist() if "species" in result.coords else []
     if species not in names and (species is not None or len(names) > 1):
@@ -100,7 +120,7 @@ def one_species(result: "xarray.Dataset", species: str | None) -> "xarray.Datase
     return result.sel(species=species or names[0]) if "species" in result.dims else result
 
 
-def level_name(result: "xarray.Dataset") -> str:
+def _level_name(result: "xarray.Dataset") -> str:
     """The variable to draw from a result of `concentration` or `transport`."""
     name = "concentration" if "concentration" in getattr(result, "data_vars", ()) else "density"
     source = python("nd.concentration, nd.transport or nd.reaction_diffusion")
@@ -108,9 +128,9 @@ def level_name(result: "xarray.Dataset") -> str:
     return name
 
 
-def shading_of(canvas: Canvas, result: "xarray.Dataset") -> Shading:
-    """The shading for a result that holds a single time."""
-    net, name = canvas.net, level_name(result)
+def _shading(canvas: Canvas, result: "xarray.Dataset", name: str) -> Shading:
+    """The shading by the variable `name`, for a result that holds a single time."""
+    net = canvas.net
     if "state" in result.dims:
         result = result.drop_vars("position", errors="ignore").sum("state")
     edges = net._edges.find(result["point_edge"].to_numpy(), "result")
@@ -120,23 +140,6 @@ def shading_of(canvas: Canvas, result: "xarray.Dataset") -> Shading:
         levels = levels * np.where(net.in_sheet, usual / net._areas, 1)[edges]
     pieces = _shaded_pieces(canvas, edges, result["distance"].values, levels)
     return Shading(*pieces, _reservoir_levels(net, result, per_length=name == "density"))
-
-
-def concentration_scale(
-    shadings: list[Shading],
-    cmap: Any = "viridis",
-    norm: Any = None,
-    vmin: float | None = None,
-    vmax: float | None = None,
-) -> dict[str, Any]:
-    """One colour scale for all the shadings."""
-    shown = np.concatenate([np.append(each.on_pieces, each.in_reservoirs) for each in shadings])
-    finite = shown[np.isfinite(shown)]
-    if vmin is None and norm in (None, "linear"):
-        vmin = 0.0
-    elif vmin is None and norm == "log" and finite.any():
-        vmin = max(finite.min(), 1e-6 * (vmax or finite.max()))
-    return color_scale(shown, cmap, norm, vmin, vmax)
 
 
 def _reservoir_levels(net: Network, result: "xarray.Dataset", *, per_length: bool) -> Floats:

@@ -1,20 +1,20 @@
 """A recovery curve with its fit and the residuals."""
 
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import matplotlib.pyplot as plt
+import xarray
+from matplotlib.figure import Figure
 
 from netdiff.network.core import Network
 from netdiff.plot.fit_style import MEASURED, MODEL, add_footnote, fitted_D, warnings_text
 from netdiff.plot.maps import network
 
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.figure import Figure
-
 
 def draw(
-    result: "xarray.Dataset", figure: Any = None, *, net: Network | None = None, **style: Any
-) -> "Figure":
+    result: xarray.Dataset, figure: Any = None, *, net: Network | None = None, **style: Any
+) -> Figure:
     """Draw a result of `fit_frap`, on a new figure or on a given figure or subfigure.
 
     With `net`, a map stands beside the curve; `style` goes to `network`, as in ``regions=[spot]``.
@@ -22,8 +22,6 @@ def draw(
     if style and net is None:
         raise ValueError(f"the options {list(style)} are for the map; give the network too")
     if figure is None:
-        import matplotlib.pyplot as plt
-
         figure = plt.figure(figsize=(6 if net is None else 11, 5), layout="constrained")
     panel = figure
     if net is not None:

@@ -1,7 +1,7 @@
 """Where to draw a network: its own coordinates if it has any, else made-up ones."""
 
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,15 +16,8 @@ MAX_RELAXED_NODES = 400
 ARC_POINTS = 25
 
 
-class Layout(NamedTuple):
-    """Nodes and edges in two or three dimensions."""
-
-    nodes: Floats
-    paths: Paths
-
-
-def lay_out(net: Network, dimension: int) -> Layout:
-    """The network in `dimension` axes; further ones are dropped, and missing ones are zero."""
+def lay_out(net: Network, dimension: int) -> tuple[Floats, Paths]:
+    """Nodes and edges in `dimension` axes; further ones are dropped, and missing ones are zero."""
 
     def fitted(points: Floats) -> Floats:
         return np.pad(points[:, :dimension], [(0, 0), (0, max(dimension - points.shape[1], 0))])
@@ -35,7 +28,7 @@ def lay_out(net: Network, dimension: int) -> Layout:
     else:
         nodes = fitted(net.positions)
         paths = net._geometry._replace(points=fitted(net._geometry.points))
-    return Layout(nodes, _bow_hidden_edges(net, nodes, paths))
+    return nodes, _bow_hidden_edges(net, nodes, paths)
 
 
 def _bow_hidden_edges(net: Network, nodes: Floats, paths: Paths) -> Paths:

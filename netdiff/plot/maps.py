@@ -115,8 +115,7 @@ def network(
     else:
         scale = color_scale(np.append(matched.numbers, pooled), cmap, norm, vmin, vmax)
         _paint(canvas, matched, pooled, scale)
-        if colorbar:
-            canvas.colorbar(scale, caption(values) if colorbar is True else colorbar)
+        canvas.colorbar(scale, colorbar, caption(values))
     return canvas.ax
 
 

@@ -2,9 +2,11 @@
 
 from itertools import product
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
+import xarray
 from matplotlib import colormaps
 from matplotlib.animation import FuncAnimation
 from matplotlib.collections import LineCollection
@@ -13,10 +15,7 @@ from matplotlib.lines import Line2D
 from scipy.ndimage import gaussian_filter
 
 from netdiff.plot.animation import save_animation
-from netdiff.plot.fit_style import fitted_D, warnings_text
-
-if TYPE_CHECKING:
-    import xarray
+from netdiff.plot.fit_style import fitted_D, warnings_text, with_error
 
 _TUBES, _SPOT, _WARNING = "#56b4e9", "#e69f00", "#b03000"
 _SHEETS = "#009e73"
@@ -32,7 +31,7 @@ _ROWS = ("data", "model", "data - model")
 
 
 def draw(
-    result: "xarray.Dataset",
+    result: xarray.Dataset,
     figure: Figure | None = None,
     *,
     movie: str | PathLike[str] | None = None,
@@ -41,9 +40,7 @@ def draw(
     if movie is not None:
         write_animation(result, movie)
     if figure is None:
-        from matplotlib import pyplot
-
-        figure = pyplot.figure()
+        figure = plt.figure()
     notes = warnings_text(result, 150)
     text = notes or "No warnings."
     heights = [5, 3.8, 0.2 + 0.2 * len(text.splitlines())]
@@ -69,7 +66,7 @@ def draw(
     return figure
 
 
-def write_animation(result: "xarray.Dataset", path: str | PathLike[str]) -> None:
+def write_animation(result: xarray.Dataset, path: str | PathLike[str]) -> None:
     """Write data, model and residual side by side, with a frame for each snapshot."""
     figure = Figure((9, 3.5), dpi=90)
     axes = figure.subplots(
@@ -88,10 +85,10 @@ def write_animation(result: "xarray.Dataset", path: str | PathLike[str]) -> None
     save_animation(FuncAnimation(figure, show, frames=result.sizes["snapshot"]), path, fps=6)
 
 
-def _headline(result: "xarray.Dataset") -> str:
+def _headline(result: xarray.Dataset) -> str:
     D = fitted_D(result, "um") if np.isfinite(result.D_error) else f"D ≥ {result.D:.3g} µm²/s"
     others = [
-        f"{name.replace('_', ' ')} {result[name]:{digits}} ± {result[name + '_error']:.2g}{unit}"
+        f"{name.replace('_', ' ')} {with_error(result, name, digits)}{unit}"
         for name, (digits, unit) in _HEADLINE.items()
         if name in result and np.isfinite(result[name])
     ]
@@ -99,12 +96,12 @@ def _headline(result: "xarray.Dataset") -> str:
     return "\n".join([*lines, ",   ".join(others[2:])]).strip()
 
 
-def _moment(result: "xarray.Dataset", snapshot: int) -> str:
+def _moment(result: xarray.Dataset, snapshot: int) -> str:
     time = result.snapshot_time[snapshot].item()
     return "before the light" if snapshot == 0 else f"at {float(format(time, '.2g')):g} s"
 
 
-def _show(ax: Any, result: "xarray.Dataset", pixels: Any, **colours: Any) -> Any:
+def _show(ax: Any, result: xarray.Dataset, pixels: Any, **colours: Any) -> Any:
     """A picture the same way up as the movie, with the outline of the spot."""
     x, y = result.x.values, result.y.values
     dx, dy = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
@@ -114,7 +111,7 @@ def _show(ax: Any, result: "xarray.Dataset", pixels: Any, **colours: Any) -> Any
     return image
 
 
-def _draw_network(ax: Any, result: "xarray.Dataset") -> None:
+def _draw_network(ax: Any, result: xarray.Dataset) -> None:
     _show(ax, result, result.picture, cmap="gray", vmax=np.nanpercentile(result.picture, 99.8))
     segments = np.stack([result.tube_x, result.tube_y], axis=-1)
     widths = 0.9 * np.sqrt(result.tube_weight.values).clip(0.3, 2.5)
@@ -134,14 +131,14 @@ def _draw_network(ax: Any, result: "xarray.Dataset") -> None:
     )
 
 
-def _pictures(result: "xarray.Dataset", snapshot: int) -> list[Any]:
+def _pictures(result: xarray.Dataset, snapshot: int) -> list[Any]:
     """Data, model, and their difference. That is smoothed, or noise would hide a misfit."""
     data, model = result.data.values[snapshot], result.model.values[snapshot]
     width = 2 * result.blur.item() / (result.x[1] - result.x[0]).item()
     return [data, model, gaussian_filter(np.nan_to_num(data - model), width)]
 
 
-def _draw_snapshot(axes: Any, result: "xarray.Dataset", snapshot: int) -> list[Any]:
+def _draw_snapshot(axes: Any, result: xarray.Dataset, snapshot: int) -> list[Any]:
     """Three pictures of the spot and its rings, on scales that are the same for every snapshot."""
     reach = result.spot_radius.item() + result.ring_outer.max().item()
     x, y = (
@@ -162,7 +159,7 @@ def _draw_snapshot(axes: Any, result: "xarray.Dataset", snapshot: int) -> list[A
     return images
 
 
-def _draw_rings(panel: Any, result: "xarray.Dataset") -> None:
+def _draw_rings(panel: Any, result: xarray.Dataset) -> None:
     top, bottom = panel.subplots(2, sharex=True, height_ratios=[2, 1])
     colours = colormaps["viridis"](np.linspace(0, 0.9, result.sizes["ring"]))
     time = result.time.values

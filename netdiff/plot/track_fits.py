@@ -3,36 +3,38 @@
 With states there is also a map of where molecules are slow, and each state has its own steps.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
+import xarray
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 from scipy.interpolate import CubicSpline
 
 from netdiff.plot.canvas import DISTINCT_COLORS
 from netdiff.plot.captions import diffusivity_unit, typeset, with_unit
-from netdiff.plot.fit_style import MEASURED, MODEL, add_footnote, fitted_D, warnings_text
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.figure import Figure
+from netdiff.plot.fit_style import (
+    MEASURED,
+    MODEL,
+    add_footnote,
+    fitted_D,
+    warnings_text,
+    with_error,
+)
 
 _TRACK_POINTS = 4000  # tracks with more points in all would hide the network
 _TRACK_COLORS = [color for color in DISTINCT_COLORS if color != "#000000"]  # the network is black
 _CHARACTERS_PER_INCH = 15  # of the small print
-_HEXAGONS, _POINTS_PER_HEXAGON = (
-    (10, 60),
-    12,
-)  # across the map, at least and at most; and on average
+_HEXAGONS = 10, 60  # across the map, at least and at most
+_POINTS_PER_HEXAGON = 12  # on average
 
 
-def draw(result: "xarray.Dataset", figure: Any = None) -> "Figure":
+def draw(result: xarray.Dataset, figure: Any = None) -> Figure:
     """Draw a result of `fit_tracks`, on a new figure or on a given one."""
     states = result["state"].to_numpy().tolist() if result.sizes.get("state", 1) > 1 else []
     if figure is None:
-        import matplotlib.pyplot as plt
-
         figure = plt.figure(figsize=(11, 9 if states else 6.5))
     figure.get_figure().set_layout_engine("constrained")
     length = result.attrs.get("length_unit", "")
@@ -64,7 +66,7 @@ def draw(result: "xarray.Dataset", figure: Any = None) -> "Figure":
     return figure  # type: ignore[no-any-return]
 
 
-def _draw_map(ax: Axes, result: "xarray.Dataset", length: str) -> None:
+def _draw_map(ax: Axes, result: xarray.Dataset, length: str) -> None:
     """The view along z, with y downwards as in the picture."""
     lines, points = (result[name].to_numpy()[:, :2] for name in ("centre_lines", "points"))
     false = result["false_point"].to_numpy().astype(bool)
@@ -80,9 +82,8 @@ def _draw_map(ax: Axes, result: "xarray.Dataset", length: str) -> None:
     )
     for k, name in enumerate(regions := result.indexes.get("region", [])):
         region = result.sel(region=name)
-        D = f"{region.region_D:.3g} ± {region.region_D_error:.2g} {diffusivity_unit(length)}"
         inside, color = region["in_region"].to_numpy().astype(bool), f"C{k}"
-        label = f"in {name}, D = {D}".replace("$", r"\$")
+        label = f"in {name}, {fitted_D(region, length, 'region_D')}".replace("$", r"\$")
         ax.plot(*points[inside].T, ".", color=color, markersize=3, label=label, rasterized=True)
     low, high = points[~false].min(axis=0), points[~false].max(axis=0)
     margin = 0.04 * np.max(high - low)
@@ -98,7 +99,7 @@ def _draw_map(ax: Axes, result: "xarray.Dataset", length: str) -> None:
     )
 
 
-def _draw_slow_places(ax: Axes, result: "xarray.Dataset", states: list[str]) -> None:
+def _draw_slow_places(ax: Axes, result: xarray.Dataset, states: list[str]) -> None:
     """The share of the points at each place that are not in the fastest state."""
     true = ~result["false_point"].to_numpy().astype(bool)
     points = result["points"].to_numpy()[true, :2]
@@ -115,22 +116,19 @@ def _draw_slow_places(ax: Axes, result: "xarray.Dataset", states: list[str]) -> 
     ax.figure.colorbar(cells, ax.inset_axes((1.03, 0, 0.04, 1)), label=label)
 
 
-def _draw_state(ax: Axes, state: "xarray.Dataset", length: str) -> None:
+def _draw_state(ax: Axes, state: xarray.Dataset, length: str) -> None:
     _draw_steps(ax, state["measured_state_steps"], state["model_state_steps"])
-    D = f"D = {state.state_D:.3g} ± {state.state_D_error:.2g} {diffusivity_unit(length)}"
-    dwell = f"{state.dwell_time:.3g} ± {state.dwell_time_error:.2g}"
+    D = fitted_D(state, length, "state_D") if state.state_D else "at rest"
+    dwell = with_error(state, "dwell_time")
     if state.dwell_time_low == 0:
         dwell = f"at most {state.dwell_time_high:.2g}"
     elif state.dwell_time_high == np.inf:
         dwell = f"at least {state.dwell_time_low:.2g}"
     share = f"{state.state.item()}: {state.state_share:.1%} ± {state.state_share_error:.1%}"
-    ax.set_title(
-        f"{share}\n{D if state.state_D else 'at rest'}\ndwell time {dwell}{' s' * bool(length)}",
-        fontsize="medium",
-    )
+    ax.set_title(f"{share}\n{D}\ndwell time {dwell}{' s' * bool(length)}", fontsize="medium")
 
 
-def _draw_steps(ax: Axes, measured: "xarray.DataArray", model: "xarray.DataArray") -> None:
+def _draw_steps(ax: Axes, measured: xarray.DataArray, model: xarray.DataArray) -> None:
     middles = measured["step_length"].to_numpy()
     bins = np.append(0, middles + middles[0])
     ax.stairs(measured, bins, fill=True, color="0.8", label="measured")
@@ -139,7 +137,7 @@ def _draw_steps(ax: Axes, measured: "xarray.DataArray", model: "xarray.DataArray
     ax.legend(frameon=False)
 
 
-def _draw_likelihood(ax: Axes, result: "xarray.Dataset") -> None:
+def _draw_likelihood(ax: Axes, result: xarray.Dataset) -> None:
     trials, values = result["trial_D"].to_numpy(), result["log_likelihood"].to_numpy()
     fine = np.linspace(trials[0], trials[-1], 100)
     ax.plot(fine, CubicSpline(trials, values)(fine), color=MODEL)

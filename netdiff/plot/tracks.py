@@ -41,9 +41,8 @@ def trajectories(
     matplotlib.axes.Axes
     """
     result = chosen_particles(result, particles)
-    canvas, points = canvas_and_points(net, result, options)
-    frames, times = networks_to_draw(net, result), result["time"].values
-    first, last = frames[0], frames[-1]
+    canvas, frames, points = lay_out_tracks(net, result, options)
+    first, last, times = frames[0], frames[-1], result["time"].values
     if first is last or np.array_equal(first._geometry.points, last._geometry.points):
         canvas.outline()
     else:
@@ -76,39 +75,30 @@ def chosen_particles(result: "xarray.Dataset", particles: Any) -> "xarray.Datase
     return result.sortby("time").transpose(..., "time")
 
 
-def networks_to_draw(net: Network | Timeline, result: "xarray.Dataset") -> list[Network]:
-    """The network at each snapshot. Without coordinates, the last one is drawn throughout."""
-    if not isinstance(net, Timeline):
-        return [net] * result.sizes["time"]
-    held = _held(net, result)
-    if "position" not in result:
-        return [net.networks[held[-1]]] * len(held)
-    networks = {k: net.networks[k] for k in set(held)}
-    return [networks[k] for k in held]
-
-
-def canvas_and_points(
+def lay_out_tracks(
     net: Network | Timeline, result: "xarray.Dataset", options: dict[str, Any]
-) -> tuple[Canvas, Floats]:
-    """A canvas with the network of the last snapshot, and the snapshots on it."""
-    if not isinstance(net, Timeline):
-        canvas = Canvas(net, **options)
-        return canvas, _snapshots(canvas, result)
-    held = _held(net, result)
-    canvas = Canvas(last := net.networks[held[-1]], **options)
-    if "position" not in result:  # take the same fractions of the last network's edges
+) -> tuple[Canvas, list[Network], Floats]:
+    """A canvas with the network of the last snapshot, the network to draw at each, and the points.
+
+    Without coordinates, the last network is drawn throughout, and each particle at the same
+    fraction of its edge there.
+    """
+    if isinstance(net, Timeline):
+        held = (np.searchsorted(net.times, result["time"].values, "right") - 1).tolist()
+        networks = {k: net.networks[k] for k in set(held)}
+        frames = [networks[k] for k in held]
+    else:
+        frames = [net] * result.sizes["time"]
+    canvas = Canvas(last := frames[-1], **options)
+    if isinstance(net, Timeline) and "position" not in result:
         result = result.copy(deep=True)
-        for column, k in enumerate(held):
-            then, distance = net.networks[k], result["distance"].values[..., column, None]
+        for column, then in enumerate(frames):
+            distance = result["distance"].values[..., column, None]
             ids = result["edge"].values[..., column, None][np.isfinite(distance)]
             old, new = (each.lengths[each._edges.find(ids, "result")] for each in (then, last))
             distance[np.isfinite(distance)] *= new / old
-    return canvas, _snapshots(canvas, result)
-
-
-def _held(timeline: Timeline, result: "xarray.Dataset") -> list[int]:
-    """The index of the network that holds at each snapshot."""
-    return (np.searchsorted(timeline.times, result["time"].values, "right") - 1).tolist()
+        frames = [last] * len(frames)
+    return canvas, frames, _snapshots(canvas, result)
 
 
 def _snapshots(canvas: Canvas, result: "xarray.Dataset") -> Floats:
