@@ -265,7 +265,10 @@ class Canvas:
         self.ax.legend(*entries, frameon=False, **place, **style)
 
     def colorbar(self, scale: dict[str, Any], wanted: bool | str, label: str) -> None:
-        """Add a colour bar if it is `wanted`. Text in place of True replaces the usual `label`."""
+        """Add a colour bar if it is `wanted`. Text in place of True replaces the usual `label`.
+
+        The bar widens a scale whose limits are equal, so it must come before the reservoirs.
+        """
         if wanted:
             bar = self.ax.inset_axes((1.17 if self.is_3d else 1.04, 0.1, 0.035, 0.8))
             text = label if wanted is True else wanted

@@ -114,8 +114,8 @@ def network(
         canvas.reservoirs()
     else:
         scale = color_scale(np.append(matched.numbers, pooled), cmap, norm, vmin, vmax)
-        _paint(canvas, matched, pooled, scale)
         canvas.colorbar(scale, colorbar, caption(values))
+        _paint(canvas, matched, pooled, scale)
     return canvas.ax
 
 

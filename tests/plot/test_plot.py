@@ -231,6 +231,16 @@ def test_a_reservoir_has_the_colour_of_its_value():
     assert color_at(ax, place) == viridis(0.25) and color_at(ax, (2, 0)) == viridis(0.25)
 
 
+def test_a_reservoir_has_the_colour_of_its_tubes_if_all_values_are_equal():
+    net, node = TRIANGLE.replace(radii=0.1).with_reservoir(nd.disc((0, 0), 1), 0.5)
+    empty = nd.transport(net, [1.0], held={"b": 0.0})
+    for ax in (
+        nd.plot.network(net, [2, 2, 2], on="edge", reservoirs={node: 2}, linewidth=6),
+        nd.plot.concentration(net, empty, linewidth=6),
+    ):
+        assert color_at(ax, net.positions[-1]) == color_at(ax, (2, 0)).expected
+
+
 def test_each_species_is_drawn_by_its_name():
     timeline, viridis = nd.Timeline([TRIANGLE] * 2, [0, 1]), plt.get_cmap("viridis")
     found = nd.reaction_diffusion(timeline, {"A": 1, "B": 0}, [], [0, 2], initial={"A": 1, "B": 3})
