@@ -82,6 +82,7 @@ def _region(place: str, arguments: Namespace) -> Region:
             picture = image_of(network)
         if mask is None or mask.pixels.shape == picture.pixels.shape:
             size = 1.0 if picture.spacing is None else picture.spacing
+            size = size * np.ravel(network.scale or 1)[0]
     if size is None:
         raise ValueError(f"{file} counts pixels; give their size with --regions-pixel-size")
     return roi_of(place, size) if mask is None else nd.mask_region(mask.pixels, size)

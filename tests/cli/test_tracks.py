@@ -10,6 +10,7 @@ import pytest
 import scipy.io
 import xarray as xr
 from PIL import Image
+from roifile import ROI_TYPE, ImagejRoi
 
 import netdiff as nd
 from netdiff.cli import main
@@ -66,6 +67,17 @@ def test_states_and_regions_reach_the_summary_the_page_and_a_search(capsys):
     with pytest.warns(UserWarning, match="outside the regions"):
         rate = nd.read_molecule("fit.nc").switches["bound", "free"]
     assert rate == pytest.approx(1 / summary["dwell_time"]["bound"])
+
+
+def test_regions_follow_the_scale_of_the_networks_picture():
+    left = np.zeros((100, 100), np.uint8)
+    left[:, :50] = 255
+    Image.fromarray(left).save("left.png")
+    ImagejRoi(roitype=ROI_TYPE.RECT, right=50, bottom=100).tofile("left.roi")
+    arguments = make_parser().parse_args(f"{COMMAND} left.png --scale 0.08".split())
+    for place in "left.png", "left.roi":
+        inside = _region(place, arguments)._contains(np.array([[3.8, 7], [4.1, 1]]))
+        assert inside.tolist() == [True, False]
 
 
 def test_a_mask_takes_its_own_pixels_or_else_those_of_the_picture(capsys):
