@@ -16,6 +16,7 @@ from netdiff.cli.inputs import (
     is_image,
     network_arguments,
     read_network,
+    read_options,
     roi_of,
     values_of,
 )
@@ -89,8 +90,8 @@ def _region(place: str, arguments: Namespace) -> Region:
 
 
 def _is_raw(arguments: Namespace) -> bool:
-    """Whether the network's file is a picture with grey levels, and no threshold was given."""
-    if arguments.threshold is not None or not is_image(arguments):
+    """Whether the network's file is a picture with grey levels, and the flags set no threshold."""
+    if "threshold" in read_options(arguments) or not is_image(arguments):
         return False
     with withheld():  # they are given when it is read again
         pixels = image_of(arguments).pixels

@@ -14,8 +14,9 @@ from roifile import ROI_TYPE, ImagejRoi
 
 import netdiff as nd
 from netdiff.cli import main
+from netdiff.cli.inputs import network_arguments
 from netdiff.cli.parser import make_parser
-from netdiff.cli.tracks import _region
+from netdiff.cli.tracks import _is_raw, _region
 from netdiff.synthetic.microscope import simulate_picture, with_axes, write_ome_tiff
 from netdiff.synthetic.tracks import simulate_tracks
 from tests.inference.changed_clock import binding, switching_tracks
@@ -78,6 +79,15 @@ def test_regions_follow_the_scale_of_the_networks_picture():
     for place in "left.png", "left.roi":
         inside = _region(place, arguments)._contains(np.array([[3.8, 7], [4.1, 1]]))
         assert inside.tolist() == [True, False]
+
+
+def test_a_mask_with_a_class_of_sheets_is_no_raw_picture():
+    classes = np.zeros((20, 40), np.uint8)
+    classes[10], classes[5:15, 15:25] = 1, 2
+    Image.fromarray(classes).save("classes.png")
+    for flags, is_raw in ("", True), ("--sheet-class 2", False):
+        arguments = make_parser().parse_args(f"{COMMAND} classes.png {flags}".split())
+        assert _is_raw(network_arguments(arguments, "classes.png")) == is_raw
 
 
 def test_a_mask_takes_its_own_pixels_or_else_those_of_the_picture(capsys):
