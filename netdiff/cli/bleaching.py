@@ -15,17 +15,18 @@ from netdiff.cli.drawing import draw_map, new_figure
 from netdiff.cli.flags.curves import CURVE_OPTIONS
 from netdiff.cli.flags.shared import disc
 from netdiff.cli.inputs import (
-    image_of,
     is_image,
     mover_of,
     node_ids_of,
+    picture_of,
     read_network,
     read_options,
     reservoirs_of,
     roi_of,
     spot_of,
+    values_of,
 )
-from netdiff.cli.outputs import Report, scalars_of, wants_csv
+from netdiff.cli.outputs import Report, scalars_of
 from netdiff.network.regions import Region, area
 
 if TYPE_CHECKING:
@@ -34,12 +35,10 @@ if TYPE_CHECKING:
 
 
 def frap(arguments: Namespace) -> Report:
-    for_fits = (*CURVE_OPTIONS, "reference_region", "bleach_duration")
-    given = [name for name in for_fits if getattr(arguments, name) is not None]
+    given = list(values_of(arguments, (*CURVE_OPTIONS, "reference_region", "bleach_duration")))
     if arguments.curve is None and given:
         raise ValueError(f"--{given[0].replace('_', '-')} needs --curve")
-    for_predictions = arguments.D, arguments.molecule, arguments.until
-    if arguments.curve is not None and any(value is not None for value in for_predictions):
+    if arguments.curve is not None and values_of(arguments, ("D", "molecule", "until")):
         raise ValueError(
             "-D, --molecule and --until are for a prediction; leave them out to fit --curve"
         )
@@ -60,7 +59,7 @@ def frap(arguments: Namespace) -> Report:
     curves = result[[name for name, value in result.items() if value.ndim]]
     return Report(
         summary | found,
-        lambda: curves if wants_csv(arguments) else result,
+        lambda: curves,
         lambda: _draw(net, spot, opened, result, arguments),
         None if arguments.curve is None else result,
     )
@@ -68,18 +67,15 @@ def frap(arguments: Namespace) -> Report:
 
 def _pixel_size(arguments: Namespace) -> Any:
     """In the network's unit of length, or None if it is unknown."""
-    if not is_image(arguments):
-        if arguments.pixel_size is not None and arguments.scale is not None:
-            raise ValueError(
-                "with --scale it is unclear in which unit --pixel-size is; save the scaled network "
-                "with 'netdiff convert' first"
-            )
-        return arguments.pixel_size
-    with withheld():  # reading the network repeats them
-        spacing = image_of(arguments).spacing
-    return tuple(
-        (np.ones(2) if spacing is None else spacing[-2:]) * np.ravel(arguments.scale or 1)[0]
-    )
+    if is_image(arguments):
+        _, spacing = picture_of(arguments)
+        return tuple(spacing[-2:])
+    if arguments.pixel_size is not None and arguments.scale is not None:
+        raise ValueError(
+            "with --scale it is unclear in which unit --pixel-size is; save the scaled network "
+            "with 'netdiff convert' first"
+        )
+    return arguments.pixel_size
 
 
 def _opened(net: nd.Network, arguments: Namespace) -> tuple[nd.Network, list[Any]]:

@@ -7,7 +7,7 @@ import numpy as np
 
 import netdiff as nd
 from netdiff._checks import Floats
-from netdiff.cli.inputs import discs_of, image_of, is_image
+from netdiff.cli.inputs import discs_of, is_image, picture_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,10 +21,8 @@ def draw_map(
     `on` is a figure or subfigure to draw on; by default a new figure is made.
     """
     if is_image(arguments):
-        pixels, spacing, *_ = image_of(arguments)
-        spacing = np.ones(pixels.ndim) if spacing is None else spacing
-        sizes = dict(zip("xyz", spacing[::-1] * (arguments.scale or 1), strict=False))
-        style |= {"image": pixels, "pixel_size": sizes}
+        pixels, spacing = picture_of(arguments)
+        style |= {"image": pixels, "pixel_size": dict(zip("xyz", spacing[::-1], strict=False))}
     deep = net.positions is not None and net.positions.shape[1] > 2 and "image" not in style
     side = float(np.clip(np.sqrt(net.n_nodes) / 2, 7, 20)) if arguments.labels else 7
     figure = on or new_figure(side, side)

@@ -6,22 +6,25 @@ from collections.abc import Iterable
 from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 import netdiff as nd
-from netdiff._checks import positive
+from netdiff._checks import Floats, positive
 from netdiff._spelling import in_terminal
 from netdiff._warnings import withheld
 from netdiff.cli.flags.shared import READ_OPTIONS
 from netdiff.formats._detect import is_picture
+from netdiff.formats._options import LOADING, TRACING
 from netdiff.network import Region
 
 if TYPE_CHECKING:
-    from netdiff.imaging.pixels import Image
     from netdiff.imaging.tracing import Tracing
 
 
 def values_of(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
-    """These flags, as keywords of the same names."""
-    return {name: getattr(arguments, name) for name in names}
+    """Those of these flags that were given, as keywords of the same names."""
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
 def read_options(arguments: Namespace) -> dict[str, Any]:
@@ -33,25 +36,19 @@ def read_options(arguments: Namespace) -> dict[str, Any]:
     return options | {"columns": columns, "radius": arguments.median_radius}
 
 
-def tracing_options(arguments: Namespace) -> dict[str, Any]:
-    """The keywords of `nd.trace` that were given and that do not choose the picture."""
-    options = read_options(arguments)
-    return {
-        key: options[key] for key in ("blur", "radius", "sensitivity") if options[key] is not None
-    }
-
-
 def is_image(arguments: Namespace) -> bool:
     """Whether the command's file is a picture, and not a network."""
     return is_picture(arguments.file, arguments.format, arguments.encoding)
 
 
-def image_of(arguments: Namespace) -> "Image":
-    """The plane or volume that the flags choose from the file."""
+def picture_of(arguments: Namespace) -> tuple[NDArray[Any], Floats]:
+    """The plane or volume that the network is read from, and a pixel's size in its unit."""
     from netdiff.formats.images import load_image
 
-    names = ("pixel_size", "frame", "channel", "series")
-    return load_image(arguments.file, **values_of(arguments, names))
+    with withheld():  # they are given when the network is read
+        pixels, spacing, *_ = load_image(arguments.file, **values_of(arguments, LOADING))
+    spacing = np.ones(pixels.ndim) if spacing is None else spacing
+    return pixels, spacing * np.ravel(arguments.scale or 1)[0]
 
 
 def network_arguments(arguments: Namespace, file: str) -> Namespace:
@@ -73,18 +70,18 @@ def read_network(arguments: Namespace, file: str | None = None) -> nd.Network:
 
 def traced(arguments: Namespace) -> "Tracing":
     """All that is found in the command's file, which is a raw picture."""
-    from netdiff.formats.images.trace import tracing_of
     from netdiff.imaging.tracing.steps import HAS_SHEETS
 
     _check_sheet_flags(arguments)
     names = ("format", "scale", "units", "threshold", "invert", "prune")
-    if unused := [name for name in names if getattr(arguments, name) is not None]:
+    if unused := list(values_of(arguments, names)):
         raise ValueError(
             f"--{unused[0]} does not apply to a picture that is traced with its sheets"
         )
     modelled = arguments.sheets or arguments.sheet_thickness is not None
+    options = {name: x for name, x in read_options(arguments).items() if name in LOADING + TRACING}
     with withheld(HAS_SHEETS) if modelled else nullcontext():
-        return tracing_of(image_of(arguments), arguments.file, **tracing_options(arguments))
+        return nd.trace(arguments.file, full_output=True, **options)
 
 
 def _check_sheet_flags(arguments: Namespace) -> None:
@@ -107,19 +104,18 @@ def _check_sheet_flags(arguments: Namespace) -> None:
 
 
 def _with_sheets(net: nd.Network, arguments: Namespace, found: "Tracing | None") -> nd.Network:
-    options = {"spacing": arguments.sheet_spacing, "mobility": arguments.sheet_mobility}
-    options = {name: value for name, value in options.items() if value is not None}
+    lattice = values_of(arguments, ("sheet_spacing", "sheet_mobility"))
+    options = {name.removeprefix("sheet_"): value for name, value in lattice.items()}
     if found is not None and arguments.sheets:
         return found._replace(net=net).with_sheets(arguments.sheet_thickness, **options)
     if found is not None and arguments.sheet_thickness is not None:
         return found._replace(net=net).with_reservoirs(arguments.sheet_thickness)
     if arguments.sheet_class is None:
         return net
-    image = image_of(arguments)
-    if not (sheets := image.pixels == arguments.sheet_class).any():
+    pixels, spacing = picture_of(arguments)
+    if not (sheets := pixels == arguments.sheet_class).any():
         raise ValueError(f"--sheet-class: no pixel of {arguments.file} is {arguments.sheet_class}")
-    region = nd.mask_region(sheets, 1.0 if image.spacing is None else image.spacing)
-    return net.with_sheet(region, arguments.sheet_thickness, **options)
+    return net.with_sheet(nd.mask_region(sheets, spacing), arguments.sheet_thickness, **options)
 
 
 def edited(net: nd.Network, arguments: Namespace, found: "Tracing | None" = None) -> nd.Network:

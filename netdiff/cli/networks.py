@@ -1,4 +1,4 @@
-"""The commands that describe and convert networks."""
+"""The commands that describe, convert and trace networks."""
 
 from argparse import Namespace
 from collections import Counter
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import netdiff as nd
 from netdiff._provenance import attributes, units
 from netdiff.cli.drawing import draw_map
-from netdiff.cli.inputs import read_network, reservoirs_of
+from netdiff.cli.inputs import edited, read_network, reservoirs_of, traced
 from netdiff.cli.outputs import Report, with_geometry
 
 if TYPE_CHECKING:
@@ -17,16 +17,34 @@ DENSITIES = "length_density", "junction_density", "sheet_fraction"
 
 
 def info(arguments: Namespace) -> Report:
-    return network_report(read_network(arguments), arguments)
+    return _report(read_network(arguments), arguments)
 
 
 def convert(arguments: Namespace) -> Report:
     net = read_network(arguments)
     net.write(arguments.out, renumber=arguments.renumber)
-    return network_report(net, arguments)
+    return _report(net, arguments)
 
 
-def network_report(net: nd.Network, arguments: Namespace) -> Report:
+def trace(arguments: Namespace) -> Report:
+    found = traced(arguments)
+    net = edited(found.net, arguments, found)
+    if arguments.out:
+        net.write(arguments.out)
+    summary = _report(net, arguments).summary | {
+        "blur": found.blur[-1],
+        **({"blur_z": found.blur[0]} if len(found.blur) == 3 else {}),
+        "open_ends": 0 if net.labels is None else int((net.labels == "border").sum()),
+        "sheets": len(found.sheets),
+        "light_in_sheets": found.sheet_share,
+        "doubtful_places": len(found.doubtful),
+    }
+    summary.pop("labels", None)
+    drawn = found._replace(net=net)
+    return Report(summary, picture=lambda: nd.plot.tracing(drawn, labels=arguments.labels))
+
+
+def _report(net: nd.Network, arguments: Namespace) -> Report:
     """The size of a network, a table of its nodes, and its picture."""
 
     def statistics(values: Any) -> dict[str, float] | None:
@@ -46,10 +64,8 @@ def network_report(net: nd.Network, arguments: Namespace) -> Report:
             degrees["label"] = ("node", net.labels)
         return with_geometry(degrees, net)
 
-    shape, tubes = (
-        {name: x.to_numpy()[()] for name, x in nd.morphometry(net).items()},
-        ~net.in_sheet,
-    )
+    shape = {name: x.to_numpy()[()] for name, x in nd.morphometry(net).items()}
+    tubes = ~net.in_sheet
     summary = {
         "nodes": net.n_nodes,
         "edges": net.n_edges,

@@ -20,22 +20,20 @@ PICTURE_ENDINGS = (".png", ".pdf", ".svg")
 
 
 class Report(NamedTuple):
-    """A command's summary, and how to make its table and picture if they are asked for."""
+    """A command's summary, and how to make its table and picture if they are asked for.
+
+    A `fit` gets all of the command's warnings, and a .nc file holds it in place of the table.
+    """
 
     summary: dict[str, Any]
     table: "Callable[[], xarray.Dataset] | None" = None
     picture: "Callable[[], Figure] | None" = None
-    fit: "xarray.Dataset | None" = None  # is saved and drawn with all of the command's warnings
+    fit: "xarray.Dataset | None" = None
 
 
 def scalars_of(result: "xarray.Dataset") -> dict[str, Any]:
     """The variables of a result that are single numbers."""
     return {str(name): value.item() for name, value in result.items() if not value.ndim}
-
-
-def wants_csv(arguments: Namespace) -> bool:
-    """Whether the table is to be saved as CSV, and not as NetCDF."""
-    return str(arguments.output).lower().endswith(".csv")
 
 
 def check_destinations(arguments: Namespace) -> None:
@@ -64,13 +62,13 @@ def check_destinations(arguments: Namespace) -> None:
 def save(report: Report, arguments: Namespace) -> list[str]:
     """Write the table and the picture, each whole or not at all, and list all that was written."""
     if arguments.output and report.table:
-        table = report.table().assign_attrs(source=arguments.file)
-        if wants_csv(arguments):
-            columns = _columns(table)
+        if arguments.output.lower().endswith(".csv"):
+            columns = _columns(report.table())
             write_table(arguments.output, list(columns), zip(*columns.values(), strict=True))
         else:
+            table = report.table() if report.fit is None else report.fit
             with replacing(arguments.output) as partial:
-                table.to_netcdf(partial)
+                table.assign_attrs(source=arguments.file).to_netcdf(partial)
     if arguments.plot and report.picture:
         with replacing(arguments.plot) as partial:
             report.picture().savefig(partial, dpi=200, bbox_inches="tight")

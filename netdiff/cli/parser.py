@@ -5,7 +5,7 @@ from argparse import ArgumentParser, RawDescriptionHelpFormatter
 from typing import Any, NoReturn
 
 from netdiff._version import __version__
-from netdiff.cli.flags import curves, example, movies, networks, pictures, searches, study, tracks
+from netdiff.cli.flags import curves, example, movies, networks, searches, study, tracks
 
 _OVERVIEW = """\
 Diffusion on tubular networks, from a microscope's file, a mask, a skeleton or a table.
@@ -37,6 +37,6 @@ def make_parser() -> ArgumentParser:
     parser.add_argument("--version", action="version", version=f"netdiff {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
-    for family in (example, networks, pictures, searches, curves, movies, tracks, study):
+    for family in (example, networks, searches, curves, movies, tracks, study):
         family.add_commands(commands)
     return parser

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FAR = 0.2  # of the network's extent: a position this far from every node is probably a mistake
+SAMPLING = ("n", "seed", "threads", "max_time")  # the flags of a simulation
 OUTCOMES = {
     "at_a_target": "at_target",
     "on_an_edge": "on_edge",
@@ -33,7 +34,6 @@ OUTCOMES = {
 class Search(NamedTuple):
     """The arguments that the exact and the simulated search share, and a summary of them."""
 
-    targets: list[Any]  # perfect and imperfect
     physics: dict[str, Any]  # keywords of both engines
     start: Any
     summary: dict[str, Any]
@@ -41,7 +41,7 @@ class Search(NamedTuple):
 
 def mfpt(arguments: Namespace) -> Report:
     net = _cut_network(arguments)
-    targets, physics, start, summary = _search_of(net, arguments)
+    physics, start, summary = _search_of(net, arguments)
     search = nd.FirstPassage(net, **physics)
     summary |= {"mean": search.mean(start), "std": search.std(start)}
     ends = search.outcomes(start)
@@ -51,7 +51,7 @@ def mfpt(arguments: Namespace) -> Report:
     style = {"velocities": physics["velocities"]}
     if arguments.catchment:
         return _catchment(net, search, ends, summary, arguments, style)
-    style |= {"targets": targets, "colorbar": "mean first-passage time"}
+    style |= {"targets": summary["targets"], "colorbar": "mean first-passage time"}
 
     def picture() -> "Figure":
         pooled = None if net.volumes is None else search.by_node()["mfpt"]
@@ -95,7 +95,7 @@ def _catchment(
 
 def simulate(arguments: Namespace) -> Report:
     net = _cut_network(arguments)
-    _, physics, start, summary = _search_of(net, arguments)
+    physics, start, summary = _search_of(net, arguments)
     run = nd.simulate_first_passage(net, start=start, **physics, **_sampling(arguments))
     return _sampled(run, summary, arguments, "first-passage time")
 
@@ -110,18 +110,15 @@ def encounter(arguments: Namespace) -> Report:
         run = nd.simulate_encounters(net, D=D, **_sampling(arguments))
         return _sampled(run, summary, arguments, "encounter time")
 
-    for name in ("n", "seed", "threads", "max_time", "output", "plot"):
-        if getattr(arguments, name) is not None:
-            raise ValueError(f"--exact draws no samples, so leave out --{name.replace('_', '-')}")
+    if given := list(values_of(arguments, (*SAMPLING, "output", "plot"))):
+        raise ValueError(f"--exact draws no samples, so leave out --{given[0].replace('_', '-')}")
     rtol = 0.01 if arguments.rtol is None else arguments.rtol
     return Report(summary | {"mean": nd.encounter_time(net, D=D, rtol=rtol), "rtol": rtol})
 
 
 def _sampling(arguments: Namespace) -> dict[str, Any]:
-    given = values_of(arguments, ("n", "seed", "threads", "max_time"))
     seed = secrets.randbits(32)  # JSON readers round longer ones
-    defaults = {"n": DEFAULT_SAMPLES, "seed": seed}
-    return defaults | {name: x for name, x in given.items() if x is not None}
+    return {"n": DEFAULT_SAMPLES, "seed": seed} | values_of(arguments, SAMPLING)
 
 
 def _sampled(
@@ -191,7 +188,7 @@ def _search_of(net: nd.Network, arguments: Namespace) -> Search:
         **described,
         "radii": "not used" if net.radii is None else "used",
         **reservoirs_of(net),
-        "targets": targets,
+        "targets": targets,  # perfect and imperfect
         "reactivity": arguments.reactivity,
         "rates": arguments.rate,
         "velocities": arguments.velocity,
@@ -202,7 +199,7 @@ def _search_of(net: nd.Network, arguments: Namespace) -> Search:
         physics["reservoir_rates"] = _reservoir_rates(net, arguments.reservoir_rate)
         summary["reservoir_rates"] = arguments.reservoir_rate
     start = nd.at_nodes(starts) if starts else None
-    return Search(targets, physics, start, summary)
+    return Search(physics, start, summary)
 
 
 def _nodes(

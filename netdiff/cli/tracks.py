@@ -7,20 +7,19 @@ import xarray as xr
 
 import netdiff as nd
 from netdiff._spelling import in_terminal
-from netdiff._warnings import withheld
 from netdiff.cli.drawing import new_figure
 from netdiff.cli.flags.shared import numbers
 from netdiff.cli.flags.tracks import FIT_TRACKS_OPTIONS, READ_TRACKS_OPTIONS, region_file
 from netdiff.cli.inputs import (
-    image_of,
     is_image,
     network_arguments,
+    picture_of,
     read_network,
     read_options,
     roi_of,
     values_of,
 )
-from netdiff.cli.outputs import Report, scalars_of, wants_csv
+from netdiff.cli.outputs import Report, scalars_of
 from netdiff.formats.images import load_image
 from netdiff.network import Region
 
@@ -56,8 +55,6 @@ def fit_tracks(arguments: Namespace) -> Report:
     }
 
     def table() -> xr.Dataset:
-        if not wants_csv(arguments):
-            return result
         row = values | {f"offset_{x.axis.item()}": x.item() for x in result["offset"]}
         row |= {f"{name}_{key}": x for name, group in groups.items() for key, x in group.items()}
         return xr.Dataset(
@@ -79,11 +76,9 @@ def _region(place: str, arguments: Namespace) -> Region:
     if mask is not None and mask.spacing is not None:
         return nd.mask_region(mask.pixels, mask.spacing)
     if size is None and is_image(network := network_arguments(arguments, arguments.network)):
-        with withheld():  # they were given when it was first read
-            picture = image_of(network)
-        if mask is None or mask.pixels.shape == picture.pixels.shape:
-            size = 1.0 if picture.spacing is None else picture.spacing
-            size = size * np.ravel(network.scale or 1)[0]
+        pixels, spacing = picture_of(network)
+        if mask is None or mask.pixels.shape == pixels.shape:
+            size = spacing
     if size is None:
         raise ValueError(f"{file} counts pixels; give their size with --regions-pixel-size")
     return roi_of(place, size) if mask is None else nd.mask_region(mask.pixels, size)
@@ -93,6 +88,5 @@ def _is_raw(arguments: Namespace) -> bool:
     """Whether the network's file is a picture with grey levels, and the flags set no threshold."""
     if "threshold" in read_options(arguments) or not is_image(arguments):
         return False
-    with withheld():  # they are given when it is read again
-        pixels = image_of(arguments).pixels
+    pixels, _ = picture_of(arguments)
     return bool(np.any((pixels > pixels.min()) & (pixels < pixels.max())))

@@ -14,6 +14,8 @@ from netdiff.formats._build import Raw
 from netdiff.imaging.masks import NO_PIXEL_SIZE
 from netdiff.network.core import Network
 
+LOADING = ("pixel_size", "frame", "channel", "series")  # the options that choose an image's pixels
+TRACING = ("blur", "radius", "sensitivity")  # the options that apply to raw pictures only
 # The options of readers whose flag has another name.
 FLAGS = {"columns": "--column", "radius": "--median-radius"}
 

@@ -1,4 +1,4 @@
-"""The flags of `info` and `convert`."""
+"""The flags of `info`, `convert` and `trace`."""
 
 from typing import Any
 
@@ -36,3 +36,22 @@ def add_commands(commands: Any) -> None:
         action="store_true",
         help="count nodes and edges from 1, as the Koslover lab's programs need in a .net file",
     )
+
+    trace = add_command(
+        commands,
+        "trace",
+        "networks:trace",
+        "find the network in a raw picture or stack",
+        "FILE... [options]",
+        "cell.czi --channel 0 -o cell.nc --plot",
+    )
+    trace.set_defaults(trace=True)
+    trace.add_argument(
+        "-o",
+        "--output",
+        dest="out",
+        metavar="OUT",
+        help="save the network as .nc (lossless), .net, .graphml or .csv; for several files, give "
+        "a name such as nets/{name}.nc",
+    )
+    add_files(trace, table=None, picture="the network over the picture", many=True)
