@@ -34,14 +34,14 @@ OUTCOMES = {
 class Search(NamedTuple):
     """The arguments that the exact and the simulated search share, and a summary of them."""
 
+    net: nd.Network  # with a node wherever it enters a disc that is a target
     physics: dict[str, Any]  # keywords of both engines
     start: Any
     summary: dict[str, Any]
 
 
 def mfpt(arguments: Namespace) -> Report:
-    net = _cut_network(arguments)
-    physics, start, summary = _search_of(net, arguments)
+    net, physics, start, summary = _search_of(arguments)
     search = nd.FirstPassage(net, **physics)
     summary |= {"mean": search.mean(start), "std": search.std(start)}
     ends = search.outcomes(start)
@@ -94,8 +94,7 @@ def _catchment(
 
 
 def simulate(arguments: Namespace) -> Report:
-    net = _cut_network(arguments)
-    physics, start, summary = _search_of(net, arguments)
+    net, physics, start, summary = _search_of(arguments)
     run = nd.simulate_first_passage(net, start=start, **physics, **_sampling(arguments))
     return _sampled(run, summary, arguments, "first-passage time")
 
@@ -150,17 +149,9 @@ def _sampled(
     return Report(summary, lambda: run, lambda: draw_histogram(times, quantity))
 
 
-def _target_discs(arguments: Namespace) -> list[Any]:
-    return [nd.disc(*each) for each in arguments.target_disc]
-
-
-def _cut_network(arguments: Namespace) -> nd.Network:
-    """The network, with a node wherever it enters a disc that is a target."""
-    net, discs = read_network(arguments), _target_discs(arguments)
-    return net.cut(*discs) if discs else net
-
-
-def _search_of(net: nd.Network, arguments: Namespace) -> Search:
+def _search_of(arguments: Namespace) -> Search:
+    net, discs = read_network(arguments), [nd.disc(*each) for each in arguments.target_disc]
+    net = net.cut(*discs) if discs else net
     sinks = "target", "target_at", "target_disc", "rate", "reservoir_rate", "reactivity", "molecule"
     if not any(getattr(arguments, name) for name in sinks):
         raise ValueError(
@@ -168,7 +159,7 @@ def _search_of(net: nd.Network, arguments: Namespace) -> Search:
             "'netdiff info FILE --plot --labels' shows the ids"
         )
     targets, near_targets = _nodes(net, arguments.target, arguments.target_at, "--target")
-    for disc in _target_discs(arguments):
+    for disc in discs:
         targets = list(dict.fromkeys([*targets, *net.nodes_in(disc).tolist()]))
     starts, near_starts = _nodes(net, arguments.start, arguments.start_at, "--start")
     reactivity = _reactivity(net, arguments.reactivity, targets)
@@ -199,7 +190,7 @@ def _search_of(net: nd.Network, arguments: Namespace) -> Search:
         physics["reservoir_rates"] = _reservoir_rates(net, arguments.reservoir_rate)
         summary["reservoir_rates"] = arguments.reservoir_rate
     start = nd.at_nodes(starts) if starts else None
-    return Search(physics, start, summary)
+    return Search(net, physics, start, summary)
 
 
 def _nodes(

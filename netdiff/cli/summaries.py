@@ -98,7 +98,7 @@ def as_rows(summaries: list[dict[str, Any]]) -> str:
         {key: x for key, x in summary.items() if not isinstance(x, dict | list | None)}
         for summary in summaries
     ]
-    names = [name for name in _names_in(rows) if name != "error"]
+    names = _names_in(rows)
     lines = [[name.replace("_", " ") for name in names]]
     for row in rows:
         cells = [words(row.get(name, "")) for name in names]
@@ -118,9 +118,9 @@ def save_rows(path: str, summaries: list[dict[str, Any]]) -> None:
                 row |= {f"{name}_{key}": item for key, item in value.items()}
             elif value is not None:
                 row[name] = " | ".join(map(words, value)) if isinstance(value, list) else value
-    names = [*(name for name in _names_in(rows) if name != "error"), "error"]
+    names = [*_names_in(rows), "error"]
     write_results(path, names, ([row.get(name) for name in names] for row in rows), "utf-8")
 
 
 def _names_in(rows: list[dict[str, Any]]) -> list[str]:
-    return list(dict.fromkeys(name for row in rows for name in row))
+    return list(dict.fromkeys(name for row in rows for name in row if name != "error"))

@@ -97,7 +97,7 @@ def warn_if_touching(source: object, paths: Paths, ends: Ints) -> None:
     span, offset = points[start + 1] - points[start], points[near] - points[start]
     along = np.clip((offset * span).sum(axis=1) / steps[start] ** 2, 0, 1)
     touches = np.linalg.norm(offset - along[:, None] * span, axis=1) <= tolerance
-    for side, row in enumerate((paths.offsets[:-1], paths.offsets[1:] - 1)):
+    for side, row in enumerate(paths.end_rows.T):
         gap = np.linalg.norm(points[near] - points[row[edge[start]]], axis=1)
         shared = (ends[edge[near]] == ends[edge[start], side, None]).any(axis=1)
         touches &= ~((gap == 0) | (shared & (gap <= 2 * tolerance)))

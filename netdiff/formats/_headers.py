@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
 
+from netdiff._checks import show
+from netdiff._spelling import option
 from netdiff.imaging.units import MICRONS, SECONDS
 
 # A header may state fewer units than a picture, since a word such as "in" or "d" is seldom one.
@@ -65,15 +67,20 @@ def _usual_spelling(unit: str, spellings: dict[str, str]) -> str:
     return next(known, unit)
 
 
-def radius_name(names: Sequence[str], radii: bool | str) -> str | None:
-    """Which of the `names` holds the radii: the one asked for, or else the likeliest."""
+def radius_name(source: object, kind: str, names: Sequence[str], radii: bool | str) -> str:
+    """Which column or array holds the radii: the one asked for, or else the likeliest."""
     colours = {"g", "b"} <= set(map(column_key, names))
     usual = [key for key in (*_RADII, "tubewidth") if not (colours and key == "r")]
     for key in [column_key(radii)] if isinstance(radii, str) else usual:
         for name in names:
             if key in (column_key(name), name_and_unit(name)[0]):
                 return name
-    return None
+    sizes = "radii or widths" if kind == "array" else "radii, diameters or widths"
+    wanted = show(radii) if isinstance(radii, str) else f"of {sizes}"
+    raise ValueError(
+        f"{source} has no {kind} {wanted}; it has {list(names)}, so name one with "
+        f"{option('radii', 'NAME', flag='--radius-column')}, or read it without radii"
+    )
 
 
 def radius_factor(name: str) -> float:

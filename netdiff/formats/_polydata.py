@@ -1,9 +1,8 @@
 """The points, lines and arrays of a legacy VTK file: ASCII or binary, in the old or 5.x layout."""
 
 import re
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 import numpy as np
@@ -38,15 +37,14 @@ _WIDTHS = {"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "TENSORS6": 6}
 _WIDTHS |= {"GLOBAL_IDS": 1, "PEDIGREE_IDS": 1, "EDGE_FLAGS": 1}
 
 
-@dataclass
-class PolyData:
+class PolyData(NamedTuple):
     """Line i runs through points[connectivity[offsets[i]:offsets[i + 1]]]."""
 
     points: Floats
     connectivity: Ints
     offsets: Ints
-    point_arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
-    line_arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
+    point_arrays: dict[str, NDArray[Any]]
+    line_arrays: dict[str, NDArray[Any]]
 
 
 class _Cursor:

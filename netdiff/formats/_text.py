@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from netdiff._checks import show
+from netdiff._checks import Floats, show
 from netdiff._spelling import option
 from netdiff._warnings import warn
-from netdiff.formats._cells import Column, fills_a_number
+from netdiff.formats._cells import Column, fills_a_number, numbers
 from netdiff.formats._limits import LIMITS, check_size
 
 _MARKS = (
@@ -36,10 +36,10 @@ class Text(NamedTuple):
     def at_end(self) -> str:
         return self.at(self.content.rstrip().count("\n") + 1)
 
-    @property
-    def likely_decimal(self) -> str:
-        """The decimal mark that goes with semicolons between the fields, if there are any."""
-        return "," if re.search(r"^[^#\n]*\d;", self.content[:100_000], re.MULTILINE) else ""
+    def numbers(self, columns: Sequence[Column], decimal: str | None) -> list[Floats]:
+        """Columns of this text. Semicolons between the fields make a decimal comma likely."""
+        has_semicolons = re.search(r"^[^#\n]*\d;", self.content[:100_000], re.MULTILINE)
+        return numbers(columns, decimal, likely="," if has_semicolons else "")
 
     def check_rows(self, what: str) -> None:
         """Refuse a file with one row for each of too many `what`, without parsing it."""

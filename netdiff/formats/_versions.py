@@ -22,6 +22,14 @@ def version_of(net: Network) -> int:
     return 1 if net.volumes is None and net.labels is None else 2
 
 
+def graph_attributes(net: Network) -> dict[str, Any]:
+    """What a graph says of the network as a whole, in networkx and in GraphML."""
+    graph = {STAMP: version_of(net), "units": net.units, "y_axis": "down" if net.y_down else None}
+    for name, ids in (("node_ids", net.node_ids), ("edge_ids", net.edge_ids)):
+        graph[name] = "text" if ids.dtype.kind == "U" else None
+    return {name: value for name, value in graph.items() if value}
+
+
 def has_node_values(attributes: Mapping[str, Any]) -> bool:
     """Whether a graph's `volume` and `label` are netdiff's, and not added by another tool."""
     return int(attributes.get(STAMP, 1)) >= 2

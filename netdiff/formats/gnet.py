@@ -34,9 +34,7 @@ def read(
         if (unknown := (ends[-1] < 0) | (ends[-1] >= n_nodes)).any():
             row = int(unknown.argmax())
             raise column.error(row, f"from 0 to {n_nodes - 1}, as line {first_line} says")
-    (lengths,) = _cells.numbers(
-        [edges.column("the length", 2)], decimal, likely=text.likely_decimal
-    )
+    (lengths,) = text.numbers([edges.column("the length", 2)], decimal)
     coo = _beside(path, ".coo")
     raw = Raw(
         np.column_stack(ends),
@@ -77,7 +75,7 @@ def _positions(text: Text, n_nodes: int, decimal: str | None) -> Floats:
             f"{n_nodes}; it is truncated or from another cell, so replace it or move it away"
         )
     columns = [nodes.column(name, place) for place, name in enumerate("xyz")]
-    return np.column_stack(_cells.numbers(columns, decimal, likely=text.likely_decimal))
+    return np.column_stack(text.numbers(columns, decimal))
 
 
 def _radii(path: Path, lengths: Floats, encoding: str | None, decimal: str | None) -> Floats:

@@ -18,7 +18,7 @@ from netdiff.formats._cells import Verbatim
 from netdiff.formats._headers import column_key
 from netdiff.formats._limits import check_size
 from netdiff.formats._text import Text, read_text
-from netdiff.formats._versions import STAMP, check_version, has_node_values, version_of
+from netdiff.formats._versions import STAMP, check_version, graph_attributes, has_node_values
 from netdiff.formats._xml import XmlParser
 from netdiff.formats.tables import Table
 from netdiff.formats.tables.edge_list import AXES, Roles, edges_of, listed_nodes, named_nodes
@@ -158,10 +158,7 @@ def encode(net: Network) -> bytes:
 
 
 def _lines(net: Network) -> Iterator[str]:
-    graph = {STAMP: version_of(net), "units": net.units, "y_axis": "down" if net.y_down else None}
-    for name, ids in (("node_ids", net.node_ids), ("edge_ids", net.edge_ids)):
-        graph[name] = "text" if ids.dtype.kind == "U" else None
-    graph = {name: value for name, value in graph.items() if value is not None}
+    graph = graph_attributes(net)
     coordinates = [] if net.positions is None else net.positions.T.tolist()
     nodes = dict(zip(AXES, coordinates, strict=False))
     if net.volumes is not None:

@@ -14,7 +14,7 @@ from netdiff._spelling import python
 from netdiff._warnings import warn
 from netdiff.formats._build import Raw, Strings, build, drawn_lengths
 from netdiff.formats._doubts import check_what_is_lost, likely_lengths
-from netdiff.formats._versions import STAMP, check_version, has_node_values, version_of
+from netdiff.formats._versions import STAMP, check_version, graph_attributes, has_node_values
 from netdiff.network.core import Network
 from netdiff.network.ids import IdIndex, as_ids
 from netdiff.network.paths import Paths, pack
@@ -47,11 +47,7 @@ def _as_text(points: Any) -> str:
 
 def to_networkx(net: Network) -> nx.MultiGraph:
     check_what_is_lost(net, "a graph")
-    graph = MultiGraph(**{STAMP: version_of(net)})
-    graph.graph |= {"units": net.units} if net.units else {}
-    graph.graph |= {"y_axis": "down"} if net.y_down else {}
-    for name, ids in (("node_ids", net.node_ids), ("edge_ids", net.edge_ids)):
-        graph.graph |= {name: "text"} if ids.dtype.kind == "U" else {}
+    graph = MultiGraph(**graph_attributes(net))
     columns: dict[str, Any] = {
         "pos": None if net.positions is None else list(map(tuple, net.positions.tolist())),
         "volume": None if net.volumes is None else net.volumes.tolist(),

@@ -40,7 +40,7 @@ def read(
 
     columns = [points.column(name, place) for place, name in enumerate("xyz", 2)]
     columns.append(_where_given(points.column("the radius", 5)))
-    *coordinates, radius = _cells.numbers(columns, decimal, likely=text.likely_decimal)
+    *coordinates, radius = text.numbers(columns, decimal)
     return Raw(
         ends,
         positions=np.column_stack(coordinates),

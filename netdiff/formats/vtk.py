@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 
 from netdiff._checks import Bools, Floats, Ints, show
-from netdiff._spelling import option
 from netdiff._warnings import warn
 from netdiff.formats._build import Raw, mean_along
 from netdiff.formats._doubts import warn_if_touching
@@ -112,14 +111,7 @@ def _pieces(point: Ints, offsets: Ints) -> tuple[Ints, Ints, Ints]:
 def _radii(
     data: PolyData, radii: bool | str, paths: Paths, rows: Ints, line: Ints, path: Path
 ) -> Floats:
-    names = [*data.point_arrays, *data.line_arrays]
-    name = radius_name(names, radii)
-    if name is None:
-        wanted = show(radii) if isinstance(radii, str) else "of radii or widths"
-        raise ValueError(
-            f"{path} has no array {wanted}; it has {names}, so name one with "
-            f"{option('radii', 'NAME', flag='--radius-column')}, or read it without radii"
-        )
+    name = radius_name(path, "array", [*data.point_arrays, *data.line_arrays], radii)
     if name not in data.point_arrays:
         return radius_factor(name) * data.line_arrays[name][line]
     values = data.point_arrays[name][data.connectivity[rows]]

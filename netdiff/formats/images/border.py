@@ -8,13 +8,12 @@ import numpy as np
 from netdiff._checks import floats
 from netdiff._spelling import spelled
 from netdiff._warnings import warn
+from netdiff.formats._options import LOADING
 from netdiff.formats.images import load_image
 from netdiff.imaging.foreground import foreground
 from netdiff.imaging.openings import find_openings
 from netdiff.network.core import Network
 from netdiff.network.ids import IdArray
-
-_FOR_LOADING = ("pixel_size", "frame", "channel", "series")
 
 
 def open_ends(net: Network, picture: Any = None, **options: Any) -> tuple[Network, IdArray]:
@@ -61,7 +60,7 @@ def open_ends(net: Network, picture: Any = None, **options: Any) -> tuple[Networ
         return net, ends
 
     name = str(picture) if isinstance(picture, str | PathLike) else "the mask"
-    image = load_image(picture, **{k: x for k in _FOR_LOADING if (x := options.get(k)) is not None})
+    image = load_image(picture, **{key: options.get(key) for key in LOADING})
     mask = foreground(image, name, options.get("threshold"), options.get("invert"))
     if net.positions is None or net.positions.shape[1] != mask.ndim:
         raise ValueError(f"the network does not have the {mask.ndim} coordinates of {name}")

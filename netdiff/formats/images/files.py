@@ -37,7 +37,7 @@ def load_image(
     if frame is None:
         as_movie = f"choose one with {option('frame')}, from 0 (the first) to {{last}}"
         return _image(file, _whole(file, stacks, pixel_size, as_movie), pixel_size)
-    frames = _frames(file, stacks, deep, series)
+    frames = [each for group in _groups(file, stacks, deep, series) for each in group]
     return _image(file, frames[chosen(file, "frame", frame, len(frames))], pixel_size)
 
 
@@ -60,8 +60,7 @@ def load_frames(
         if is_movie:
             warn(f"the planes of {file} are read as frames; if it is a volume, {three_sizes()}")
     if is_movie:
-        groups = [_frames_of(stack, deep, len(stacks) == 1) for stack in stacks]
-        _warn_of_several_movies(file, stacks, deep, series)
+        groups = _groups(file, stacks, deep, series)
     else:
         as_movie = f"give {option('pixel_size')} as one number"
         stacks = [_whole(file, stacks, pixel_size, as_movie)]
@@ -73,10 +72,16 @@ def load_frames(
     return [_image(file, frame, pixel_size) for group in groups for frame in group], parts
 
 
-def _frames(file: Path, stacks: list[Stack], deep: bool, series: Any) -> list[Stack]:
-    """The planes or volumes that `frame` counts, through all stacks in turn."""
-    _warn_of_several_movies(file, stacks, deep, series)
-    return [frame for stack in stacks for frame in _frames_of(stack, deep, len(stacks) == 1)]
+def _groups(file: Path, stacks: list[Stack], deep: bool, series: Any) -> list[list[Stack]]:
+    """The planes or volumes of each stack. `frame` counts them through all stacks in turn."""
+    if series is None and sum(bool(stack.name) and "T" in stack.axes for stack in stacks) > 1:
+        warn(
+            f"{file} holds {len(stacks)} series, and its frames are counted through all of them; "
+            f"choose one with {option('series')}"
+        )
+    if not deep:
+        _warn_of_equal_blocks(file, stacks)
+    return [_frames_of(stack, deep, len(stacks) == 1) for stack in stacks]
 
 
 def _frames_of(stack: Stack, deep: bool, alone: bool) -> list[Stack]:
@@ -102,16 +107,6 @@ def _whole(file: Path, stacks: list[Stack], pixel_size: Any, as_movie: str) -> S
         if any(stack.calibration.sizes != first.calibration.sizes for stack in others):
             warn(f"{file} is read as one volume, but its planes state different pixel sizes")
     return first
-
-
-def _warn_of_several_movies(file: Path, stacks: list[Stack], deep: bool, series: Any) -> None:
-    if series is None and sum(bool(stack.name) and "T" in stack.axes for stack in stacks) > 1:
-        warn(
-            f"{file} holds {len(stacks)} series, and its frames are counted through all of them; "
-            f"choose one with {option('series')}"
-        )
-    if not deep:
-        _warn_of_equal_blocks(file, stacks)
 
 
 def _warn_of_equal_blocks(file: Path, stacks: list[Stack]) -> None:

@@ -5,14 +5,12 @@ from typing import Any
 
 from netdiff._checks import show
 from netdiff._spelling import option
-from netdiff.formats._options import FLAGS
+from netdiff.formats._options import FLAGS, TRACING, given_options
 from netdiff.formats.images.files import load_image
 from netdiff.formats.images.trace import tracing_of
 from netdiff.imaging.masks import network_of
 from netdiff.imaging.pixels import Image
 from netdiff.network.core import Network
-
-TRACING = ("blur", "radius", "sensitivity")  # the options that apply to raw pictures only
 
 
 def read_image(
@@ -57,7 +55,7 @@ def network_in(image: Image, name: str, *, trace: bool = False, **options: Any) 
     """The network in a mask or, with `trace`, in a raw picture. Messages call the image `name`."""
     if trace not in (False, True):
         raise ValueError(f"trace must be True or False, got {show(trace)}")
-    given = {key: value for key, value in options.items() if value is not None}
+    given = given_options(options)
     tracing = {key: given.pop(key) for key in TRACING if key in given}
     if not trace:
         if tracing:

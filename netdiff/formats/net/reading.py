@@ -54,7 +54,7 @@ def read(
     columns = [edges.column("the length", 3, "0"), points, pools.column("the volume", 1)]
     columns += [nodes.column(f"coordinate {axis + 1}", axis + 1) for axis in range(axes)]
     columns += [edges.column("the radius, after the length,", 4)] if radii else []
-    lengths, values, sizes, *others = _cells.numbers(columns, decimal, likely=text.likely_decimal)
+    lengths, values, sizes, *others = text.numbers(columns, decimal)
     lengths[[len(row) < 4 for row in edges.rows]] = np.nan
     labels = _labels(nodes, axes, escaped=stamp.get("labels") == "text")
     text.check_spelling([*node_ids, *edge_ids, *labels] if text.guessed else ())

@@ -231,7 +231,8 @@ def edges_of(
 ) -> Raw:
     """The network whose edges are the rows of `table`."""
     radii = radii or nodes.volumes is not None
-    length, radius = roles.find(table, "length"), _radius_column(table, radii) if radii else None
+    length = roles.find(table, "length")
+    radius = table.find(radius_name(table.source, "column", table.header, radii)) if radii else None
     if length is None:
         _check_chords_are_meant(table, nodes)
     places = [place for place in (length, radius) if place is not None]
@@ -264,17 +265,6 @@ def edges_of(
         labels=nodes.labels,
         where=table.where,
     )
-
-
-def _radius_column(table: Table, radii: bool | str) -> int:
-    name = radius_name(table.header, radii)
-    if name is None:
-        wanted = show(radii) if isinstance(radii, str) else "of radii, diameters or widths"
-        raise ValueError(
-            f"{table.source} has no column {wanted}; it has {list(table.header)}, so name one with "
-            f"{option('radii', 'NAME', flag='--radius-column')}, or read it without radii"
-        )
-    return table.find(name) or 0
 
 
 def _check_chords_are_meant(table: Table, nodes: Nodes) -> None:
