@@ -1,6 +1,6 @@
 """`netdiff fit-tracks`: D from single-particle tracks."""
 
-from argparse import Namespace
+from argparse import ArgumentTypeError, Namespace
 
 import numpy as np
 import xarray as xr
@@ -68,9 +68,11 @@ def fit_tracks(arguments: Namespace) -> Report:
 def _region(place: str, arguments: Namespace) -> Region:
     """A disc, or a ROI or mask that lies on the network's picture unless it has its own pixels."""
     if (file := region_file(place)) is None:
-        if len(disc := np.atleast_1d(numbers(place))) != 3:
-            raise ValueError(f"--regions: a disc is X,Y,R, got {place!r}")
-        return nd.disc(disc[:2], disc[2])
+        try:
+            x, y, radius = numbers(place)
+        except (ArgumentTypeError, ValueError):
+            raise ValueError(f"--regions: a disc is X,Y,R, got {place!r}") from None
+        return nd.disc([x, y], radius)
     size, is_roi = arguments.regions_pixel_size, file.lower().endswith((".roi", ".zip"))
     mask = None if is_roi else load_image(file, pixel_size=size)
     if mask is not None and mask.spacing is not None:

@@ -81,6 +81,13 @@ def test_regions_follow_the_scale_of_the_networks_picture():
         assert inside.tolist() == [True, False]
 
 
+@pytest.mark.parametrize("place", ["", "1,,e", "1,2", "1,2,3,4"])
+def test_a_mistyped_disc_is_a_plain_error(place):
+    arguments = make_parser().parse_args(f"{COMMAND} left.png".split())
+    with pytest.raises(ValueError, match="--regions: a disc is X,Y,R"):
+        _region(place, arguments)
+
+
 def test_a_mask_with_a_class_of_sheets_is_no_raw_picture():
     classes = np.zeros((20, 40), np.uint8)
     classes[10], classes[5:15, 15:25] = 1, 2
