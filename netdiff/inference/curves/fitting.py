@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 from scipy.special import fdtrc, stdtr, stdtrit
 
 from netdiff._checks import Floats
@@ -40,8 +41,6 @@ class Scan:
     def __init__(
         self, shape: Course, reach: tuple[float, float], times: Floats, signal: Floats
     ) -> None:
-        from scipy.optimize import minimize_scalar
-
         self.shape, self._reach, self.times, self.signal = shape, reach, times, signal
         low, high = math.log(reach[0] / times.max()), math.log(reach[1] / times[times > 0].min())
         self._logs = np.linspace(

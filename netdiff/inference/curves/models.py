@@ -26,6 +26,7 @@ class Recovery:
     def __init__(
         self, net: Network, spot: Region, open_nodes: Any, reference: Region | None = None
     ) -> None:
+        self.net, self.spot, self.open_nodes = net, spot, open_nodes
         observed = [spot] if reference is None else [spot, reference]
         self.experiment = Experiment(net, spot, observed, open_nodes, 1.0)
         if (width := self.experiment.depth_of_spot) == math.inf:
@@ -39,14 +40,14 @@ class Recovery:
         self._grid = np.geomspace(first, last, math.ceil(8 * math.log(last / first)))
         levels = self.experiment.levels(np.append(0, self._grid), digits=16.0)
         self.overlaps, self._levels = levels[0], levels[1:]  # the lit share of each region
-        self._spot = self._spline(self._levels[:, 0])
+        self._in_spot = self._spline(self._levels[:, 0])
 
     def scan(self, times: Floats, signal: Floats) -> Scan:
         """The fit for an instant bleach and no reference region."""
         first, last = self._grid[[0, -1]]
 
         def shape(x: Floats) -> Floats:  # at first it rises as a square root
-            return (1 - self._spot(x)) * np.sqrt((x / first).clip(max=1))
+            return (1 - self._in_spot(x)) * np.sqrt((x / first).clip(max=1))
 
         return Scan(shape, (100 * first, last), times, signal)
 

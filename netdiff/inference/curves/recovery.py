@@ -1,9 +1,10 @@
 """The diffusivity, from a measured recovery after photobleaching."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from netdiff._checks import Floats, positive, show
@@ -18,9 +19,6 @@ from netdiff.inference.curves.sensitivities import changes_of_D, sensitivity_sen
 from netdiff.network.core import Network
 from netdiff.network.molecule import takes_no_molecule
 from netdiff.network.regions import Disc, Region, box, require_region
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _ROUGH = 0.25  # a larger relative error of D gets a warning
 _SLIVER = 0.2  # so does a curve that shows only this share of the recovery, at either end
@@ -41,7 +39,7 @@ def fit_frap(
     reference_region: Region | str | None = None,
     duration: float = 0.0,
     sensitivities: bool = True,
-) -> "xr.Dataset":
+) -> xr.Dataset:
     """The diffusivity that explains a recovery curve on this network. It needs no first guess.
 
     Parameters
@@ -105,8 +103,6 @@ def fit_frap(
     >>> round(nd.fit_frap(net, spot, t, 200 + 300 * nd.frap(net, spot, t, D=0.4)).D.item(), 4)
     0.4
     """
-    import xarray as xr
-
     require_region("region", region)
     duration, dimmed = positive("duration", duration, zero=True), _region(reference_region)
     with recorded() as notes, working("fit_frap"):
@@ -129,7 +125,7 @@ def fit_frap(
     sentence = None
     if sensitivities:
         may_fade = curve.reference is None and dimmed is None
-        changes = changes_of_D(net, region, open_nodes, model, scan, may_fade=may_fade)
+        changes = changes_of_D(model, scan, may_fade=may_fade)
         found, sentence = found | changes, sensitivity_sentence(changes, net, duration)
 
     fitted = np.where(curve.times < 0, found["level"], fit.predict(curve.times.clip(min=0)))
