@@ -87,7 +87,7 @@ def _with_states(simpler: Search, count: int, needed: float) -> Search:
     objective, p = replace(simpler.objective, n_states=count), simpler.parameters
     stretches, acquisition = objective.stretches, objective.acquisition
     long = np.quantile(stretches.steps[stretches.one_frame], _LONG_STEP) / _LONG_IN_RMS
-    D = (long**2 - 2 * p.errors[0] ** 2) / (2 * (acquisition.interval - acquisition.exposure / 3))
+    D = (long**2 - 2 * p.errors[0] ** 2) / (2 * acquisition.step_time)
     exchanges = np.full(math.comb(count, 2), _FIRST_EXCHANGE / acquisition.interval)
     states = States(np.array(_FIRST_SPEEDS[count]), np.array(_FIRST_SHARES[:count]), exchanges)
     start = p._replace(D=max(p.D, D), outliers=min(p.outliers, _FIRST_OUTLIERS), states=states)
@@ -124,6 +124,6 @@ def _brought_to_rest(search: Search) -> Search:
     if p.D * p.states.speeds[-1] < objective.slowest(p) and not is_sure:  # too near to search again
         x = np.clip(x - (x[k] - low[k]) * covariance[k] / covariance[k, k], low, high)
         x[k] = low[k]
-        return search._replace(x=x, free=search.free & (np.arange(len(x)) != k))
+        return replace(search, x=x, free=search.free & (np.arange(len(x)) != k))
     x[k] = high[k] = low[k]
     return climb(objective, x, (low, high), _CLOSE)

@@ -10,7 +10,6 @@ from netdiff._spelling import option
 from netdiff._warnings import warn
 from netdiff.inference.tracks.likelihood import Acquisition, Likelihood, Parameters
 from netdiff.inference.tracks.maximum import Maximum
-from netdiff.inference.tracks.sites import JoinedNetworks
 from netdiff.inference.tracks.stretches import Stretches
 
 _BINS = 40
@@ -41,15 +40,10 @@ class StepLengths(NamedTuple):
     longest_exposure: float  # that their correlation allows; inf if none was stated
 
 
-def step_lengths(
-    joined: JoinedNetworks,
-    stretches: Stretches,
-    acquisition: Acquisition,
-    best: Maximum,
-    mean_D: float,
-) -> StepLengths:
+def step_lengths(best: Maximum, mean_D: float) -> StepLengths:
     """Predict each step from the points before it, wherever it starts from a true point."""
-    p, dimension = best.parameters, stretches.points.shape[1]
+    stretches, acquisition = best.objective.stretches, best.objective.acquisition
+    p, dimension = best.parameters, best.objective.dimension
     used = _from_true_point(stretches, best.posterior.doubts)
     lengths, fastest = stretches.steps[used], p.D * max(p.ratios)
     horizon = _HORIZON * math.sqrt(2 * fastest * stretches.interval + 2 * p.errors.max() ** 2)
@@ -59,7 +53,7 @@ def step_lengths(
     size = _SAMPLE if is_plain else _LARGE_SAMPLE
     sample = stretches._replace(lags=stretches.lags * stretches.one_frame).sample(size)
     single = acquisition._replace(inner_share=0.0)  # motion blur as it acts on one step alone
-    likelihood = Likelihood(joined, sample, single, p, bins[-1])
+    likelihood = Likelihood(best.objective.joined, sample, single, p, bins[-1])
     filtered = likelihood.filter(p)
     chosen = _from_true_point(sample, filtered.doubts)
     by_state = likelihood.forecast(p, filtered) * chosen[likelihood.ahead.owners]
@@ -94,8 +88,7 @@ def _longest_exposure(
     Without motion blur its mean is zero, since the forecast allows for junctions and noise. With
     it, the mean is about D exposure / 3.
     """
-    p, owners = likelihood.centre, likelihood.ahead.owners
-    moves = np.diff(likelihood.stretches.points, axis=0, prepend=0)
+    p, owners, moves = likelihood.centre, likelihood.ahead.owners, likelihood.stretches.moves
     surprises = moves[owners] + likelihood.ahead_gaps.T - p.offset
     along = np.sum(surprises * moves[owners - 1], axis=1)
     sums, totals = (np.bincount(owners, shares * each, len(moves)) for each in (along, 1))
@@ -117,7 +110,7 @@ def flat_diffusivity(stretches: Stretches, acquisition: Acquisition, errors: Flo
     That is the usual analysis, which ignores the network. If tracks are too short for it, the
     localisation error is taken off the mean squared step instead.
     """
-    steps, moves = stretches.steps, np.diff(stretches.points, axis=0, prepend=0)
+    steps, moves = stretches.steps, stretches.moves
     usable = stretches.one_frame & (steps < _FAR * acquisition.median_step)
     second = np.flatnonzero(usable & np.roll(usable, 1))
     time = stretches.lags[usable].mean()
@@ -130,11 +123,9 @@ def flat_diffusivity(stretches: Stretches, acquisition: Acquisition, errors: Flo
     return float(rise / (2 * len(errors) * time))
 
 
-def warn_of_misfit(
-    stretches: Stretches, acquisition: Acquisition, best: Maximum, steps: StepLengths, mean_D: float
-) -> None:
+def warn_of_misfit(best: Maximum, steps: StepLengths, mean_D: float) -> None:
     """Warn of each way in which the data contradict the model."""
-    count = len(steps.lengths)
+    count, exposure = len(steps.lengths), best.objective.acquisition.exposure
     is_cut = steps.beyond * count > _MISSING_STEPS and steps.beyond > _MISSING_SHARE
     if is_cut:
         warn(
@@ -144,7 +135,7 @@ def warn_of_misfit(
         )
     measured, predicted = (np.cumsum(x.sum(axis=0)) for x in (steps.measured, steps.predicted))
     worst = int(np.argmax(gaps := np.abs(measured - predicted)))
-    scatter = _scatter_between_tracks(stretches, best.search.scores[0])
+    scatter = _scatter_between_tracks(best.objective.stretches, best.scores[0])
     allowed = _MISFIT + _KOLMOGOROV / math.sqrt(count) + best.parameters.outliers / 2
     allowed += _MISFIT_IF_CUT * is_cut
     signs = []
@@ -166,15 +157,15 @@ def warn_of_misfit(
             f"slow population ({option('states', 'auto')} tests for one), or flow, or the network "
             "may be inexact; D is then only an average"
         )
-    if _persistence(stretches, acquisition, best, mean_D) > _PERSISTENCE:
+    if _persistence(best, mean_D) > _PERSISTENCE:
         warn(
             "successive steps point the same way more than diffusion allows, so D is probably too "
             f"low; if that is motion blur, give {option('exposure')}. Flow does the same, and so "
             "does a network that lies a little beside the true tubes"
         )
-    if acquisition.exposure > steps.longest_exposure:
+    if exposure > steps.longest_exposure:
         warn(
-            f"the steps show less motion blur than {option('exposure', acquisition.exposure)} "
+            f"the steps show less motion blur than {option('exposure', exposure)} "
             "would cause, so D is probably too high; with pulsed light, give the length of a pulse"
         )
     if (share := np.mean(best.is_false)) > _MANY_FALSE:
@@ -186,16 +177,15 @@ def warn_of_misfit(
         warn(f"these tracks fix D only to within {best.relative_error:.0%}; it needs more points")
 
 
-def _persistence(
-    stretches: Stretches, acquisition: Acquisition, best: Maximum, mean_D: float
-) -> float:
+def _persistence(best: Maximum, mean_D: float) -> float:
     """The excess covariance of successive steps over D t, or 0 if it is not significant.
 
     On a straight tube the covariance is D exposure / 3 less the variances of the errors. Junctions,
     bends and false points only lower it.
     """
-    p, moves = best.parameters, np.diff(stretches.points, axis=0)
-    is_true = (_from_true_point(stretches, best.posterior.doubts) & ~best.is_false)[1:]
+    stretches, acquisition = best.objective.stretches, best.objective.acquisition
+    p, moves = best.parameters, stretches.moves
+    is_true = _from_true_point(stretches, best.posterior.doubts) & ~best.is_false
     products = np.sum(moves[1:] * moves[:-1], axis=1)[is_true[1:] & is_true[:-1]]
     excess = products - mean_D * acquisition.exposure / 3 + np.sum(p.errors**2)
     if excess.sum() <= _SIGNIFICANT * math.sqrt(np.sum(excess**2)):
@@ -209,7 +199,7 @@ def _scatter_between_tracks(stretches: Stretches, scores: Floats) -> float:
     With one D, the scores of a track's steps are uncorrelated. Neighbouring steps are not compared,
     since motion blur correlates them.
     """
-    is_step = (stretches.lags > 0) & stretches.counted
+    is_step = stretches.fitted
     stretch, scores = np.cumsum(~is_step)[is_step], scores[is_step] - scores[is_step].mean()
     total = squares = pairs = 0.0
     for lag in _LAGS:

@@ -32,9 +32,8 @@ def of_D(best: Maximum, regions: list[str], length: str | None) -> xr.Dataset:
     result["misplacement"] = (), best.posterior.misplacement, units(length, length=1)
     if not regions:
         return result
-    search = best.search
-    inside, errors = best.estimate(lambda p: _region_D(p, search.objective.acquisition))
-    at_limit = ~search.free[search.objective.of_ratios]
+    inside, errors = best.estimate(lambda p: _region_D(p, best.objective.acquisition))
+    at_limit = ~best.free[best.objective.of_ratios]
     for name in np.array(regions)[at_limit].tolist():
         warn(
             f"D in the region {name!r} is too unlike that outside to be fitted, and is only a bound"
@@ -55,7 +54,7 @@ def _region_D(p: Parameters, acquisition: Acquisition) -> Floats:
 
 def _with_faults(best: Maximum, D: Any, error: Any) -> Any:
     """The statistical error of each D, with those from the network and from motion blur."""
-    acquisition, joined = best.search.objective.acquisition, best.search.objective.joined
+    acquisition, joined = best.objective.acquisition, best.objective.joined
     has_junctions = np.bincount(joined.ends.ravel()).max() > 2
     of_blur = D * _FULL_BLUR * has_junctions * acquisition.exposure / acquisition.interval
     return np.sqrt(error**2 + _network_error(best, D) ** 2 + of_blur**2)
@@ -68,9 +67,9 @@ def _network_error(best: Maximum, D: Any) -> Any:
     is then taken off the steps. They also change the length of each branch by about m. And points
     that lie off the network one after another show that it lacks tubes.
     """
-    objective, misplacement = best.search.objective, best.posterior.misplacement
-    time = objective.acquisition.interval - objective.acquisition.exposure / 3
-    of_noise = misplacement**2 / (D * time + best.parameters.errors[0] ** 2)
+    objective, misplacement = best.objective, best.posterior.misplacement
+    spread = D * objective.acquisition.step_time
+    of_noise = misplacement**2 / (spread + best.parameters.errors[0] ** 2)
     degrees = np.bincount(objective.joined.ends.ravel())
     of_lengths = misplacement * degrees[degrees != 2].sum() / 2 / objective.joined.lengths.sum()
     of_gaps = _OFF_NETWORK * np.mean(best.is_false[1:] & best.is_false[:-1])
@@ -81,7 +80,7 @@ def of_states(
     best: Maximum, steps: StepLengths, tracks: pd.DataFrame, length: str | None
 ) -> xr.Dataset:
     """All that is known of each state, and each point's probability of being in it."""
-    objective, p = best.search.objective, best.parameters
+    objective, p = best.objective, best.parameters
     names = [*_NAMES[: len(p.states.speeds)]]
     D, D_error = best.estimate(lambda p: p.D * p.states.speeds)
     D_error = _with_faults(best, D, D_error)
@@ -122,7 +121,7 @@ def _dwell_times(best: Maximum, names: list[str]) -> dict[str, Floats]:
         return dict(zip(keys, np.array([[np.inf], [0.0], [np.inf], [np.inf]]), strict=True))
     logarithms, errors = best.estimate(lambda p: -np.log(p.states.rates.sum(axis=1)))
     times, low, high = np.exp(logarithms + _WIDTH * np.outer([0, -1, 1], errors))
-    stretches = best.search.objective.stretches
+    stretches = best.objective.stretches
     longest = np.add.reduceat(stretches.lags, np.flatnonzero(stretches.lags == 0)).max()
     for k, name in enumerate(names):
         if times[k] < stretches.interval:

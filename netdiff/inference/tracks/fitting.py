@@ -22,7 +22,7 @@ from netdiff.inference.tracks.choice import checked_states, fit_states
 from netdiff.inference.tracks.likelihood import Acquisition, Parameters
 from netdiff.inference.tracks.maximum import Maximum
 from netdiff.inference.tracks.objective import FINEST_ERROR, Objective
-from netdiff.inference.tracks.stretches import Stretches, prepare
+from netdiff.inference.tracks.stretches import prepare
 from netdiff.network.core import Network
 from netdiff.network.molecule import takes_no_molecule
 from netdiff.network.regions import Region
@@ -174,8 +174,8 @@ def fit_tracks(
         if np.mean(best.is_false) > _MOST_FALSE:
             raise not_on_network(nets[0], stretches.points)
         mean_D = diagnostics.mean_diffusivity(best.parameters, region_shares)
-        steps = diagnostics.step_lengths(joined, stretches, acquisition, best, mean_D)
-        diagnostics.warn_of_misfit(stretches, acquisition, best, steps, mean_D)
+        steps = diagnostics.step_lengths(best, mean_D)
+        diagnostics.warn_of_misfit(best, steps, mean_D)
         found = estimates.of_D(best, list(regions), nets[0].units)
         if wanted != 1:
             found = found.merge(estimates.of_states(best, steps, tracks, nets[0].units))
@@ -193,10 +193,10 @@ def fit_tracks(
         "log_likelihood": ("trial_D", best.profile),
         "measured_steps": ("step_length", steps.measured.sum(axis=0) / width),
         "model_steps": ("step_length", steps.predicted.sum(axis=0) / width),
-        **_map(whole_nets[busiest], regions, stretches, best, busiest),
+        **_map(whole_nets[busiest], regions, best, busiest),
     }
     if stretches is not every:
-        used = np.count_nonzero(stretches.lags[stretches.counted]) / np.count_nonzero(every.lags)
+        used = np.count_nonzero(stretches.fitted) / np.count_nonzero(every.lags)
         variables["near_sheet_fraction"] = ((), 1 - used)
     coords = {
         "axis": list("xyz"[: len(errors)]),
@@ -247,14 +247,12 @@ def _checked(given: Floats, scatter: Floats, step: float) -> Floats:
 def _first_guess(acquisition: Acquisition, errors: Floats, offset: Floats) -> Parameters:
     noise = np.sum(errors**2)
     variance = max((acquisition.median_step**2 - _NOISE * noise) / _ALONG, _LEAST_VARIANCE * noise)
-    D = variance / (2 * (acquisition.interval - acquisition.exposure / 3))
-    return Parameters(D, errors, offset, _FIRST_OUTLIERS)
+    return Parameters(variance / (2 * acquisition.step_time), errors, offset, _FIRST_OUTLIERS)
 
 
-def _map(
-    net: Network, regions: dict[str, Region], stretches: Stretches, best: Maximum, network: int
-) -> dict[str, Any]:
+def _map(net: Network, regions: dict[str, Region], best: Maximum, network: int) -> dict[str, Any]:
     """The variables from which the tracks can be drawn on the network."""
+    stretches = best.objective.stretches
     rows = np.flatnonzero(stretches.networks == network)
     every = math.ceil(len(rows) / _KEPT)
     rows = rows[np.arange(len(rows)) // _RUN % every == 0]

@@ -3,9 +3,8 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from netdiff._checks import Floats, Ints
+from netdiff._checks import Floats, Ints, Numbers
 from netdiff._jit import helper, inline, kernel
 
 _unsigned: Any = np.uint64  # as an index, it spares the test for counting from the end
@@ -41,9 +40,8 @@ class Sightings(NamedTuple):
     """The points, with the sites of their windows as entries of one list."""
 
     offsets: Ints  # of each point's entries
-    seen: (
-        Floats  # the density of the point if the molecule is at this site, times the site's length
-    )
+    # The density of the point if the molecule is at this site, times the site's length.
+    seen: Floats
     areas: Floats  # the site's cross-section
     false_densities: Floats  # of each point if it is false, and 0 where a stretch begins
     keeps: Floats  # the probability that the molecule is carried on if this point is false
@@ -66,10 +64,10 @@ class Filtered(NamedTuple):
 def invert_rows(
     rows: Ints,
     offsets: Ints,
-    scattering: NDArray[np.complex128],
+    scattering: Numbers,
     free: Floats,
     waves: Floats,
-    weights: NDArray[np.complex128],
+    weights: Numbers,
     gaussians: Floats,
     reaches: Ints,
 ) -> Floats:

@@ -42,9 +42,8 @@ class Parameters(NamedTuple):
     offset: Floats
     outliers: float
     states: States = ONE_STATE
-    ratios: tuple[float, ...] = (
-        1.0,
-    )  # of the spread in each region to that outside, which is first
+    # The spread in each region over that outside, which is first.
+    ratios: tuple[float, ...] = (1.0,)
     restarts: float = 0.0  # the share of tracks that begin after a step too long to be linked
 
     @property
@@ -63,6 +62,11 @@ class Acquisition(NamedTuple):
     median_step: float
     inner_share: float  # of the steps, those that follow another step
 
+    @property
+    def step_time(self) -> float:
+        """The time of diffusion that one step shows, given the motion blur; see `blur_time`."""
+        return self.interval - self.exposure / 3
+
     def blur_time(self, D: Floats, errors: Floats) -> Floats:
         """The time by which motion blur shortens each lag, for each of several D.
 
@@ -71,7 +75,7 @@ class Acquisition(NamedTuple):
         diffusion. On a line, taking off the noise's share of the step cancels that exactly.
         """
         noise = float(np.mean(errors[:2] ** 2))
-        noise_share = noise / (noise + D * (self.interval - self.exposure / 3))
+        noise_share = noise / (noise + D * self.step_time)
         return self.exposure / 3 * (1 - self.inner_share * noise_share)
 
     def false_within(self, distance: Floats | float, dimension: int) -> Floats:
@@ -200,8 +204,7 @@ class Likelihood:
             return np.log(filtered.densities) * self.stretches.counted
         false = filtered.strays * self.acquisition.false_within(limit, len(p.errors))
         linked = self._linked(p, filtered) + false
-        counted = (self.stretches.lags > 0) & self.stretches.counted
-        return np.where(counted, np.log(filtered.densities / linked), 0.0)
+        return np.where(self.stretches.fitted, np.log(filtered.densities / linked), 0.0)
 
     def unlinked(self, p: Parameters) -> float:
         """How many true steps are expected to have been too long to be linked."""
@@ -255,7 +258,7 @@ class Likelihood:
 
         A state at rest makes no steps, and there it is the product of two errors.
         """
-        spread = self.top * p.D * (self.acquisition.interval - self.acquisition.exposure / 3)
+        spread = self.top * p.D * self.acquisition.step_time
         sharpness = float(p.errors.min() ** -2)
         return (sharpness + max(1 / spread, sharpness * (len(p.states.shares) > 1))) ** -0.5
 

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,8 @@ _ROUNDING = 1e-8  # the same for the standard errors
 _GOOD_GAIN, _SHORTEST_MULTIPLE = (0.15, 0.7), 0.1  # of a step's slope; a parabola's peak gains 0.5
 
 
-class Search(NamedTuple):
+@dataclass
+class Search:
     """Where a search ended, and what it found at its last step."""
 
     objective: Objective
@@ -52,18 +54,14 @@ class Search(NamedTuple):
         return _inverse(self.information, uncertain, _ROUNDING)
 
 
-class Maximum(NamedTuple):
-    """The best parameters, and what the checks and the plot need."""
+@dataclass
+class Maximum(Search):
+    """A search that found the best parameters, with what the checks and the plot need."""
 
-    search: Search
-    relative_error: float  # of D
     posterior: Posterior
+    relative_error: float  # of D
     trial_D: Floats
     profile: Floats  # the log-likelihood there, less its maximum
-
-    @property
-    def parameters(self) -> Parameters:
-        return self.search.parameters
 
     @property
     def is_false(self) -> Bools:
@@ -71,11 +69,11 @@ class Maximum(NamedTuple):
 
     def estimate(self, of: Callable[[Parameters], Floats]) -> tuple[Floats, Floats]:
         """Functions of the parameters, and the larger of their plain and sandwich errors."""
-        search, values = self.search, of(self.parameters)
-        nudged = map(search.objective.parameters, search.x + _DELTA * np.eye(len(search.x)))
+        values = of(self.parameters)
+        nudged = map(self.objective.parameters, self.x + _DELTA * np.eye(len(self.x)))
         slopes = np.column_stack([(of(each) - values) / _DELTA for each in nudged])
-        weights = slopes @ search.covariance
-        blocks = _block_sums(weights @ search.scores)
+        weights = slopes @ self.covariance
+        blocks = _block_sums(weights @ self.scores)
         return values, np.sqrt(np.maximum(np.sum(weights * slopes, 1), np.sum(blocks**2, 1)))
 
 
@@ -115,8 +113,8 @@ def climb(
 
 def examine(search: Search) -> Maximum:
     """Refuse a search that found no maximum, and otherwise take the profile of D through it."""
-    objective, (low, high), x, _, scores, information, free, converged = search
-    if not converged:
+    objective, (low, high), x = search.objective, search.limits, search.x
+    if not search.converged:
         raise ValueError(
             "the search for the most likely D did not converge; check that the tracks are of "
             "molecules that diffuse along this network"
@@ -129,7 +127,8 @@ def examine(search: Search) -> Maximum:
             "limit on it; the frames are too far apart for this network, or the tracker's linking "
             "distance is too short"
         )
-    p, posterior = search.parameters, objective.posterior(x)
+    p = search.parameters
+    found: dict[str, Any] = vars(search) | {"posterior": objective.posterior(x)}
     if x[0] <= low[0]:
         warn(
             "most steps are no longer than the localisation error explains, so the molecules seem "
@@ -137,21 +136,22 @@ def examine(search: Search) -> Maximum:
         )
         trials = _STUCK_TRIALS
         profile = np.array([objective(x + t * np.eye(len(x))[0]).sum() for t in trials])
-        return Maximum(search, 1.0, posterior, p.D * np.exp(trials), profile - profile[0])
+        profile -= profile[0]
+        return Maximum(**found, relative_error=1.0, trial_D=p.D * np.exp(trials), profile=profile)
 
     # The other parameters follow D along the ridge of the likelihood.
-    covariance = _inverse(information, free)
+    covariance = _inverse(search.information, search.free)
     error, ridge = math.sqrt(covariance[0, 0]), covariance[0] / covariance[0, 0]
     trials = _TRIALS * min(error, _WIDEST_TRIAL)
     profile = np.array([objective(np.minimum(x + t * ridge, high)).sum() for t in trials])
     profile -= profile[len(trials) // 2]
     curvature = max(-2 * np.polyfit(trials, profile, 2)[0], _LEAST_CURVATURE / error**2)
     # The sandwich estimate allows for points that are not independent, or not as the model says.
-    blocks = _block_sums(ridge @ scores)
+    blocks = _block_sums(ridge @ search.scores)
     error = max(math.sqrt(blocks @ blocks) / curvature, curvature**-0.5)
     if objective.n_states > 1:
         error = max(error, math.sqrt(search.covariance[0, 0]))
-    return Maximum(search, error, posterior, p.D * np.exp(trials), profile)
+    return Maximum(**found, relative_error=error, trial_D=p.D * np.exp(trials), profile=profile)
 
 
 def _block_sums(scores: Floats) -> Floats:
@@ -166,9 +166,7 @@ def _information(objective: Objective, x: Floats, scores: Floats) -> Floats:
     information[1, 1] = max(information[1, 1] - slope, _LEAST_CURVATURE * information[1, 1])
     # Points that scatter less than the localisation error still fix the offset that sharply.
     p, axes = objective.parameters(x), 2 + np.arange(objective.dimension)
-    count = np.count_nonzero(objective.stretches.lags[objective.stretches.counted]) * (
-        1 - p.outliers
-    )
+    count = np.count_nonzero(objective.stretches.fitted) * (1 - p.outliers)
     least = _OFFSET_SHARPNESS * count * (objective.acquisition.median_step / p.errors) ** 2
     information[axes, axes] = np.maximum(information[axes, axes], least)
     return information

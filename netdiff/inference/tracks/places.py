@@ -63,7 +63,7 @@ def _region_of_edges(net: Network, regions: dict[str, Region]) -> Ints:
 
 def shares_of_regions(regions: dict[str, Region], stretches: Stretches, offset: Floats) -> Floats:
     """The share of the steps that end outside the regions, and in each. None may lack steps."""
-    points = stretches.points[(stretches.lags > 0) & stretches.counted] - offset
+    points = stretches.points[stretches.fitted] - offset
     if any(region._low.size > points.shape[1] for region in regions.values()):
         raise ValueError("a region has more coordinates than the tracks; give it in x and y")
     counts = [int(region._contains(points).sum()) for region in regions.values()]

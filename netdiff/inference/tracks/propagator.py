@@ -11,22 +11,21 @@ is then a function of i + j plus a function of j - i. Those two are what is tabu
 """
 
 import math
+from functools import partial
 
 import numpy as np
+import pandas as pd
 import scipy.sparse
-from numpy.typing import NDArray
 from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
-from netdiff._checks import Floats, Ints, require_memory
+from netdiff._checks import Floats, Ints, Numbers, require_memory
 from netdiff.analytic.inversion.contours import hyperbola
 from netdiff.analytic.kernels.edges import TAIL, Edges, respond
 from netdiff.inference.tracks.kernels import AT_ONCE, Moves, invert_rows
 from netdiff.inference.tracks.sites import JoinedNetworks, Quadrature
 from netdiff.inference.tracks.switching import Spreads
 from netdiff.network.paths import offsets_of, ranges
-
-Complexes = NDArray[np.complex128]
 
 REACH = 5.0  # paths longer than this many r.m.s. steps are neglected
 _DIGITS = 14.0  # the error of the inversion is exp(-14), or 1e-6
@@ -64,22 +63,21 @@ class Propagator:
         )
         lengths = np.maximum(joined.lengths, _SHORTEST * sites.spacing)
         e, f = first[unique], second[unique]
-        self.scattering = _scattering(joined._replace(lengths=lengths), e, f, roots, reach)
+        scattering = _scattering(joined._replace(lengths=lengths), e, f, roots, reach)
         margins = sites.margins[e] + sites.margins[f]
-        self.scattering *= np.exp(-margins[:, None] * roots)[:, None, None]
+        scattering *= np.exp(-margins[:, None] * roots)[:, None, None]
 
-        self.spacing = sites.spacing
-        distances = sites.spacing * np.arange(math.ceil(_TABULATED * reach / sites.spacing) + 1)
-        waves = np.exp(-roots[:, None] * distances)
-        self.waves = np.stack([waves.real, waves.imag])
-        self.rows = np.column_stack([pair, classes])
-        self.free = np.where(first == second, 1 / joined.areas[first], 0.0)
+        n_distances = math.ceil(_TABULATED * reach / sites.spacing) + 1
+        self.distances = sites.spacing * np.arange(n_distances)
+        waves = np.exp(-roots[:, None] * self.distances)
+        rows, waves = np.column_stack([pair, classes]), np.stack([waves.real, waves.imag])
+        free = np.where(first == second, 1 / joined.areas[first], 0.0)
+        self._invert = partial(invert_rows, rows, self.offsets, scattering, free, waves)
 
     def moves(self, spreads: Spreads, shares: Floats) -> Moves:
         """The entries of all rows for each pair of states, given their equilibrium shares."""
         decays = self.contour.weights * np.exp(spreads.values[..., None] * self.contour.s)
-        distances = self.spacing * np.arange(self.waves.shape[2])
-        widths = np.sqrt(2 * spreads.values)[..., None]
+        distances, widths = self.distances, np.sqrt(2 * spreads.values)[..., None]
         gaussians = np.exp(-0.5 * (distances / widths) ** 2) / (math.sqrt(2 * np.pi) * widths)
         reaches = np.count_nonzero(distances <= _TABULATED * REACH * widths.max(axis=1), axis=1)
         tables = np.empty((len(shares), len(shares), self.offsets[-1] + AT_ONCE))
@@ -87,27 +85,16 @@ class Propagator:
             weights, free = (
                 (spreads.weights[old, new, :, None] @ x)[:, 0] for x in (decays, gaussians)
             )
-            tables[old, new] = invert_rows(
-                self.rows,
-                self.offsets,
-                self.scattering,
-                self.free,
-                self.waves,
-                weights,
-                free,
-                reaches,
-            )
+            tables[old, new] = self._invert(weights, free, reaches)
             if old != new:  # by detailed balance
                 tables[new, old] = tables[old, new] * (shares[old] / shares[new])
         return Moves(tables, np.ascontiguousarray(spreads.stays))
 
 
-def _scattering(
-    joined: JoinedNetworks, e: Ints, f: Ints, roots: Complexes, reach: float
-) -> Complexes:
+def _scattering(joined: JoinedNetworks, e: Ints, f: Ints, roots: Numbers, reach: float) -> Numbers:
     """S for the pairs of edges e and f, with shape (pairs, 2, 2, contour points)."""
 
-    def unmixed(values: Complexes, edges: Ints) -> Complexes:
+    def unmixed(values: Numbers, edges: Ints) -> Numbers:
         """From values at the two ends of an edge, on axis 1, to the waves that leave these ends."""
         distinct, which = np.unique(edges, return_inverse=True)
         exponents = (joined.lengths[distinct, None] * roots)[:, None, None]
@@ -123,8 +110,8 @@ def _scattering(
 
 
 def _between_nodes(
-    joined: JoinedNetworks, e: Ints, f: Ints, roots: Complexes, reach: float
-) -> Complexes:
+    joined: JoinedNetworks, e: Ints, f: Ints, roots: Numbers, reach: float
+) -> Numbers:
     """The Green's function from each end of the edges e, which are sorted, to each end of f.
 
     Within the times of interest nothing gets further than `reach`. So the node equations are solved
@@ -152,19 +139,20 @@ def _between_nodes(
         green = _solve(joined, nodes, halves, starts, roots)
         pairs = ranges(firsts[tile], counts[tile])
         columns = np.searchsorted(starts, joined.ends[e[pairs]])
-        result[pairs] = green[_places(nodes, joined.ends[f[pairs]])[:, None], columns[:, :, None]]
+        rows = pd.Index(nodes).get_indexer(joined.ends[f[pairs]].ravel())  # -1 if not among them
+        result[pairs] = green[rows.reshape(-1, 1, 2), columns[:, :, None]]
     return result
 
 
 def _solve(
-    joined: JoinedNetworks, nodes: Ints, halves: Ints, starts: Ints, roots: Complexes
-) -> Complexes:
+    joined: JoinedNetworks, nodes: Ints, halves: Ints, starts: Ints, roots: Numbers
+) -> Numbers:
     """The Green's function over (node, start, contour point), where all other nodes absorb.
 
     `halves` are the edge ends at `nodes`, with 2 e and 2 e + 1 for edge e. A last row holds zeros.
     """
-    here, there = (_places(nodes, joined.ends.ravel()[each]) for each in (halves, halves ^ 1))
-    lengths, inside = np.tile(joined.lengths[halves // 2], len(roots)), there < len(nodes)
+    here, there = map(pd.Index(nodes).get_indexer, joined.ends.ravel()[[halves, halves ^ 1]])
+    lengths, inside = np.tile(joined.lengths[halves // 2], len(roots)), there >= 0
     response = respond(Edges(lengths, np.ones_like(lengths), None), (roots**2).repeat(len(halves)))
     back, link = (
         -joined.areas[halves // 2] * each[TAIL].reshape(len(roots), -1)
@@ -178,9 +166,3 @@ def _solve(
     factor = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, relax=1, panel_size=1)
     green = factor.solve(loads).reshape(len(roots), len(nodes), len(starts)).transpose(1, 2, 0)
     return np.concatenate([green, np.zeros_like(green[:1])])
-
-
-def _places(ascending: Ints, values: Ints) -> Ints:
-    """Where each value stands in a sorted list, or the length of the list if it is not there."""
-    places = np.searchsorted(ascending, values)
-    return np.where(ascending.take(places, mode="clip") == values, places, len(ascending))

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.fft import irfft2, next_fast_len, rfft2
 from scipy.ndimage import gaussian_filter
 from scipy.spatial import KDTree
 
@@ -101,14 +100,12 @@ class _Nearness:
 
     def best_shift(self, points: Floats) -> tuple[float, Floats]:
         """The highest cross-correlation with the points, and the shift that gives it."""
+        from scipy.signal import correlate  # slow to import, and needed only for a fault
+
         low, high = np.quantile(points[:, :2], _WITHOUT_STRAYS, axis=0)
         counts = self._counts(np.clip(points[:, :2], low, high) - low)
-        shape = [
-            next_fast_len(a + b, True) for a, b in zip(counts.shape, self.values.shape, strict=True)
-        ]
-        match = irfft2(rfft2(self.values, shape) * rfft2(counts, shape).conj(), shape)
-        peak = np.array(np.unravel_index(match.argmax(), match.shape))
-        peak = np.where(peak < self.values.shape, peak, peak - shape)
+        match = correlate(self.values, counts, method="fft")
+        peak = np.subtract(np.unravel_index(match.argmax(), match.shape), counts.shape) + 1
         return float(match.max() / np.linalg.norm(counts)), self.corner - low + self.pixel * peak
 
     def _counts(self, points: Floats) -> Floats:

@@ -30,9 +30,18 @@ class Stretches(NamedTuple):
     counted: Bools  # whether the step to each point enters the likelihood, or only leads up to it
 
     @property
+    def moves(self) -> Floats:
+        """The vector to each point from the one before it in the list."""
+        return np.diff(self.points, axis=0, prepend=self.points[:1])
+
+    @property
     def steps(self) -> Floats:
-        """The distance of each point from the one before it in the list."""
-        return np.linalg.norm(np.diff(self.points, axis=0, prepend=self.points[:1]), axis=1)
+        return np.linalg.norm(self.moves, axis=1)
+
+    @property
+    def fitted(self) -> Bools:
+        """The points that end a step which enters the likelihood."""
+        return (self.lags > 0) & self.counted
 
     @property
     def one_frame(self) -> Bools:
@@ -53,7 +62,7 @@ class Stretches(NamedTuple):
     def without_lone_points(self, subject: str) -> "Stretches":
         """The stretches of two points or more. The `subject` of an error says what they are."""
         moved = self.lags > 0
-        _require_steps(moved & self.counted, subject)
+        _require_steps(self.fitted, subject)
         return self.take(np.flatnonzero(moved | np.roll(moved, -1)))
 
     def batches(self, size: int) -> Iterator["Stretches"]:
