@@ -15,13 +15,12 @@ from netdiff.network.construction import frozen, index_of, nodes_and_positions, 
 from netdiff.network.ids import Id, IdArray, IdIndex, as_ids
 from netdiff.network.labelled import amounts, values_by_id
 from netdiff.network.paths import Paths, pack
+from netdiff.network.regions import Region, point
 from netdiff.network.table_rows import table_rows
 from netdiff.network.topology import components
 
 if TYPE_CHECKING:
     import networkx
-
-    from netdiff.network.regions import Region
 
 _SAME: Any = object()  # an argument that was left out
 
@@ -301,15 +300,20 @@ class Network:
         """The nodes' volumes divided by `_unit_area`, to compare with `_areas * lengths`."""
         return np.zeros(self.n_nodes) if self.volumes is None else self.volumes / self._unit_area
 
-    @cached_property
-    def _geometry(self) -> Paths:
-        """The paths, straight where none were given."""
+    @property
+    def _coordinates(self) -> Floats:
+        """The positions, for whatever cannot do without them."""
         if self.positions is None:
             raise ValueError(
                 "this network has no node coordinates; "
                 + spelled("build it with positions=", "use a file that has them")
             )
-        return self._curves or Paths.straight(self.positions, self._ends)
+        return self.positions
+
+    @cached_property
+    def _geometry(self) -> Paths:
+        """The paths, straight where none were given."""
+        return self._curves or Paths.straight(self._coordinates, self._ends)
 
     def replace(
         self,
@@ -393,7 +397,7 @@ class Network:
 
         return merge_short_edges(self, length)
 
-    def cut(self, *regions: "Region") -> "Network":
+    def cut(self, *regions: Region) -> "Network":
         """Put a node wherever a path crosses the boundary of one of the `regions`.
 
         Diffusion is unchanged. The pieces of an edge keep its direction, and get new ids. If a node
@@ -403,7 +407,7 @@ class Network:
 
         return cut(self, regions).net
 
-    def nodes_in(self, region: "Region") -> IdArray:
+    def nodes_in(self, region: Region) -> IdArray:
         """The ids of the nodes in a region or on its boundary. Use `cut` to have nodes there.
 
         A reservoir is included if the region covers its node or the mouth of one of its tubes.
@@ -412,7 +416,7 @@ class Network:
 
         return self.node_ids[nodes_inside(self, region)]
 
-    def edges_in(self, region: "Region") -> IdArray:
+    def edges_in(self, region: Region) -> IdArray:
         """The ids of the edges in a region. One that straddles its boundary needs `cut` first."""
         from netdiff.network.crossings import edges_inside
 
@@ -420,9 +424,14 @@ class Network:
 
     def nearest_node(self, position: Any) -> Id:
         """The id of the node nearest to a position, among those that have a tube."""
-        from netdiff.network.crossings import nearest_node
-
-        return nearest_node(self, position)
+        dimension, place = self._coordinates.shape[1], point("position", position)
+        if place.size != dimension:
+            raise ValueError(
+                f"position {show(place)} has {place.size} coordinates, but the network has "
+                f"{dimension}"
+            )
+        distances = np.linalg.norm(self._coordinates - place, axis=1)
+        return self.node_ids[np.where(self.degrees > 0, distances, np.inf).argmin()].item()
 
     def with_reservoir(
         self, where: Any, volume: float, *, access: float = 0.0
@@ -451,7 +460,7 @@ class Network:
 
     def with_sheet(
         self,
-        region: "Region",
+        region: Region,
         thickness: float,
         *,
         spacing: float | None = None,

@@ -9,8 +9,7 @@ from netdiff._spelling import python
 from netdiff._warnings import warn
 from netdiff.network.core import Network
 from netdiff.network.edits import Division, divided, reservoirs
-from netdiff.network.ids import Id
-from netdiff.network.regions import Region, Shape, point, require_region
+from netdiff.network.regions import Region, Shape, require_region
 from netdiff.network.sheets.rules import warn_if_small, warn_if_uncut
 
 # A cut leaves no piece shorter than this share of the mean branch length (or of the shape's width,
@@ -72,9 +71,8 @@ def nodes_inside(net: Network, region: Region) -> Bools:
     So a reservoir counts if the region covers the mouth of any of its tubes.
     """
     found = survey(net, region, leeway=2.0)
-    assert net.positions is not None
     warn_if_uncut(net, region, found.crossings.edges)
-    inside = contains(net, region, net.positions)
+    inside = contains(net, region, net._coordinates)
     entered = np.column_stack([found.tail_inside, found.head_inside])
     inside[net._ends[entered]] = True
     _warn_of_overlap(net, region, reservoirs(net) & ~inside)
@@ -90,10 +88,9 @@ def reservoirs_inside(net: Network, region: Region) -> Bools:
     if not pools.any():
         return pools
     node, rim = _mouths(net, pools)
-    assert net.positions is not None
-    inside = pools & contains(net, region, net.positions)
+    inside = pools & contains(net, region, net._coordinates)
     # A region that only borders on the reservoir holds a mouth, but no point behind it.
-    behind = contains(net, region, rim + 1e-3 * (net.positions[node] - rim))
+    behind = contains(net, region, rim + 1e-3 * (net._coordinates[node] - rim))
     partly = np.where(inside[node], ~(behind | contains(net, region, rim)), behind)
     if partly.any():
         raise ValueError(
@@ -117,20 +114,19 @@ def _warn_of_overlap(net: Network, region: Region, pools: Bools) -> None:
     unless a tube runs through it, as between the parts of a reservoir that has several.
     """
     node, rim = _mouths(net, pools)
-    assert net.positions is not None
-    if net.positions.shape[1] < 2 or not (spokes := rim - net.positions[node]).any():
+    if net._coordinates.shape[1] < 2 or not (spokes := rim - net._coordinates[node]).any():
         return
     order = np.lexsort((np.arctan2(spokes[:, 1], spokes[:, 0]), node))
     node, spokes, following = node[order], spokes[order], np.arange(1, len(node) + 1)
     last = np.diff(node, append=-1) != 0
     following[last] = np.searchsorted(node, node[last])
     sides = spokes + np.linspace(0, 1, 17)[:, None, None] * (spokes[following] - spokes)
-    points = (net.positions[node] + 0.99 * sides).reshape(-1, spokes.shape[1])
+    points = (net._coordinates[node] + 0.99 * sides).reshape(-1, spokes.shape[1])
     met = contains(net, region, points).reshape(-1, len(node)).any(axis=0)
     triangles = np.stack([spokes[:, :2], spokes[following, :2]], axis=1)
     tubes = np.vstack([net._geometry.points, _locate(net, np.arange(net.n_edges), net.lengths / 2)])
     for k in np.flatnonzero(met & (np.linalg.det(triangles) > 0)):
-        weights = (tubes - net.positions[node[k]])[:, :2] @ np.linalg.pinv(triangles[k])
+        weights = (tubes - net._coordinates[node[k]])[:, :2] @ np.linalg.pinv(triangles[k])
         if not np.any((weights.min(axis=1) > 0) & (weights.sum(axis=1) < 0.99)):
             warn(
                 f"{show(region)} seems to overlap the reservoir at node "
@@ -143,17 +139,6 @@ def _warn_of_overlap(net: Network, region: Region, pools: Bools) -> None:
 def contains(net: Network, region: Region, points: Floats) -> Bools:
     """Whether each point lies in the region, up to the rounding of the network's coordinates."""
     return region._contains(points, ROUNDING * float(np.abs(net._geometry.points).max()))
-
-
-def nearest_node(net: Network, position: Any) -> Id:
-    dimension, place = net._geometry.points.shape[1], point("position", position)
-    if place.size != dimension:
-        raise ValueError(
-            f"position {show(place)} has {place.size} coordinates, but the network has {dimension}"
-        )
-    assert net.positions is not None
-    distances = np.linalg.norm(net.positions - place, axis=1)
-    return net.node_ids[np.where(net.degrees > 0, distances, np.inf).argmin()].item()
 
 
 def survey(net: Network, region: Region, leeway: float = 1.0, required: bool = True) -> Survey:
@@ -248,12 +233,11 @@ def far_apart(net: Network, places: Places) -> Bools:
 
 
 def _require_contact(net: Network, region: Region, places: Places) -> None:
-    assert net.positions is not None
-    points = np.vstack([net.positions, net._geometry.points])
+    points = np.vstack([net._coordinates, net._geometry.points])
     grazed = _locate(net, places.edges, places.distances)
     if not contains(net, region, np.vstack([points, grazed])).any():
         unit = f" {net.units}" if net.units else ""
-        has_rims = not net._geometry.meet(net.positions, net._ends).all()
+        has_rims = not net._geometry.meet(net._coordinates, net._ends).all()
         hint = f". It may also lie inside a reservoir. {_WELL_MIXED}" if has_rims else ""
         raise ValueError(
             f"{show(region)} misses the network. It spans {_extent(region._low, region._high)}, "

@@ -10,7 +10,7 @@ from netdiff._warnings import warn
 from netdiff.network.core import Network
 from netdiff.network.ids import Id, IdIndex
 from netdiff.network.labelled import select
-from netdiff.network.paths import Paths, offsets_of
+from netdiff.network.paths import Paths, offsets_of, padded
 from netdiff.network.topology import Chains, find_chains
 
 
@@ -55,6 +55,15 @@ def largest_component(net: Network) -> Network:
     )
 
 
+def require_radii(net: Network, what: str) -> Floats:
+    if net.radii is None:
+        raise ValueError(
+            f"{what} can only be compared with tubes that have radii; give them one first, such as "
+            + spelled("net.replace(radii=0.05)", "--radius 0.05")
+        )
+    return net.radii
+
+
 def reservoirs(net: Network) -> Bools:
     """Whether each node has a volume."""
     return np.zeros(net.n_nodes, dtype=bool) if net.volumes is None else net.volumes > 0
@@ -91,6 +100,8 @@ def pooled_labels(net: Network, into: Ints, size: int, edit: str) -> Any:
 
 def renewed(index: IdIndex, chosen: Bools, reason: str) -> IdIndex:
     """The same index with new ids in the `chosen` places. The old ones are retired."""
+    if not chosen.any():
+        return index
     kept = index.subset(np.flatnonzero(~chosen), reason).with_new_ids(int(chosen.sum()))
     return kept.placed(np.argsort(chosen, kind="stable"))
 
@@ -118,20 +129,18 @@ def simplified(net: Network, keep: Any, keep_edges: Any) -> Network:
         "was joined into a longer edge by simplified(); name the nodes that you need in keep=, "
         "and the edges in keep_edges="
     )
-    ids = net._edges.subset(chains.leaders, reason)
-    return subnetwork(
-        net,
-        np.flatnonzero(kept),
-        chains.leaders,
-        reason,
-        chains.ends,
-        lengths=chains.lengths,
-        paths=joined_paths(net, chains),
-        edge_ids=ids if keep_edges is None else renewed(ids, np.diff(chains.offsets) > 1, reason),
-    )
+    renew = (np.diff(chains.offsets) > 1) & (keep_edges is not None)
+    return chained(net, np.flatnonzero(kept), chains, renew, reason)
 
 
-def joined_paths(net: Network, chains: Chains) -> Paths | None:
+def chained(net: Network, nodes: Ints, chains: Chains, renew: Bools, reason: str) -> Network:
+    """One edge for each chain. It has the id of its leader, or a new one if marked in `renew`."""
+    ids = renewed(net._edges.subset(chains.leaders, reason), renew, reason)
+    changes = {"lengths": chains.lengths, "paths": _joined_paths(net, chains), "edge_ids": ids}
+    return subnetwork(net, nodes, chains.leaders, reason, chains.ends, **changes)
+
+
+def _joined_paths(net: Network, chains: Chains) -> Paths | None:
     """One path for each chain."""
     if net.positions is None:
         return None
@@ -189,8 +198,8 @@ def divided(net: Network, edges: Ints, distances: Floats, *, retire: bool) -> Di
         radii=None if net.radii is None else net.radii[parents],
         _widths=net._sheet_widths[parents],
         paths=paths,
-        volumes=None if net.volumes is None else np.append(net.volumes, np.zeros(count)),
-        labels=None if net.labels is None else np.append(net.labels, np.full(count, "")),
+        volumes=padded(net.volumes, nodes.ids.size),
+        labels=padded(net.labels, nodes.ids.size),
         node_ids=nodes,
         edge_ids=ids.with_new_ids(count),
     )

@@ -145,15 +145,17 @@ class IdIndex:
         retired = (*self.retired, Retired(gone, reason)) if gone.size else self.retired
         return IdIndex(self.kind, self.ids[kept], retired, self.table)
 
-    def with_new_ids(self, count: int) -> "IdIndex":
-        """These ids, followed by `count` that this network has never used."""
+    def unused(self, count: int, stem: str = "split") -> IdArray:
+        """Ids that this network has never used. Where ids are text, they begin with `stem`."""
         used = np.concatenate([self.ids, *(gone.ids for gone in self.retired)])
         if used.dtype.kind == "i":
-            new = used.max() + 1 + np.arange(count)
-        else:
-            names = np.array([f"split{k + 1}" for k in range(used.size + count)])
-            new = names[~np.isin(names, used)][:count]
-        return IdIndex(self.kind, np.append(self.ids, new), self.retired, self.table)
+            return used.max() + 1 + np.arange(count)
+        names = np.array([f"{stem}{k + 1}" for k in range(used.size + count)])
+        return names[~np.isin(names, used)][:count]
+
+    def with_new_ids(self, count: int) -> "IdIndex":
+        """These ids, followed by `count` unused ones."""
+        return IdIndex(self.kind, np.append(self.ids, self.unused(count)), self.retired, self.table)
 
     def placed(self, places: Ints) -> "IdIndex":
         """The same ids in another order: the i-th goes to `places[i]`."""

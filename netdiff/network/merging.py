@@ -9,14 +9,7 @@ from netdiff._checks import Bools, Floats, Ints, positive
 from netdiff._spelling import option, spelled
 from netdiff._warnings import warn
 from netdiff.network.core import Network
-from netdiff.network.edits import (
-    joined_paths,
-    landmarks,
-    pooled_labels,
-    renewed,
-    reservoirs,
-    subnetwork,
-)
+from netdiff.network.edits import chained, landmarks, pooled_labels, reservoirs, subnetwork
 from netdiff.network.paths import Paths
 from netdiff.network.sheets.rules import refuse_sheets
 from netdiff.network.topology import find_chains, representatives
@@ -92,24 +85,13 @@ def _joined(net: Network, length: float, reason: str) -> tuple[Network, Ints]:
     ordered = subnetwork(net, nodes, order, reason)
     chains = find_chains(ordered._ends, ordered.lengths, ~_needless(net, length), [])
     counts, members, leaders = np.diff(chains.offsets), order[chains.members], order[chains.leaders]
-    radii = None
+    all_short = (counts > 1) & (net.lengths[leaders] < length)
+    tubes = chained(ordered, nodes, chains, all_short, reason)
     if net.radii is not None:  # which keep the volume
         widening = (net.radii[members] / net.radii[leaders].repeat(counts)) ** 2
         lengths, firsts = net.lengths[members], chains.offsets[:-1]
         mean = np.add.reduceat(lengths * widening, firsts) / np.add.reduceat(lengths, firsts)
-        radii = net.radii[leaders] * np.sqrt(mean)
-    all_short = (counts > 1) & (net.lengths[leaders] < length)
-    tubes = subnetwork(
-        ordered,
-        nodes,
-        chains.leaders,
-        reason,
-        chains.ends,
-        lengths=chains.lengths,
-        radii=radii,
-        paths=joined_paths(ordered, chains),
-        edge_ids=renewed(ordered._edges.subset(chains.leaders, reason), all_short, reason),
-    )
+        tubes = tubes._with(radii=net.radii[leaders] * np.sqrt(mean))
     back, tube_of = np.argsort(leaders), np.empty(net.n_edges, dtype=np.int64)
     tube_of[members] = np.argsort(back).repeat(counts)
     return subnetwork(tubes, nodes, back, reason), tube_of

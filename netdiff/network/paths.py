@@ -18,6 +18,11 @@ def offsets_of(counts: Ints) -> Ints:
     return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
 
 
+def padded(values: Any, size: int) -> Any:
+    """Values at the nodes, with zero or "" for the new ones that follow. None stays None."""
+    return None if values is None else np.append(values, np.zeros(size - len(values), values.dtype))
+
+
 def even_points(cells: Ints) -> tuple[Ints, Floats]:
     """The edge and fraction of the points that cut each edge into that many equal cells."""
     edges = np.repeat(np.arange(len(cells)), cells + 1)

@@ -20,15 +20,14 @@ def hull_area(net: Network) -> float:
 
 def polygon_areas(net: Network) -> Floats:
     """The areas between the tubes and sheets, in increasing order."""
-    assert net.positions is not None
-    paths = net._geometry.pinned(net.positions, net._ends)  # so that tubes meet in a reservoir
-    origin = net.positions[net._ends[0, 0], :2]
+    paths = net._geometry.pinned(net._coordinates, net._ends)  # so that tubes meet in a reservoir
+    origin = net._coordinates[net._ends[0, 0], :2]
     paths = paths._replace(points=paths.points[:, :2] - origin)
     areas, centres = _walked_faces(net, paths) or _drawn_faces(paths)
     if net.in_sheet.any():
         from scipy.spatial import KDTree
 
-        away, nearest = KDTree(net.positions[net._on_sheet, :2] - origin).query(centres)
+        away, nearest = KDTree(net._coordinates[net._on_sheet, :2] - origin).query(centres)
         spacing = spacings(net)[net._on_sheet][nearest]
         areas = areas[(areas > LATTICE_FACE * spacing**2) | (away > spacing)]
     return np.sort(areas)

@@ -9,7 +9,7 @@ from netdiff._spelling import spelled
 from netdiff.network.access import with_access
 from netdiff.network.core import Network
 from netdiff.network.crossings import contains, cut, edges_inside, nodes_inside
-from netdiff.network.edits import pooled_labels, surviving_ids
+from netdiff.network.edits import pooled_labels, require_radii, surviving_ids
 from netdiff.network.ids import Id
 from netdiff.network.labelled import select
 from netdiff.network.regions import Region
@@ -17,11 +17,7 @@ from netdiff.network.regions import Region
 
 def with_reservoir(net: Network, where: Any, volume: float, access: float) -> tuple[Network, Id]:
     volume, access = positive("volume", volume, zero=True), positive("access", access, zero=True)
-    if net.radii is None:
-        raise ValueError(
-            "a reservoir's volume can only be compared with tubes that have radii; give them one "
-            "first, such as " + spelled("net.replace(radii=0.05)", "--radius 0.05")
-        )
+    require_radii(net, "a reservoir's volume")
     region = where if isinstance(where, Region) else None
     pieces, parents = net, np.arange(net.n_edges)
     if region is None:
@@ -75,8 +71,7 @@ def with_reservoir(net: Network, where: Any, volume: float, access: float) -> tu
 
 def _centre(net: Network, members: Bools, region: Region | None) -> Floats:
     """The mean of the nodes, or the node nearest to it if the mean lies outside the region."""
-    assert net.positions is not None
-    points = net.positions[members]
+    points = net._coordinates[members]
     mean = points.mean(axis=0)
     if region is None or contains(net, region, mean[None])[0]:
         return mean

@@ -10,6 +10,7 @@ from netdiff._spelling import python
 from netdiff.network.core import Network
 from netdiff.network.edits import subnetwork
 from netdiff.network.ids import IdArray
+from netdiff.network.paths import padded
 
 JOINED = NO_HOST = -1
 _FUSED = python(
@@ -36,7 +37,7 @@ class Rewirings(Sequence[Network]):
         order = np.lexsort((steps, sites))
         self._keys, self._loose = (sites * self._length + steps)[order], loose[order]
         self._hosts = None if hosts is None else hosts[order]
-        self._tips = _unused_ids(whole, int(sites.max(initial=-1)) + 1)
+        self._tips = whole._nodes.unused(int(sites.max(initial=-1)) + 1, "tip")
 
     def __len__(self) -> int:
         return self._length
@@ -85,19 +86,7 @@ def _broken(net: Network, loose: Ints, tips: IdArray) -> Network:
     ends[loose] = net.n_nodes + np.arange(len(loose))
     changes = {"edges": node_ids[ends].reshape(-1, 2), "node_ids": node_ids}
     if net.positions is not None:
-        paths, edge, second = net._geometry, loose // 2, loose % 2
-        places = paths.points[paths.offsets[edge + second] - second]
+        places = net._geometry.points[net._geometry.end_rows.flat[loose]]
         changes["positions"] = np.vstack([net.positions, places])
-    if net.volumes is not None:
-        changes["volumes"] = np.append(net.volumes, np.zeros(len(loose)))
-    if net.labels is not None:
-        changes["labels"] = np.append(net.labels, np.full(len(loose), ""))
-    return net._with(**changes)
-
-
-def _unused_ids(net: Network, count: int) -> IdArray:
-    used = np.concatenate([net.node_ids, *(gone.ids for gone in net._nodes.retired)])
-    if used.dtype.kind == "i":
-        return used.max() + 1 + np.arange(count)
-    names = np.array([f"tip{number}" for number in range(1, count + len(used) + 1)])
-    return names[~np.isin(names, used)][:count]
+    size = len(node_ids)
+    return net._with(**changes, volumes=padded(net.volumes, size), labels=padded(net.labels, size))

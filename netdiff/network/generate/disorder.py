@@ -25,8 +25,7 @@ def jitter(net: Network, amount: float, *, seed: Seed) -> Network:
     refuse_sheets(net, "jitter would distort their lattices", "jitter the tubes first")
     amount = positive("amount", amount, zero=True)
     rng = np.random.default_rng(seed_or_new(seed))
-    assert net.positions is not None
-    shift = rng.normal(size=net.positions.shape)
+    shift = rng.normal(size=net._coordinates.shape)
     shift *= amount * rng.random((net.n_nodes, 1)) / np.linalg.norm(shift, axis=1, keepdims=True)
 
     tail, head = shift[np.repeat(net._ends, old.counts, axis=0).T]
@@ -36,7 +35,7 @@ def jitter(net: Network, amount: float, *, seed: Seed) -> Network:
     stretch = np.divide(new.arc_lengths(), before, out=np.ones(net.n_edges), where=before > 0)
     return net._with(
         lengths=net.lengths * stretch,
-        positions=net.positions + shift,
+        positions=net._coordinates + shift,
         paths=None if net._curves is None else new,
     )
 

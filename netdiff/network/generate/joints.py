@@ -26,12 +26,11 @@ def with_sites(net: Network, nodes: Ints, reach: float) -> tuple[Network, list[l
     stretch that the node itself lies on has none.
     """
     paths = net._geometry
-    assert net.positions is not None
     owners = np.arange(net.n_edges).repeat(paths.counts)
     rows = np.flatnonzero((np.diff(owners) == 0) & ~net.in_sheet[owners[1:]])  # straight segments
     steps = paths.points[rows + 1] - paths.points[rows]
     radii = reach + np.linalg.norm(steps, axis=1) / 2
-    near = partial(KDTree(net.positions[nodes]).query_ball_point, paths.points[rows] + steps / 2)
+    near = partial(KDTree(net._coordinates[nodes]).query_ball_point, paths.points[rows] + steps / 2)
     counts = near(radii, return_length=True)
     what, remedy = (
         f"the search within a reach of {reach:g}",
@@ -40,7 +39,7 @@ def with_sites(net: Network, nodes: Ints, reach: float) -> tuple[Network, list[l
     require_memory(BYTES_PER_PAIR * counts.sum(), what, remedy)
     who = np.array([k for each in near(radii) for k in each], dtype=np.int64)
     rows, steps = rows.repeat(counts), steps.repeat(counts, axis=0)
-    offsets = net.positions[nodes[who]] - paths.points[rows]
+    offsets = net._coordinates[nodes[who]] - paths.points[rows]
     shares = ((offsets * steps).sum(axis=1) / (steps**2).sum(axis=1).clip(1e-300)).clip(0, 1)
     gaps = np.linalg.norm(offsets - shares[:, None] * steps, axis=1)
 

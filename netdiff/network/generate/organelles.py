@@ -109,10 +109,9 @@ def mito_like(*, seed: Seed, n_nodes: int | None = None) -> Network:
 
 def _resolved(net: Network, resolution: float) -> Network:
     """The foam in which corners that are closer than `resolution` are one."""
-    assert net.positions is not None
     merged_into = representatives(net.n_nodes, net._ends[net.lengths < resolution])
     corners, row = np.unique(merged_into, return_inverse=True)
-    return _redrawn(Network(row[net._ends], net.lengths, positions=net.positions[corners]))
+    return _redrawn(Network(row[net._ends], net.lengths, positions=net._coordinates[corners]))
 
 
 def _broken(net: Network, count: int, resolution: float, rng: np.random.Generator) -> Network:
@@ -136,28 +135,27 @@ def _shuffled(net: Network, resolution: float, rng: np.random.Generator) -> Ints
 
 def _cut_short(net: Network, cut: Ints, rng: np.random.Generator) -> tuple[Ints, Floats]:
     """Ends and positions with a new node on each edge of `cut`. The far parts come last."""
-    assert net.positions is not None
     ends, new = net._ends.copy(), net.n_nodes + np.arange(cut.size)
     near, far = rng.permuted(ends[cut], axis=1).T
     share = rng.uniform(*STUB, (cut.size, 1))
-    tips = (1 - share) * net.positions[near] + share * net.positions[far]
+    tips = (1 - share) * net._coordinates[near] + share * net._coordinates[far]
     ends[cut] = np.column_stack([near, new])
-    return np.vstack([ends, np.column_stack([new, far])]), np.vstack([net.positions, tips])
+    return np.vstack([ends, np.column_stack([new, far])]), np.vstack([net._coordinates, tips])
 
 
 def _redrawn(net: Network, scale: float = 1.0) -> Network:
     """Straight edges as long as they look, one for each pair of neighbours, with new ids."""
-    assert net.positions is not None
     pairs: Ints = np.unique(np.sort(net._ends, axis=1), axis=0)
-    return Network(pairs[pairs[:, 0] != pairs[:, 1]], positions=scale * net.positions, units="um")
+    return Network(
+        pairs[pairs[:, 0] != pairs[:, 1]], positions=scale * net._coordinates, units="um"
+    )
 
 
 def _wrapped_on_sphere(net: Network, radius: float, n_points: int = 17) -> Network:
     """Project straight edges outwards onto great circles."""
-    assert net.positions is not None
     edges = np.repeat(np.arange(net.n_edges), n_points)
     chords = net._geometry.locate(edges, np.tile(np.linspace(0, 1, n_points), net.n_edges))
-    positions = radius * _on_sphere(net.positions)
+    positions = radius * _on_sphere(net._coordinates)
     arcs = Paths.through(radius * _on_sphere(chords), n_points * np.arange(net.n_edges + 1))
     return Network(net._ends, positions=positions, paths=arcs.pinned(positions, net._ends))
 

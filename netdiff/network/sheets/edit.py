@@ -16,8 +16,8 @@ from netdiff._spelling import option, spelled
 from netdiff._warnings import warn
 from netdiff.network.core import Network
 from netdiff.network.crossings import cut, edges_inside, nodes_inside, reservoirs_inside
-from netdiff.network.edits import divided, landmarks, reservoirs, surviving_ids
-from netdiff.network.paths import Paths, offsets_of
+from netdiff.network.edits import divided, landmarks, require_radii, reservoirs, surviving_ids
+from netdiff.network.paths import Paths, offsets_of, padded
 from netdiff.network.regions import Region, require_region
 from netdiff.network.sheets.lattice import Lattice, lattice_in
 from netdiff.network.sheets.outlines import bridged, parts_of
@@ -36,11 +36,11 @@ def with_sheet(
     net: Network, region: Region, thickness: Thickness, spacing: Any, mobility: Any
 ) -> Network:
     mobility = positive(spelled("mobility", "--sheet-mobility"), mobility)
-    _require_flat_tubes(net)
+    _require_flat(net)
+    tube_radii = require_radii(net, "a sheet's thickness")
     parts = parts_of(require_region("region", region))
     spacing, area = _spacing(net, parts, spacing), shapely.area(parts).sum()
-    assert net.radii is not None
-    parts = bridged(parts, net._geometry, net.radii, NECK * spacing)
+    parts = bridged(parts, net._geometry, tube_radii, NECK * spacing)
     pieces, parents, swallowed, members = _cleared(net, region, parts)
     assert pieces.positions is not None and pieces.radii is not None
     kept = np.flatnonzero(~swallowed)
@@ -85,8 +85,8 @@ def with_sheet(
     reason = "was replaced by a sheet" + spelled(" in with_sheet()", "")
     nodes = pieces._nodes.subset(stay, reason).with_new_ids(len(new))
 
-    def of_nodes(values: Any, empty: Any) -> Any:
-        return None if values is None else np.append(values[stay], np.full(len(new), empty))
+    def of_nodes(values: Any) -> Any:
+        return None if values is None else padded(values[stay], len(positions))
 
     return net._with(
         edges=nodes.ids[np.vstack([ends, links])],
@@ -95,24 +95,19 @@ def with_sheet(
         _widths=np.append(pieces._sheet_widths[kept], widths),
         positions=positions,
         paths=paths,
-        volumes=of_nodes(pieces.volumes, 0.0),
-        labels=of_nodes(pieces.labels, ""),
+        volumes=of_nodes(pieces.volumes),
+        labels=of_nodes(pieces.labels),
         node_ids=nodes,
         edge_ids=surviving_ids(net, parents[kept], reason, "a sheet").with_new_ids(len(links)),
     )
 
 
-def _require_flat_tubes(net: Network) -> None:
+def _require_flat(net: Network) -> None:
     spans = np.ptp(net._geometry.points, axis=0)
     if not net._is_flat:
         raise ValueError(
             "a sheet lies in the plane of x and y, so the network must too, but its coordinates "
             f"span {show(spans)}; make a reservoir of that part instead"
-        )
-    if net.radii is None:
-        raise ValueError(
-            "a sheet's thickness can only be compared with tubes that have radii; give them one "
-            "first, such as " + spelled("net.replace(radii=0.05)", "--radius 0.05")
         )
 
 

@@ -54,8 +54,7 @@ def refuse_points(net: Network, chosen: Bools, what: str) -> None:
     inner[net._ends[~net.in_sheet]] = False  # a mouth has the width of its tube
     if not inner.any():
         return
-    assert net.positions is not None
-    nearest = KDTree(net.positions[chosen]).query(net.positions[inner], [2])[0][:, 0]
+    nearest = KDTree(net._coordinates[chosen]).query(net._coordinates[inner], [2])[0][:, 0]
     if (lone := net.node_ids[inner][nearest > LONE_TARGET * spacings(net)[inner]]).size:
         raise ValueError(
             f"{what} {show(lone[0])} is a single point of a sheet, and a point in a plane is not "
@@ -94,13 +93,12 @@ def warn_if_small(
     """
     from scipy.spatial import KDTree
 
-    assert net.positions is not None
     low, high = np.hstack([_boxes(shape) for shape in region._shapes()])
     bounded, covered = np.isfinite(high - low).all(axis=1), inside & net.in_sheet[edges]
     if len(low) == 1 and inside.any() and not covered.any():
         return
     low, high, at_node = low[bounded], high[bounded], spacings(net)
-    away, node = KDTree(net.positions[net._on_sheet, :2]).query((low + high) / 2)
+    away, node = KDTree(net._coordinates[net._on_sheet, :2]).query((low + high) / 2)
     spacing, size = at_node[net._on_sheet][node], np.sqrt((high - low).prod(axis=1))
     if (small := (away < spacing) & (size < SMALLEST_REGION * spacing)).any():
         k = np.argmin(np.where(small, size, np.inf))
