@@ -70,7 +70,7 @@ def find_cliques(graph: Graph, order: Ints | None = None) -> Cliques:
         room = 4 * room + 3 * n  # memory that is never touched costs nothing
         found = Cliques(np.empty(n, np.int64), np.zeros(n + 1, np.int64), np.empty(room, np.uint32))
         nodes, queue = np.empty(n, _NODE), np.full(n + 1, -1, np.int32)
-        steps = _eliminate(graph.start, graph.links.copy(), order, nodes, queue, *found)
+        steps = _eliminate(Graph(graph.start, graph.links.copy()), order, nodes, queue, found)
         if steps >= 0:
             width, start, members = found
             return Cliques(width[:steps], start[: steps + 1], members[: start[steps]])
@@ -93,17 +93,9 @@ def _list_neighbours(ends: Ints, start: Ints, links: Ints) -> None:
 
 
 @kernel
-def _eliminate(
-    link_start: Ints,
-    links: Ints,
-    order: Ints,
-    nodes: np.ndarray,
-    queue: Compact,
-    width: Ints,
-    start: Ints,
-    members: Ints,
-) -> int:
-    """Fill the last three arrays. Returns the number of steps, or -1 if `members` is too short."""
+def _eliminate(graph: Graph, order: Ints, nodes: np.ndarray, queue: Compact, found: Cliques) -> int:
+    """Fill `found`. Returns the number of steps, or -1 if its `members` is too short."""
+    (link_start, links), (width, start, members) = graph, found
     n = live = len(nodes)
     for index in range(n):
         node = nodes[index]

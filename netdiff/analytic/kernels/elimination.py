@@ -18,6 +18,7 @@ from netdiff.analytic.kernels.ordering import WIDEST, Pattern, locate
 _FEW = 40  # up to this many products, a plain loop is faster than tiles
 _BLOCK = 4  # columns that are finished without tiles
 _at = np.uint64  # an index that is known not to be negative needs no check for wrap-around
+_Span = tuple[int, int, int, int, int]  # low, high, top, stop and end of an update
 
 
 class Factor(NamedTuple):
@@ -58,9 +59,9 @@ def factorise(pattern: Pattern, links: Numbers, leaks: Numbers) -> Factor:
 def solve(pattern: Pattern, factor: Factor, load: Numbers, transposed: bool = False) -> Numbers:
     """The x with M x = load, or with M' x = load, as one value per node."""
     shares, pivots, returns = factor
-    down, up = (shares, returns) if transposed else (returns, shares)
+    factor = Factor(returns, pivots, shares) if transposed else factor
     x, solution = np.zeros(len(pivots) + 1, pivots.dtype), np.empty_like(pivots)
-    _substitute(pattern, down, pivots, up, load, x, solution, np.empty(1, np.uint32))
+    _substitute(pattern, factor, load, x, solution, np.empty(1, np.uint32))
     return solution
 
 
@@ -95,7 +96,7 @@ def _eliminate(
             while rows[stop] < first[g + 1]:
                 stop += 1
             low, high = first[source], first[source + 1]
-            _update(pattern, factor, sides, work, low, high, top, stop, row_start[source + 1])
+            _update(pattern, factor, sides, work, (low, high, top, stop, row_start[source + 1]))
             following, to = lists[after, source], supernode[rows[stop]]
             lists[cursor, source], lists[after, source] = stop, lists[waiting, to]
             lists[waiting, to], source = source, following
@@ -105,7 +106,7 @@ def _eliminate(
             high = low + _BLOCK if low + _BLOCK < first[g + 1] else first[g + 1]
             top, stop = stop, stop + high - low
             if low > first[g]:
-                _update(pattern, factor, sides, work, first[g], low, top, stop, end)
+                _update(pattern, factor, sides, work, (first[g], low, top, stop, end))
             _finish(pattern.column_start, factor, sides, low, high)
         to = supernode[rows[stop]]
         lists[cursor, g], lists[after, g] = stop, lists[waiting, to]
@@ -114,23 +115,14 @@ def _eliminate(
 
 
 @inline
-def _update(
-    pattern: Pattern,
-    factor: Factor,
-    sides: int,
-    work: _Work,
-    low: int,
-    high: int,
-    top: int,
-    stop: int,
-    end: int,
-) -> None:
+def _update(pattern: Pattern, factor: Factor, sides: int, work: _Work, span: _Span) -> None:
     """Link the nodes rows[top:stop] to rows[top:end], by way of the eliminated nodes low:high."""
+    low, high, top, stop, end = span
     rows, starts = pattern.rows, pattern.column_start
     for side in range(sides):
         out, back = (factor.returns, factor.shares) if side else (factor.shares, factor.returns)
         if (high - low) * (stop - top) * (end - top) > _FEW:
-            _update_tiles(rows, starts, out, back, factor.pivots, work, low, high, top, stop, end)
+            _update_tiles(rows, starts, Factor(out, factor.pivots, back), work, span)
             continue
         for j in range(top, stop):
             to = starts[rows[j] + 1]
@@ -142,19 +134,8 @@ def _update(
 
 
 @helper
-def _update_tiles(
-    rows: Compact,
-    starts: Ints,
-    out: Numbers,
-    back: Numbers,
-    pivots: Numbers,
-    work: _Work,
-    low: int,
-    high: int,
-    top: int,
-    stop: int,
-    end: int,
-) -> None:
+def _update_tiles(rows: Compact, starts: Ints, factor: Factor, work: _Work, span: _Span) -> None:
+    (out, pivots, back), (low, high, top, stop, end) = factor, span
     place, places, weights, tile = work
     (across, down), depth = tile.shape, high - low
     width, size = stop - top, end - top
@@ -204,17 +185,10 @@ def _finish(starts: Ints, factor: Factor, sides: int, low: int, high: int) -> No
 
 @kernel
 def _substitute(
-    pattern: Pattern,
-    down: Numbers,
-    pivots: Numbers,
-    up: Numbers,
-    load: Numbers,
-    x: Numbers,
-    solution: Numbers,
-    mode: Compact,
+    pattern: Pattern, factor: Factor, load: Numbers, x: Numbers, solution: Numbers, mode: Compact
 ) -> None:
     rank, supernode, _, row_start, rows, starts = pattern[:6]
-    n = len(rank)
+    (up, pivots, down), n = factor, len(rank)
     flush_to_zero(mode)
     for node in range(n):
         x[rank[node]] = load[node]

@@ -51,16 +51,16 @@ def find_pattern(n_nodes: int, ends: Ints) -> Pattern:
 def _pattern_of(cliques: Cliques, n: int, ends: Ints) -> Pattern:
     rank, supernode = np.empty(n, np.int64), np.empty(n + 1, np.int64)
     first, row_start, column_start, leaders = np.zeros((4, n + 1), np.int64)
-    steps = np.zeros(len(cliques.width), _STEP)
-    _merge(*cliques, steps, rank)
-    supernodes = _number(*cliques, steps, rank, supernode, first, row_start, column_start, leaders)
-    first, row_start = first[: supernodes + 1], row_start[: supernodes + 1]
-    keys = np.empty(row_start[-1], np.int64)
-    _list_rows(*cliques, rank, first, row_start, leaders, keys)
-    keys.sort()
     slots, turned = np.empty(len(ends), np.int64), np.empty(len(ends), bool)
-    rows = keys.astype(np.uint32)
+    rows, steps = np.empty(0, np.uint32), np.zeros(len(cliques.width), _STEP)
     pattern = Pattern(rank, supernode, first, row_start, rows, column_start, slots, turned)
+    _merge(*cliques, steps, rank)
+    supernodes = _number(cliques, steps, pattern, leaders)
+    pattern = pattern._replace(first=first[: supernodes + 1], row_start=row_start[: supernodes + 1])
+    keys = np.empty(row_start[supernodes], np.int64)
+    _list_rows(cliques, pattern, leaders, keys)
+    keys.sort()
+    pattern = pattern._replace(rows=keys.astype(np.uint32))
     _find_slots(pattern, ends)
     return pattern
 
@@ -104,19 +104,10 @@ def _merge(width: Ints, start: Ints, members: Ints, steps: np.ndarray, step_of: 
 
 
 @kernel
-def _number(
-    width: Ints,
-    start: Ints,
-    members: Ints,
-    steps: np.ndarray,
-    rank: Ints,
-    supernode: Ints,
-    first: Ints,
-    row_start: Ints,
-    column_start: Ints,
-    leaders: Ints,
-) -> int:
+def _number(cliques: Cliques, steps: np.ndarray, pattern: Pattern, leaders: Ints) -> int:
     """Number the columns in postorder and split wide supernodes. Returns their number."""
+    width, start, members = cliques
+    rank, supernode, first, row_start, _, column_start = pattern[:6]
     n = end = len(rank)
     for g in range(len(steps) - 1, -1, -1):
         step = steps[g]
@@ -150,17 +141,9 @@ def _number(
 
 
 @kernel
-def _list_rows(
-    width: Ints,
-    start: Ints,
-    members: Ints,
-    rank: Ints,
-    first: Ints,
-    row_start: Ints,
-    leaders: Ints,
-    keys: Ints,
-) -> None:
+def _list_rows(cliques: Cliques, pattern: Pattern, leaders: Ints, keys: Ints) -> None:
     """The rows of each supernode, with its number in the upper bits, so one sort orders all."""
+    (width, start, members), (rank, _, first, row_start) = cliques, pattern[:4]
     for g in range(len(first) - 1):
         step, place = leaders[g], row_start[g + 1] - 1
         keys[place] = (g << 32) + len(rank)
