@@ -7,7 +7,7 @@ import numpy as np
 from netdiff._checks import Floats, Ints
 from netdiff.analytic.kernels.ordering import find_pattern
 from netdiff.analytic.system import TubeArrays
-from netdiff.network.paths import offsets_of
+from netdiff.network.paths import offsets_of, padded
 from netdiff.network.starts import Placement
 
 
@@ -25,7 +25,7 @@ class Mesh(NamedTuple):
 
     def at_nodes(self, values: Any) -> Any:
         """Values at the original nodes, with zeros for the new ones."""
-        return _padded(values, self.tubes.n_nodes)
+        return padded(values, self.tubes.n_nodes)
 
     def lay(self, placement: Placement, lengths: Floats) -> Placement:
         """A start on the original edges, whose `lengths` are given, as a start on the cells."""
@@ -66,12 +66,8 @@ def mesh_of(tubes: TubeArrays, edges: Ints, fractions: Floats) -> Mesh:
         edges=tubes.edges.take(parents)._replace(lengths=lengths),
         areas=tubes.areas[parents],
         rates=tubes.rates[parents],
-        volumes=_padded(tubes.volumes, n_nodes),
-        losses=_padded(tubes.losses, n_nodes),
+        volumes=padded(tubes.volumes, n_nodes),
+        losses=padded(tubes.losses, n_nodes),
         pattern=find_pattern(n_nodes, ends),
     )
     return Mesh(cells, parents, edges, fractions, nodes)
-
-
-def _padded(values: Any, size: int) -> Any:
-    return np.append(values, np.zeros(size - len(values), values.dtype))

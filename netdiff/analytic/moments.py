@@ -1,4 +1,4 @@
-"""Moments of the first-passage time, from every place at once, and for each outcome."""
+"""Moments of the first-passage time, from every place at once."""
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class Moments:
             terms = list(self._terms)
             for k in range(len(terms), order):
                 load = tubes.gather(tubes.areas * half[TAIL, k], tubes.areas * half[HEAD, k])
-                load += self._delayed(terms, backward=True) if k else tubes.volumes
+                load += self.delayed(terms, backward=True) if k else tubes.volumes
                 terms.append(self.system.solve(load, backward=True))
             self._terms = np.array(terms)
         return self._terms[:order]
@@ -45,39 +45,17 @@ class Moments:
         via_nodes = [(load.nodes[: k + 1] * terms[k::-1]).sum() for k in range(order)]
         return load.edges.sum(axis=1) + via_nodes
 
-    def endings(self, source: Source, uptake: Floats) -> tuple[Floats, Floats, Floats]:
-        """Two terms of the flux absorbed at each node; and the mean time on each edge and node."""
-        system = self.system
-        load = source.load(system.q, self.response(2))
-        level = system.solve(load.nodes[0])
-        late_load = load.nodes[1] + self._delayed([level])
-        taken = [
-            np.where(system.fixed, direct + system.inflow(c), uptake * c)
-            for direct, c in ((load.nodes[0], level), (late_load, system.solve(late_load)))
-        ]
-        return np.array(taken), load.edges[0] + system.mass(level), system.tubes.volumes * level
-
-    def catchment(self, target: int, uptake: float) -> tuple[Floats, Floats]:
-        """From each node, the chance of ending at `target`, and that times the mean time."""
-        system, here = self.system, np.zeros(self.system.tubes.n_nodes)
-        here[target] = 1
-        if system.fixed[target]:
-            chance = here + system.solve(system.inflow(here, backward=True), backward=True)
-        else:
-            chance = system.solve(uptake * here, backward=True)
-        return chance, system.solve(self._delayed([chance], backward=True), backward=True)
-
     def response(self, order: int) -> Response:
         """The edges' response as a series."""
         if len(self._series.dwell) < order:
             self._series = series(self.system.tubes.edges, self.system.q, order)
         return self._series.terms(slice(order))
 
-    def _delayed(self, terms: list[Floats], *, backward: bool = False) -> Floats:
+    def delayed(self, terms: list[Floats], *, backward: bool = False) -> Floats:
         """The right-hand side for the next term of a series, from its earlier terms."""
         load, response = self.system.tubes.volumes * terms[-1], self.response(len(terms) + 1)
         for j, term in enumerate(reversed(terms), start=1):
-            load += self.system.exchange(response.terms(j), term, backward=backward)
+            load += self.system.inflow(term, response.terms(j), backward=backward)
         return load
 
 

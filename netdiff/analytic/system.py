@@ -114,12 +114,6 @@ class System:
             half[TAIL] * concentration[tail] + half[HEAD] * concentration[head]
         )
 
-    def inflow(self, concentration: Numbers, *, backward: bool = False) -> Numbers:
-        """The flux into each node from its neighbours, which a fixed node absorbs."""
-        tail, head = self.tubes.ends.T
-        link = self.tubes.areas * self.response.link[:: -1 if backward else 1]
-        return self.tubes.gather(link[HEAD] * concentration[head], link[TAIL] * concentration[tail])
-
     def drain(self) -> Numbers:
         """The source needed at each node to keep the concentration at 1 at all nodes."""
         tubes, half = self.tubes, self.q * self.response.half
@@ -128,7 +122,10 @@ class System:
             tubes.areas * (half[HEAD] + v), tubes.areas * (half[TAIL] - v)
         )
 
-    def exchange(self, response: Response, values: Numbers, *, backward: bool = False) -> Numbers:
-        """The net flux into each node from edges with the given response."""
-        link = response.link[::-1] if backward and self.tubes.flows else response.link
-        return exchange(self.tubes.ends, self.tubes.areas, link, response.back, values)
+    def inflow(
+        self, values: Numbers, response: Response | None = None, *, backward: bool = False
+    ) -> Numbers:
+        """The net flux into each node from its edges, with their own response or the given one."""
+        link, back, _, _ = response or self.response
+        link = link[::-1] if backward and self.tubes.flows else link
+        return exchange(self.tubes.ends, self.tubes.areas, link, back, values)

@@ -7,7 +7,6 @@ import numpy as np
 
 from netdiff._checks import Bools, Numbers
 from netdiff.analytic.inversion.lines import witnesses
-from netdiff.analytic.inversion.sampling import Transform
 from netdiff.analytic.moments import Moments
 from netdiff.analytic.sources import Source
 from netdiff.analytic.system import System, TubeArrays
@@ -75,10 +74,6 @@ class Arrivals:
         return self._bisected(self.slowest_rate, _ROUGH, _PRECISE)
 
     @cached_property
-    def first_density(self) -> float:
-        return limit_at_zero(self.transforms, self.tubes)
-
-    @cached_property
     def _moments(self) -> Moments:
         return Moments(System(self.tubes, 0.0, ~self._free))
 
@@ -95,14 +90,6 @@ class Arrivals:
         if np.any((q * tubes.lengths**2 <= -(np.pi**2) * tubes.edges.D) & self._visited):
             return False
         return bool(np.all(System(tubes, complex(-rate), ~self._free).factor.pivots.real > 0))
-
-
-def limit_at_zero(transforms: Transform, tubes: TubeArrays) -> float:
-    """The arrival density just after time zero, which is the limit of s times its transform."""
-    late, early = (s * transforms(s)[0] for s in np.array([1e100, 1e120]) / tubes.crossing_time)
-    if early > 2 * late:  # the start touches a target
-        return math.inf
-    return float(early) if early > late / 2 else 0.0
 
 
 def _visited(source: Source, problem: Problem) -> tuple[Bools, Bools]:

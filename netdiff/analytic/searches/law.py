@@ -1,6 +1,7 @@
 """The first-passage distribution: probabilities, quantiles, and the first of many particles."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ class Law:
     def pdf(self, times: Floats) -> Floats:
         density = self._values(times).density
         if self.arrivals.alive and np.any(times == 0):
-            density[times == 0] = self.arrivals.first_density
+            density[times == 0] = self._first_density
         return density
 
     def ppf(self, q: Floats) -> Floats:
@@ -97,6 +98,15 @@ class Law:
         instant = self.arrivals.instant
         none_at_once = math.log1p(-instant) if instant < 0.5 else math.log(alive)
         return (total * np.exp(counts * none_at_once))[:-1]
+
+    @cached_property
+    def _first_density(self) -> float:
+        """The density just after time zero, which is the limit of s times its transform."""
+        points = np.array([1e100, 1e120]) / self.arrivals.tubes.crossing_time
+        late, early = (s * self.arrivals.transforms(s)[0] for s in points)
+        if early > 2 * late:  # the start touches a target
+            return math.inf
+        return float(early) if early > late / 2 else 0.0
 
     def _finite_span(self) -> tuple[float, float]:
         if self._course.span[1] > 1e150 and self.arrivals.tubes.flows:

@@ -17,7 +17,7 @@ import scipy.linalg
 
 from netdiff._checks import Floats
 from netdiff.analytic.blas import one_blas_thread
-from netdiff.analytic.kernels.elimination import Factor, factorise, solve_columns
+from netdiff.analytic.kernels.elimination import factorise, solve_columns
 from netdiff.analytic.system import TubeArrays
 
 _COLUMNS = 32  # of Z at a time, so that they stay in the processor's cache
@@ -80,7 +80,8 @@ class _Mesh:
         leaks = self._links.max() * (np.arange(n) == self._masses.argmax())
         factor, green = factorise(self._pattern, self._links, leaks), np.empty((n, n))
         for columns, starts in self._starts():
-            solved = self._solve(factor, starts, np.empty_like(starts))
+            solved = np.empty_like(starts)
+            solve_columns(self._pattern, factor, self.weights, starts, solved)
             green[columns] = (solved - self.weights @ solved).T
         return green
 
@@ -97,7 +98,8 @@ class _Mesh:
             total = np.zeros_like(starts)
             for k, s in enumerate(shifts):
                 for factor, rest, part in zip(factors, rests, parts, strict=True):
-                    rest -= self._solve(factor[k], rest, part)
+                    solve_columns(self._pattern, factor[k], self.weights, rest, part)
+                    rest -= part
                 _add_product(total, 1 / (2 * s), parts[0], parts[-1])
             yield columns, total
 
@@ -109,10 +111,6 @@ class _Mesh:
             starts = np.full((n, len(nodes)), -1.0)
             starts[nodes, nodes - first] += 1 / self.weights[nodes]
             yield slice(first, first + _COLUMNS), starts
-
-    def _solve(self, factor: Factor, densities: Floats, out: Floats) -> Floats:
-        solve_columns(self._pattern, factor, self.weights, densities, out)
-        return out
 
 
 def _add_product(total: Floats, scale: float, first: Floats, second: Floats) -> None:

@@ -2,6 +2,8 @@
 
 from functools import cached_property
 
+import numpy as np
+
 from netdiff._checks import Bools, Floats
 from netdiff.analytic.moments import Moments
 from netdiff.analytic.searches.arrivals import Arrivals
@@ -35,12 +37,26 @@ class OneState:
 
     def endings(self, source: Source) -> tuple[Floats, Floats, Floats]:
         """Two terms of the flux absorbed at each node, and what reacts on each edge and node."""
-        taken, on_edges, on_nodes = self._moments.endings(source, self.problem.uptake)
-        return taken, self.problem.rates * on_edges, self.problem.node_rates * on_nodes
+        moments, problem, system = self._moments, self.problem, self._moments.system
+        load = source.load(system.q, moments.response(2))
+        level = system.solve(load.nodes[0])
+        late_load = load.nodes[1] + moments.delayed([level])
+        taken = [
+            np.where(system.fixed, direct + system.inflow(c), problem.uptake * c)
+            for direct, c in ((load.nodes[0], level), (late_load, system.solve(late_load)))
+        ]
+        on_edges, on_nodes = load.edges[0] + system.mass(level), problem.volumes * level
+        return np.array(taken), problem.rates * on_edges, problem.node_rates * on_nodes
 
     def catchment(self, target: int) -> tuple[Floats, Floats]:
         """From each node, the chance of ending at `target`, and that times the mean time."""
-        return self._moments.catchment(target, self.problem.uptake[target])
+        system, here = self._moments.system, np.zeros(self._tubes.n_nodes)
+        here[target] = 1
+        if system.fixed[target]:
+            chance = here + system.solve(system.inflow(here, backward=True), backward=True)
+        else:
+            chance = system.solve(self.problem.uptake * here, backward=True)
+        return chance, system.solve(self._moments.delayed([chance], backward=True), backward=True)
 
     def arrivals(self, source: Source) -> Arrivals:
         return Arrivals(self._tubes, source, self.problem)

@@ -1,5 +1,6 @@
 """The mean squared displacement in space."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from netdiff._warnings import warn
 from netdiff.analytic.inversion.choice import invert
 from netdiff.analytic.inversion.lines import witnesses
 from netdiff.analytic.inversion.sampling import working
-from netdiff.analytic.kernels.edges import HEAD, TAIL, Response
+from netdiff.analytic.kernels.edges import Response
 from netdiff.analytic.kernels.series import series
 from netdiff.analytic.meshes import Mesh, mesh_of, with_ends
 from netdiff.analytic.moments import relaxation_time
@@ -75,7 +76,13 @@ def msd(
 
     problem = state_problem(net, D=D, velocities=velocities, molecule=molecule)
     times, placement = time_axis(times, inf=True), place(start, net)
-    values = (_of_one_state if molecule is None else _of_states)(problem, placement, times)
+    with working("msd"):
+        if molecule is None:
+            values = _OneState(problem, placement).at(times)
+        else:
+            from netdiff.analytic.states.displacement import StateDisplacement
+
+            values = StateDisplacement(problem, placement).at(times)
     used = {k: x for k, x in problem.parameters().items() if k in ("D", "velocities", "molecule")}
     return xr.DataArray(
         values.clip(min=0),
@@ -85,110 +92,119 @@ def msd(
     )
 
 
-def _of_one_state(problem: Problem, placement: Placement, times: Floats) -> Floats:
-    net, tubes = problem.net, tubes_of(problem)
-    mesh = mesh_of(tubes, *_corners(net))
-    displacement = _Displacement(net, mesh, Source(mesh.tubes, mesh.lay(placement, net.lengths)))
-    # Nothing changes after equilibrium, while rounding errors would go on growing.
-    capped, values = np.fmin(times, 40 * relaxation_time(tubes)), np.zeros(len(times))
-    if np.any(moving := capped > 0):
-        t = capped[moving].clip(min=1e-60 * tubes.crossing_time)
-        latest = 1e-4 * displacement.extent**2 / displacement.rounding if tubes.flows else np.inf
+class Displacement:
+    """The equations for g and u, on cells that are straight. Arrays are over (end, ..., cell).
+
+    `D` has the shape of a value on the cells, and `apply` multiplies such values by a response.
+    """
+
+    def __init__(self, net: Network, mesh: Mesh, D: Floats, apply: Callable[..., Numbers]) -> None:
+        self.tubes, self.D, self.apply = mesh.tubes, D, apply
+        self.slopes, jumps = _drawing(net, mesh)
+        self.jumps = np.expand_dims(jumps, tuple(range(2, 1 + D.ndim))) * np.ones_like(D)
+        velocities = self.tubes.edges.velocities
+        self.v = np.zeros_like(D) + (0 if velocities is None else velocities)
+        self.squares = (self.slopes**2).sum(axis=0)
+        self.outward = np.array([[D * x, -D * x] for x in self.slopes])  # D X', from each end
+        self.extent = float(np.linalg.norm(np.ptp(net._geometry.points, axis=0)))
+        # On a cell, the source of u is `even`, and `edgewise` times the profile of each end,
+        # and `humped` times that of a uniform source.
+        self.even, self.humped = 2 * D * self.squares, 2 * self.v**2 * self.squares
+
+    def solution(self, now: Any, later: Any, solve: Callable[[Numbers], Numbers]) -> list[Numbers]:
+        """u at the nodes and at the ends of the cells, `edgewise`, and each g at the nodes.
+
+        `now` and `later` are the first two terms of the response. `solve` gives the backward
+        solution for a load at the ends of the cells.
+        """
+        apply, areas, loose = self.apply, self.tubes.areas, self.jumps.any()
+        # `steps` is u at an end less u at its node.
+        edgewise, kinks, steps = np.zeros((3, 2, *self.D.shape), now.link.dtype)
+        means = []
+        for slope, outward, jumps in zip(self.slopes, self.outward, self.jumps, strict=True):
+            pushed = apply(now.half, self.v * slope)
+            at_nodes = solve(areas * (outward + pushed - (self._flux(now, jumps) if loose else 0)))
+            g = self._at_ends(at_nodes) - jumps
+            leaving = self._flux(now, g) + pushed  # D g', from an end
+            edgewise += 4 / self.D * outward * leaving + 2 * self.v * slope * g
+            kinks += 2 * outward * g
+            if loose:
+                kinks += 2 * jumps * (leaving + outward)
+                steps -= jumps * (jumps + 2 * g)
+            means.append(at_nodes.ravel())
+
+        load = kinks + apply(now.half, self.even) + self._flux(later, edgewise)
+        load += apply(later.half, self.humped)
+        u = solve(areas * (load + self._flux(now, steps) if loose else load))
+        return [u, self._at_ends(u) + steps, edgewise, *means]
+
+    def witnessed(self, transforms: Any, means: list[Numbers], size: complex) -> Numbers:
+        """The transforms, and with flow the witnesses of g, whose errors count against `size`."""
+        if not self.tubes.flows:
+            return np.array(transforms)
+        seen = witnesses(*means) / np.sqrt(self.tubes.n_nodes)
+        seen[0] = size
+        return np.append(transforms, seen)
+
+    def _at_ends(self, values: Numbers) -> Numbers:
+        return np.array([values.take(nodes, axis=-1) for nodes in self.tubes.ends.T])
+
+    def _flux(self, response: Response, values: Numbers) -> Numbers:
+        """D times the slope, from each end, of the backward solution with those end values."""
+        return self.apply(response.back, values) + self.apply(response.link, values[::-1])
+
+
+class _OneState(Displacement):
+    def __init__(self, problem: Problem, placement: Placement) -> None:
+        net, self._uncut = problem.net, tubes_of(problem)
+        mesh = mesh_of(self._uncut, *corners(net))
+        super().__init__(net, mesh, mesh.tubes.edges.D, np.multiply)
+        self.source = Source(mesh.tubes, mesh.lay(placement, net.lengths))
+        self.fixed, volumes = self.tubes.isolated, self.tubes.areas * self.tubes.lengths
+        self.speed = (self.even * volumes).sum() / self.tubes.node_volumes.sum()
+        # With flow, this error builds up in unit time, where drift and diffusion cancel.
+        self.rounding = 1e-14 * (self.D * self.squares + np.abs(self.v) * self.extent).max()
+
+    def at(self, times: Floats) -> Floats:
+        # Nothing changes after equilibrium, while rounding errors would go on growing.
+        capped, values = np.fmin(times, 40 * relaxation_time(self._uncut)), np.zeros(len(times))
+        if not np.any(moving := capped > 0):
+            return values
+        t = capped[moving].clip(min=1e-60 * self._uncut.crossing_time)
+        latest = 1e-4 * self.extent**2 / self.rounding if self.tubes.flows else np.inf
         if t.max() > latest:
             raise ValueError(
                 f"times: the velocities trap particles for so long that the MSD at {times.max():g} "
                 f"is lost to rounding; stay below {latest:.1e}"
             )
-        with working("msd"):
-            values[moving], free = invert(displacement.transform, mesh.tubes, t).T
+        values[moving], free = invert(self._transform, self.tubes, t).T
         if np.any((1e-15 * free > 1e-4 * values[moving]) & (values[moving] != 0)):
             warn(
                 "the late values of this MSD may be wrong by over 0.01%, because some edges are "
                 "far shorter than their drawing, or far thinner than the rest; see "
                 + python("net.merge_short_edges")
             )
-    return values
+        return values
 
-
-def _of_states(problem: Problem, placement: Placement, times: Floats) -> Floats:
-    from netdiff.analytic.states.displacement import StateDisplacement
-    from netdiff.analytic.states.layout import Layout, cut_for
-
-    assert problem.states is not None
-    problem.states.refuse_removal("msd")
-    net = problem.net
-    mesh, start = cut_for(problem, placement, *_corners(net))
-    extent = float(np.linalg.norm(np.ptp(net._geometry.points, axis=0)))
-    with working("msd"):
-        return StateDisplacement(Layout.of(problem, mesh), start, *_drawing(net, mesh), extent).at(
-            times
-        )
-
-
-class _Displacement:
-    """The equations for g and u, on cells that are straight. Arrays are over (axis, end, cell)."""
-
-    def __init__(self, net: Network, mesh: Mesh, source: Source) -> None:
-        self.tubes, self.source, self.fixed = mesh.tubes, source, mesh.tubes.isolated
-        self.slopes, self.jumps = _drawing(net, mesh)
-        _, self.D, velocities = self.tubes.edges
-        self.v = np.zeros_like(self.D) if velocities is None else velocities
-        self.squares = (self.slopes**2).sum(axis=0)
-        # D X', from each end
-        self.outward = self.D * self.slopes[:, None] * np.array([[1.0], [-1.0]])
-        volumes = self.tubes.areas * self.tubes.lengths
-        self.speed = 2 * (self.D * self.squares * volumes).sum() / self.tubes.node_volumes.sum()
-        self.extent = float(np.linalg.norm(np.ptp(net._geometry.points, axis=0)))
-        # With flow, this error builds up in unit time, where drift and diffusion cancel.
-        self.rounding = 1e-14 * (self.D * self.squares + np.abs(self.v) * self.extent).max()
-
-    def transform(self, s: complex) -> Numbers:
+    def _transform(self, s: complex) -> Numbers:
         """The transforms of the MSD and of what it would be on straight tubes without end."""
         tubes, system = self.tubes, System(self.tubes, s, self.fixed)
         response = series(tubes.edges, system.q, 2)
-        now, later = response.terms(0), response.terms(1)
-        ends, loose = tubes.ends.T, self.jumps.any()
-
-        def solve(at_ends: Numbers) -> Numbers:
-            return system.solve(tubes.gather(*(tubes.areas * at_ends)), backward=True)
-
-        # On a cell, the source of u is `even`, and `edgewise` times the profile of each end,
-        # and `humped` times that of a uniform source. `steps` is u at an end less u at its node.
-        even, humped = 2 * self.D * self.squares, 2 * self.v**2 * self.squares
-        edgewise, kinks, steps = np.zeros((3, *ends.shape), system.q.dtype)
-        means = []
-        for slope, outward, jumps in zip(self.slopes, self.outward, self.jumps, strict=True):
-            pushed = now.half * (self.v * slope)
-            at_nodes = solve(outward + pushed - (_flux(now, jumps) if loose else 0))
-            g = at_nodes[ends] - jumps
-            leaving = _flux(now, g) + pushed  # D g', from an end
-            edgewise += 4 / self.D * outward * leaving + 2 * self.v * slope * g
-            kinks += 2 * outward * g
-            if loose:
-                kinks += 2 * jumps * (leaving + outward)
-                steps -= jumps * (jumps + 2 * g)
-            means.append(at_nodes)
-
-        load = kinks + now.half * even + _flux(later, edgewise) + later.half * humped
-        u = solve(load + _flux(now, steps) if loose else load)
-        to_tail, to_head, stay = self.source.leave(system.q, response)
-        to_ends = np.array([to_tail, to_head])
-        total = (self.source.on_nodes * u).sum() + (to_ends[:, 0] * (u[ends] + steps)).sum()
-        total += (stay[0] * even + stay[1] * humped).sum() + (to_ends[:, 1] * edgewise).sum()
-        both = np.array([total, self.speed / s])
-        if tubes.flows:
-            seen = witnesses(*means) / np.sqrt(tubes.n_nodes)
-            seen[0] = self.extent + 1e10 * self.rounding / (self.extent * s)
-            both = np.append(both, seen)
-        return both / s
+        u, at_ends, edgewise, *means = self.solution(
+            response.terms(0),
+            response.terms(1),
+            lambda load: system.solve(tubes.gather(*load), backward=True),
+        )
+        left = self.source.leave(system.q, response)
+        to_ends, stay = left[:2], left[2]
+        total = (self.source.on_nodes * u).sum() + (to_ends[:, 0] * at_ends).sum()
+        total += (stay[0] * self.even + stay[1] * self.humped).sum()
+        total += (to_ends[:, 1] * edgewise).sum()
+        size = self.extent + 1e10 * self.rounding / (self.extent * s) if tubes.flows else 0
+        return self.witnessed([total, self.speed / s], means, size) / s
 
 
-def _flux(response: Response, values: Numbers) -> Numbers:
-    """D times the slope, from each end, of the backward solution with those values at the ends."""
-    return response.back * values + response.link * values[[HEAD, TAIL]]
-
-
-def _corners(net: Network) -> tuple[Ints, Floats]:
+def corners(net: Network) -> tuple[Ints, Floats]:
     """The edge and fraction of each distinct point of the paths."""
     paths = net._geometry
     return with_ends(net.n_edges, np.repeat(np.arange(net.n_edges), paths.counts), paths.fractions)

@@ -25,6 +25,8 @@ from netdiff.network.supply import Axes, Profile
 _INSTANT, _LONG, _EVER = 1e-100, 1e100, 1e200
 _REFERENCES = 8
 
+Cuts = tuple[Ints, Floats]  # the edge and the fraction of each point
+
 
 class Feed(NamedTuple):
     """The sources that act at all times, on the original network."""
@@ -46,16 +48,26 @@ class Snapshots(NamedTuple):
 
 
 class Points:
-    """A problem on a mesh whose nodes are the points that were asked for."""
+    """A problem on a mesh whose nodes are the points that were asked for.
+
+    `earlier` profiles take the place of `start`: one for each state, or one for their total.
+    """
 
     mesh: Mesh
-    exits: Ints
 
-    def _space(
-        self, problem: Problem, spacing: Any, n_values: int, earlier: Sequence[Profile]
-    ) -> tuple[Ints, Floats]:
-        """The edge and the fraction of each point, if that many values at each fit in memory."""
-        self.problem, net = problem, problem.net
+    def __init__(
+        self,
+        problem: Problem,
+        start: Placement,
+        feed: Feed | None,
+        spacing: Any,
+        n_times: int,
+        earlier: Sequence[Profile] = (),
+    ) -> None:
+        self.problem, self._feed, net = problem, feed, problem.net
+        self.exits = np.zeros(0, np.int64)
+        if feed is not None:
+            self.exits = np.append(np.flatnonzero(feed.is_held), problem.targets)
         if spacing is None:
             spacing = net.lengths.sum() / max(1000, min(8 * net.n_edges, 10**6))
         self.spacing = positive("spacing", spacing)
@@ -63,8 +75,13 @@ class Points:
         cells = np.max([cells, *(profile.counts for profile in earlier)], axis=0)
         points = cells.sum() + net.n_edges
         what = python(f"spacing={spacing:g} gives too many points: {points:.3g}")
+        n_values = n_times * (1 if problem.states is None else len(problem.states.names) ** 2)
         require_memory(points * (32 * n_values + 2500), what, "use a wider spacing or fewer times")
-        return even_points(cells.astype(np.int64))
+        self._lay_out(even_points(cells.astype(np.int64)), start, earlier)
+
+    def _lay_out(self, cuts: Cuts, start: Placement, earlier: Sequence[Profile]) -> None:
+        """Make the mesh, and put the start and the feed on it."""
+        raise NotImplementedError
 
     def _clipped(self, found: Snapshots) -> Snapshots:
         for positive_part in (found.along, found.mass, found.stored, found.decayed):
@@ -92,29 +109,20 @@ class Points:
 
 
 class Evolution(Points):
-    """The concentration of a plain particle. An `earlier` profile takes the place of `start`."""
+    """The concentration of a plain particle."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        start: Placement,
-        feed: Feed | None,
-        spacing: Any,
-        n_times: int,
-        earlier: Sequence[Profile] = (),
-    ) -> None:
-        net, cuts = problem.net, self._space(problem, spacing, n_times, earlier)
+    def _lay_out(self, cuts: Cuts, start: Placement, earlier: Sequence[Profile]) -> None:
+        problem, net, feed = self.problem, self.problem.net, self._feed
         self.mesh = mesh = mesh_of(tubes_of(problem), *cuts)
         laid = self._laid(earlier[0]) if earlier else mesh.lay(start, net.lengths)
         self.start = Source(mesh.tubes, laid)
         self.fixed = mesh.tubes.isolated | mesh.at_nodes(problem.is_target)
-        self.drained, self.exits, self._supply = problem.drained, np.zeros(0, np.int64), None
+        self.drained, self._supply = problem.drained, None
         if feed is not None:
             self._supply = Source(mesh.tubes, mesh.lay(feed.production, net.lengths))
             self._held = mesh.at_nodes(feed.held)
             self.fixed |= mesh.at_nodes(feed.is_held)
             self.drained = self.drained | np.isin(net._component, net._component[feed.is_held])
-            self.exits = np.append(np.flatnonzero(feed.is_held), problem.targets)
             self._references = _nearest_of_a_few(self._held[self.exits])
 
     def at(self, times: Floats) -> Snapshots:
@@ -208,7 +216,7 @@ class Evolution(Points):
                 excess = (held - lasting * reference) * self.fixed
                 excess = excess + system.solve(rest + system.inflow(excess))
             served = (self._references == reference) & self.fixed[self.exits]
-            arriving = rest + system.exchange(system.response, excess) - system.own * excess
+            arriving = rest + system.inflow(excess) - system.own * excess
             outflow[served] = arriving[self.exits[served]]
         decay = (tubes.rates * mass).sum() + (problem.node_rates * stored).sum()
         return [level, mass, outflow, np.array([decay])]

@@ -12,7 +12,6 @@ import numpy as np
 
 from netdiff._checks import Bools, Floats, Numbers
 from netdiff.analytic.meshes import Mesh
-from netdiff.analytic.searches.arrivals import limit_at_zero
 from netdiff.analytic.states.layout import Layout, cut_for
 from netdiff.analytic.states.system import Expected, StateSystem
 from netdiff.network.problem import Problem
@@ -125,10 +124,6 @@ class Arrivals:
     @cached_property
     def mean(self) -> float:
         return float(self._solver.moments(self._source, 1)[0]) / self.alive
-
-    @cached_property
-    def first_density(self) -> float:
-        return limit_at_zero(self.transforms, self.tubes)
 
     def _flux(self, system: StateSystem) -> Numbers:
         _, amounts, outflow = system.spread(self._masses)

@@ -1,17 +1,15 @@
 """The concentration of a molecule with states. `spreading/evolution.py` has the same interface."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from netdiff._checks import Floats, Numbers
 from netdiff.analytic.inversion.choice import invert
 from netdiff.analytic.inversion.contours import DIGITS
-from netdiff.analytic.spreading.evolution import Feed, Points, Snapshots
+from netdiff.analytic.spreading.evolution import Cuts, Points, Snapshots
 from netdiff.analytic.states.layout import Layout, Masses, cut_for
 from netdiff.analytic.states.system import StateSystem
-from netdiff.network.problem import Problem
 from netdiff.network.starts import Placement
 from netdiff.network.supply import Profile
 
@@ -22,38 +20,24 @@ _SAME = 1e-9
 
 
 class StateEvolution(Points):
-    """Its snapshots have an axis for the state after that of time.
+    """Its snapshots have an axis for the state after that of time."""
 
-    `earlier` profiles take the place of `start`: one for each state, or one for their total.
-    """
-
-    def __init__(
-        self,
-        problem: Problem,
-        start: Placement,
-        feed: Feed | None,
-        spacing: Any,
-        n_times: int,
-        earlier: Sequence[Profile] = (),
-    ) -> None:
-        assert problem.states is not None
-        cuts = self._space(problem, spacing, n_times * len(problem.states.names) ** 2, earlier)
+    def _lay_out(self, cuts: Cuts, start: Placement, earlier: Sequence[Profile]) -> None:
+        problem, feed = self.problem, self._feed
         self.mesh, start = cut_for(problem, start, *cuts)
         self.layout = layout = Layout.of(problem, self.mesh)
-        self._start, self._feed = layout.masses(start), feed
+        self._start, self._fixed = layout.masses(start), layout.absorbs
         if earlier:
             laid = map(self._laid, earlier)
             spread = np.array([np.append(each.edges, each.nodes[layout.pools]) for each in laid])
             spread = spread if len(earlier) > 1 else spread * layout.initial
             self._start = Masses(spread, 0 * self._start.at_ends)
-        self._fixed, self.exits = layout.absorbs, np.zeros(0, np.int64)
         if feed is not None:
             self._made = layout.masses(self.mesh.lay(feed.production, problem.net.lengths))
             shares = layout.end_shares[:, None] * layout.initial[:, : layout.n_cells]
             shares = layout.gather(shares, layout.initial[:, layout.n_cells :])
             self._held = (self.mesh.at_nodes(feed.held) * shares)[layout.moves]
             self._fixed = layout.absorbs | self.mesh.at_nodes(feed.is_held)
-            self.exits = np.append(np.flatnonzero(feed.is_held), problem.targets)
 
     def at(self, times: Floats) -> Snapshots:
         tubes, count = self.layout.tubes, len(self.layout.moves)
