@@ -9,6 +9,8 @@ networks: synthetic
 data_dir: null
 # For `snakemake experiments`: the path of your sheet of movies. Without one, they are simulated.
 experiments: null
+# The condition with which the others are compared. Without one, it is the first in the sheet.
+control: null
 # The name of the folder for the results of your sheet. Without one, it is the sheet's own name.
 results_name: null
 

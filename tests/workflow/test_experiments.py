@@ -3,14 +3,13 @@
 import shutil
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 
+from netdiff import __version__
 from netdiff.synthetic.microscope import write_ome_tiff
 from netdiff.synthetic.movies import MovieSetup, simulate_movie
-from workflow.experiments.sheet import read_experiment
-from workflow.experiments.summary import draw, table_of_cells, table_of_conditions, table_of_fits
+from workflow.experiments.sheet import control_of, read_experiment
 from workflow.machinery.code import ROOT
 from workflow.machinery.errors import StudyError
 from workflow.machinery.sheets import read_sheet
@@ -169,42 +168,20 @@ def test_movies_are_not_taken_for_cells(read):
         read("file,condition\na.tif,wt\n")
 
 
-def fitted(*lines):
-    rows = [
-        dict(name=f"m{k}", file="", condition=condition, cell=cell, excluded=note == "no", own={})
-        for k, (condition, cell, _, note) in enumerate(lines)
-    ]
-    summaries = [
-        {"error": note} if D is None else {"D": D, "D_error": 0.1, "warnings": [note] * bool(note)}
-        for _, _, D, note in lines
-    ]
-    return table_of_fits(rows, summaries)
+@pytest.mark.parametrize(
+    ("config", "control"),
+    [("null", "wt"), ("0.50", "0.50"), ("0", "0"), ("1e-3", "1e-3"), ("'no'", "no"), ("WT", "wt")],
+)
+def test_the_control_is_the_first_condition_unless_it_is_named(plan, config, control):
+    rows = {name: {"condition": name} for name in ("wt", "0.50", "0", "1e-3", "no")}
+    assert control_of(rows, plan(f"control: {config}", check=False).config["control"]) == control
 
 
-def test_cells_are_the_replicates():
-    fits = fitted(
-        *[("wt", "1", D, "") for D in (0.9, 1.0, 1.1)],
-        ("wt", "2", 2.0, ""),
-        ("wt", "3", 6.0, "a sheet"),
-        ("wt", "4", 50.0, "no"),
-        ("wt", "5", None, "no bleach"),
-        ("wt", "6", 0.01, "too slow"),
-        ("ko", "1", 0.5, ""),
-        ("dead", "1", None, "no bleach"),
-    )
-    table = table_of_conditions(fits).set_index("condition")
-    assert table.cells.to_dict() == {"wt": 3, "ko": 1, "dead": 0}
-    wt, error = table.loc["wt"], np.sqrt(7 / 3)
-    assert [wt.D, wt.D_error, wt.D_without_warnings] == pytest.approx([3, error, 1.5])
-    assert wt.D_high == pytest.approx(3 + 4.30265 * error)
-    assert wt.filter(like="rows_").tolist() == [4, 1, 1, 1, 1]
-    assert table.D["ko"] == 0.5 and np.isnan(table.D_error["ko"])
-
-
-def test_an_experiment_in_which_every_row_failed_is_still_drawn():
-    fits = fitted(("wt", "1", None, "no bleach"))
-    figure = draw(fits, table_of_cells(fits), table_of_conditions(fits), "title")
-    assert figure.axes[0].get_xticklabels()[0].get_text() == "wt\n0 cells"
+def test_an_unknown_control_is_refused(plan):
+    with pytest.raises(StudyError, match="control: the sheet has no condition 'ctrl'; .* wt"):
+        control_of({"a": {"condition": "wt"}}, "ctrl")
+    with pytest.raises(StudyError, match="control: expected the name of a condition, in quotes"):
+        plan("control: no", check=False)
 
 
 @pytest.mark.slow
@@ -223,6 +200,11 @@ def test_a_failed_row_is_marked_and_a_new_row_is_fitted_alone(study):
     assert abs(good.D / setup.D - 1) < 0.2
     assert broken.status == "failed" and "broken.tif" in broken.messages
     assert pd.read_csv(results / "conditions.csv").D.tolist() == [good.D]
+    assert pd.read_csv(results / "comparisons.csv").empty
+    methods = (results / "methods.md").read_text(encoding="utf-8")
+    for fact in ("In 1 FRAP movie", "frames was 40", "interval was 0.2 s", "size was 0.1 µm"):
+        assert fact in methods
+    assert f"netdiff {__version__} (numpy" in methods and "1 that could not be fitted" in methods
     assert {page.name for page in results.glob("pages/*")} == {"good.png", "broken.png"}
 
     shutil.copy(study.folder / "good.tif", study.folder / "new.tif")

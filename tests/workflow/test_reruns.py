@@ -126,23 +126,27 @@ def test_the_summary_keeps_labels_as_text_and_only_the_rows_of_the_sheet(study, 
     labels = {"a": ("+Tg", "1"), "b": ("-/-", "=1+1"), "copy": ("<b>_x_", "01")}
     rows = [
         dict(name=name, file="@a", condition=c, cell=cell, excluded=False, own={"=T": "-1.50"})
+        | {"command": ["fit-movie", "--", "@a"]}
         for name, (c, cell) in labels.items()
     ]
     for name, D in {"a": 1.0, "b": 2.0, "copy": 2.0, "former": 3.0}.items():
         study.write(f"fits/{name}.json", json.dumps({"D": D, "D_error": 0.1, "warnings": []}))
         study.write(f"pages/{name}.png", ""), study.write(f"logs/fits/{name}.log", "")
     study.write("fits/mine.json", "")
-    output = {name: f"{name}.csv" for name in ("fits", "cells", "conditions")}
+    output = {name: f"{name}.csv" for name in ("fits", "cells", "conditions", "comparisons")}
+    output |= {"methods": "methods.md"}
     output |= {"markdown": "s.md", "html": "s.html", "png": "c.png", "pdf": "c.pdf"}
     summarise(
         SimpleNamespace(
             input=SimpleNamespace(fits=[f"fits/{name}.json" for name in labels]),
-            params=SimpleNamespace(rows=rows, title="<i>.csv"),
+            params=SimpleNamespace(rows=rows, title="<i>.csv", control="+Tg", is_simulated=False),
             output=SimpleNamespace(**output),
         )
     )
     for name in ("fits", "cells", "conditions"):
         assert pd.read_csv(f"{name}.csv").condition.tolist() == ["'+Tg", "'-/-", "<b>_x_"]
+    assert pd.read_csv("comparisons.csv").control.tolist() == ["'+Tg"] * 2
+    assert r"1 cell for \<b>\_x_" in Path("methods.md").read_text(encoding="utf-8")
     fits = pd.read_csv("fits.csv")
     assert fits.cell.tolist() == ["1", "'=1+1", "'01"] and fits.file[0] == "'@a"
     assert fits["'=T"].tolist() == [-1.5] * 3 and fits.D.tolist() == [1, 2, 2]
@@ -191,14 +195,16 @@ if "fit-movie" in sys.orig_argv:
 @pytest.mark.slow
 def test_results_follow_the_files_through_a_replacement_and_a_killed_fit(study):
     study.environment["PYTHONPATH"] = str(study.write("site/sitecustomize.py", STAND_IN).parent)
-    sheet = "file,condition,cell\na<b>{c}.tif,Ca^{2},{row}\nb.tif,<b>,1\n"
+    sheet = "file,condition,cell\na<b>{c}.tif,Ca^{2},{row}\nb.tif,0.50,1\n"
     for day in ("mon", "tue"):
         for name, content in {"s<b>.csv": sheet, "a<b>{c}.tif": "0.5", "b.tif": "0.7"}.items():
             study.write(f"{day}/{name}", content)
-    monday = "experiments", "-c1", "--config", "experiments=mon/s<b>.csv"
+    monday = "experiments", "-c1", "--config", "experiments=mon/s<b>.csv", "control=0.50"
     results = Path("results/experiments/s(b)")
     study.run(*monday)
     assert pd.read_csv(results / "fits.csv").D.tolist() == [0.5, 0.7]
+    (line,) = pd.read_csv(results / "comparisons.csv", dtype={"control": str}).itertuples()
+    assert (line.control, line.ratio) == ("0.50", pytest.approx(0.5 / 0.7, rel=1e-5))
 
     overwrite("mon/a<b>{c}.tif", b"1.6"), overwrite("mon/b.tif", b"1.8")
     die = study.write("mon/die", "")

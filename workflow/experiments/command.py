@@ -5,11 +5,20 @@ After any other fault, which another try may not meet, the exit status is not 0.
 
 import errno
 import sys
+from typing import Any
+
+import numpy as np
+import xarray as xr
 
 from netdiff._spelling import in_terminal
 from netdiff.cli import summary_of
 from netdiff.cli.parser import make_parser
 from netdiff.cli.summaries import as_json
+
+PROTOCOLS = {  # with one pulse, and with a train of them or light that is left on
+    "frap": ("FRAP", "FLIP"),
+    "photoactivation": ("photoactivation", "continuous photoactivation"),
+}
 
 
 def main() -> None:
@@ -19,11 +28,29 @@ def main() -> None:
     try:
         with in_terminal():
             summary = summary_of(arguments, notes)
+        summary["record"] = record_of(arguments.output)
     except (ValueError, OSError, MemoryError) as error:
         if fault := outside_fault(error):
             sys.exit(fault)
         summary = {"error": " ".join(str(error).splitlines()), "warnings": notes}
     print(as_json(summary))
+
+
+def record_of(file: str) -> dict[str, Any]:
+    """What the methods of a paper need from a stored fit, beyond its summary."""
+    with xr.open_dataset(file) as fit:
+        record = {"versions": f"netdiff {fit.netdiff_version} ({fit.library_versions})"}
+        if fit.attrs["fit"] != "movie":
+            return record
+        is_long = fit.sizes["period"] > 1 or fit["light_end"][-1] >= fit["stamp"][-1]
+        short, long = PROTOCOLS[fit.attrs["experiment"]]
+        return record | {
+            "protocol": long if is_long else short,
+            "network": fit.attrs["network"],
+            "frames": fit.sizes["time"],
+            "interval": np.median(np.diff(fit["stamp"])),
+            "pixel_size": np.diff(fit["x"])[0],
+        }
 
 
 def outside_fault(error: BaseException) -> str | None:

@@ -9,10 +9,10 @@ from netdiff.cli.flags import movies, tracks
 from netdiff.cli.flags.shared import numbers, pixel_size
 from netdiff.formats._cells import Column
 from netdiff.formats._series import files_in_order
-from workflow.machinery.errors import StudyError
+from workflow.machinery.errors import StudyError, suggestion
 from workflow.machinery.files import safe_name
 from workflow.machinery.inputs import identity
-from workflow.machinery.rows import TRUTH, Sheet, path_in, stands_for_empty
+from workflow.machinery.rows import TRUTH, Sheet, likeness, path_in, stands_for_empty
 
 REQUIRED = ("file", "condition", "cell")
 TRACK_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xml", ".mat")
@@ -43,6 +43,18 @@ def read_experiment(path: Path, *, made_in: Path | None = None) -> dict[str, dic
             is_excluded = _truth("exclude", cells.get("exclude", "no"))
         experiment[safe_name(row["name"])] = row | {"excluded": is_excluded, "own": notes}
     return experiment
+
+
+def control_of(rows: dict[str, dict[str, Any]], name: object) -> str:
+    """The condition that the config names, even if YAML read it as a number, or else the first."""
+    conditions = list(dict.fromkeys(row["condition"] for row in rows.values()))
+    if name in (None, ""):
+        return conditions[0]
+    for condition in conditions:  # no two are alike
+        if likeness(condition) == likeness(str(name)):
+            return condition
+    hint = suggestion(name, conditions)
+    raise StudyError(f"config key control: the sheet has no condition {str(name)!r}; {hint}")
 
 
 class _Experiment(Sheet):

@@ -1,9 +1,9 @@
-"""The tables and the figure of an experiment, in which cells are the replicates."""
+"""The tables of an experiment, in which cells are the replicates."""
 
 import json
 import math
+import re
 import sys
-import textwrap
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,21 +11,27 @@ from typing import Any
 
 import matplotlib.style
 import pandas as pd
-from matplotlib.figure import Figure
 from scipy import stats
 
 from netdiff.formats import replacing
 from netdiff.formats._results import write_results
+from workflow.experiments.comparing import COLUMNS, table_of_comparisons
+from workflow.experiments.design import Design, design_of
+from workflow.experiments.drawing import draw
+from workflow.experiments.methods import fitted_as, methods
 from workflow.machinery.drawing import STYLE
 from workflow.machinery.files import safe_name
 from workflow.machinery.notices import MARK
-from workflow.machinery.pages import Table, write_page
+from workflow.machinery.pages import Table, write_markdown, write_page
 
 FITTED = ["D", "D_error", "mobile_fraction", "mobile_fraction_error"]
 GROUPS = [  # of a fit of tracks; each takes a column for every state or region
     *("state_D", "state_D_error", "state_share", "state_share_error", "region_D", "region_D_error"),
     *("dwell_time", "dwell_time_error", "dwell_time_low", "dwell_time_high"),
 ]
+BINDING = ["on_rate", "off_rate", "bound_fraction", "D_effective"]
+PER_STATE = ["state_D", "state_share", "dwell_time", "region_D"]  # or per region
+MOST_ERROR = 0.5  # of a value; with a larger one, the value is within two errors of zero
 USED, UNUSED = ["ok", "warned"], ["undetermined", "failed", "excluded"]
 METHOD = (
     "D is in µm²/s. A cell's value is the mean of its fits, and a condition's the mean of its "
@@ -34,30 +40,44 @@ METHOD = (
     "excluded, and those in which D is undetermined, with an error above half its value. Other "
     "fits with warnings are counted: read their pages, and compare D_without_warnings."
 )
+COMPARED = (
+    "The comparisons. A ratio is that of the geometric means of D, with its 95% interval. The test "
+    "is two-sided and on log D, n counts its units, and p_holm allows for the number of tests."
+)
 
 
 def summarise(job: Any) -> None:
     summaries = [json.loads(Path(file).read_text(encoding="utf-8")) for file in job.input.fits]
-    fits = table_of_fits(job.params.rows, summaries)
-    cells, conditions = table_of_cells(fits), table_of_conditions(fits)
-    for name, table in {"fits": fits, "cells": cells, "conditions": conditions}.items():
+    rows = job.params.rows
+    fits = table_of_fits(rows, summaries)
+    used, design = fits_that_count(fits, rows, summaries)
+    cells, conditions = table_of_cells(used), table_of_conditions(fits, used)
+    comparisons = table_of_comparisons(used, list(conditions.condition), job.params.control, design)
+    tables = {"fits": fits, "cells": cells, "conditions": conditions}
+    for name, table in (tables | {"comparisons": comparisons[COLUMNS]}).items():
         lines = _rounded(table, 6)
         write_results(getattr(job.output, name), list(table), lines, "utf-8-sig")  # for Excel
     remove_former_rows(Path(job.output.fits).parent, fits.name)
-    twins = same_data(job.params.rows, summaries)
-    own = list(job.params.rows[0]["own"])
+    twins = same_data(rows, summaries)
+    own = list(rows[0]["own"])
     write_page(
         job.output,
         job.params.title,
         METHOD,
         _readable(conditions),
+        *((COMPARED, _readable(comparisons[COLUMNS])) if len(comparisons) else ()),
         *twins,
         "The fits. Where a message names a flag, such as --pixel-size, give its value in a column "
         "of that name." + f" Columns taken for notes: {', '.join(own)}." * bool(own),
         _readable(fits[["name", "condition", "cell", "status", *FITTED[:3], "messages"]]),
     )
+    counted = [(rows[index], summaries[index]) for index in used.index]
+    text = methods(fits, counted, conditions, comparisons, is_simulated=job.params.is_simulated)
+    write_markdown(job.output.methods, "Methods", *text)
     with matplotlib.style.context(STYLE):
-        figure = draw(fits, cells, conditions, job.params.title)
+        figure = draw(used, cells, conditions, comparisons)
+        if job.params.is_simulated:
+            figure.suptitle(job.params.title)
         for path in (job.output.png, job.output.pdf):
             with replacing(path) as partial:
                 figure.savefig(partial)
@@ -69,7 +89,10 @@ def summarise(job: Any) -> None:
         if count := (fits.status == status).sum():
             message = f"{count} of {len(fits)} rows {fate}; see {job.output.fits}"
             print(MARK + message, file=sys.stderr)
-    for message in twins:
+    notes = [
+        f"{x.condition} over {x.control}: {x.note}" for x in comparisons.itertuples() if x.note
+    ]
+    for message in twins + notes:
         print(MARK + message, file=sys.stderr)
 
 
@@ -107,7 +130,8 @@ def table_of_fits(rows: list[dict[str, Any]], summaries: list[dict[str, Any]]) -
     for row, summary in zip(rows, summaries, strict=True):
         messages = [*filter(None, [summary.get("error")]), *summary.get("warnings", [])]
         status = "failed" if "error" in summary else "warned" if messages else "ok"
-        if status != "failed" and not (summary["D_error"] or math.inf) < (summary["D"] or 0) / 2:
+        D, error = summary.get("D") or 0, summary.get("D_error") or math.inf
+        if status != "failed" and not error < MOST_ERROR * D:
             status = "undetermined"  # JSON has null for a number that is not finite
         lines.append(
             {key: row[key] for key in ("name", "condition", "cell", "file")}
@@ -122,18 +146,51 @@ def table_of_fits(rows: list[dict[str, Any]], summaries: list[dict[str, Any]]) -
     return fits.join(own.rename(columns={title: f"{title} (sheet)" for title in fits}))
 
 
-def table_of_cells(fits: pd.DataFrame) -> pd.DataFrame:
-    by_cell = fits[fits.status.isin(USED)].groupby(["condition", "cell"], sort=False)
-    means = by_cell.agg(
-        fits=("D", "size"), D=("D", "mean"), mobile_fraction=("mobile_fraction", "mean")
+def fits_that_count(
+    fits: pd.DataFrame, rows: list[dict[str, Any]], summaries: list[dict[str, Any]]
+) -> tuple[pd.DataFrame, Design]:
+    """The fits to average, with their day and dish, and with all that they determine."""
+    fits = fits[fits.status.isin(USED)]
+    design = design_of(pd.DataFrame([row["own"] for row in rows]).loc[fits.index])
+    results = [summaries[index] for index in fits.index]
+    more = pd.DataFrame(map(_determined, results), fits.index, dtype=float)
+    shares = more.filter(regex="^state_share_").dropna(how="all")
+    more.update(shares.fillna(0))  # a state that a fit of states did not find has no molecules
+    used = fits[["condition", "cell", "status", "D", "mobile_fraction"]].assign(
+        fitted_as=list(map(fitted_as, results)),
+        protocol=[result.get("experiment") for result in results],
     )
-    return means.reset_index()
+    return used.join([design.labels, more]), design
 
 
-def table_of_conditions(fits: pd.DataFrame) -> pd.DataFrame:
+def _determined(result: dict[str, Any]) -> dict[str, float]:
+    """The rates, shares and times of a fit, without those that it leaves open or only bounds."""
+    found = [(key, result.get(key), result.get(f"{key}_error")) for key in BINDING]
+    for key in PER_STATE:
+        for name, value in result.get(key, {}).items():
+            ends = [result[x][name] for x in (f"{key}_low", f"{key}_high") if x in result]
+            if all(ends):  # an open end is 0, or null
+                found.append((f"{key}_{name}", value, result[f"{key}_error"][name]))
+    return {
+        name: value
+        for name, value, error in found
+        if value is not None
+        and error is not None
+        and (re.match("bound_fraction|state_share", name) or error < MOST_ERROR * value)
+    }
+
+
+def table_of_cells(used: pd.DataFrame) -> pd.DataFrame:
+    """The mean of each cell's fits. A label is read within its condition, day and dish."""
+    keys = [key for key in ("condition", "cell", "day", "dish") if key in used]
+    by_cell = used.drop(columns=["status", "fitted_as", "protocol"]).groupby(keys, sort=False)
+    return by_cell.size().to_frame("fits").join(by_cell.mean()).reset_index()
+
+
+def table_of_conditions(fits: pd.DataFrame, used: pd.DataFrame) -> pd.DataFrame:
     """In the order of the sheet, and with a line even for a condition whose rows all failed."""
-    cells = table_of_cells(fits).groupby("condition")
-    unwarned = table_of_cells(fits[fits.status == "ok"]).groupby("condition")
+    cells = table_of_cells(used).groupby("condition")
+    unwarned = table_of_cells(used[used.status == "ok"]).groupby("condition")
     counts = pd.crosstab(fits.condition, fits.status)
     table = pd.DataFrame(index=pd.Index(fits.condition.unique(), name="condition"))
     table["cells"] = cells.size().reindex(table.index, fill_value=0)
@@ -144,40 +201,11 @@ def table_of_conditions(fits: pd.DataFrame) -> pd.DataFrame:
     table["mobile_fraction"] = cells.mobile_fraction.mean()
     table["mobile_fraction_error"] = cells.mobile_fraction.sem()
     counts = counts.reindex(columns=USED + UNUSED, fill_value=0)
-    return table.join(counts.add_prefix("rows_")).reset_index()
-
-
-def draw(fits: pd.DataFrame, cells: pd.DataFrame, conditions: pd.DataFrame, title: str) -> Figure:
-    """Each fit, each cell and the mean over cells, for D and for the mobile fraction."""
-    figure = Figure((max(7, 2 + 2 * len(conditions)), 4))
-    fits = fits[fits.status.isin(USED)]
-    place = pd.Series(range(len(conditions)), conditions.condition)
-    within = cells.groupby("condition").D
-    cells = cells.assign(
-        x=cells.condition.map(place)
-        - 0.35
-        + 0.5 * (within.cumcount() + 0.5) / within.transform("size")
-    )
-    fits = fits.drop(columns="x", errors="ignore").merge(cells[["condition", "cell", "x"]])
-    names = [
-        textwrap.fill(name, 16).replace("$", r"\$") + f"\n{count} cell" + "s" * (count != 1)
-        for name, count in zip(conditions.condition, conditions.cells, strict=True)
-    ]
-    labels = {"D": "D (µm²/s)", "mobile_fraction": "mobile fraction"}
-    for ax, (name, label) in zip(figure.subplots(1, 2), labels.items(), strict=True):
-        ax.plot(cells.x, cells[name], "o", color="C0", markersize=8, alpha=0.5, label="cell")
-        for status, style, key in (("ok", "k.", "fit"), ("warned", "C1x", "fit with a warning")):
-            chosen = fits[fits.status == status]
-            ax.plot(chosen.x, chosen[name], style, label=key if len(chosen) else None)
-        mean, error = conditions[name], conditions[f"{name}_error"]
-        ax.errorbar(
-            place + 0.3, mean, error, fmt="ks", capsize=3, label="mean of cells ± standard error"
-        )
-        ax.set_xticks(place, names)
-        ax.set(ylabel=label, xlim=(-0.6, len(place) - 0.4), ylim=(0, 1.08 * ax.get_ylim()[1]))
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4)
-    figure.suptitle(title, parse_math=False)
-    return figure
+    table = table.join(counts.add_prefix("rows_"))
+    for name in (name for name in used if name.startswith((*BINDING, *PER_STATE))):
+        table[name], table[f"{name}_error"] = cells[name].mean(), cells[name].sem()
+        table[f"{name}_cells"] = cells[name].count().reindex(table.index, fill_value=0)
+    return table.reset_index()
 
 
 def _readable(table: pd.DataFrame) -> Table:

@@ -21,12 +21,14 @@ class Table(NamedTuple):
 
 def write_page(output: Any, title: str, *blocks: str | Table) -> None:
     """Write to `output.markdown` and `output.html`."""
-    write_text(
-        output.markdown, "\n\n".join([f"# {_escaped(title)}", *map(_markdown, blocks)]) + "\n"
-    )
+    write_markdown(output.markdown, title, *blocks)
     heading = html.escape(title)
     head = f'<!DOCTYPE html><meta charset="utf-8"><title>{heading}</title><style>{STYLE}</style>'
     write_text(output.html, "\n".join([head, f"<h1>{heading}</h1>", *map(_html, blocks)]))
+
+
+def write_markdown(path: str, title: str, *blocks: str | Table) -> None:
+    write_text(path, "\n\n".join([f"# {_escaped(title)}", *map(_markdown, blocks)]) + "\n")
 
 
 def _markdown(block: str | Table) -> str:

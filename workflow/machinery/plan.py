@@ -59,7 +59,7 @@ class Plan:
     def check_quoting(self, *, as_script: bool) -> None:
         """Refuse names with shell characters that Snakemake does not quote for a cluster job."""
         unsafe = "'\\" if as_script else "'\\$`"
-        keys = ("networks", "data_dir", "experiments", "results_name")
+        keys = ("networks", "data_dir", "experiments", "control", "results_name")
         paths = [self.config.get(key) or "" for key in keys]
         for name in map(str, [*self.sweeps, *self.figures, *paths, *self._folders]):
             if set(name) & set(unsafe):

@@ -87,7 +87,7 @@ class Sheet:
 
     def check_spelling(self, index: int, column: str, label: str, within: str = "") -> None:
         """Refuse a label that may be an earlier one of its group, spelt in another way."""
-        first, other = self._first.setdefault((column, within, _likeness(label)), (index, label))
+        first, other = self._first.setdefault((column, within, likeness(label)), (index, label))
         if other != label:
             look_alike = len({unicodedata.normalize("NFKC", x) for x in (label, other)}) == 1
             show = ascii if look_alike else repr
@@ -134,10 +134,10 @@ def path_in(folder: Path, cell: str) -> Path:
     return folder / Path(cell.replace("\\", "/")).expanduser()
 
 
-def _likeness(label: str) -> str:
+def likeness(label: str) -> str:
     """A label without what is seldom meant to tell two apart: case, accents, blanks and zeros.
 
-    >>> _likeness("Traité 0,50 µM") == _likeness("traite_0.5uM")
+    >>> likeness("Traité 0,50 µM") == likeness("traite_0.5uM")
     True
     """
     text = unicodedata.normalize("NFKD", label).casefold()

@@ -33,7 +33,7 @@ def nested_values(arguments: Iterable[str] | None) -> Iterator[dict[str, Any]]:
     for argument in arguments or ():
         key, _, text = argument.partition("=")
         text = text.strip("'\" ")
-        if key == "results_name":
+        if key in ("results_name", "control"):
             yield {key: text}
         elif key not in TEXT_KEYS and text.startswith(("{", "[")):
             try:
@@ -66,7 +66,8 @@ def _plain(value: Any, key: tuple[str, ...]) -> Any:
         return {str(name): _plain(item, (*key, str(name))) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item, key) for item in value]
-    if isinstance(value, str) and EXPONENT.fullmatch(value) and not TEXT_KEYS & set(key):
+    is_text = key == ("control",) or TEXT_KEYS & set(key)  # a sweep may have a `control` too
+    if isinstance(value, str) and EXPONENT.fullmatch(value) and not is_text:
         return float(value)  # YAML 1.1 takes 1e-3 for text
     if isinstance(value, float) and math.isnan(value):
         raise StudyError(f"config key {'.'.join(key)}: nan is not a usable number")

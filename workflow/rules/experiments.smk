@@ -1,6 +1,6 @@
 """From a sheet of movies and tracks to D for each condition. On request: snakemake experiments."""
 
-from workflow.experiments.sheet import read_experiment
+from workflow.experiments.sheet import control_of, read_experiment
 from workflow.machinery.folders import PLACEHOLDER, folder_for
 from workflow.machinery.inputs import content_checksum, start_of_records
 
@@ -21,6 +21,7 @@ try:
         EXPERIMENT = "results/experiments/simulated"
         sheet = Path(workflow.basedir, "config/simulated.tsv")
         ROWS = read_experiment(sheet, made_in=Path(EXPERIMENT, "movies"))
+    CONTROL = control_of(ROWS, plan.config.get("control"))
 except StudyError as error:
     sys.exit(f"Error: {error}")
 if workflow.is_main_process:
@@ -88,6 +89,8 @@ rule summarise_experiment:
         fits=f"{EXPERIMENT}/fits.csv",
         cells=f"{EXPERIMENT}/cells.csv",
         conditions=f"{EXPERIMENT}/conditions.csv",
+        comparisons=f"{EXPERIMENT}/comparisons.csv",
+        methods=f"{EXPERIMENT}/methods.md",
         markdown=f"{EXPERIMENT}/summary.md",
         html=report(f"{EXPERIMENT}/summary.html", category="Tables", labels={"table": "experiment"}),
         png=report(
@@ -100,6 +103,8 @@ rule summarise_experiment:
     params:
         task=SUMMARISE,
         rows=lambda w: list(ROWS.values()),
+        control=lambda w: CONTROL,
+        is_simulated=not SHEET,
         title=lambda w: Path(SHEET).name if SHEET else "A simulated experiment",
         code=lambda w: plan.fingerprint(SUMMARISE),
     log:

@@ -7,6 +7,7 @@ properties:
   seed: {type: integer, minimum: 0, maximum: 9223372036854775807, expected: a whole number from 0 to 2^63 - 1}
   networks: {type: string, minLength: 1, expected: "synthetic, measured or the path of a sheet"}
   experiments: {type: [string, "null"], minLength: 1, expected: the path of a sheet of movies}
+  control: {type: [string, number, "null"], expected: "the name of a condition, in quotes"}
   results_name:
     type: [string, integer, "null"]
     pattern: '^[^/\\]+$'
