@@ -52,6 +52,7 @@ nav:
       - how-to/tracing.md
       - how-to/curves.md
       - how-to/experiments.md
+      - how-to/planning.md
       - how-to/networks.md
       - how-to/sheets.md
       - how-to/physics.md

@@ -2,13 +2,16 @@
 
 from argparse import Namespace
 
+from netdiff.cli.flags.example import PLAN_OPTIONS
 from netdiff.cli.outputs import Report
 from netdiff.synthetic import write_examples
+from netdiff.synthetic.plans import write_plan
 
 
 def example(arguments: Namespace) -> Report:
-    files = write_examples(arguments.file, overwrite=arguments.overwrite)
+    plan = {name: x for name in PLAN_OPTIONS if (x := getattr(arguments, name)) is not None}
+    write = write_plan if plan else write_examples
+    files = write(arguments.file, overwrite=arguments.overwrite, **plan)
     names = ", ".join(path.name for path in files)
-    return Report(
-        {"simulated_files": names, "true_values": files[0].with_name("README.txt").as_posix()}
-    )
+    truth = files[0].with_name("experiments.tsv" if plan else "README.txt")
+    return Report({"simulated_files": names, "true_values": truth.as_posix()})

@@ -2,6 +2,8 @@
 
 import filecmp
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -95,17 +97,26 @@ def write_examples(directory: str | PathLike[str], *, overwrite: bool = False) -
     list of Path
         The files.
     """
+    with adding_to(directory, overwrite) as (folder, files):
+        _write_movies(folder)
+        _write_cell(folder)
+        (folder / "experiments.tsv").write_text(_SHEET.replace(",", "\t"))
+        (folder / "README.txt").write_text(_README)
+    return files
+
+
+@contextmanager
+def adding_to(directory: str | PathLike[str], overwrite: bool) -> Iterator[tuple[Path, list[Path]]]:
+    """A folder whose files all move to `directory` in the end, and a list that then names them."""
     for module in ("tifffile", "roifile"):
         require(module, "images")
     folder = Path(directory).expanduser()
     if folder.is_file():
         raise ValueError(f"{folder} is a file; name a folder for the examples")
     folder.mkdir(parents=True, exist_ok=True)
+    files: list[Path] = []
     with tempfile.TemporaryDirectory(dir=folder, prefix=".partial-") as scratch:
-        _write_movies(Path(scratch))
-        _write_cell(Path(scratch))
-        Path(scratch, "experiments.tsv").write_text(_SHEET.replace(",", "\t"))
-        Path(scratch, "README.txt").write_text(_README)
+        yield Path(scratch), files
         places = {new: folder / new.name for new in sorted(Path(scratch).iterdir())}
         others = [
             old.name for new, old in places.items() if old.exists() and not filecmp.cmp(new, old)
@@ -115,7 +126,7 @@ def write_examples(directory: str | PathLike[str], *, overwrite: bool = False) -
                 f"{folder} already holds {', '.join(others)}, with other content; "
                 f"name another folder, or give {option('overwrite', True)} to replace it"
             )
-        return [new.replace(old) for new, old in places.items()]
+        files += [new.replace(old) for new, old in places.items()]
 
 
 def _write_movies(folder: Path) -> None:
