@@ -38,14 +38,14 @@ class Changes(NamedTuple):
     pairs: Ints
     amounts: Floats
     odds: Floats  # the logarithm of the odds for each, before the recovery is seen
-    counts: Floats  # for how many each stands. Only one that stands for itself is ever made
+    counts: Floats  # for how many each stands
 
     def made(self, cells: Cells, chosen: Ints) -> tuple[Cells, "Changes"]:
         """The cells with the chosen changes made. Undoing one of those becomes a change."""
-        signs = np.ones(len(self.odds))
-        signs[chosen] = -1
+        signs, counts = np.ones(len(self.odds)), self.counts.copy()
+        signs[chosen], counts[chosen] = -1, 1
         cells = cells.extended(self.pairs[chosen], self.amounts[chosen])
-        return cells, self._replace(amounts=signs * self.amounts, odds=signs * self.odds)
+        return cells, Changes(self.pairs, signs * self.amounts, signs * self.odds, counts)
 
 
 def doubtful_links(geometry: Geometry, blur: float) -> Changes:
@@ -113,7 +113,6 @@ def choose_changes(
     shifts, matrix, vector = solution.absorbed(effects)
     odds, chosen = changes.odds + vector - matrix.diagonal() / 2, []
     chances = expit(odds)
-    odds[changes.counts > 1] = -np.inf
     while odds.max() > 0:
         chosen.append(best := int(odds.argmax()))
         odds -= matrix[best]
