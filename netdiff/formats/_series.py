@@ -16,6 +16,7 @@ from netdiff.formats._limits import existing_file
 
 # The dot in "t_0.25" is a decimal point, but the one in "cell1.10" is not.
 _NUMBERS = (r"(\d+)", r"(\d+(?:\.\d+)?)")
+_BEFORE = re.compile(r"(?<![a-z])(pre|before)(?![a-z])|prebleach")  # what precedes a bleach
 
 
 def files_in_order(given: Any) -> list[Path]:
@@ -76,6 +77,12 @@ def _sorted(files: list[Path]) -> list[Path]:
     best = min((0, 1), key=lambda k: (bool(doubts[k]), not _alike(files, _NUMBERS[k])))
     if doubts[best]:
         names = show([file.name for file in orders[best]])
+        is_before = [bool(_BEFORE.search(file.name.casefold())) for file in orders[best]]
+        if any(is_before) and not is_before[0]:
+            raise ValueError(
+                f"in the order {names}, a file from before the bleach does not come first. "
+                "Begin each name with its number in the movie, or in Python give them as a list"
+            )
         warn(f"the files {names} are taken for frames at equal intervals, but {doubts[best]}")
     return orders[best]
 

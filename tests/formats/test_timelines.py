@@ -164,6 +164,13 @@ def test_files_that_may_not_be_one_movie(tmp_path, names, message):
         nd.read_timeline(tmp_path, 1)
 
 
+def test_files_from_before_a_bleach_that_would_come_last_are_refused(tmp_path):
+    files = save_lines(tmp_path, ["FRAP Pre Series01.net", "FRAP Pb1 Series02.net"])
+    with pytest.raises(ValueError, match="does not come first. Begin each name with its number"):
+        nd.read_timeline(tmp_path, 1)
+    assert lengths(files, 1) == [1, 2]
+
+
 def test_what_is_no_timeline_is_refused(tmp_path, path):
     Image.fromarray(bar(30)).save(tmp_path / "a.png")
     tifffile.imwrite(path, MOVIE)

@@ -115,6 +115,16 @@ def test_continuous_photoactivation_is_found_and_its_frames_are_data():
     assert "does not follow the model in time" in said(movie, light=[(0.7, 1.2), (6.8, 7.1)])
 
 
+def test_a_weak_light_that_is_left_on_is_fitted_from_its_stated_start():
+    setup = replace(TRAIN, duration=0.2, delay=None, dose=0.07, D=0.5, wander=ER_WANDER)
+    with pytest.raises(ValueError, match="if the light is faint, give its times as light="):
+        nd.fit_movie(movie := simulate_movie(setup))
+    with withheld():
+        fit = nd.fit_movie(movie, light=(0.7, np.inf))
+    assert abs(fit.D - setup.D) < 2 * fit.D_error < 0.8 * setup.D
+    assert fit.ring_data[:, :4].mean() == pytest.approx(1, abs=0.01)
+
+
 def test_flip_in_pulses_is_found_or_stated():
     movie = simulate_movie(setup := replace(TRAIN, repeat=7))
     starts = 0.7 + setup.period() * np.arange(6)

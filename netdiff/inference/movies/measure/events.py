@@ -70,7 +70,8 @@ def find_event(frames: Picture, first_frame: int | None = None) -> Event | None:
     for span in _SPANS[: len(frames) // _FRAMES_PER_SPAN + 1]:  # for a weak light
         means = sliding_window_view(small, span, axis=0).mean(axis=-1)
         changes = means[span:] - means[:-span]
-        favour = np.arange(len(changes)) + span == first_frame
+        ahead = (first_frame or 0) - np.arange(len(changes))
+        favour = (ahead > 0) & (ahead <= span)
         peaks = [_strongest(changes, width, 1 + favour) for width in widths]
         if (peak := max(peaks, key=lambda each: each.strength)).strength > _STANDS_OUT:
             break

@@ -70,6 +70,8 @@ def find_pulse(movie: Recording, region: Any, light: Any, first_frame: Any, dura
     event = _plausible(movie, find_event(movie.frames, expected), first_frame, named)
     if periods is not None:
         _require_same_start(movie, event, periods[0, 0])
+        dark = int(np.searchsorted(times, periods[0, 0], "right")) - 1
+        event = event._replace(last_before=min(event.last_before, dark))  # a weak light shows late
     spot = find_spot(movie.frames, movie.structure, event)
     if not 0 < spot.mean() < LARGEST_SPOT:
         raise ValueError(
@@ -138,7 +140,7 @@ def _plausible(
         raise ValueError(
             f"{movie.name} shows no bleach and no photoactivation: no place changes suddenly by "
             "clearly more than noise and motion change it. The movie must begin before the light. "
-            f"Check {option('channel')}; for a faint bleach, state {option('first_frame')}"
+            f"Check {option('channel')}; if the light is faint, give its times as {option('light')}"
         )
     if (
         first_frame is not None
