@@ -113,11 +113,19 @@ class Molecule:
 
     @classmethod
     def from_fit(cls, fit: Any) -> "Molecule":
-        """The molecule in a result of `fit_tracks` with `states`, in the units of those tracks."""
+        """The molecule in a result of `fit_tracks` with `states`, or of `fit_movie` with `binding`.
+
+        It has the units of those data. A movie gives the states "free" and "bound" of its mobile
+        molecules, without the immobile ones.
+        """
+        if isinstance(fit, Mapping) and np.isfinite(fit.get("on_rate", np.nan)):
+            D, on, off = (float(fit[name]) for name in ("D", "on_rate", "off_rate"))
+            return cls({"free": D, "bound": 0.0}, {("free", "bound"): on, ("bound", "free"): off})
         if not isinstance(fit, Mapping) or "switch_rate" not in fit:
             raise ValueError(
-                "a molecule can only be made from a fit of tracks that has states; fit them with "
-                + option("states", "auto")
+                "a molecule can only be made from a fit that found states; fit tracks with "
+                f"{option('states', 'auto')}, or a movie that shows binding with "
+                + option("binding", True)
             )
         if "region_D" in fit:
             warn("the molecule has the fitted D outside the regions everywhere, and in them too")
