@@ -67,6 +67,13 @@ def test_a_file_of_moving_tubes_gives_everything(tmp_path):
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "fit.nc"), fit)
 
 
+def test_the_noise_of_a_dim_movie_is_not_taken_for_a_wrong_schedule():
+    with withheld():
+        fit = nd.fit_movie(simulate_movie(replace(SMALL, photons=80, dose=1.0)))
+    assert "does not follow" not in fit.attrs["warnings"]
+    assert abs(fit.D - SMALL.D) < 2.5 * fit.D_error
+
+
 def test_values_far_from_the_priors_are_found():
     setup = replace(SMALL, mobile_fraction=0.45, dose=0.8, fading=0.008, D=2.5)
     fit = nd.fit_movie(simulate_movie(setup))
@@ -167,8 +174,13 @@ def test_binding_is_fitted_and_gives_only_a_bound_where_it_does_not_show(movie):
     true = {"D": 3.0, "on_rate": 0.3, "off_rate": 0.6, "bound_fraction": 1 / 3, "D_effective": 2.0}
     for name, value in true.items():
         assert abs(fit[name] - value) < 2.5 * fit[f"{name}_error"] < 0.9 * value
+    molecule = nd.Molecule.from_fit(fit)
+    assert [state.D for state in molecule.states.values()] == [fit.D, 0]
+    assert molecule.switches == {("free", "bound"): fit.on_rate, ("bound", "free"): fit.off_rate}
     with pytest.warns(nd.NetdiffWarning, match="shows no binding"):
         fit = nd.fit_movie(movie[:25], binding=True)
+    with pytest.raises(ValueError, match="a movie that shows binding"):
+        nd.Molecule.from_fit(fit)
     assert fit.D_error == np.inf and np.isnan(fit.off_rate) and fit.D_effective == fit.D
     assert abs(fit.D_effective - SMALL.D) < 2.5 * fit.D_effective_error < 0.3
     assert "D ≥" in nd.plot.fit(fit).get_suptitle()

@@ -8,6 +8,7 @@ from scipy import fft, ndimage
 from netdiff._checks import Bools, Floats
 from netdiff._spelling import option
 from netdiff._warnings import warn
+from netdiff.inference.movies.measure.events import MAD_TO_SIGMA
 from netdiff.inference.movies.model.light import Model
 from netdiff.inference.movies.model.parameters import Parameters
 from netdiff.inference.movies.result.findings import Fit
@@ -33,6 +34,7 @@ TOO_EARLY = 0.6  # of the recovery, by the second frame
 TOO_LITTLE, TOO_LITTLE_IF_VAGUE = 0.35, 0.6  # of the recovery, by the last frame
 VAGUE_MOBILE, FEW_MOBILE, MOBILE_SIGMAS = 0.12, 0.15, 3.0  # its error, its value, and their ratio
 OFF_SCHEDULE = 0.2  # of the light's largest effect; moving tubes reach about 0.15
+OFF_SIGMAS = 2.5  # of the noise in one frame, which a median of three frames seldom exceeds
 BINDING_SCORE, FLOW_SCORE = 20.0, 15.0  # chi-squared, with three and two degrees of freedom
 MATTERS = 0.02  # of the light's effect, for one of those patterns
 MISFIT = 0.15  # the same for any pattern; living tubes give up to 0.13, which the error of D holds
@@ -202,7 +204,9 @@ def _schedule(fit: Fit) -> str | None:
     effect = every.effect(fit.p)[inside].sum(axis=0)
     data = (fit.patches.light[:, fit.clock.used] - every.unlit(fit.p))[inside].sum(axis=0)
     left = data - np.polyval(np.polyfit(effect, data, 1), effect) if inside.any() else 0 * data
-    if np.abs(ndimage.median_filter(left, 3)).max() <= OFF_SCHEDULE * np.abs(data).max():
+    noise = MAD_TO_SIGMA * np.median(np.abs(np.diff(left))) / np.sqrt(2)
+    allowed = OFF_SCHEDULE * np.abs(data).max() + OFF_SIGMAS * noise
+    if np.abs(ndimage.median_filter(left, 3)).max() <= allowed:
         return None
     return (
         "the light in the spot does not follow the model in time, so D may be wrong. Compare the "

@@ -29,6 +29,7 @@ _HIDDEN, _FALSE_LINK, _FALSE_GAP, _UNSURE = 0.5, (0.005, 0.06), 0.015, 0.7
 _CUT = 1e-3  # the share of its conductance that a cut link keeps
 _GAP = 5.0  # blurs, over which a dead end may be joined to a tube
 _MOST_NEAR, _MOST_FAR = 300, 100  # changes. Where there are more, a sample stands for all
+_UNDONE = 3.0  # the log odds that undoing a change needs; near even odds it would go to and fro
 _DETOUR = 3.0  # times that gap: if the way along the tubes is shorter, they are joined already
 
 
@@ -113,6 +114,7 @@ def choose_changes(
     shifts, matrix, vector = solution.absorbed(effects)
     odds, chosen = changes.odds + vector - matrix.diagonal() / 2, []
     chances = expit(odds)
+    odds[changes.odds > 0] -= _UNDONE
     while odds.max() > 0:
         chosen.append(best := int(odds.argmax()))
         odds -= matrix[best]
