@@ -8,7 +8,10 @@ movie goes to the standard error.
 import math
 import os
 import sys
+from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -24,7 +27,7 @@ from netdiff.synthetic.molecules import hit_shares
 from netdiff.synthetic.movies import MovieSetup, simulate_movie
 from netdiff.synthetic.setups import FAULTS, KINDS, varied
 
-FIRST_SEED = 1000  # the fit was developed on lower ones
+FIRST_SEED = 2000  # the fit was developed on lower ones
 # The most that the median of fitted / true D may miss 1 by, and the most scatter in %.
 GUARDS = {
     "still": (0.04, 6),
@@ -37,7 +40,8 @@ GUARDS = {
     "binding": (0.15, 20),
     "living": (0.1, 20),
 }
-PLACES = (6, 12), (9, 8), (15.5, 6.5), (5, 6), (12, 12), (9, 15.5), (12, 4.5), (15, 15)  # um
+# Centres of spots in the real movie, in um: a grid, where it lies in the cell.
+PLACES = [(x, y) for x in (4, 7, 10, 13, 16) for y in (5, 8, 11, 14, 17) if x + 4 * y > 31]
 ONE_PULSE = "still", "moving", "activated"  # the kinds that the rivals can fit
 RIVALS = {
     "curve": "`fit_frap` on the true network, for an instant bleach",
@@ -59,7 +63,7 @@ WORDS = {
 
 def whole_movie(movie: xr.DataArray, setup: MovieSetup, binding: bool = False) -> dict[str, Any]:
     """What `fit_movie` makes of a movie, told only which channel is which. D is over the true D."""
-    channels: dict[str, Any] = {"channel": 0, "structure": 1} if setup.activation else {}
+    channels: dict[str, Any] = {"channel": 0, "structure": 1} if "channel" in movie.dims else {}
     try:
         with withheld():
             fit = nd.fit_movie(movie.drop_attrs(deep=False), binding=binding, **channels)
@@ -154,17 +158,19 @@ def movie_faults() -> Iterator[Row]:
         yield Row(f"a movie with the fault: {name}", "is named", named, "of 1", 1, detail=detail)
 
 
-def dimmed_real_movie(setup: MovieSetup) -> xr.DataArray:
+def dimmed_real_movie(setup: MovieSetup, direction: int) -> xr.DataArray:
     """The real ER movie, with each frame dimmed or lit as the light would change the tubes nearby.
 
     Molecules diffuse on the network of its authors' mask at the time of the bleach, with tubes as
     wide as they are bright. The real tubes move and rearrange under that pattern of dimming.
+    The movie runs backwards if `direction` is -1. Channel 1 has the frames as they were.
     """
     import tifffile
 
-    frames = tifffile.imread(DATA / "pictures" / "er_movie.tif").astype(float)
+    frames = tifffile.imread(DATA / "pictures" / "er_movie.tif")[::direction].astype(float)
     last, size = setup.frames_before - 1, setup.pixel_size
-    net = nd.from_mask(tifffile.imread(DATA / "er" / "movie_mask.tif")[last] > 0, size)
+    mask = tifffile.imread(DATA / "er" / "movie_mask.tif")[::direction][last] > 0
+    net = nd.from_mask(mask, size)
     beads, dark = Beads.along(net), np.percentile(frames, 2)
     grey = map_coordinates(frames[last] - dark, beads.positions.T[::-1] / size, mode="nearest")
     brightness = np.bincount(beads.edge, grey.clip(1)) / np.diff(beads.first)
@@ -187,19 +193,9 @@ def dimmed_real_movie(setup: MovieSetup) -> xr.DataArray:
     hit = (frames - dark) * [
         np.where(everything > 1e-9, pictured(x) / everything, 0) for x in shares
     ]
-    if not setup.activation:
-        return with_axes((frames - hit).astype(np.float32), size, time=times - times[0])
     lit = np.random.default_rng(1).normal(dark + hit, 0.03 * frames.std())
-    both = np.stack([lit, frames], axis=1).astype(np.float32)
-    return with_axes(both, size, time=times - times[0], channel=range(2))
-
-
-def real_setups(activation: bool) -> list[MovieSetup]:
-    timing: dict[str, Any] = {"frames": 58, "frames_before": 5, "interval": 1.06, "duration": 0.45}
-    return [
-        MovieSetup(D=0.4, centre=at, radius=2.0, pixel_size=0.16, activation=activation, **timing)
-        for at in PLACES
-    ]
+    both = np.stack([lit if setup.activation else frames - hit, frames], axis=1)
+    return with_axes(both.astype(np.float32), size, time=times - times[0], channel=range(2))
 
 
 def movie_real_frames() -> Iterator[Row]:
@@ -207,13 +203,24 @@ def movie_real_frames() -> Iterator[Row]:
     if not (DATA / "pictures" / "er_movie.tif").is_file():
         yield Row(work, "the true D", math.nan, "x", detail="needs the public data")
         return
-    for kind, activation in ("FRAP", False), ("photoactivation", True):
-        setups = real_setups(activation)
-        found = pd.DataFrame([whole_movie(dimmed_real_movie(each), each) for each in setups])
-        print(found, file=sys.stderr)
-        work, missed = f"{kind} on real frames, at {len(found)} places", found.D - 1
+    timing: dict[str, Any] = {"frames": 58, "frames_before": 5, "interval": 1.06, "duration": 0.45}
+    fits = defaultdict(list)
+    for centre, direction in product(PLACES, (1, -1)):
+        setup = MovieSetup(D=0.4, centre=centre, radius=2.0, pixel_size=0.16, **timing)
+        bleached = dimmed_real_movie(setup, direction)
+        for kind, movie in {
+            "FRAP": bleached.isel(channel=0, drop=True),
+            "FRAP with a channel for the structure": bleached,
+            "photoactivation": dimmed_real_movie(replace(setup, activation=True), direction),
+        }.items():
+            fits[kind].append(whole_movie(movie, setup))
+            print(kind, centre, direction, fits[kind][-1], file=sys.stderr, flush=True)
+    for kind, rows in fits.items():
+        found = pd.DataFrame(rows)
+        work, missed = f"{kind} on real frames, {len(found)} times", found.D - 1
         detail = f"{found.D.min():.2f} to {found.D.max():.2f}, median {found.D.median():.2f}"
-        yield Row(work, "r.m.s. error of D", 100 * (missed**2).mean() ** 0.5, "%", detail=detail)
+        rms = 100 * (missed**2).mean() ** 0.5
+        yield Row(work, "r.m.s. error of D", rms, "%", at_most=20, detail=detail)
         detail = f"median stated error {100 * found.error.median():.0f}%"
         covered = 100 * (abs(missed) <= 1.96 * found.error).mean()
         yield Row(work, "the 95% interval covers", covered, "%", 75, detail=detail)
