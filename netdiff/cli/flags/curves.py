@@ -17,7 +17,7 @@ def add_commands(commands: Any) -> None:
         commands,
         "frap",
         "bleaching:frap",
-        "fit D to a recovery after photobleaching, or predict one",
+        "predict a recovery curve, or fit D to one (for a movie, use fit-movie)",
         "FILE (--roi ROI | --disc X,Y,R) [--curve TABLE | -D D] [options]",
         "mask.tif --roi spot.roi --curve Results.csv --interval 0.1 --bleach-frame 11 \\\n"
         "      --background Mean2 --reference Mean3 --plot fit.png",

@@ -42,6 +42,9 @@ def fit_frap(
 ) -> xr.Dataset:
     """The diffusivity that explains a recovery curve on this network. It needs no first guess.
 
+    If you have the movie, use `fit_movie`. A curve shows neither the blur nor the soft edge of the
+    spot, which can make this D too low by a quarter.
+
     Parameters
     ----------
     net : Network
