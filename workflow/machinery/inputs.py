@@ -30,9 +30,8 @@ def with_companions(files: Iterable[str | Path]) -> list[Path]:
     """These files, and those that a reader takes from beside them."""
     found: dict[Path, Path] = {}
     for file in map(Path, files):
-        if (
-            file.is_file() and file.resolve() not in found
-        ):  # each file of a set lists all the others
+        # Each file of a set lists all the others.
+        if file.is_file() and file.resolve() not in found:
             found |= {each.resolve(): each for each in (*_companions(file), file)}
     return [file for file in found.values() if file.is_file()]
 

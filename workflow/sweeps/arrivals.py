@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 import netdiff as nd
 from workflow.sweeps import shared
-from workflow.sweeps.shared import mean_and_error, quantity
+from workflow.sweeps.shared import log_times, mean_and_error, quantity
 
 
 class Route(NamedTuple):
@@ -53,9 +53,9 @@ def mean_times(
     distances = shared.straight_distances(net, net.positions[target])[rows]
     goal, scale = net.node_ids[target], D / size**2
     exact = nd.FirstPassage(net, [goal], D=D).by_node().isel(node=rows)
-    journeys = (Route(net, source, goal, np.nan, D) for source in net.node_ids[rows])
+    routes = (Route(net, source, goal, np.nan, D) for source in net.node_ids[rows])
     times = scale * np.column_stack(
-        [j.simulate(particles, shared.next_seed(rng)) for j in journeys]
+        [route.simulate(particles, shared.next_seed(rng)) for route in routes]
     )
     deviation = scale * np.sqrt(exact["variance"].values)
     return {
@@ -79,11 +79,11 @@ def distribution(
     steps: int,
 ) -> xr.Dataset:
     """The density of t / tau, where tau is the mean, in `steps` logarithmic bins."""
-    journey = Route.on(network, remoteness, D)
-    search, start = nd.FirstPassage(journey.net, [journey.target], D=D), nd.at_nodes(journey.source)
+    route = Route.on(network, remoteness, D)
+    search, start = nd.FirstPassage(route.net, [route.target], D=D), nd.at_nodes(route.source)
     tau = search.mean(start)
-    times = journey.simulate(particles, seed) / tau
-    limits = np.geomspace(min(time_range), max(time_range), int(steps) + 1)
+    times = route.simulate(particles, seed) / tau
+    limits = log_times(time_range, steps + 1)
     middles, scale = np.sqrt(limits[1:] * limits[:-1]), particles * np.diff(limits)
     counts = np.histogram(times, limits)[0]
     return xr.Dataset(
@@ -95,7 +95,7 @@ def distribution(
             "mfpt": quantity(tau, "s"),
             **mean_and_error("within_twentieth", times < 1 / 20, "1"),
             **mean_and_error("beyond_fivefold", times > 5, "1"),
-            **journey.ends(),
+            **route.ends(),
         },
         {"time": quantity(middles, "tau", "time")},
     )
@@ -111,8 +111,8 @@ def fastest(
     exact_up_to: int,
 ) -> xr.Dataset:
     """The mean arrival time of the first of N particles, for N = 1, 2, 5, 10, 20, ..."""
-    journey, rng = Route.on(network, remoteness, D), np.random.default_rng(seed)
-    search, start = nd.FirstPassage(journey.net, [journey.target], D=D), nd.at_nodes(journey.source)
+    route, rng = Route.on(network, remoteness, D), np.random.default_rng(seed)
+    search, start = nd.FirstPassage(route.net, [route.target], D=D), nd.at_nodes(route.source)
     sizes = np.outer(10 ** np.arange(18), [1, 2, 5]).ravel()
     simulated, exact = sizes[sizes <= simulated_up_to], sizes[sizes <= exact_up_to]
 
@@ -120,14 +120,14 @@ def fastest(
     # trial so far cannot matter, so it is not followed further.
     records = [np.full(int(trials), np.inf)]
     for added in np.diff(simulated, prepend=0):
-        times = journey.simulate(trials * added, shared.next_seed(rng), records[-1].max())
+        times = route.simulate(trials * added, shared.next_seed(rng), records[-1].max())
         records.append(np.minimum(records[-1], times.reshape(-1, added).min(axis=1)))
     return xr.Dataset(
         {
             **mean_and_error("simulated", np.transpose(records[1:]), "s", "n_simulated"),
             "exact": quantity(search.fastest(exact, start), "s", "n"),
-            "diffusion_time": quantity(journey.distance**2 / (4 * D), "s"),
-            **journey.ends(),
+            "diffusion_time": quantity(route.distance**2 / (4 * D), "s"),
+            **route.ends(),
         },
         {"n": quantity(exact, "1", "n"), "n_simulated": quantity(simulated, "1", "n_simulated")},
     )

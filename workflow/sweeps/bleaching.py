@@ -12,10 +12,19 @@ from numpy.typing import NDArray
 from scipy.special import chndtr
 
 import netdiff as nd
-from workflow.sweeps.shared import central_node, first_reached, quantity, searchable, width
+from workflow.sweeps.shared import (
+    central_node,
+    edge_middles,
+    first_reached,
+    log_times,
+    quantity,
+    searchable,
+    width,
+)
 
 DEPTH, MOBILE_FRACTION = 0.8, 0.9  # of the curves that are fitted
-FRAMES_BEFORE = 20
+FRAMES_BEFORE = 20  # the bleach
+LARGEST_RADIUS = 1 / 8  # of the network's width; such a spot covers a sixteenth of its circle
 
 
 def pulse(
@@ -26,26 +35,22 @@ def pulse(
     An edge's half-time is when it first has half of its highest level. `flat_half_time` is the same
     at that distance on an endless flat membrane with the same D. Both are NaN inside the disc.
     """
-    net, times = searchable(network), np.geomspace(min(time_range), max(time_range), int(steps))
-    centre, level, distance = (
-        np.full(2, np.nan),
-        np.full((times.size, 1), np.nan),
-        np.full(1, np.nan),
-    )
+    net, times = searchable(network), log_times(time_range, steps)
+    centre, distance = np.full(2, np.nan), np.full(1, np.nan)
+    level = np.full((times.size, 1), np.nan)
     if net.positions is not None:
-        centre, radius = net.positions[central_node(net), :2], _fitting(net, radius)
+        centre, radius = net.positions[central_node(net), :2], _spot_radius(net, radius)
         spot = nd.disc(centre, radius)
         net = net.cut(spot)
         lit = dict.fromkeys(net.edges_in(spot), 1.0)
         amount = nd.transport(net, times, initial=lit, D=D)["amount"].transpose("time", "edge")
         areas = 1.0 if net.radii is None else np.pi * net.radii**2
         level = amount.values / (areas * net.lengths)
-        distance = np.linalg.norm(_middles(net) - centre, axis=1)
+        distance = np.linalg.norm(edge_middles(net)[:, :2] - centre, axis=1)
         distance = np.where(np.isin(net.edge_ids, list(lit)), np.nan, distance)
     variance = 2 * D * times[:, None]
-    flat = chndtr(
-        radius**2 / variance, 2, np.square(distance) / variance
-    )  # a Gaussian's share in the disc
+    # The share of a Gaussian that lies in the disc.
+    flat = chndtr(radius**2 / variance, 2, np.square(distance) / variance)
     return xr.Dataset(
         {
             "level": quantity(level, "1", "time", "row"),
@@ -76,7 +81,7 @@ def fits(
     found: dict[str, Any] = dict.fromkeys(["on_network", "on_network_error", "flat"], np.nan)
     length = np.nan
     if net.positions is not None:
-        spot = nd.disc(rng.choice(net.positions)[:2], _fitting(net, radius))
+        spot = nd.disc(rng.choice(net.positions)[:2], _spot_radius(net, radius))
         after = np.linspace(0, duration, int(frames))
         signal = 1 - DEPTH * (1 - MOBILE_FRACTION * nd.frap(net, spot, after, D=D).values)
         times = np.append(after[1] * np.arange(-FRAMES_BEFORE, 0), after)
@@ -92,15 +97,9 @@ def fits(
     return ratios | {"length_per_exit": quantity(length, "um")}
 
 
-def _fitting(net: nd.Network, radius: float) -> float:
+def _spot_radius(net: nd.Network, radius: float) -> float:
     """The radius, made smaller where the spot would cover much of the network."""
-    return min(radius, width(net) / 8)
-
-
-def _middles(net: nd.Network) -> NDArray[Any]:
-    assert net.positions is not None
-    place = dict(zip(net.node_ids, net.positions[:, :2], strict=True))
-    return np.array([(place[a] + place[b]) / 2 for a, b in net.edges])
+    return min(radius, LARGEST_RADIUS * width(net))
 
 
 def _half_times(times: NDArray[Any], levels: NDArray[Any]) -> list[float]:

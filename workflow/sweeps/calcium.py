@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 import netdiff as nd
-from workflow.sweeps.shared import first_reached, quantity, random_targets, searchable
+from workflow.sweeps.shared import first_reached, log_times, quantity, random_targets, searchable
 
 IONS = 602_214.076  # in 1 um^3 at 1 mM
 
@@ -45,7 +45,7 @@ def release_and_refill(
     site = rng.choice(shape.node_ids).item()
     binding = nd.Reaction("Ca + B <-> CaB", rate=(on_rate, off_rate))
     clock = np.linspace(0, 3 * open_for, 3 * int(steps) + 1)
-    late = np.geomspace(min(time_range), max(time_range), 3 * int(steps))
+    late = log_times(time_range, 3 * steps)
     bound = free / (free + off_rate / on_rate)
 
     def experiments(radius: float, total: float) -> xr.Dataset:

@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 import netdiff as nd
-from workflow.sweeps.shared import next_seed, quantity, random_targets, searchable
+from workflow.sweeps.shared import next_seed, quantity, random_targets, relative_areas, searchable
 
 LONGEST = 64  # times the median without flow; if the next run would last longer, the median is inf
 
@@ -89,10 +89,10 @@ def balanced_flow(net: nd.Network, rng: np.random.Generator) -> NDArray[Any]:
     """Random velocities of mean square 1, made to balance at every node by a pressure."""
     if net.n_loops == 0:
         return np.zeros(net.n_edges)
-    areas = np.ones(net.n_edges) if net.radii is None else net.radii**2
+    areas = relative_areas(net)
     ends = np.unique(net.edges, return_inverse=True)[1].ravel()
     entries = np.tile([1.0, -1.0], net.n_edges), (ends, np.arange(net.n_edges).repeat(2))
-    outflow = sparse.csr_array(entries)[1:]  # the last balance follows from the others
+    outflow = sparse.csr_array(entries)[1:]  # the first node's balance follows from the others
     drive, ease = rng.choice([-1.0, 1.0], net.n_edges), areas / net.lengths
     laplacian = outflow @ sparse.diags_array(areas * ease) @ outflow.T
     pressure = np.atleast_1d(spsolve(laplacian.tocsc(), outflow @ (areas * drive)))

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 import netdiff as nd
-from workflow.sweeps.shared import quantity
+from workflow.sweeps.shared import edge_middles, quantity
 
 
 def capture_time(
@@ -77,9 +77,7 @@ def _choices(
 
 @cache
 def _edge_radii(net: nd.Network) -> NDArray[Any]:
-    assert net.positions is not None
-    place = dict(zip(net.node_ids, net.positions, strict=True))
-    return np.linalg.norm([(place[a] + place[b]) / 2 for a, b in net.edges], axis=1)
+    return np.linalg.norm(edge_middles(net), axis=1)
 
 
 @cache

@@ -13,6 +13,7 @@ import netdiff as nd
 from netdiff._warnings import withheld
 from workflow.sweeps.shared import (
     first_reached,
+    log_times,
     mean_and_error,
     next_seed,
     quantity,
@@ -25,6 +26,9 @@ MIXED = 0.75  # the degree of mixing whose time is reported
 FUSIONS = 12  # how many mean waits for a fusion a run allows
 TINY_D = 1e-8  # of the control, in which only the changes of the network move particles
 INTERVAL = 1.06  # seconds between the stand-in's frames, as in the measured movie
+# The stand-in's changes, chosen for illustration: the share of its loops that are open, the frames
+# for which they stay so, and the jitter of its nodes in median edge lengths.
+OPEN_LOOPS, OPEN_FRAMES, JITTER = 0.05, 10, 0.1
 
 
 def mixing(
@@ -46,7 +50,7 @@ def mixing(
     reached by then is inf. Without a junction, the results are NaN.
     """
     net, rng = searchable(network).replace(volumes=None), np.random.default_rng(seed)
-    times = np.geomspace(min(time_range), max(time_range), int(steps))
+    times = log_times(time_range, steps)
     whole = mixed = np.full(times.size, np.nan)
     if net.degrees.max() > 2:
         follow = partial(_degree_of_mixing, _one_half(net), times, n=particles, D=D)
@@ -91,7 +95,7 @@ def exchange(
     coordinates or a second fragment, the result is NaN.
     """
     net, rng = network.replace(volumes=None, labels=None), np.random.default_rng(seed)
-    times = np.geomspace(min(time_range), max(time_range), int(steps))
+    times = log_times(time_range, steps)
     exchanged = np.full((len(reaches), times.size), np.nan)
     remodel = partial(nd.generate.fission_fusion, duration=0, fission_rate=0, fusion_rate=0)
     with withheld("pieces"):  # which are the subject here
@@ -173,7 +177,7 @@ def spreading(
 
 
 def stand_in(network: nd.Network, count: int, rng: np.random.Generator) -> Any:
-    """A synthetic movie: nodes jitter in every frame, and other loops are open every ten frames.
+    """A synthetic movie: nodes jitter in every frame, and other loops open every few frames.
 
     A network without coordinates is replaced by a synthetic one.
     """
@@ -182,9 +186,11 @@ def stand_in(network: nd.Network, count: int, rng: np.random.Generator) -> Any:
         net = nd.generate.er_like(seed=next_seed(rng))
     frames = []
     for frame in range(count):
-        if frame % 10 == 0:
-            opened = with_loops_opened(net, 0.05, next_seed(rng))
-        frames.append(nd.generate.jitter(opened, 0.1 * np.median(net.lengths), seed=next_seed(rng)))
+        if frame % OPEN_FRAMES == 0:
+            opened = with_loops_opened(net, OPEN_LOOPS, next_seed(rng))
+        frames.append(
+            nd.generate.jitter(opened, JITTER * np.median(net.lengths), seed=next_seed(rng))
+        )
     return nd.Timeline(frames, INTERVAL * np.arange(count), carry="nearest")
 
 

@@ -7,7 +7,13 @@ import numpy as np
 import xarray as xr
 
 import netdiff as nd
-from workflow.sweeps.shared import quantity, random_targets, searchable, tube_distances
+from workflow.sweeps.shared import (
+    quantity,
+    random_targets,
+    relative_areas,
+    searchable,
+    tube_distances,
+)
 
 PLACES, STARTS = ["junctions", "sheet"], ["anywhere", "tubes"]
 
@@ -69,7 +75,7 @@ def catchment(
     ]
     maps = (search.catchment()["probability"].sel(target=chosen) for search in searches)
     chances = np.array([found.transpose("node", "target").values for found in maps])
-    areas = np.ones(net.n_edges) if net.radii is None else net.radii**2
+    areas = relative_areas(net)
     uptake = np.array([areas @ (net.edges == site).sum(axis=1) for site in chosen])
     return xr.Dataset(
         {

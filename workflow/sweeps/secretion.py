@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.linalg import expm
 
 import netdiff as nd
-from workflow.sweeps.shared import central_node, quantity, searchable
+from workflow.sweeps.shared import central_node, log_times, quantity, relative_areas, searchable
 
 STEPS = ["folding", "diffusion", "exit sites"]
 
@@ -51,7 +51,7 @@ class Pathway(NamedTuple):
 
     def well_mixed(self, folding_time: float, docking_rate: float) -> Any:
         """The generator over the three states, if diffusion took no time."""
-        volumes = self.net.lengths * (1 if self.net.radii is None else self.net.radii**2)
+        volumes = self.net.lengths * relative_areas(self.net)
         fold, dock = 1 / folding_time, docking_rate * np.average(self.sites, weights=volumes)
         off = self.undocking_rate
         return np.array([[-fold, fold, 0], [0, -dock, dock], [0, off, -off - self.export_rate]])
@@ -109,7 +109,7 @@ def export_curves(
     """
     cargo = dict(D=D, unfolded_D=unfolded_D, export_rate=export_rate, undocking_rate=undocking_rate)
     pathway = Pathway.on(network, seed, target_share, **cargo)
-    times = np.geomspace(min(time_range), max(time_range), steps)
+    times = log_times(time_range, steps)
     start = nd.at_nodes(pathway.source)
     exported = [pathway.search(*case).cdf(times, start) for case in cases]
     left = [expm(times[:, None, None] * pathway.well_mixed(*case))[:, 0] for case in cases]

@@ -1,5 +1,6 @@
 """Choices and labels that several sweeps share."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import networkx as nx
@@ -28,6 +29,11 @@ def next_seed(rng: np.random.Generator) -> int:
     return int(rng.integers(2**63))
 
 
+def log_times(time_range: Sequence[float], count: int) -> NDArray[Any]:
+    """So many times in equal ratios, from the earlier end of the range to the later."""
+    return np.geomspace(min(time_range), max(time_range), int(count))
+
+
 def searchable(network: nd.Network) -> nd.Network:
     """The largest component, where every search ends. A lone loop gets a second node."""
     net = network if network.n_components == 1 else network.largest_component()
@@ -47,6 +53,18 @@ def central_node(net: nd.Network) -> int:
     if net.positions is None:
         return int(nd.global_mfpt(net).values.argmin())
     return int(straight_distances(net, net.positions.mean(axis=0)).argmin())
+
+
+def edge_middles(net: nd.Network) -> NDArray[Any]:
+    """The point halfway between the two nodes of each edge."""
+    assert net.positions is not None
+    place = dict(zip(net.node_ids, net.positions, strict=True))
+    return np.array([(place[a] + place[b]) / 2 for a, b in net.edges])
+
+
+def relative_areas(net: nd.Network) -> NDArray[Any]:
+    """The cross-sections of the edges, up to a common factor."""
+    return np.ones(net.n_edges) if net.radii is None else net.radii**2
 
 
 def straight_distances(net: nd.Network, place: NDArray[Any]) -> NDArray[Any]:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 import netdiff as nd
-from workflow.sweeps.shared import mean_and_error, next_seed, quantity, width
+from workflow.sweeps.shared import log_times, mean_and_error, next_seed, quantity, width
 
 
 def squared_displacement(
@@ -20,7 +20,7 @@ def squared_displacement(
     """From a uniform start, in units of the network's width L and of L^2 / D."""
     rng = np.random.default_rng(seed)
     net, size = nd.generate.decimate(network, removed, seed=next_seed(rng)), width(network)
-    times = np.geomspace(min(time_range), max(time_range), int(steps))
+    times = log_times(time_range, steps)
     walks = nd.simulate_trajectories(net, [0, *times], n=particles, D=size**2, seed=next_seed(rng))
     places = walks["position"].transpose("particle", "time", "axis").values / size
     squares = np.sum((places[:, 1:] - places[:, :1]) ** 2, axis=-1)

@@ -8,6 +8,8 @@ import xarray as xr
 from scipy import special, stats
 
 LEVELS = special.ndtr(np.linspace(-4.5, 4.5, 61))  # of the QQ plots
+FEWEST_BEYOND = 10  # samples beyond a quantile, for its error to be about normal
+FEWEST_EXPECTED = 50  # samples in a class; the usual 5 is too few for p-values as small as ours
 
 
 class Score(NamedTuple):
@@ -20,7 +22,7 @@ def uniform(ranks: Any) -> Score:
     """Kolmogorov-Smirnov, for `ranks`: the exact cdf at each sample."""
     if len(ranks) == 0:  # as in the tubes beside a vast reservoir; `shares` judges their number
         return Score(1.0, 0)
-    resolved = np.minimum(LEVELS, 1 - LEVELS) * len(ranks) >= 10
+    resolved = np.minimum(LEVELS, 1 - LEVELS) * len(ranks) >= FEWEST_BEYOND
     quantiles = np.where(resolved, np.quantile(ranks, LEVELS), np.nan)
     return Score(stats.kstest(ranks, "uniform").pvalue, len(ranks), quantiles)
 
@@ -39,12 +41,12 @@ def mean(samples: Any, exact: float, rtol: float = 0.0) -> Score:
 
 
 def shares(counts: Any, probabilities: Any, samples: int) -> Score:
-    """Pearson's chi-squared test. Classes that expect under 50 samples join the next smallest."""
+    """Pearson's chi-squared test. Classes that expect too few samples join the next smallest."""
     if counts.sum() != samples or np.any(counts[probabilities == 0]):
         return Score(0.0, samples)
     order = np.argsort(probabilities)
     expected = samples * probabilities[order] / probabilities.sum()
-    starts = np.append(0, np.flatnonzero(expected >= 50)[1:])
+    starts = np.append(0, np.flatnonzero(expected >= FEWEST_EXPECTED)[1:])
     if len(starts) == 1:
         return Score(1.0, samples)
     pooled = (np.add.reduceat(values, starts) for values in (counts[order], expected))

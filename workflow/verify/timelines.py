@@ -5,7 +5,7 @@ import xarray as xr
 
 import netdiff as nd
 from workflow.verify import scores
-from workflow.verify.walkers import _positions, _spacing
+from workflow.verify.walkers import exact_spacing, position_scores
 from workflow.verify.zoo import problem_named
 
 # Three tubes that are joined in three ways, with flow. The masses are by time and edge, from a
@@ -46,12 +46,14 @@ def unchanging(seed: int, case: str, particles: int, copies: int) -> xr.Dataset:
 
     times = nd.simulate_first_passage(timeline, n=n, seed=seed, **options).time.values
     run = nd.simulate_trajectories(timeline, mean / 2, n=n, seed=seed + 1, **options)
-    exact = nd.concentration(problem.net, mean / 2, spacing=_spacing(problem, mean / 2), **options)
+    exact = nd.concentration(
+        problem.net, mean / 2, spacing=exact_spacing(problem, mean / 2), **options
+    )
     return scores.as_dataset(
         {
             "time": scores.uniform(search.cdf(times, problem.start)),
             "mean time": scores.mean(times, mean),
-            **_positions(run.isel(time=0), exact.isel(time=0)),
+            **position_scores(run.isel(time=0), exact.isel(time=0)),
         }
     )
 
@@ -64,4 +66,4 @@ def remodelled(seed: int, rate: float, particles: int, changes: int) -> xr.Datas
     timeline = nd.generate.fission_fusion(net, **rates, duration=duration, seed=seed)
     run = nd.simulate_trajectories(timeline, duration, n=n, seed=seed).isel(time=0)
     uniform = nd.concentration(net, 0, start=None).isel(time=0)
-    return scores.as_dataset(_positions(run, uniform))
+    return scores.as_dataset(position_scores(run, uniform))

@@ -36,7 +36,7 @@ def at_equilibrium(seed: int, share: float, particles: int, times: Sequence[floa
         {
             f"{name} at time {time:g}": score
             for index, time in enumerate(times)
-            for name, score in _positions(paths.isel(time=index), uniform).items()
+            for name, score in position_scores(paths.isel(time=index), uniform).items()
         }
     )
 
@@ -49,13 +49,13 @@ def _test(problem: ZooCase, seed: int, n: int, snapshots: Sequence[float]) -> xr
     launched = round(1.01 * n / search.sf(times.max(), problem.start))  # so that n are left
     paths = nd.simulate_trajectories(problem.net, times, n=launched, seed=seed + 1, **options)
     for index, (snapshot, time) in enumerate(zip(snapshots, times, strict=True)):
-        exact = nd.concentration(problem.net, time, spacing=_spacing(problem, time), **options)
-        for name, score in _positions(paths.isel(time=index), exact.isel(time=0)).items():
+        exact = nd.concentration(problem.net, time, spacing=exact_spacing(problem, time), **options)
+        for name, score in position_scores(paths.isel(time=index), exact.isel(time=0)).items():
             found[f"{name} at {snapshot:g} mean times"] = score
     return scores.as_dataset(found)
 
 
-def _spacing(problem: ZooCase, time: float) -> float:
+def exact_spacing(problem: ZooCase, time: float) -> float:
     states = problem.molecule.states.values() if problem.molecule else [nd.State(problem.D)]
     D = min(np.min(state.D) for state in states if np.any(state.D))
     spreads = [np.sqrt(D * time), problem.net.lengths.mean()]
@@ -97,7 +97,7 @@ def _by_state(sample: xr.Dataset, exact: xr.Dataset) -> dict[str, tuple[xr.Datas
     }
 
 
-def _positions(sample: xr.Dataset, exact: xr.Dataset) -> dict[str, Score]:
+def position_scores(sample: xr.Dataset, exact: xr.Dataset) -> dict[str, Score]:
     return {
         name + when: score
         for when, pair in _by_state(sample, exact).items()

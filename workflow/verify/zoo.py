@@ -86,12 +86,11 @@ def _flows(thick: nd.Network, fork: nd.Network) -> dict[str, ZooCase]:
         "everything": ZooCase(
             pools,
             3,
-            None,
-            {2: 4.0, 5: 0.5},
-            [2.5, 1, 0.3, 2.5, 4, 1],
-            {4: 0.7},
-            swirl,
-            {2: 1.5, 4: 0},
+            rates={2: 4.0, 5: 0.5},
+            D=[2.5, 1, 0.3, 2.5, 4, 1],
+            reactivity={4: 0.7},
+            velocities=swirl,
+            reservoir_rates={2: 1.5, 4: 0},
         ),
     }
 
