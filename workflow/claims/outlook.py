@@ -123,7 +123,7 @@ def flow_claims(sweeps: Sweeps) -> Iterator[Claim]:
     )
     for rate in (1, 0.1):
         measure = partial(ratio, "outlook_flow", reversal_rate=rate)
-        yield claim(f"the same at {rate} reversals/s", faster, measure, TRAPS)
+        yield claim(f"the same at a rate of reversal of {rate}/s", faster, measure, TRAPS)
     yield claim(
         "the same for a steady, balanced flow", faster, lambda: ratio("outlook_circulation")
     )

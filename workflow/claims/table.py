@@ -27,6 +27,10 @@ SYNTHETIC = (
 )
 NOT_THE_SAME_CELLS = "The networks are not the paper's own, so rows about them compare other cells."
 NO_KNOWN_CAUSE = "Not established."
+TERMS = (
+    "MSD is the mean squared displacement, and tagMFPT the mean time to find a target on a random "
+    "node."
+)
 
 
 class Row(NamedTuple):
@@ -57,7 +61,8 @@ def judge_claims(job: Any) -> None:
         claims,
         "The paper's claims",
         "Scott et al. (2021), doi:10.1140/epje/s10189-021-00083-0, beside this run. "
-        + (SYNTHETIC if job.params.synthetic else NOT_THE_SAME_CELLS),
+        + (SYNTHETIC if job.params.synthetic else NOT_THE_SAME_CELLS)
+        + f" {TERMS}",
         source="paper",
     )
 

@@ -21,7 +21,7 @@ from workflow.figures.shared import (
 )
 from workflow.machinery.drawing import Specimen
 
-MOST_NAMES = 18
+MOST_NAMES = 18  # of networks; a longer legend would be taller than the figure
 
 
 def draw(

@@ -9,14 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from workflow.estimates import pooled
-from workflow.figures.shared import (
-    inset,
-    kind_name,
-    markers,
-    panels,
-    points,
-    title,
-)
+from workflow.figures.shared import inset, kind_name, markers, panels, points, title
 from workflow.machinery.drawing import Specimen
 
 

@@ -9,17 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from workflow.estimates import Estimate, pooled
-from workflow.figures.shared import (
-    inset,
-    kind_name,
-    markers,
-    panels,
-    points,
-    title,
-)
+from workflow.figures.shared import inset, kind_name, markers, panels, points, title
 from workflow.machinery.drawing import Specimen
 
-FEWEST_IN_BIN = 5
+FEWEST_IN_BIN = 5  # arrivals; with fewer, a counting error is no longer symmetric
 
 
 def draw(means: xr.Dataset, laws: xr.Dataset, *, networks: Mapping[str, Specimen]) -> Figure:

@@ -23,8 +23,8 @@ def draw(
     the spot's centre; the curve is a flat membrane with the same D, and without the closed border
     that delays the peak far out. (Lower right) D as fitted to noisy recovery curves of random
     spots, over the true D: by the formula for a flat membrane (Soumpasis), and on the network, with
-    standard errors. The curves come from the same network, so the second shows the effect of noise
-    alone, and not that of tracing.
+    standard errors. The curves come from the same network, so the fit on it shows the effect of
+    noise alone, and not that of tracing.
     """
     figure = Figure(figsize=(12, 7.2))
     layout = figure.add_gridspec(2, 1, height_ratios=[1, 1.2])

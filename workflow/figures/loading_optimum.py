@@ -8,11 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from workflow.figures.shared import (
-    TARGET,
-    shades,
-    title,
-)
+from workflow.figures.shared import TARGET, shades, title
 from workflow.machinery.drawing import Specimen
 
 

@@ -6,13 +6,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from workflow.estimates import average
-from workflow.figures.shared import (
-    markers,
-    panels,
-    points,
-    shades,
-    title,
-)
+from workflow.figures.shared import markers, panels, points, shades, title
 from workflow.machinery.drawing import Specimen
 
 
@@ -32,7 +26,7 @@ def draw(search: xr.Dataset, *, networks: Mapping[str, Specimen]) -> Figure:
         style = {"color": color, "marker": marker, "linestyle": "-", "label": label}
         points(raw, loops, average(disc["search_time"]), **style)
         points(scaled, loops, average(disc["scaled_time"]), **style)
-    for ax, name in [(raw, "tagMFPT (s)"), (scaled, r"tagMFPT $\times\ D/L^2$")]:
+    for ax, name in [(raw, "mean search time (s)"), (scaled, r"mean search time $\times\ D/L^2$")]:
         ax.set(xscale="log", yscale="log", xlabel="independent loops + 1", ylabel=name)
     scaled.legend(loc="lower left")
     title(raw, 0, "Search time on synthetic lattices")

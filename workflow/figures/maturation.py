@@ -10,15 +10,7 @@ from matplotlib.figure import Figure
 
 import netdiff as nd
 from workflow.estimates import Estimate, average, best_reach
-from workflow.figures.shared import (
-    TARGET,
-    draw_network,
-    markers,
-    points,
-    shades,
-    title,
-    with_edges,
-)
+from workflow.figures.shared import TARGET, draw_network, markers, points, shades, title, with_edges
 from workflow.machinery.drawing import Specimen
 
 
@@ -83,9 +75,8 @@ def _optima(ax: Axes, mfpt: xr.DataArray) -> None:
         label = rf"$\gamma$ = {mfpt['absorption_rate'].values[row]:g} s$^{{-1}}$"
         series = Estimate(value[delayed], error[delayed])
         style: dict[str, Any] = {"color": f"C{row}", "marker": marker}
-        beside = rates * 1.13 ** (
-            row - mfpt.sizes["absorption_rate"] // 2
-        )  # or they would coincide
+        shift = row - mfpt.sizes["absorption_rate"] // 2  # or the series would coincide
+        beside = rates * 1.13**shift
         points(ax, beside[delayed], series, linestyle="-", label=label, **style)
         sealed = beside[delayed & rim_wins.isel(absorption_rate=row).values]
         ax.plot(sealed, np.full(sealed.size, rim), linestyle="", fillstyle="none", **style)

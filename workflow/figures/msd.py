@@ -7,14 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from workflow.estimates import pooled
-from workflow.figures.shared import (
-    inset,
-    markers,
-    panels,
-    points,
-    title,
-    with_edges,
-)
+from workflow.figures.shared import inset, markers, panels, points, title, with_edges
 from workflow.machinery.drawing import Specimen
 
 

@@ -10,13 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from workflow.estimates import across, of_kind, pooled
-from workflow.figures.shared import (
-    kind_name,
-    markers,
-    panels,
-    points,
-    title,
-)
+from workflow.figures.shared import kind_name, markers, panels, points, title
 from workflow.machinery.drawing import Specimen
 
 LINE_LIMIT = 0.42173  # the closed form of Tejedor et al. (2011), over L^2 / 6D

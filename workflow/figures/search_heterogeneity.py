@@ -7,12 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from workflow.figures.shared import (
-    draw_network,
-    ids_named,
-    panels,
-    title,
-)
+from workflow.figures.shared import draw_network, ids_named, panels, title
 from workflow.machinery.drawing import Specimen
 
 

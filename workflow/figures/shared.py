@@ -115,11 +115,10 @@ def draw_network(
 
 def inset(
     ax: Axes, bounds: tuple[float, float, float, float], net: nd.Network, **options: Any
-) -> Axes:
+) -> None:
     small = ax.inset_axes(bounds)
     options.setdefault("linewidth", 0.5)
     draw_network(small, net, scale_bar=False, **options)
-    return small
 
 
 def _places(net: nd.Network, nodes: list[Any]) -> Any:
