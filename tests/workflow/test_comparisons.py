@@ -306,6 +306,7 @@ def test_the_citations_are_those_of_the_project():
         ("frap", [1.5], "FRAP"),
         ("frap", [1.5, 2.5], "FLIP"),
         ("photoactivation", [1.5], "photoactivation"),
+        ("photoactivation", [1.5, 2.5], "repeated photoactivation"),
         ("photoactivation", [3.0], "continuous photoactivation"),
     ],
 )

@@ -15,9 +15,9 @@ from netdiff.cli import summary_of
 from netdiff.cli.parser import make_parser
 from netdiff.cli.summaries import as_json
 
-PROTOCOLS = {  # with one pulse, and with a train of them or light that is left on
-    "frap": ("FRAP", "FLIP"),
-    "photoactivation": ("photoactivation", "continuous photoactivation"),
+PROTOCOLS = {  # with one pulse, with a train of them, and with light that is left on
+    "frap": ("FRAP", "FLIP", "FLIP"),
+    "photoactivation": ("photoactivation", "repeated photoactivation", "continuous photoactivation"),
 }
 
 
@@ -42,10 +42,10 @@ def record_of(file: str) -> dict[str, Any]:
         record = {"versions": f"netdiff {fit.netdiff_version} ({fit.library_versions})"}
         if fit.attrs["fit"] != "movie":
             return record
-        is_long = fit.sizes["period"] > 1 or fit["light_end"][-1] >= fit["stamp"][-1]
-        short, long = PROTOCOLS[fit.attrs["experiment"]]
+        single, train, left_on = PROTOCOLS[fit.attrs["experiment"]]
+        stays_on = fit["light_end"][-1] >= fit["stamp"][-1]
         return record | {
-            "protocol": long if is_long else short,
+            "protocol": train if fit.sizes["period"] > 1 else left_on if stays_on else single,
             "network": fit.attrs["network"],
             "frames": fit.sizes["time"],
             "interval": np.median(np.diff(fit["stamp"])),
