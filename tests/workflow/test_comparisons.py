@@ -10,7 +10,7 @@ import yaml
 from scipy import stats
 
 from netdiff._provenance import attributes
-from workflow.experiments import summary
+from workflow.experiments import tables
 from workflow.experiments.command import record_of
 from workflow.experiments.comparing import compare, table_of_comparisons
 from workflow.experiments.drawing import draw
@@ -34,9 +34,9 @@ def group(condition, values, result=(), **own):
 
 def summarised(lines):
     rows, results = map(list, zip(*lines, strict=True))
-    fits = summary.table_of_fits(rows, results)
-    used, design = summary.fits_that_count(fits, rows, results)
-    cells, conditions = summary.table_of_cells(used), summary.table_of_conditions(fits, used)
+    fits = tables.table_of_fits(rows, results)
+    used, design = tables.fits_that_count(fits, rows, results)
+    cells, conditions = tables.table_of_cells(used), tables.table_of_conditions(fits, used)
     names = list(conditions.condition)
     table = table_of_comparisons(used, names, names[0], design)
     text = methods(fits, [lines[k] for k in used.index], conditions, table, is_simulated=False)
@@ -215,7 +215,7 @@ def simulated(name, trials, ratio, seed=1):
         for cell in range(cells)
     ]
     rows, results = map(list, zip(*lines, strict=True))
-    used, design = summary.fits_that_count(summary.table_of_fits(rows, results), rows, results)
+    used, design = tables.fits_that_count(tables.table_of_fits(rows, results), rows, results)
     treated = (used.condition == "1").to_numpy()
     log_D = np.log(ratio) * treated + 0.15 * (1 + treated) * rng.normal(size=(trials, len(used)))
     for keys, size in ((["day"], 0.3), (["day", "condition"], 0.15), (["dish", "day"], 0.15)):

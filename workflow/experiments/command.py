@@ -17,7 +17,11 @@ from netdiff.cli.summaries import as_json
 
 PROTOCOLS = {  # with one pulse, with a train of them, and with light that is left on
     "frap": ("FRAP", "FLIP", "FLIP"),
-    "photoactivation": ("photoactivation", "repeated photoactivation", "continuous photoactivation"),
+    "photoactivation": (
+        "photoactivation",
+        "repeated photoactivation",
+        "continuous photoactivation",
+    ),
 }
 
 

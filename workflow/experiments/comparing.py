@@ -19,8 +19,8 @@ COLUMNS = [
     *("test", "unit", "n", "n_control", "cells", "cells_control", "t", "df", "note"),
 ]
 PLURALS = {"day": "days", "dish": "dishes", "cell": "cells"}
-# With so few units, against so many times more, Welch's degrees of freedom gave up to 11% of false
-# findings in simulations. Those of the smaller group alone never give too many (Hsu's rule).
+# With FEW_UNITS or fewer against LOPSIDED times as many or more, Welch's degrees of freedom give up
+# to 11% of false findings in simulations. Those of the smaller group never give too many (Hsu).
 FEW_UNITS, LOPSIDED = 3, 1.5
 NO_SCATTER = 1e-9  # of log D: an error that is only rounding
 
@@ -30,51 +30,44 @@ def table_of_comparisons(
 ) -> pd.DataFrame:
     """A line for each other condition. `fits` are those that count, with their days and dishes.
 
-    The column `account` is that part of the `note` which belongs in a paper.
+    The column `for_methods` is that part of the `note` which belongs in a paper.
     """
     lines = [
         {"condition": name, "control": control} | compare(fits, name, control, design)
         for name in conditions
         if name != control
     ]
-    table = pd.DataFrame(lines, columns=[*COLUMNS, "account"])
-    ranked = table.p.dropna().sort_values()
-    table["p_holm"] = (ranked * np.arange(len(ranked), 0, -1)).cummax().clip(upper=1)
-    return table
+    table = pd.DataFrame(lines, columns=[*COLUMNS, "for_methods"])
+    return table.assign(p_holm=_holm(table.p.dropna()))
 
 
 def compare(fits: pd.DataFrame, name: str, control: str, design: Design) -> dict[str, Any]:
     """The ratio of geometric means. Where nothing can be tested, the note says why."""
-    pair = [name, control]
-    fits, facts, advice = fits[fits.condition.isin(pair)], [], [design.remark]
+    pair, levels = [name, control], [*design.labels, "cell"]
+    fits, fault = fits[fits.condition.isin(pair)], design.fault
     if absent := [each for each in pair if each not in set(fits.condition)]:
-        return {"note": f"Not tested. No fit of {absent[0]!r} counts.", "account": ""}
-    levels, fault = [*design.labels, "cell"], design.fault
-    units, is_paired, note = _units(fits, levels)
+        return {"note": f"Not tested. No fit of {absent[0]!r} counts.", "for_methods": ""}
 
+    units, is_paired, facts = _units(fits, levels)
     # Kinds of fit differ in what D means and in its bias, so an uneven mix would pass for a change.
     mix = units.drop(columns=["log_D", "cells"]).groupby("condition").mean()
     if not np.allclose(mix.loc[name], mix.loc[control]):
-        cells = fits.drop_duplicates(["condition", "fitted_as", *levels])
-        in_both = pd.crosstab(cells.fitted_as, cells.condition).min(axis=1)
-        if in_both.any():
-            fits = fits[fits.fitted_as == in_both.idxmax()]
-            units, is_paired, note = _units(fits, levels)
+        if kind := _most_shared_kind(fits, levels):
+            fits = fits[fits.fitted_as == kind]
+            units, is_paired, facts = _units(fits, levels)
             facts.append(
-                f"Only the fits of {in_both.idxmax()} were compared, since the conditions had "
-                "different mixes of fits."
+                f"Only the fits of {kind} were compared, since the conditions had different mixes "
+                "of fits."
             )
         else:
             fault = fault or "The conditions share no kind of fit, so their D are not comparable."
     if fits.groupby("condition").protocol.agg(frozenset).nunique() > 1 and not fault:
         facts.append("The conditions differed in their use of bleaching and photoactivation.")
 
-    ours, theirs = (units.loc[each] for each in pair)
-    unit, change = units.index.names[-1], ours.log_D.mean() - theirs.log_D.mean()
+    ours, theirs, unit = units.loc[name], units.loc[control], units.index.names[-1]
+    change = ours.log_D.mean() - theirs.log_D.mean()
     line = {"ratio": math.exp(change), "unit": unit, "n": len(ours), "n_control": len(theirs)}
     line |= {"cells": ours.cells.sum(), "cells_control": theirs.cells.sum()}
-    if is_paired and unit == "dish":
-        advice.append("If dishes only share their labels, give each a label of its own.")
     if not fault and min(len(ours), len(theirs)) < 2:
         fault = (
             f"{name if len(ours) < 2 else control!r} has only one {unit}, so the effect of the "
@@ -83,43 +76,58 @@ def compare(fits: pd.DataFrame, name: str, control: str, design: Design) -> dict
     if not fault:
         test, error, df = _t_test(ours.log_D, theirs.log_D, is_paired)
         if error > NO_SCATTER:
-            reach, t = stats.t.ppf(0.975, df) * error, change / error
-            line["ratio_low"], line["ratio_high"] = np.exp([change - reach, change + reach])
+            margin, t = stats.t.ppf(0.975, df) * error, change / error
+            line["ratio_low"], line["ratio_high"] = np.exp([change - margin, change + margin])
             line |= {"test": test, "t": t, "df": df, "p": 2 * stats.t.sf(abs(t), df)}
         else:
             fault = f"The {PLURALS[unit]} do not scatter at all, as if they were copies."
-    account = " ".join(filter(None, [note, *facts]))
-    remarks = [fault and f"Not tested. {fault}", account, *advice]
-    return line | {"note": " ".join(filter(None, remarks)), "account": account}
+
+    remarks = [fault and f"Not tested. {fault}", *facts, design.remark]
+    if is_paired and unit == "dish":
+        remarks.append("If dishes only share their labels, give each a label of its own.")
+    return line | {"note": " ".join(filter(None, remarks)), "for_methods": " ".join(facts)}
 
 
-def _units(fits: pd.DataFrame, levels: list[str]) -> tuple[pd.DataFrame, bool, str]:
+def _most_shared_kind(fits: pd.DataFrame, levels: list[str]) -> str:
+    """The kind of fit with the most cells in the condition that has fewer, or "" if none has."""
+    cells = fits.drop_duplicates(["condition", "fitted_as", *levels])
+    in_both = pd.crosstab(cells.fitted_as, cells.condition).min(axis=1)
+    return in_both.idxmax() if in_both.any() else ""
+
+
+def _units(fits: pd.DataFrame, levels: list[str]) -> tuple[pd.DataFrame, bool, list[str]]:
     """The units to test, by condition; whether they are paired; and what a reader should know.
 
     Each has its `log_D`, its number of `cells`, and the share of each kind of fit in it.
     """
-    values = pd.get_dummies(fits.fitted_as, dtype=float).assign(log_D=fits.D, cells=1)
-    units = values.groupby([fits[key] for key in ["condition", *levels]]).mean()
-    units["log_D"] = np.log(units.log_D)
-    note = ""
+    values = pd.get_dummies(fits.fitted_as, dtype=float).assign(D=fits.D, cells=1)
+    cells = values.groupby([fits[key] for key in ["condition", *levels]]).mean()
+    cells["log_D"] = np.log(cells.pop("D"))
+    facts = []
     if levels[0] == "day":
         days = fits.groupby("condition").day.agg(set)
         shared, every = set.intersection(*days), set.union(*days)
-        if len(shared) > 1 or (shared and days.map(len).min() == 1):
-            units = units[units.index.isin(shared, "day")]
-            if lone := ", ".join(sorted(every - shared)):
-                note = f"Days that lacked one of the two conditions were left out: {lone}. "
-            if len(shared) > 1:
-                return _pooled(units), True, note.strip()
-            note += "The comparison was within one day, and may not hold on another. "
-            units = units.droplevel("day")
-        else:
-            how_many = "Only one" if shared else "No"
-            return _pooled(units), False, f"{how_many} day held both conditions."
-    units = _pooled(units)
-    dishes = units.index.get_level_values(-1)
-    is_paired = dishes.name == "dish" and len(dishes) > 2 and all(dishes.duplicated(keep=False))
-    return units, is_paired, (note + "Each dish held both conditions." * is_paired).strip()
+        if not shared:
+            return _pooled(cells), False, ["No day held both conditions."]
+        if len(shared) == 1 and days.map(len).min() > 1:
+            return _pooled(cells), False, ["Only one day held both conditions."]
+        cells = cells[cells.index.isin(shared, "day")]
+        if lone := ", ".join(sorted(every - shared)):
+            facts.append(f"Days that lacked one of the two conditions were left out: {lone}.")
+        if len(shared) > 1:
+            return _pooled(cells), True, facts
+        facts.append("The comparison was within one day, and may not hold on another.")
+        cells = cells.droplevel("day")
+    units = _pooled(cells)
+    labels = units.index.get_level_values(-1)
+    if labels.name == "dish" and labels.nunique() > 1 and all(labels.duplicated(keep=False)):
+        return units, True, [*facts, "Each dish held both conditions."]
+    return units, False, facts
+
+
+def _holm(p: pd.Series) -> pd.Series:
+    """Of m p values, the least times m, the next times m - 1, and so on, in the same order."""
+    return (p.sort_values() * np.arange(len(p), 0, -1)).cummax().clip(upper=1)
 
 
 def _pooled(units: pd.DataFrame) -> pd.DataFrame:

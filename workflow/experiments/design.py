@@ -8,7 +8,7 @@ import pandas as pd
 from netdiff.formats._headers import name_and_unit
 from workflow.machinery.rows import EMPTY, likeness
 
-LEVELS = {
+LEVELS = {  # the words by which a column's title names each
     "day": "days?|dates?|datum|session",
     "dish": "dish|dishes|well|coverslip|chamber|plate|slide",
 }

@@ -7,6 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullLocator
 
+from workflow.experiments.tables import cell_keys
+
 WIDEST = 20.0  # the factor on either side of the ratios at which their intervals are cut off
 
 
@@ -21,13 +23,10 @@ def draw(
     figure = Figure((max(7, sum(widths) + len(widths)), 4))
     axes = figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0]
     place = pd.Series(range(len(conditions)), conditions.condition)
-    keys = list(cells.columns[: cells.columns.get_loc("fits")])
+    keys = cell_keys(cells)
     within = cells.groupby("condition").D
-    cells = cells.assign(
-        x=cells.condition.map(place)
-        - 0.35
-        + 0.5 * (within.cumcount() + 0.5) / within.transform("size")
-    )
+    spread = (within.cumcount() + 0.5) / within.transform("size")  # from 0 to 1 in each condition
+    cells = cells.assign(x=cells.condition.map(place) - 0.35 + 0.5 * spread)
     fits = fits.merge(cells[[*keys, "x"]], on=keys)
     names = [
         _wrapped(name) + f"\n{count} cell" + "s" * (count != 1)

@@ -40,7 +40,8 @@ LEFT_OUT = {
     "undetermined": "in which the standard error of D was over half its value",
 }
 FILES = ("network", "roi", "nodes", "network-nodes")  # flags whose values mean nothing to a reader
-UNSAID = ("series", "threads", "sheet", "encoding", "decimal", "column")  # they change no result
+# Flags that only say where in a file the data lie, or how fast to work.
+UNSAID = ("series", "threads", "sheet", "encoding", "decimal", "column")
 
 
 def methods(
@@ -93,7 +94,7 @@ def _fitting(kind: str, chosen: list[tuple[dict[str, Any], dict[str, Any]]]) -> 
     if "state_D" in found:
         ranges.append(f"the number of states was {_range(found.state_D.map(len))}")
     if ranges:
-        sentences.append(f"T{_listed(ranges)[1:]}.")
+        sentences.append(f"The {_listed(ranges).removeprefix('the ')}.")
     if options := _options([row["command"] for row, _ in chosen]):
         return [*sentences, f"All options had their defaults, except for {options}."]
     return [*sentences, "All options had their defaults."]
@@ -152,7 +153,7 @@ def _testing(comparisons: pd.DataFrame) -> list[str]:
             )
         else:
             sentences.append(f"For {line.condition}, no test was made.")
-        sentences.append(line.account)
+        sentences.append(line.for_methods)
     if (tested := comparisons.p.count()) > 1:
         sentences.append(
             f"The {tested} p values were adjusted by Holm's method; the intervals were not."
