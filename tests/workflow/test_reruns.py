@@ -122,6 +122,29 @@ def test_a_fit_that_dies_fails_its_job_and_leaves_no_result(study, monkeypatch, 
     assert [file.name for file in study.folder.iterdir()] == ["stand_in.py"]
 
 
+def write_summary(rows, **params):
+    output = {name: f"{name}.csv" for name in ("fits", "cells", "conditions", "comparisons")}
+    output |= {"methods": "methods.md"}
+    output |= {"markdown": "s.md", "html": "s.html", "png": "c.png", "pdf": "c.pdf"}
+    summarise(
+        SimpleNamespace(
+            input=SimpleNamespace(fits=[f"fits/{row['name']}.json" for row in rows]),
+            params=SimpleNamespace(rows=rows, is_simulated=False, **params),
+            output=SimpleNamespace(**output),
+        )
+    )
+
+
+def test_days_in_doubt_get_a_warning_even_with_one_condition(study, capsys):
+    same = dict(file="a", condition="wt", cell="1", excluded=False, command=["fit-movie", "--"])
+    rows = [same | {"name": f"m{day}", "own": {"day": day}} for day in ("1", "2", "")]
+    for D, row in enumerate(rows, 1):
+        study.write(f"fits/{row['name']}.json", json.dumps({"D": D, "D_error": 0.1}))
+    write_summary(rows, title="s", control="wt")
+    for text in (capsys.readouterr().err, Path("s.md").read_text(encoding="utf-8")):
+        assert "counted as one. The column 'day' is empty in 1" in text
+
+
 def test_the_summary_keeps_labels_as_text_and_only_the_rows_of_the_sheet(study, capsys):
     labels = {"a": ("+Tg", "1"), "b": ("-/-", "=1+1"), "copy": ("<b>_x_", "01")}
     rows = [
@@ -133,16 +156,7 @@ def test_the_summary_keeps_labels_as_text_and_only_the_rows_of_the_sheet(study, 
         study.write(f"fits/{name}.json", json.dumps({"D": D, "D_error": 0.1, "warnings": []}))
         study.write(f"pages/{name}.png", ""), study.write(f"logs/fits/{name}.log", "")
     study.write("fits/mine.json", "")
-    output = {name: f"{name}.csv" for name in ("fits", "cells", "conditions", "comparisons")}
-    output |= {"methods": "methods.md"}
-    output |= {"markdown": "s.md", "html": "s.html", "png": "c.png", "pdf": "c.pdf"}
-    summarise(
-        SimpleNamespace(
-            input=SimpleNamespace(fits=[f"fits/{name}.json" for name in labels]),
-            params=SimpleNamespace(rows=rows, title="<i>.csv", control="+Tg", is_simulated=False),
-            output=SimpleNamespace(**output),
-        )
-    )
+    write_summary(rows, title="<i>.csv", control="+Tg")
     for name in ("fits", "cells", "conditions"):
         assert pd.read_csv(f"{name}.csv").condition.tolist() == ["'+Tg", "'-/-", "<b>_x_"]
     assert pd.read_csv("comparisons.csv").control.tolist() == ["'+Tg"] * 2

@@ -31,9 +31,10 @@ from workflow.machinery.pages import Table, write_markdown, write_page
 METHOD = (
     "D is in µm²/s. A cell's value is the mean of its fits, and a condition's the mean of its "
     "cells. The standard error and the 95% interval (Student's t) come from the scatter between "
-    "cells, so they need two cells or more. Left out are the rows that failed or that you "
-    "excluded, and those in which D is undetermined, with an error above half its value. Other "
-    "fits with warnings are counted: read their pages, and compare D_without_warnings."
+    "cells, so they need two cells or more, and are too small if days or dishes differ. Left out "
+    "are the rows that failed or that you excluded, and those in which D is undetermined, with an "
+    "error above half its value. Other fits with warnings are counted: read their pages, and "
+    "compare D_without_warnings."
 )
 COMPARED = (
     "The comparisons. A ratio is that of the geometric means of D, with its 95% interval. The test "
@@ -53,7 +54,9 @@ def summarise(job: Any) -> None:
         lines = _rounded(table, 6)
         write_results(getattr(job.output, name), list(table), lines, "utf-8-sig")  # for Excel
     remove_former_rows(Path(job.output.fits).parent, fits.name)
-    twins = same_data(rows, summaries)
+    doubts = same_data(rows, summaries)
+    if design.fault and comparisons.empty:  # else each comparison has it in its note
+        doubts.append(f"Cells with one label may have been counted as one. {design.fault}")
     own = list(rows[0]["own"])
     write_page(
         job.output,
@@ -61,7 +64,7 @@ def summarise(job: Any) -> None:
         METHOD,
         _readable(conditions),
         *((COMPARED, _readable(comparisons[COLUMNS])) if len(comparisons) else ()),
-        *twins,
+        *doubts,
         "The fits. Where a message names a flag, such as --pixel-size, give its value in a column "
         "of that name." + f" Columns taken for notes: {', '.join(own)}." * bool(own),
         _readable(fits[["name", "condition", "cell", "status", *FITTED[:3], "messages"]]),
@@ -87,7 +90,7 @@ def summarise(job: Any) -> None:
     notes = [
         f"{x.condition} over {x.control}: {x.note}" for x in comparisons.itertuples() if x.note
     ]
-    for message in twins + notes:
+    for message in doubts + notes:
         print(MARK + message, file=sys.stderr)
 
 
