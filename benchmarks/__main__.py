@@ -9,7 +9,7 @@ from importlib import import_module
 import benchmarks
 from benchmarks.harness import Row, er_network
 
-# These measure accuracy, on hundreds of fits. Together they take about two hours.
+# These make hundreds of fits, or very large ones. Together they take hours.
 ON_REQUEST = (
     *("curve_fits", "movie_accuracy", "movie_faults", "movie_real_frames"),
     *("track_coverage", "track_faults", "track_measured", "track_binding", "track_moving_states"),

@@ -13,6 +13,7 @@ from netdiff._llvm import either
 from netdiff.kmc.samplers.streams import sprint
 
 Array = NDArray[Any]
+NEVER_TOUCHES = 12  # a step's chance to touch a node is neglected below exp(-12), or 6e-6
 
 
 class Adjacency(NamedTuple):
@@ -101,7 +102,7 @@ def _brownian_times(graph: Adjacency, step: float, n: int, rng: np.random.Genera
             if 0 < y < length[arm]:
                 behind, ahead = x * y / step, (length[arm] - x) * (length[arm] - y) / step
                 nearer = min(behind, ahead)
-                if nearer < 12 and nearer < rng.standard_exponential():
+                if nearer < NEVER_TOUCHES and nearer < rng.standard_exponential():
                     y = -y if behind < ahead else 2 * length[arm] - y
             while alive and not 0 <= y <= length[arm]:
                 node, y = (own[arm], -y) if y < 0 else (far[arm], y - length[arm])

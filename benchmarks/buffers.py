@@ -1,6 +1,5 @@
 """Calcium that refills a buffered ER: `reaction_diffusion` beside scipy's BDF on a plain mesh."""
 
-import time
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -11,7 +10,7 @@ from scipy import sparse
 from scipy.integrate import solve_ivp
 
 import netdiff as nd
-from benchmarks.harness import Row, er_network, in_new_process, lattice, peak_gigabytes, race
+from benchmarks.harness import Row, er_network, in_new_process, lattice, peak_gigabytes, race, timed
 from netdiff.fvm import Mesh, discretise
 from netdiff.network.problem import state_problem
 
@@ -62,9 +61,9 @@ def by_hand(net: nd.Network, spacing: float) -> Any:
 def at_size(n_cells: int) -> tuple[float, float]:
     """The seconds, and the gigabytes beyond those of a tiny run, with 6 cells to an edge."""
     ours(lattice(300), spacing=1)
-    net, before, begun = lattice(n_cells // 9), peak_gigabytes(), time.process_time()
-    ours(net, spacing=net.total_length / net.n_edges / 5)
-    return time.process_time() - begun, peak_gigabytes() - before
+    net, before = lattice(n_cells // 9), peak_gigabytes()
+    seconds, _ = timed(ours, net, spacing=net.total_length / net.n_edges / 5)
+    return seconds, peak_gigabytes() - before
 
 
 def buffers() -> Iterator[Row]:

@@ -48,7 +48,7 @@ def lattice(n_nodes: int) -> nd.Network:
 
 
 def race(*contenders: Callable[[], Any], rounds: int = 5, warm_up: bool = True) -> list[float]:
-    """The best wall time of each, taking turns so that they share the machine's moods."""
+    """The best wall time of each, taking turns so that they meet the same load."""
     best = [math.inf] * len(contenders)
     for lap in range(rounds + warm_up):
         for index, contender in enumerate(contenders):
@@ -57,6 +57,13 @@ def race(*contenders: Callable[[], Any], rounds: int = 5, warm_up: bool = True) 
             if lap >= warm_up:
                 best[index] = min(best[index], time.perf_counter() - begun)
     return best
+
+
+def timed(work: Callable[..., Result], *arguments: Any, **options: Any) -> tuple[float, Result]:
+    """The processor time of one call, and its result."""
+    begun = time.process_time()
+    result = work(*arguments, **options)
+    return time.process_time() - begun, result
 
 
 def in_new_process(function: Callable[..., Result], *arguments: Any) -> Result:

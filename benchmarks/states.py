@@ -28,19 +28,14 @@ def molecule(second: float) -> nd.Molecule:
 
 def finite_volumes(net: nd.Network, second: float, spacing: float) -> float:
     """The same mean from two meshes, extrapolated to no spacing."""
-    problem, counts, means = (
-        state_problem(net, targets=net.node_ids[::50]),
-        np.ceil(net.lengths / spacing),
-        [],
-    )
+    problem = state_problem(net, targets=net.node_ids[::50])
+    counts, means = np.ceil(net.lengths / spacing), []
     for finer in (1, 2):
         cells = discretise(problem, Mesh.of(net, 1.001 * net.lengths / (finer * counts)))
         matrix = sparse.kron(np.diag([D, second]), cells.matrix)
         matrix += sparse.kron([[ON, -ON], [-OFF, OFF]], sparse.diags_array(cells.volumes))
-        free, times = (
-            ~np.append(cells.absorbs, cells.absorbs & (second > 0)),
-            np.zeros(matrix.shape[0]),
-        )
+        free = ~np.append(cells.absorbs, cells.absorbs & (second > 0))
+        times = np.zeros(matrix.shape[0])
         times[free] = spsolve(
             matrix.tocsr()[free][:, free].tocsc(), np.tile(cells.volumes, 2)[free]
         )
@@ -59,10 +54,8 @@ def states() -> Iterator[Row]:
         )
         rival = partial(finite_volumes, net, second, spacing := next(spacings))
         plain, ours, theirs = race(lambda: exact(net, D=D), partial(solve, net), rival, rounds=15)
-        work, detail = (
-            f"a mean on the ER, with {kind}",
-            f"{1e3 * ours:.2f} ms and {1e3 * plain:.2f} ms",
-        )
+        work = f"a mean on the ER, with {kind}"
+        detail = f"{1e3 * ours:.2f} ms and {1e3 * plain:.2f} ms"
         yield Row(work, "one state", ours / plain, "x its time", at_most=limit, detail=detail)
         beside, detail = "sparse finite volumes, extrapolated to 1e-6", f"cells of {spacing:.2g} um"
         yield Row(work, beside, theirs / ours, "x faster", detail=detail)

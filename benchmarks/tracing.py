@@ -1,6 +1,5 @@
 """Tracing raw pictures: its accuracy, and its speed beside sato, a threshold and skeletonize."""
 
-import time
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -12,7 +11,7 @@ from skimage.filters import sato, threshold_otsu
 from skimage.morphology import skeletonize
 
 import netdiff as nd
-from benchmarks.harness import DATA, Row, er_network, in_new_process, peak_gigabytes, race
+from benchmarks.harness import DATA, Row, er_network, in_new_process, peak_gigabytes, race, timed
 from tests.pictures import (
     PROCESSES,
     along,
@@ -189,9 +188,9 @@ def cost(shape: tuple[int, ...]) -> tuple[float, float]:
     """The seconds and the gigabytes that tracing takes, beyond those of loading its code."""
     picture, pixel = tiled(shape)
     nd.trace(picture[..., :100, :100], pixel)
-    before, begun = peak_gigabytes(), time.process_time()
-    nd.trace(picture, pixel)
-    return time.process_time() - begun, peak_gigabytes() - before
+    before = peak_gigabytes()
+    seconds, _ = timed(nd.trace, picture, pixel)
+    return seconds, peak_gigabytes() - before
 
 
 def tracing_scaling() -> Iterator[Row]:

@@ -1,14 +1,13 @@
 """The speed of the likelihood of tracks: against finite volumes, and as the work grows."""
 
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 
 import netdiff as nd
-from benchmarks.harness import Row, er_network, in_new_process, lattice, peak_gigabytes
+from benchmarks.harness import Row, er_network, in_new_process, lattice, peak_gigabytes, timed
 from netdiff._warnings import withheld
 from netdiff.inference.tracks import likelihood
 from netdiff.synthetic.tracks import simulate_tracks
@@ -25,29 +24,22 @@ from tests.inference.track_oracle import (
 TRIALS = D * np.linspace(0.9, 1.1, 10)
 
 
-def _timed(work: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[float, Any]:
-    """The processor time of a call, and its result."""
-    begun = time.process_time()
-    result = work(*arguments, **options)
-    return time.process_time() - begun, result
-
-
 def track_likelihood() -> Iterator[Row]:
     net = er_network()[0]
     tracks = simulate_tracks(net, seed=1)
     points = tracks[["x", "y"]].to_numpy().reshape(1000, 20, 2)
     with patch.object(likelihood, "_SPACING", likelihood._SPACING / 5):
         converged = exact_terms(net, tracks)
-    once, terms = _timed(exact_terms, net, tracks)
-    ten = _timed(exact_terms, net, tracks, TRIALS)[0]
+    once, terms = timed(exact_terms, net, tracks)
+    ten = timed(exact_terms, net, tracks, TRIALS)[0]
     error = np.mean(np.abs(terms - converged))
 
     for spacing in 0.05 * 0.85 ** np.arange(10):  # the coarsest cells that are as accurate
-        set_up, rival = _timed(FiniteVolumeLikelihood, net, points, ERROR, spacing)
-        each, terms = _timed(rival.terms, D * INTERVAL, OUTLIERS)
+        set_up, rival = timed(FiniteVolumeLikelihood, net, points, ERROR, spacing)
+        each, terms = timed(rival.terms, D * INTERVAL, OUTLIERS)
         if (rival_error := np.mean(np.abs(terms.ravel() - converged))) <= error:
             break
-    rival_ten = set_up + sum(_timed(rival.terms, x * INTERVAL, OUTLIERS)[0] for x in TRIALS)
+    rival_ten = set_up + sum(timed(rival.terms, x * INTERVAL, OUTLIERS)[0] for x in TRIALS)
     beside = f"finite volumes of {spacing:.3f} um, scipy.sparse"
     yield Row(
         "the likelihood of 2 x 10^4 track points at ten values of D, with its set-up",
@@ -72,7 +64,7 @@ def _fit(n_tracks: int, states: int) -> tuple[float, float, float]:
 
     with withheld():
         nd.fit_tracks(net, tracks(20), states=states)  # compiles
-    seconds, fit = _timed(
+    seconds, fit = timed(
         nd.fit_tracks, net, tracks(n_tracks), states=states, threads=1, progress=False
     )
     return seconds, peak_gigabytes(), float(fit.D) / D
@@ -100,7 +92,7 @@ def track_scaling() -> Iterator[Row]:
     for n_nodes in (2000, 20_000):  # with four short tracks a node, so that every edge is set up
         net = lattice(n_nodes)
         tracks = simulate_tracks(net, n_tracks=4 * n_nodes, n_frames=2, seed=1)
-        seconds.append(_timed(exact_terms, net, tracks)[0])
+        seconds.append(timed(exact_terms, net, tracks)[0])
     yield Row(
         "the set-up of the likelihood of tracks on 2 x 10^4 nodes, per node",
         "2000 nodes",

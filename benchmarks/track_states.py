@@ -5,7 +5,6 @@ import functools
 import io
 import math
 import operator
-import time
 from collections.abc import Callable, Iterator
 from importlib.util import find_spec
 from typing import Any
@@ -15,7 +14,7 @@ import pandas as pd
 import xarray as xr
 
 import netdiff as nd
-from benchmarks.harness import Row
+from benchmarks.harness import Row, timed
 from benchmarks.track_accuracy import INTERVAL, D, drawn_and_traced, outlined_by
 from netdiff._warnings import withheld
 from netdiff.synthetic.tracks import simulate_tracks
@@ -158,10 +157,6 @@ def track_rival() -> Iterator[Row]:
     """Two states beside one, and beside ExTrack (Simon et al. 2023), which assumes a plane."""
     net = drawn_and_traced()[0]
     _fit(net, switching_tracks(net, *binding(0.3, 10), n_tracks=20, seed=0), states=2)  # compiles
-
-    def timed(work: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[float, Any]:
-        begun, result = time.process_time(), work(*arguments, **options)
-        return time.process_time() - begun, result
 
     free = simulate_tracks(net, n_tracks=TRACKS, seed=0)
     bound = switching_tracks(net, *binding(0.3, 10), n_tracks=TRACKS, seed=0)
