@@ -1,4 +1,4 @@
-# The same environment as ./run, for conda: conda env create -f environment.yml
+# The library, the study and the tests, for conda: conda env create -f environment.yml
 name: netdiff
 channels:
   - conda-forge
