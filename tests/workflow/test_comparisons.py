@@ -37,8 +37,7 @@ def summarised(lines):
     fits = tables.table_of_fits(rows, results)
     used, design = tables.fits_that_count(fits, rows, results)
     cells, conditions = tables.table_of_cells(used), tables.table_of_conditions(fits, used)
-    names = list(conditions.condition)
-    table = table_of_comparisons(used, names, names[0], design)
+    table = table_of_comparisons(used, conditions, conditions.condition[0], design)
     text = methods(fits, [lines[k] for k in used.index], conditions, table, is_simulated=False)
     return SimpleNamespace(
         conditions=conditions.set_index("condition"),
@@ -62,6 +61,13 @@ def assert_is(line, test):
 
 def welch(ours, theirs):
     return stats.ttest_ind(np.log(ours), np.log(theirs), equal_var=False)
+
+
+def test_a_ratio_says_how_many_fits_did_not_determine_D():
+    unbound = fit("mutant", 9, 2.0, {"D_error": None})
+    table = summarised([*group("wt", [1, 2, 3]), *group("mutant", [2, 4, 5]), unbound])
+    for text in table.comparisons.note[0], table.methods:
+        assert "left out (1 of mutant and 0 of wt), which can bias the ratio" in text
 
 
 def test_cells_are_the_replicates():

@@ -26,17 +26,22 @@ NO_SCATTER = 1e-9  # of log D: an error that is only rounding
 
 
 def table_of_comparisons(
-    fits: pd.DataFrame, conditions: list[str], control: str, design: Design
+    fits: pd.DataFrame, conditions: pd.DataFrame, control: str, design: Design
 ) -> pd.DataFrame:
     """A line for each other condition. `fits` are those that count, with their days and dishes.
 
     The column `for_methods` is that part of the `note` which belongs in a paper.
     """
-    lines = [
-        {"condition": name, "control": control} | compare(fits, name, control, design)
-        for name in conditions
-        if name != control
-    ]
+    lines, left_out = [], conditions.set_index("condition").rows_undetermined
+    for name in left_out.index.drop(control):
+        line = {"condition": name, "control": control} | compare(fits, name, control, design)
+        if left_out[name] or left_out[control]:
+            fact = (
+                f"Fits that did not determine D were left out ({left_out[name]} of {name} and "
+                f"{left_out[control]} of {control}), which can bias the ratio."
+            )
+            line |= {key: f"{line[key]} {fact}".strip() for key in ("note", "for_methods")}
+        lines.append(line)
     table = pd.DataFrame(lines, columns=[*COLUMNS, "for_methods"])
     return table.assign(p_holm=_holm(table.p.dropna()))
 

@@ -48,7 +48,7 @@ def summarise(job: Any) -> None:
     fits = table_of_fits(rows, summaries)
     used, design = fits_that_count(fits, rows, summaries)
     cells, conditions = table_of_cells(used), table_of_conditions(fits, used)
-    comparisons = table_of_comparisons(used, list(conditions.condition), job.params.control, design)
+    comparisons = table_of_comparisons(used, conditions, job.params.control, design)
     tables = {"fits": fits, "cells": cells, "conditions": conditions}
     for name, table in (tables | {"comparisons": comparisons[COLUMNS]}).items():
         lines = _rounded(table, 6)
