@@ -3,6 +3,7 @@
 import re
 import warnings
 from dataclasses import asdict, replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,7 +14,10 @@ from threadpoolctl import threadpool_limits
 import netdiff as nd
 from netdiff._warnings import withheld
 from netdiff.inference.movies import steps
+from netdiff.inference.movies.measure.events import Event
+from netdiff.inference.movies.measure.pulse import Pulse
 from netdiff.inference.movies.measure.recording import recording_of
+from netdiff.inference.movies.measure.schedule import find_schedule
 from netdiff.inference.movies.solve import least_squares
 from netdiff.synthetic.microscope import with_axes, write_ome_tiff
 from netdiff.synthetic.movies import ER_WANDER, MovieSetup, simulate_movie
@@ -221,6 +225,21 @@ def test_a_train_is_found_if_it_is_short_or_has_lost_frames(monkeypatch):
     movie.attrs = {"bleach_start": ends - 0.01, "bleach_end": ends}
     assert np.ptp(schedule_of(movie, monkeypatch)[1], axis=1) == pytest.approx(0.01)
     assert np.ptp(schedule_of(movie, monkeypatch, duration=0.3)[1], axis=1) == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize(("repeat", "dose", "pulses"), [(1, 0.1, 99), (2, 1.4, 99), (4, 1.4, 9)])
+def test_faint_late_pulses_and_noisy_steps_leave_the_schedule_right(repeat, dose, pulses):
+    """A spot that mixes at once, and refills by 5% in each frame."""
+    frames, spot = np.arange(80), np.zeros(80)
+    lit = (frames >= 5) & ((frames - 5) % repeat == 0) & (frames < 5 + repeat * pulses)
+    for k in frames[1:]:
+        spot[k] = 1 - (1 - 0.95 * spot[k - 1]) * np.exp(-dose * lit[k])
+    movie = SimpleNamespace(times=0.2 * frames, numbers=frames)
+    pulse = Pulse(Event(4, 5, -1, (0, 0), 1.0, None, False), None, False, None, None, None, False)
+    for noise in np.random.default_rng(0).normal(0, 0.02, (50, 80)):
+        found = find_schedule(movie, pulse, spot + noise, spot + 0.02 * np.cumsum(lit) + noise)
+        assert found.is_long == (repeat == 1)
+        assert found.is_long or abs(len(found.anchors) - lit.sum()) <= 1
 
 
 def test_a_later_first_frame_leaves_out_those_before_it(movie, monkeypatch):

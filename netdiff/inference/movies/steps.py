@@ -68,17 +68,21 @@ def fit_frames(
 
     pulse = find_pulse(recording, region, light, first_frame, duration)
     view = steady_view(recording, pulse.event, blur, background)
-    outline = Outline.of(recording, pulse)
-    if net is None:
-        tubing = traced_tubing(_tracing(recording, pulse, view, blur), outline.radius)
-    else:
-        tubing = given_tubing(recording, view, net, blur)
-
-    view = view._replace(motion=view.motion.filled_in(tubing.sheets))
-    geometry = Geometry.of(recording, tubing, outline)
-    patches = pool_light(recording, pulse, view, outline, geometry, tubing.blur)
-
-    schedule = find_schedule(recording, pulse, *patches.converted(recording, outline))
+    network = (
+        _tracing(recording, pulse, view, blur)
+        if net is None
+        else given_tubing(recording, view, net, blur)
+    )
+    for is_last in (False, True):
+        outline = Outline.of(recording, pulse)
+        tubing = traced_tubing(network, outline.radius) if isinstance(network, Tracing) else network
+        view = view._replace(motion=view.motion.filled_in(tubing.sheets))
+        geometry = Geometry.of(recording, tubing, outline)
+        patches = pool_light(recording, pulse, view, outline, geometry, tubing.blur)
+        schedule = find_schedule(recording, pulse, *patches.converted(recording, outline))
+        if is_last or schedule.last_before >= pulse.event.last_before:
+            break
+        pulse = pulse.begun_after(schedule.last_before, recording)
     clock = Clock.of(recording.times, schedule)
 
     guess = partial(first_guess, recording, outline, geometry, fading=fading)

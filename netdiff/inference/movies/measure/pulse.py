@@ -39,6 +39,13 @@ class Pulse(NamedTuple):
             f"and the spot is at x = {x:.2f}, y = {y:.2f} um, with a radius of {radius:.2f} um"
         )
 
+    def begun_after(self, frame: int, movie: Recording) -> "Pulse":
+        """For a weak light that showed late. Its spot is clearer after more frames of light."""
+        event = self.event._replace(last_before=frame)
+        later = event._replace(first_after=min(event.first_after + LONG, len(movie.times) - 1))
+        spot = self.spot if self.stated else find_spot(movie.frames, movie.structure, later)
+        return self._replace(event=event, spot=spot)
+
 
 def find_pulse(movie: Recording, region: Any, light: Any, first_frame: Any, duration: Any) -> Pulse:
     """An argument comes before the file's record, and that comes before what is found."""

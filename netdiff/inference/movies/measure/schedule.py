@@ -15,8 +15,10 @@ from netdiff.inference.movies.measure.recording import FEWEST_AFTER, Recording
 # this many standard deviations of the noise.
 PULSE_STEP, PULSE_SIGMAS = 0.03, 4.0
 AS_DEEP = 0.95  # of the share after the first pulse; an equal pulse leaves at least all of it
-# A regular train is assumed if this share of the later pulses fall on it, and so many are seen.
+# A regular train is assumed if this share of the later pulses fall on it, and if so many are seen
+# or the fainter ones show together.
 REGULAR, FEWEST_REGULAR = 0.7, 3
+RISE_VARIANCE = 3.0  # of the difference of two successive steps, over that of one step
 # While the light stays on, the converted share in the spot stays near its peak, and the converted
 # amount in and around the spot grows. When it goes off, the share falls at once.
 NEAR_PEAK, GROWTH, FALL, FALL_WITHIN = 0.8, 1.25, 0.1, 1 / 15  # the last is a part of the movie
@@ -78,7 +80,9 @@ def find_schedule(movie: Recording, pulse: Pulse, spot: Floats, around: Floats) 
     last, first = event.last_before, event.first_after
     every = np.interp(np.arange(numbers[-1] + 1), numbers, spot)  # also where a frame was dropped
     delays, is_sure = _later_pulses(every, numbers[last], numbers[first])
-    if not is_sure and (end := _left_on(spot, around, first)):
+    # The light stays on if it goes on converting after the last pulse that is beyond doubt.
+    latest = np.searchsorted(numbers, numbers[first] + is_sure * delays.max(initial=0))
+    if end := _left_on(spot, around, int(latest)):
         if stated is None or end > stated + LONG:
             last, first, delays = _last_dark(spot, last, first), end, delays[:0]
             _require_long(movie, pulse, movie.times[end - 1] - movie.times[last])
@@ -115,8 +119,7 @@ def _unlike_pulses(movie: Recording, *frames: int) -> ValueError:
 def _later_pulses(spot: Floats, last_before: int, first_after: int) -> tuple[Ints, bool]:
     """By how many frames each later pulse follows the first, and whether they are beyond doubt.
 
-    A pulse is a clear rise after a fall. Late ones may be too faint to show singly, so a train that
-    is regular is continued for as long as its steps rise on the whole.
+    A pulse is a clear rise after a fall.
     """
     steps, frames = np.diff(spot, prepend=spot[0]), np.arange(len(spot))
     later = steps[first_after + 1 :]
@@ -129,17 +132,40 @@ def _later_pulses(spot: Floats, last_before: int, first_after: int) -> tuple[Int
     seen = [frame for frame in seen if steps[first_after + 1 : frame].min(initial=0) < -noise]
     seen = [frame for frame in seen if spot[frame] > AS_DEEP * spot[first_after]]
     delays = np.array(seen, np.int64) - first_after
-    if len(delays) < FEWEST_REGULAR:
-        # Noise on a light that is left on can make such a step, but no recovery before it.
-        lowest = spot[first_after + 1 : min(seen, default=0)].min(initial=np.inf)
-        recovers = lowest < spot[first_after : first_after + 2].max() - noise
-        return delays, bool(recovers and np.any(steps[seen] > FALL * spot.max()))
-    period = int(np.bincount(np.diff(delays, prepend=0)).argmax())
-    if np.mean(delays % period == 0) < REGULAR or period <= first_after - last_before:
-        return delays, True
-    train = np.arange(period, len(spot) - first_after, period)
-    rises = steps[first_after + train] - steps[first_after + train - (first_after - last_before)]
-    return train[: 1 + np.argmax(np.cumsum(rises - noise / 2))], True
+    if not delays.size:
+        return delays, False
+    if (train := _regular_train(spot[last_before:], first_after - last_before, delays, noise)).size:
+        return train, True
+    # Noise on a light that is left on can make a few such steps, but no recovery before them.
+    recovers = spot[first_after + 1 : seen[0]].min() < spot[first_after:][:2].max() - noise
+    is_clear = recovers and np.any(steps[seen] > FALL * spot.max())
+    return delays, bool(is_clear or len(delays) >= FEWEST_REGULAR)
+
+
+def _regular_train(spot: Floats, gap: int, seen: Ints, noise: float) -> Ints:
+    """The delays of the regular train on which the `seen` pulses fall, or none if there is none.
+
+    The first pulse raises `spot` from frame 0 to frame `gap`. Late pulses may be too faint to show
+    singly, so the period is that at which the steps rise most clearly on the whole.
+    """
+    steps, trains = np.diff(spot, prepend=spot[0]), []
+    for period in range(gap + 1, seen.max() + 1):
+        if np.mean(seen % period == 0) >= REGULAR:
+            delays = np.arange(period, len(spot) - gap, period)
+            rises = steps[gap + delays] - steps[delays]
+            clearness = np.max(np.cumsum(rises) / np.sqrt(delays // period))
+            trains.append((clearness, delays, rises))
+    if not trains:
+        return seen[:0]
+    _, delays, rises = max(trains, key=lambda train: train[0])
+    unseen = rises[~np.isin(delays, seen)]
+    by_chance = PULSE_SIGMAS * noise * np.sqrt(RISE_VARIANCE * len(unseen))
+    if len(seen) < FEWEST_REGULAR and unseen.sum() <= by_chance:
+        return seen[:0]
+    # It has stopped where the rises fall below half of the usual one, if the spot then refills.
+    last = np.argmax(np.cumsum(rises - np.median(rises[delays <= seen.max()]) / 2))
+    depths = spot[gap + delays]
+    return delays[: last + 1] if depths[-1] < AS_DEEP * depths[last] - noise else delays
 
 
 def _left_on(spot: Floats, around: Floats, first: int) -> int | None:

@@ -33,7 +33,8 @@ OUTLINE_POINTS = 30  # the outline that was found counts as that many measuremen
 # Values of D are tried from one that spreads by this many squared radii in the whole movie, to one
 # that spreads by that many in its first frame.
 SLOWEST, FASTEST, TRIALS = 0.05, 3.0, 12
-DEPTHS, CONVERTED = (-1.0, 1.0), (0.05, 0.95)  # tried about the prior; limits of a first guess
+DEPTHS = -2.0, -0.5, 1.0  # of the log dose, about its prior; each with half as many values of D
+CONVERTED = 0.05, 0.95  # the limits of a first guess
 LEAST_CONTRAST = 0.01
 
 
@@ -95,10 +96,8 @@ def _scanned(model: Model, data: Floats, start: Parameters, radius: float) -> Pa
     first, last = np.unique(clock.ages)[[1, -1]]
     faded = model.unlit(start) * (clock.bins @ clock.numbers)
     target = (weights * (data - model.unlit(start))).ravel()
-    depths = [0.0] if clock.schedule.is_pulse else DEPTHS
-    for D, depth in product(
-        np.geomspace(SLOWEST / last, FASTEST / first, TRIALS // len(depths)), depths
-    ):
+    depths, count = ([0.0], TRIALS) if clock.schedule.is_pulse else (DEPTHS, TRIALS // 2)
+    for D, depth in product(np.geomspace(SLOWEST / last, FASTEST / first, count), depths):
         p = start._replace(log_D=np.log(D * radius**2), log_depth=start.log_depth + depth)
         columns = np.column_stack([(weights * c).ravel() for c in (model.effect(p), -faded)])
         scale, fading = best = np.linalg.lstsq(columns, target)[0]
