@@ -27,7 +27,7 @@ from netdiff.synthetic.molecules import hit_shares
 from netdiff.synthetic.movies import MovieSetup, simulate_movie
 from netdiff.synthetic.setups import FAULTS, KINDS, varied
 
-FIRST_SEED = 2000  # the fit was developed on lower ones
+FIRST_SEED = 3000  # the fit was developed on lower ones
 # The most that the median of fitted / true D may miss 1 by, and the most scatter in %.
 GUARDS = {
     "still": (0.04, 6),

@@ -23,9 +23,10 @@ from netdiff.inference.movies.model.light import Model
 from netdiff.inference.movies.model.parameters import Parameters
 from netdiff.inference.movies.solve.least_squares import Optimum
 
-# The chances that a link or a gap is false, before the recovery is seen. Dead ends that seem to
-# touch a tube are about half as many as those seen to end near one, within a factor of two.
-_HIDDEN, _FALSE_LINK, _FALSE_GAP, _UNSURE = 0.5, (0.005, 0.06), 0.015, 0.7
+# The chances that a link or a gap is false, before the recovery is seen. In simulated pictures,
+# the dead ends that seem to touch a tube change D as much as one false link would for each dead
+# end that is seen to stop near one, within a factor of two.
+_HIDDEN, _FALSE_LINK, _FALSE_GAP, _UNSURE = 1.0, (0.005, 0.1), 0.015, 0.7
 _CUT = 1e-3  # the share of its conductance that a cut link keeps
 _GAP = 5.0  # blurs, over which a dead end may be joined to a tube
 _MOST_NEAR, _MOST_FAR = 300, 100  # changes. Where there are more, a sample stands for all
