@@ -12,7 +12,7 @@ from scipy import stats
 from netdiff._provenance import attributes
 from workflow.experiments import tables
 from workflow.experiments.command import record_of
-from workflow.experiments.comparing import compare, table_of_comparisons
+from workflow.experiments.comparing import compare, table_of_comparisons, units_of
 from workflow.experiments.drawing import draw
 from workflow.experiments.methods import PAPER, SOFTWARE, methods
 from workflow.machinery.code import ROOT
@@ -86,7 +86,7 @@ def test_cells_are_the_replicates():
     assert table.cells.to_dict() == {"wt": 3, "ko": 1, "dead": 0}
     wt, error = table.loc["wt"], np.sqrt(7 / 3)
     assert [wt.D, wt.D_error, wt.D_without_warnings] == pytest.approx([3, error, 1.5])
-    assert wt.D_high == pytest.approx(3 + 4.30265 * error)
+    assert wt.D_low == 0 and wt.D_high == pytest.approx(3 + 4.30265 * error)
     assert wt.filter(like="rows_").tolist() == [4, 1, 1, 1, 1]
     assert table.D["ko"] == 0.5 and np.isnan(table.D_error["ko"])
 
@@ -113,7 +113,14 @@ def test_days_that_hold_both_conditions_are_paired(title):
     )
     assert_is(line, stats.ttest_rel(np.log([1, 2, 3]), np.log([2, 3, 4])))
     assert (line.test, line.unit, line.cells, line.cells_control) == ("paired t test", "day", 6, 5)
-    assert "left out: 2024-05-04" in line.note
+    assert "left out: 2024-05-04" in line.note and units_of(line) == "3 paired days"
+
+
+def test_a_gap_among_the_days_merges_no_cells():
+    days = ["9.1.2026", "10.1.2026", ""]
+    lines = [fit(name, 1, 1.0, day=day) for name in ("wt", "ko") for day in days]
+    assert summarised(lines).conditions.cells.tolist() == [3, 3]
+    assert "formats" not in compared([x for x in lines if x[0]["own"]["day"]]).note
 
 
 @pytest.mark.parametrize("title", ["dish", "Dish #", "Well", "coverslip_id", "Day"])
@@ -145,6 +152,8 @@ def test_one_shared_day_is_compared_within_itself():
         ({"day": "1", "dish": "1"}, {"day": "1", "dish": "1"}, "'ko' has only one dish"),
         ({"day": "Mon"}, {"day": "NA"}, "'day' is empty in 3 of the rows"),
         ({"day": "Mon"}, {"day": "mon"}, "'mon' may be 'Mon' in another spelling"),
+        ({"day": "2026-03-01"}, {"day": "01/03/2026"}, "are in different formats"),
+        ({"day": "1 Mar 2026"}, {"day": "1 03 2026"}, "are in different formats"),
         ({"day": "1", "date": "5.1."}, {"day": "1", "date": "6.1."}, "group the rows differently"),
         ({}, {"result": TRACKS}, "share no kind of fit"),
         ({}, {"result": {"D_effective": 1.0}}, "share no kind of fit"),
@@ -182,7 +191,10 @@ def test_several_comparisons_are_adjusted_and_drawn():
     ax = found.draw().axes[-1]
     assert ax.containers[0][0].get_ydata()[:3].tolist() == [a.ratio, b.ratio, one.ratio]
     labels = [label.get_text() for label in ax.get_xticklabels()]
-    assert labels[1].endswith(f"Holm's p = {b.p_holm:.2g}") and labels[3] == "dead\nnot tested"
+    assert (
+        labels[1].endswith(f"3 against 3\ncells\nHolm's p = {b.p_holm:.2g}")
+        and labels[3] == "dead\nnot tested"
+    )
 
 
 def test_an_experiment_in_which_every_row_failed_is_still_drawn():
@@ -290,7 +302,7 @@ def test_the_methods_say_what_was_done_to_the_fits_that_count():
         "In 3 FRAP movies and 1 FLIP movie",
         "frame interval was 0.2 to 0.5 s",
         "except for --blur 0.1 or 0.12 and --roi from a file (in 1 of 4).",
-        "Of 6 recordings, we left out 1 excluded by the authors and 1 that could not be fitted",
+        "Of 6 recordings, we left out 1 by our own judgement and 1 that could not be fitted",
         "2 cells for wt (from 2 of 3 recordings) and 2 cells for ko",
         "two-sided Welch's t test on log D, with cells as the units",
     ):

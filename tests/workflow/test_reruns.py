@@ -142,7 +142,7 @@ def test_days_in_doubt_get_a_warning_even_with_one_condition(study, capsys):
         study.write(f"fits/{row['name']}.json", json.dumps({"D": D, "D_error": 0.1}))
     write_summary(rows, title="s", control="wt")
     for text in (capsys.readouterr().err, Path("s.md").read_text(encoding="utf-8")):
-        assert "counted as one. The column 'day' is empty in 1" in text
+        assert "number of cells may be wrong. The column 'day' is empty in 1" in text
 
 
 def test_the_summary_keeps_labels_as_text_and_only_the_rows_of_the_sheet(study, capsys):

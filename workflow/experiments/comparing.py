@@ -18,6 +18,7 @@ COLUMNS = [
     *("condition", "control", "ratio", "ratio_low", "ratio_high", "p", "p_holm"),
     *("test", "unit", "n", "n_control", "cells", "cells_control", "t", "df", "note"),
 ]
+PAIRED = "paired t test"
 PLURALS = {"day": "days", "dish": "dishes", "cell": "cells"}
 # With FEW_UNITS or fewer against LOPSIDED times as many or more, Welch's degrees of freedom give up
 # to 11% of false findings in simulations. Those of the smaller group never give too many (Hsu).
@@ -93,6 +94,13 @@ def compare(fits: pd.DataFrame, name: str, control: str, design: Design) -> dict
     return line | {"note": " ".join(filter(None, remarks)), "for_methods": " ".join(facts)}
 
 
+def units_of(line: Any) -> str:
+    """What a line of the comparisons was tested on, such as "3 paired days"."""
+    if line.test == PAIRED:
+        return f"{line.n:.0f} paired {PLURALS[line.unit]}"
+    return f"{line.n:.0f} against {line.n_control:.0f} {PLURALS[line.unit]}"
+
+
 def _most_shared_kind(fits: pd.DataFrame, levels: list[str]) -> str:
     """The kind of fit with the most cells in the condition that has fewer, or "" if none has."""
     cells = fits.drop_duplicates(["condition", "fitted_as", *levels])
@@ -146,7 +154,7 @@ def _pooled(units: pd.DataFrame) -> pd.DataFrame:
 def _t_test(ours: pd.Series, theirs: pd.Series, is_paired: bool) -> tuple[str, float, float]:
     """The test's name, the standard error of the difference, and its degrees of freedom."""
     if is_paired:
-        return "paired t test", (ours - theirs).sem(), len(ours) - 1
+        return PAIRED, (ours - theirs).sem(), len(ours) - 1
     sizes, variances = np.array([(len(x), x.sem() ** 2) for x in (ours, theirs)]).T
     error = math.sqrt(variances.sum())
     if (sizes.min() <= FEW_UNITS and sizes.max() >= LOPSIDED * sizes.min()) or not error:

@@ -17,6 +17,7 @@ _USE = "imaging|recording|acquisition|measurement|experiment|experimental|exp|cu
 TITLE = f"({_USE})?({{}})(id|no|nr|num|number|name|label|of({_USE}))?"
 # These may count days or dishes, but also a cell's movies, or the days since a transfection.
 UNCLEAR = r"(?i)(?<![a-z])(days?|date|dish|replicate|rep|repeat|batch|experiment)(?![a-z])"
+DATE = r"\d[-/. ]\w+[-/. ]\d"  # three parts, which may be written in several ways
 TIME_OF_DAY = r"[ T]+\d\d?:\d\d.*"
 
 
@@ -37,7 +38,7 @@ def design_of(notes: pd.DataFrame) -> Design:
         columns = notes[titles].replace(TIME_OF_DAY, "", regex=True)
         if fault := _fault_in(columns, level):
             faults.append(fault)
-        elif titles:
+        if titles:
             labels[level] = columns[titles[0]]
     remarks = [
         f"The column {title!r} is only a note; if it tells days or dishes apart, title it day or "
@@ -59,6 +60,10 @@ def _fault_in(columns: pd.DataFrame, level: str) -> str:
                     f"The {level} {spellings[1]!r} may be {spellings[0]!r} in another spelling; "
                     "write them alike if they are one, and else less alike."
                 )
+        forms = labels.replace([r"\d{4}", r"\d+", r"[^\W\d]+"], ["%", "#", "@"], regex=True)
+        if level == "day" and labels.str.contains(DATE).any() and forms.nunique() > 1:
+            first, second, *_ = labels.groupby(forms, sort=False).first()
+            return f"The days {first!r} and {second!r} are in different formats; write all alike."
         if labels.nunique() != len(columns.drop_duplicates()):
             return (
                 f"The columns {' and '.join(map(repr, columns))} group the rows differently; keep "

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullLocator
 
+from workflow.experiments.comparing import units_of
 from workflow.experiments.tables import cell_keys
 
 WIDEST = 20.0  # the factor on either side of the ratios at which their intervals are cut off
@@ -63,7 +64,11 @@ def _draw_ratios(ax: Axes, comparisons: pd.DataFrame) -> None:
     names = [
         _wrapped(line.condition)
         + ("" if pd.isna(line.ratio) else f"\nratio {line.ratio:#.3g}")
-        + ("\nnot tested" if pd.isna(line.p) else f"\n{p} = {line.p_holm:.2g}")
+        + (
+            "\nnot tested"
+            if pd.isna(line.p)
+            else f"\n{_wrapped(units_of(line))}\n{p} = {line.p_holm:.2g}"
+        )
         for line in comparisons.itertuples()
     ]
     ax.set_xticks(comparisons.index, names)

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 import scipy
 
-from workflow.experiments.comparing import PLURALS
+from workflow.experiments.comparing import PLURALS, units_of
 
 # As in CITATION.cff, which an installed netdiff does not have.
 SOFTWARE = "The netdiff developers. netdiff: diffusion and reaction on tubular networks."
@@ -35,7 +35,7 @@ MEASURED = {  # a fit's number, its name and its unit
     "localisation_error": ("localisation error", " µm"),
 }
 LEFT_OUT = {
-    "excluded": "excluded by the authors",
+    "excluded": "by our own judgement",
     "failed": "that could not be fitted",
     "undetermined": "in which the standard error of D was over half its value",
 }
@@ -128,9 +128,11 @@ def _counting(fits: pd.DataFrame, conditions: pd.DataFrame) -> list[str]:
         for x in conditions.itertuples()
     )
     return [
-        f"Of {_counted(len(fits), 'recording')}, we left out {_listed(reasons) or 'none'}.",
+        f"Of {_counted(len(fits), 'recording')}, we left out {_listed(reasons)}." * bool(reasons),
+        "No recording was left out." * (not reasons),
         f"We kept {_counted(counts['warned'], 'fit')} with a warning." * bool(counts["warned"]),
         f"The fits of each cell were averaged, which gave {_listed(cells)}.",
+        "A condition's D is the arithmetic mean of its cells, with its standard error.",
     ]
 
 
@@ -143,17 +145,18 @@ def _testing(comparisons: pd.DataFrame) -> list[str]:
     ]
     for line in comparisons.itertuples():
         if pd.notna(line.p):
-            units = PLURALS[line.unit]
-            sizes = f"{line.cells:.0f} against {line.cells_control:.0f} cells"
+            sizes = units_of(line)
             if line.unit != "cell":
-                sizes = f"{line.n:.0f} against {line.n_control:.0f} {units}, with {sizes}"
+                sizes += f", with {line.cells:.0f} against {line.cells_control:.0f} cells"
             sentences.append(
                 f"For {line.condition}, the 95% confidence interval and p are from a two-sided "
-                f"{line.test} on log D, with {units} as the units ({sizes})."
+                f"{line.test} on log D, with {PLURALS[line.unit]} as the units ({sizes})."
             )
         else:
             sentences.append(f"For {line.condition}, no test was made.")
         sentences.append(line.for_methods)
+    if comparisons.unit.isin(["day", "dish"]).any():
+        sentences.append("Log D was averaged over cells, and then over any dishes within a day.")
     if (tested := comparisons.p.count()) > 1:
         sentences.append(
             f"The {tested} p values were adjusted by Holm's method; the intervals were not."

@@ -56,7 +56,7 @@ def summarise(job: Any) -> None:
     remove_former_rows(Path(job.output.fits).parent, fits.name)
     doubts = same_data(rows, summaries)
     if design.fault and comparisons.empty:  # else each comparison has it in its note
-        doubts.append(f"Cells with one label may have been counted as one. {design.fault}")
+        doubts.append(f"The number of cells may be wrong. {design.fault}")
     own = list(rows[0]["own"])
     write_page(
         job.output,
@@ -66,7 +66,7 @@ def summarise(job: Any) -> None:
         *((COMPARED, _readable(comparisons[COLUMNS])) if len(comparisons) else ()),
         *doubts,
         "The fits. Where a message names a flag, such as --pixel-size, give its value in a column "
-        "of that name." + f" Columns taken for notes: {', '.join(own)}." * bool(own),
+        "of that name." + f" Columns that are not flags: {', '.join(map(repr, own))}." * bool(own),
         _readable(fits[["name", "condition", "cell", "status", *FITTED[:3], "messages"]]),
     )
     counted = [(rows[index], summaries[index]) for index in used.index]

@@ -98,7 +98,7 @@ def table_of_conditions(fits: pd.DataFrame, used: pd.DataFrame) -> pd.DataFrame:
     table["cells"] = cells.size().reindex(table.index, fill_value=0)
     table["D"], table["D_sd"], table["D_error"] = cells.D.mean(), cells.D.std(), cells.D.sem()
     margin = stats.t.ppf(0.975, table.cells - 1) * table.D_error
-    table["D_low"], table["D_high"] = table.D - margin, table.D + margin
+    table["D_low"], table["D_high"] = (table.D - margin).clip(0), table.D + margin
     table["D_without_warnings"] = unwarned.D.mean()
     table["mobile_fraction"] = cells.mobile_fraction.mean()
     table["mobile_fraction_error"] = cells.mobile_fraction.sem()
