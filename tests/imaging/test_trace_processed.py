@@ -113,6 +113,13 @@ def test_the_outline_and_the_thickness_of_sheets():
     assert np.mean(areas) == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_sheet_that_is_only_as_bright_as_the_tubes_is_found(seed):
+    picture, mask = with_sheets(1 / (np.sqrt(2 * np.pi) * 0.13), seed)  # the crest of a tube
+    found = quietly_traced(picture, PIXEL).sheet_mask
+    assert np.sum(found & mask) > 0.8 * np.sum(found | mask)
+
+
 def test_a_sheet_is_as_thick_as_it_is_bright_and_is_open_at_the_border(cell):
     y, x = np.indices(cell[0].shape)
     sheet, ramp = (x < 70) & (abs(y - 60) < 30), 80 + x
