@@ -126,6 +126,15 @@ def test_continuous_photoactivation_is_found_and_its_frames_are_data():
     assert "does not follow the model in time" in said(movie, light=[(0.7, 1.2), (6.8, 7.1)])
 
 
+@pytest.mark.parametrize("change", [{"dose": 0.01, "frames_before": 9}, {"fading": 0.03}])
+def test_photoactivation_that_is_left_on_may_be_gradual_or_fade(change):
+    setup = replace(TRAIN, activation=True, duration=0.2, delay=None, dose=0.5)
+    fit = nd.fit_movie(simulate_movie(setup := replace(setup, **change)))
+    assert abs(fit.D - setup.D) < 2.5 * fit.D_error < 0.4 * setup.D and not fit.attrs["warnings"]
+    start = 0.2 * setup.frames_before - 0.1
+    assert [*fit.light_start, *fit.light_end] == pytest.approx([start, 7.8], abs=0.2)
+
+
 def test_a_weak_light_that_is_left_on_is_fitted_from_its_stated_start():
     setup = replace(TRAIN, duration=0.2, delay=None, dose=0.07, D=0.5, wander=ER_WANDER)
     with pytest.raises(ValueError, match="if the light is faint, give its times as light="):
@@ -214,6 +223,17 @@ def schedule_of(movie, monkeypatch, **options):
     return clock, clock.schedule.periods(clock.schedule.log_duration[0], clock.schedule.log_lag[0])
 
 
+@pytest.mark.parametrize("activation", [False, True])
+def test_a_light_that_goes_off_and_a_train_that_fades_are_found(activation, monkeypatch):
+    setup = replace(TRAIN, activation=activation, duration=0.2, delay=None, fading=0.015)
+    periods = schedule_of(simulate_movie(replace(setup, pulses=15, dose=0.3)), monkeypatch)[1]
+    assert periods.ravel() == pytest.approx([0.7, 3.7], abs=0.25)
+    train = simulate_movie(replace(setup, repeat=3, duration=0.05))
+    assert schedule_of(train, monkeypatch)[1][:, 1] == pytest.approx(
+        0.75 + 0.6 * np.arange(12), abs=0.1
+    )
+
+
 def test_a_train_is_found_if_it_is_short_or_has_lost_frames(monkeypatch):
     movie = simulate_movie(setup := replace(TRAIN, repeat=4, particles=4000)).drop_attrs(deep=False)
     ends = 1.0 + setup.period() * np.arange(9)
@@ -235,7 +255,9 @@ def test_faint_late_pulses_and_noisy_steps_leave_the_schedule_right(repeat, dose
     for k in frames[1:]:
         spot[k] = 1 - (1 - 0.95 * spot[k - 1]) * np.exp(-dose * lit[k])
     movie = SimpleNamespace(times=0.2 * frames, numbers=frames)
-    pulse = Pulse(Event(4, 5, -1, (0, 0), 1.0, None, False), None, False, None, None, None, False)
+    pulse = Pulse(
+        Event(4, 5, -1, (0, 0), 1.0, None, False, 5), None, False, None, None, None, False
+    )
     for noise in np.random.default_rng(0).normal(0, 0.02, (50, 80)):
         found = find_schedule(movie, pulse, spot + noise, spot + 0.02 * np.cumsum(lit) + noise)
         assert found.is_long == (repeat == 1)

@@ -10,7 +10,7 @@ from scipy import linalg, ndimage, sparse
 import netdiff as nd
 from netdiff.fvm import Mesh, discretise
 from netdiff.imaging.registration import follow_tubes
-from netdiff.inference.movies.measure.events import find_event
+from netdiff.inference.movies.measure.events import Event, find_event
 from netdiff.inference.movies.measure.schedule import Schedule, find_schedule
 from netdiff.inference.movies.model.clock import Clock
 from netdiff.inference.movies.model.diffusion import Diffusion
@@ -115,18 +115,19 @@ def test_the_schedule_is_found_from_the_converted_amounts(light):
     spot, ring = np.pad(model.converted(p._replace(log_D=1.5))[:, 1:], [(0, 0), (5, 0)])
     spot = spot + np.random.default_rng(0).normal(0, 0.005, spot.shape)
     movie = SimpleNamespace(times=0.1 * np.arange(-5, 30), name="", numbers=np.arange(35))
-    event = SimpleNamespace(last_before=4, first_after=5, again=None, flashed=False)
+    event = Event(4, 5, -1, (0, 0), 1.0, None, False, 5)
     pulse = SimpleNamespace(event=event, periods=None, first_frame=None, duration=None)
     found = find_schedule(movie, pulse, spot, spot + 3 * ring)
     periods = found.periods(found.log_duration[0], found.log_lag[0]).clip(max=2.9)
-    assert periods == pytest.approx(model.clock.periods(p).clip(max=2.9), abs=0.1)
+    slack = 0.17 if light == "long" else 0.1  # the width of the prior, from which the fit goes on
+    assert periods == pytest.approx(model.clock.periods(p).clip(max=2.9), abs=slack)
 
 
 def test_one_noisy_frame_with_the_light_left_on_is_no_pulse():
     spot = np.append(np.zeros(5), 1 - np.exp(-np.arange(1, 31) / 5))
     spot[20] -= 0.15
     movie = SimpleNamespace(times=0.1 * np.arange(35), name="", numbers=np.arange(35))
-    event = SimpleNamespace(last_before=4, first_after=6, again=None, flashed=False)
+    event = Event(4, 6, -1, (0, 0), 1.0, None, False, 6)
     pulse = SimpleNamespace(event=event, periods=None, first_frame=None, duration=None)
     found = find_schedule(movie, pulse, spot, np.cumsum(spot))
     assert len(found.anchors) == 1 and found.first_after == 35

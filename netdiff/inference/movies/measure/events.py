@@ -24,6 +24,9 @@ _FLOOR, _LEAST_ORDINARY = 1e-4, 0.5  # of the largest change, and in scores; for
 # light's whole effect, and a number of standard deviations of ordinary steps.
 _NEAR_STEP, _NEAR_SIGMAS, _WIDE_STEP, _WIDE_SIGMAS = 0.05, 3.5, 0.03, 4.0
 _UNDONE_LATER, _UNDONE_EARLIER, _UNDONE_SIGMAS = 0.6, 0.1, 6.0  # for a flash or a shutter
+# A weak activation that is left on makes no sudden change. The movie is cut into parts, and a later
+# one must gain this many times the contrast of the first. Without a light, tubes gain up to 1.5.
+_PARTS, _GAINED = 12, 3.0
 MAD_TO_SIGMA = 1.48  # for a normal distribution
 # The outline of the spot.
 _SPOT_FRAMES = 3  # before the light
@@ -44,6 +47,9 @@ class Event(NamedTuple):
     scale: float  # the width in pixels at which it shows best
     again: int | None  # the first frame after another pulse of light, at any place
     flashed: bool  # whether the frames during the light show its flash, or a closed shutter
+    clearest: (
+        int  # the frame that shows the spot best: `first_after`, or later if the light is weak
+    )
 
     @property
     def before(self) -> slice:
@@ -60,7 +66,7 @@ class _Peak(NamedTuple):
 
 
 def find_event(frames: Picture, first_frame: int | None = None) -> Event | None:
-    """The first of the strongest sudden changes of one sign, or None if nothing stands out.
+    """The first of the strongest sudden changes of one sign, or else a gradual activation, or None.
 
     A fainter change is accepted if it leads to the stated `first_frame`.
     """
@@ -76,7 +82,7 @@ def find_event(frames: Picture, first_frame: int | None = None) -> Event | None:
         if (peak := max(peaks, key=lambda each: each.strength)).strength > _STANDS_OUT:
             break
     else:
-        return None
+        return _gradual(small, widths, block)
 
     # The light in a window wider than the spot changes little once the light is off.
     (y, x), (row, column) = np.indices(small.shape[1:]), divmod(peak.place, small.shape[2])
@@ -95,7 +101,29 @@ def find_event(frames: Picture, first_frame: int | None = None) -> Event | None:
     twice = others.max() > max(_SECOND_SCORE, _SECOND_SHARE * peak.strength)
     pixel = row * block + block // 2, column * block + block // 2
     again = int(others.argmax()) + span if twice else None
-    return Event(int(start), int(end) + 1, sign, pixel, peak.width * block, again, flashed)
+    last, first = int(start), int(end) + 1
+    return Event(last, first, sign, pixel, peak.width * block, again, flashed, first)
+
+
+def _gradual(small: Picture, widths: Floats, block: int) -> Event | None:
+    """A place that slowly grows far brighter than any was at first, in frames that are binned."""
+    parts = np.array([x.mean(axis=0) for x in np.array_split(small, min(_PARTS, len(small)))])
+    found = []
+    for width in widths:
+        smooth = ndimage.gaussian_filter(parts, (0, width, width))
+        smooth -= np.median(smooth, axis=(1, 2), keepdims=True)
+        gains = (smooth[1:] - smooth[0]).max(axis=0)
+        found.append((gains.max() / (np.abs(smooth[0]).max() + 1e-30), width, gains.argmax()))
+    gain, width, place = max(found)
+    if gain < _GAINED:
+        return None
+    row, column = divmod(int(place), small.shape[2])
+    level = ndimage.gaussian_filter(small, (1, width, width))[:, row, column]
+    level = (level - level[0]) / (level.max() - level[0] + 1e-30)
+    quarter, half = (int(np.argmax(level > share)) for share in (0.25, 0.5))
+    last = max(min(2 * quarter - half, half - 1), 0)  # where the rise began, or a little earlier
+    pixel = row * block + block // 2, column * block + block // 2
+    return Event(last, last + 1, 1, pixel, width * block, None, False, max(half, last + 1))
 
 
 def _strongest(changes: Picture, width: float, favour: Floats) -> _Peak:
@@ -157,7 +185,7 @@ def find_spot(frames: Picture, structure: Picture, event: Event) -> Bools:
     something that moves, and is left out.
     """
     before = slice(max(event.last_before + 1 - _SPOT_FRAMES, 0), event.last_before + 1)
-    change = event.sign * (frames[event.first_after] - frames[before].mean(axis=0))
+    change = event.sign * (frames[event.clearest] - frames[before].mean(axis=0))
     light, width = structure[before].mean(axis=0), max(event.scale * _SPOT_SMOOTHING, 1.0)
     # A flat sample is nowhere darker than in the bleached spot.
     bleached = light - change.clip(0) if structure is frames and event.sign < 0 else light
@@ -170,8 +198,8 @@ def find_spot(frames: Picture, structure: Picture, event: Event) -> Bools:
     parts, count = ndimage.label(share > 0.5 * share[near].max())
     pixels = np.flatnonzero(parts)
     sums = np.array([np.bincount(parts.flat[pixels], f.flat[pixels], count + 1) for f in frames])
-    amounts = event.sign * (sums[event.first_after] - sums[event.last_before])
-    recovering = np.s_[event.last_before : event.first_after + _SPREADING]
+    amounts = event.sign * (sums[event.clearest] - sums[event.last_before])
+    recovering = np.s_[event.last_before : event.clearest + _SPREADING]
     others = np.abs(np.delete(np.diff(sums, axis=0), recovering, axis=0)).max(axis=0, initial=0)
     kept = amounts > np.maximum(_PART_OVER_MOTION * others, _PART_SHARE * amounts.max())
     kept[parts[near][share[near].argmax()]] = True

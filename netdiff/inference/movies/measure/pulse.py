@@ -41,9 +41,9 @@ class Pulse(NamedTuple):
 
     def begun_after(self, frame: int, movie: Recording) -> "Pulse":
         """For a weak light that showed late. Its spot is clearer after more frames of light."""
-        event = self.event._replace(last_before=frame)
-        later = event._replace(first_after=min(event.first_after + LONG, len(movie.times) - 1))
-        spot = self.spot if self.stated else find_spot(movie.frames, movie.structure, later)
+        later = min(self.event.first_after + LONG, len(movie.times) - 1)
+        event = self.event._replace(last_before=frame, clearest=max(self.event.clearest, later))
+        spot = self.spot if self.stated else find_spot(movie.frames, movie.structure, event)
         return self._replace(event=event, spot=spot)
 
 
@@ -131,11 +131,11 @@ def _checked(light: Any, movie: Recording) -> Floats:
 
 
 def _require_same_start(movie: Recording, event: Event, start: float) -> None:
-    earliest = movie.times[max(event.last_before - EARLIEST_STATED, 0)]
-    if not earliest <= start < movie.times[event.first_after]:
+    sooner = EARLIEST_STATED + event.clearest - event.first_after
+    if not movie.times[max(event.last_before - sooner, 0)] <= start < movie.times[event.clearest]:
         raise ValueError(
             f"the light is stated to come on at {start:g} s, but {movie.name} changes between "
-            f"{movie.times[event.last_before]:g} and {movie.times[event.first_after]:g} s; give "
+            f"{movie.times[event.last_before]:g} and {movie.times[event.clearest]:g} s; give "
             f"{option('light')} in seconds on the clock of its time stamps"
         )
 
@@ -165,7 +165,7 @@ def _require_same_tubes(movie: Recording, event: Event, spot: Bools) -> None:
     """Refuse a channel for the structure that shows something else, such as another organelle."""
     if movie.structure is movie.frames:
         return
-    after = slice(event.first_after, event.first_after + SAME_FRAMES)
+    after = slice(event.clearest, event.clearest + SAME_FRAMES)
     shown = after if event.sign > 0 else event.before
     means = (frames[shown].mean(axis=0) for frames in (movie.frames, movie.structure))
     fine, coarse = (event.scale * share for share in DETAIL)

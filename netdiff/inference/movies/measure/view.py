@@ -44,8 +44,9 @@ def steady_view(
     """Register the frames, and average those that agree well with the reference frame."""
     frames, last = movie.structure, event.last_before
     after, before = list(range(event.first_after, len(frames))), list(range(last, -1, -1))
-    shows_volume = event.sign < 0 or shows_tubes(frames[event.before])
-    runs = [before, [last, *after]] if shows_volume else [after]
+    shows_volume = event.sign < 0 or frames is not movie.frames or shows_tubes(frames[event.before])
+    from_clearest = after[(k := event.clearest - event.first_after) :], after[k::-1]
+    runs = [before, [last, *after]] if shows_volume else from_clearest
     early = frames[runs[0][:_EARLY]].mean(axis=0)
     seen = estimate_blur(early)
     width = seen if blur is None else blur / movie.spacing.mean()

@@ -30,6 +30,7 @@ RATIOS = 1.01, 3.9  # inside the limits 1 and (COARSE / FINE)^2 of very wide and
 DEFOCUS = 1.35  # the widest tubes over the thinnest
 MOTION_FRAMES = 30  # after the light
 FAST_STEP, UNMATCHED = 0.75, 0.3  # blurs per frame, and the share of the contrast
+SLIGHT_STEP = 0.03  # radii per frame; on a large spot, tubes that move so far did not change D
 TOO_EARLY = 0.6  # of the recovery, by the second frame
 TOO_LITTLE, TOO_LITTLE_IF_VAGUE = 0.35, 0.6  # of the recovery, by the last frame
 VAGUE_MOBILE, FEW_MOBILE, MOBILE_SIGMAS = 0.12, 0.15, 3.0  # its error, its value, and their ratio
@@ -88,7 +89,7 @@ def _haze(fit: Fit) -> str | None:
     movie, event, motion = fit.movie, fit.event, fit.view.motion
     first, last = (
         motion.registered(movie.frames, k, fit.view.background)
-        for k in (event.first_after, event.last_before)
+        for k in (event.clearest, event.last_before)
     )
     change, near = event.sign * (first - last), fit.outline.distances < fit.outline.radius / 2
     tubes = fit.geometry.drawing.sum(axis=1).reshape(movie.shape)
@@ -136,7 +137,7 @@ def _focus(fit: Fit) -> str | None:
     movie, blur = fit.movie, fit.view.motion.grid.blur
     (ny, nx), used = movie.shape, np.flatnonzero(fit.clock.used)
     if not fit.view.shows_volume:
-        used = used[used >= fit.event.first_after]
+        used = used[used >= fit.event.clearest]
     k2 = (2 * np.pi) ** 2 * np.add.outer(fft.fftfreq(ny) ** 2, fft.rfftfreq(nx) ** 2)
     window = np.sqrt(np.outer(np.hanning(ny), np.hanning(nx)))
     parts, widths = np.array_split(used, min(len(used) // FOCUS_FRAMES[0], FOCUS_PARTS)), []
@@ -165,7 +166,8 @@ def _motion(fit: Fit) -> str | None:
     frames = range(first, min(first + MOTION_FRAMES, len(fit.movie.times) - 1))
     step = np.median([motion.wander(k, k + 1) for k in frames]) / motion.grid.blur
     left = np.median(motion.mismatch[frames])
-    if step < FAST_STEP and left < UNMATCHED:
+    allowed = max(FAST_STEP, SLIGHT_STEP * fit.outline.radius / fit.tubing.blur.mean())
+    if step < allowed and left < UNMATCHED:
         return None
     return (
         "the tubes move too fast to follow: from one frame to the next they shift by about "
