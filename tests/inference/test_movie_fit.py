@@ -145,6 +145,17 @@ def test_a_weak_light_that_is_left_on_is_fitted_from_its_stated_start():
     assert fit.ring_data[:, :4].mean() == pytest.approx(1, abs=0.01)
 
 
+def test_a_bleach_too_faint_to_be_found_is_fitted_if_its_times_and_place_are_stated():
+    setup = replace(TRAIN, duration=0.2, delay=None, dose=0.02, frames=80, pulses=80)
+    with pytest.raises(ValueError, match="and its place as region="):
+        nd.fit_movie(movie := simulate_movie(setup))
+    with withheld():
+        fit = nd.fit_movie(movie, light=(0.7, np.inf), region=nd.disc(setup.centre, setup.radius))
+    assert fit.experiment == "frap" and abs(fit.D - setup.D) < 2 * fit.D_error < 0.8 * setup.D
+    with pytest.raises(ValueError, match="holds no pixel"):
+        nd.fit_movie(movie, light=(0.7, np.inf), region=nd.disc((42, 35), 13))
+
+
 def test_flip_in_pulses_is_found_or_stated():
     movie = simulate_movie(setup := replace(TRAIN, repeat=7))
     starts = 0.7 + setup.period() * np.arange(6)

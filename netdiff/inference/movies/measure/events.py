@@ -78,7 +78,7 @@ def find_event(frames: Picture, first_frame: int | None = None) -> Event | None:
         changes = means[span:] - means[:-span]
         ahead = (first_frame or 0) - np.arange(len(changes))
         favour = (ahead > 0) & (ahead <= span)
-        peaks = [_strongest(changes, width, 1.0 + favour) for width in widths]
+        peaks = [_strongest(changes, width, np.where(favour, 2.0, 1.0)) for width in widths]
         if (peak := max(peaks, key=lambda each: each.strength)).strength > _STANDS_OUT:
             break
     else:

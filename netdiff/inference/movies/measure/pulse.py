@@ -57,6 +57,8 @@ def find_pulse(movie: Recording, region: Any, light: Any, first_frame: Any, dura
                 f"{option('first_frame')} and {option('duration')}"
             )
         periods = _checked(light, movie)
+        if region is not None and not find_event(movie.frames):
+            return _as_stated(movie, region, periods)
     elif periods is not None and _is_one_bleach(periods, times):
         start, end = periods[0, 0], periods[-1, 1]
         first_frame = movie.numbers[times >= end][0] if first_frame is None else first_frame
@@ -89,6 +91,22 @@ def find_pulse(movie: Recording, region: Any, light: Any, first_frame: Any, dura
     stated = _stated_spot(movie, region, spot)
     spot, is_stated = spot if stated is None else stated, stated is not None
     return Pulse(event, spot, is_stated, first_frame, duration, periods, light is not None)
+
+
+def _as_stated(movie: Recording, region: Region, periods: Floats) -> Pulse:
+    """For a light that is too faint to be found, but whose times and place are both stated."""
+    if not (spot := _pixels_of(movie, region)).any():
+        raise ValueError(f"{region!r} holds no pixel of {movie.name}; give the region in um")
+    dark = int(np.searchsorted(movie.times, periods[0, 0], "right")) - 1
+    excess = np.array([frame[spot].mean() - frame.mean() for frame in movie.frames])
+    sign = 1 if excess[dark + 1 :].mean() > excess[: dark + 1].mean() else -1
+    event = Event(dark, dark + 1, sign, (0, 0), 1.0, None, False, dark + 1)
+    return Pulse(event, spot, True, None, None, periods, True)
+
+
+def _pixels_of(movie: Recording, region: Region) -> Bools:
+    require_region("region", region)._require_axes(2)
+    return region._contains(movie.points + movie.origin).reshape(movie.shape)
 
 
 def _recorded(movie: Recording) -> Floats | None:
@@ -147,7 +165,8 @@ def _plausible(
         raise ValueError(
             f"{movie.name} shows no bleach and no photoactivation: no place changes suddenly by "
             "clearly more than noise and motion change it. The movie must begin before the light. "
-            f"Check {option('channel')}; if the light is faint, give its times as {option('light')}"
+            f"Check {option('channel')}; if the light is faint, give its times as "
+            f"{option('light')} and its place as {option('region', flag='--disc or --roi')}"
         )
     if (
         first_frame is not None
@@ -183,8 +202,7 @@ def _stated_spot(movie: Recording, region: Region | None, found: Bools) -> Bools
     """The pixels of the user's region, or else of the file's if the frames agree with that."""
     points = movie.points + movie.origin
     if region is not None:
-        require_region("region", region)._require_axes(2)
-        spot = region._contains(points).reshape(movie.shape)
+        spot = _pixels_of(movie, region)
     elif "bleach_x" in movie.metadata:
         corners = np.column_stack([movie.metadata["bleach_x"], movie.metadata["bleach_y"]])
         shapes = np.split(corners, np.flatnonzero(np.isnan(corners[:, 0])))
