@@ -253,6 +253,10 @@ def test_a_train_is_found_if_it_is_short_or_has_lost_frames(monkeypatch):
     clock, periods = schedule_of(movie, monkeypatch)
     assert len(clock.times) == 38 and periods[:, 1] == pytest.approx(ends, abs=0.1)
 
+    shut = movie.copy()
+    shut.values[4::4] = np.random.default_rng(0).normal(100, 3, shut[4::4].shape)
+    assert schedule_of(shut, monkeypatch)[1][:, 0] == pytest.approx(ends - 0.3, abs=0.3)
+
     movie.attrs = {"bleach_start": ends - 0.01, "bleach_end": ends}
     assert np.ptp(schedule_of(movie, monkeypatch)[1], axis=1) == pytest.approx(0.01)
     assert np.ptp(schedule_of(movie, monkeypatch, duration=0.3)[1], axis=1) == pytest.approx(0.3)

@@ -20,6 +20,7 @@ COMB_GAIN = 0.97  # a shift must lessen the difference between neighbouring line
 SMALLEST_JUMP = 3  # pixels; the warp follows a smaller one by itself
 FEW_ZEROS, FEWEST_FILLED = 0.01, 24  # a share of the pixels within the margins, and their number
 ABORTED = 0.1  # of a side, by which a frame's margins exceed those of its neighbours
+BLANK = 0.15  # of the median frame's contrast; a bleach that can be fitted leaves twice as much
 LEAST_LEFT = 0.5  # of each side, after the margins have been cut
 
 
@@ -84,11 +85,19 @@ def in_common_field(pixels: Picture) -> tuple[Picture, Ints, Ints]:
     return np.array([frame[:, a[0] : b[0], a[1] : b[1]] for frame, a, b in windows]), low, shifts
 
 
+def blank(pixels: Picture) -> Bools:
+    """The frames that show only zeros or noise, as behind a closed shutter."""
+    frames = (frame.sum(axis=0, dtype=np.float32) for frame in pixels)
+    # Pixels that are neighbours share the contrast, and not the noise.
+    shared = np.array([np.mean((x[1:] - x.mean()) * (x[:-1] - x.mean())) for x in frames])
+    return shared <= BLANK**2 * max(np.median(shared), 0)
+
+
 def aborted(pixels: Picture) -> Bools:
     """The frames of which a far larger part is blank than of the others, as when a scan stops."""
-    blank = _margins_of(pixels).sum(axis=2) / pixels.shape[2:]
-    around = ndimage.median_filter(blank, (5, 1), mode="mirror")
-    return np.max(blank - around, axis=1) > ABORTED
+    lost = _margins_of(pixels).sum(axis=2) / pixels.shape[2:]
+    around = ndimage.median_filter(lost, (5, 1), mode="mirror")
+    return np.max(lost - around, axis=1) > ABORTED
 
 
 def _margins_of(pixels: Picture) -> Ints:

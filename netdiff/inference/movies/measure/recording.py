@@ -11,6 +11,7 @@ from netdiff.imaging.registration import Picture
 from netdiff.inference.movies.measure.events import find_event, shows_tubes
 from netdiff.inference.movies.measure.mending import (
     aborted,
+    blank,
     in_common_field,
     refuse_interleaved,
     with_lines_aligned,
@@ -90,8 +91,8 @@ def recording_of(movie: Any, channel: Any, structure: Any) -> Recording:
     pixels = movie.to_numpy() if "channel" in movie.dims else movie.to_numpy()[:, None]
     if pixels.dtype.kind not in "uif" or not np.isfinite([pixels.min(), pixels.max()]).all():
         raise ValueError(f"{name} must hold a finite grey level in every pixel; crop it")
-    # A frame of zeros is one that was dropped, unless nothing shows before photoactivation.
-    taken = np.array([frame.any() for frame in pixels]) & ~aborted(pixels)
+    # A blank frame counts as dropped, unless nothing shows before photoactivation.
+    taken = ~blank(pixels) & ~aborted(pixels)
     numbers = np.flatnonzero(taken | ~np.logical_or.accumulate(taken))
     if numbers.size < times.size:
         pixels, times = pixels[numbers], times[numbers]
