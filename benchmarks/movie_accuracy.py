@@ -1,6 +1,6 @@
 """How close `fit_movie` comes to the true D, beside the fit of a curve and the flat formula.
 
-The full table takes about two hours on one core. NETDIFF_MOVIES sets a smaller number of movies of
+The full table takes about an hour on one core. NETDIFF_MOVIES sets a smaller number of movies of
 each kind than 40, and NETDIFF_KINDS some of the kinds, with commas between them. A line for each
 movie goes to the standard error.
 """

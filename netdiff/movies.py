@@ -62,7 +62,8 @@ def fit_movie(
         departure from it that the frames clearly show.
     light : (start, end), or a list of these, optional
         The periods with the light on, in seconds on the clock of the movie's time stamps. The last
-        may end at `inf`. The light is taken to be equally strong in all of them.
+        may end at `inf`. The light is taken to be equally strong in all of them. A bleach that is
+        too faint to be found needs both this and `region`.
     binding : bool
         Whether to fit a bound state at rest, with the same rates everywhere.
     fading : float, optional
