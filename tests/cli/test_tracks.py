@@ -117,7 +117,7 @@ def test_a_mask_takes_its_own_pixels_or_else_those_of_the_picture(capsys):
 
 def test_a_released_fit_is_drawn_with_long_warnings_inside_the_page():
     fit = xr.load_dataset(Path(__file__).parents[1] / "released/fits/tracks.nc")
-    with pytest.raises(ValueError, match="fit of tracks that has states"):
+    with pytest.raises(ValueError, match="from a fit that found states"):
         nd.Molecule.from_fit(fit)
     figure = nd.plot.fit(fit.assign_attrs(warnings="one D does not describe 42% of them; " * 20))
     figure.draw_without_rendering()

@@ -41,13 +41,19 @@ def misfits(times: Floats, amounts: Floats, used: Bools, fades: bool, lit: Bools
             # What leaves the spot enters the ring. A soft edge also converts molecules in the ring.
             columns = np.stack([moving, *(resting * at[:, None] for at in np.eye(2))], axis=2)
             columns = columns.reshape(*columns.shape[:3], -1)
-            columns /= np.linalg.norm(columns, axis=-1, keepdims=True) + _TINY
-            pulls, normal = columns @ data, columns @ columns.swapaxes(2, 3)
-            sizes = np.linalg.solve(normal + _RIDGE * np.eye(3), pulls)
-            possible = (sizes[:, :, :2] > 0).all(axis=(2, 3))
-            left = np.sum(data**2) - np.max((pulls * sizes).sum(axis=(2, 3)) * possible, axis=0)
+            left = np.sum(data**2) - _explained(columns, data).max(axis=0)
             costs.append(data.size * np.log(left.clip(_TINY)) + (fading / USUAL_FADING) ** 2)
     return np.min(costs, axis=0)
+
+
+def _explained(columns: Floats, data: Floats) -> Floats:
+    """The sum of squares that three columns explain, if the first two may not be negative."""
+    columns = columns / (np.linalg.norm(columns, axis=-1, keepdims=True) + _TINY)
+    pulls, normal = columns @ data, columns @ columns.swapaxes(2, 3) + _RIDGE * np.eye(3)
+    sizes = np.linalg.solve(normal, pulls)
+    normal[:, :, 1, 1] += (sizes[:, :, 1, 0] < 0) / _RIDGE  # which holds that size at zero
+    sizes = np.linalg.solve(normal, pulls)
+    return (pulls * sizes).sum(axis=(2, 3)) * (sizes[:, :, 0, 0] > 0)
 
 
 def _converted(spreads: Floats, lit: Bools) -> Floats:
