@@ -25,7 +25,7 @@ _FLOOR, _LEAST_ORDINARY = 1e-4, 0.5  # of the largest change, and in scores; for
 _NEAR_STEP, _NEAR_SIGMAS, _WIDE_STEP, _WIDE_SIGMAS = 0.05, 3.5, 0.03, 4.0
 _UNDONE_LATER, _UNDONE_EARLIER, _UNDONE_SIGMAS = 0.6, 0.1, 6.0  # for a flash or a shutter
 # A weak activation that is left on makes no sudden change. The movie is cut into parts, and a later
-# one must gain this many times the contrast of the first. Without a light, tubes gain up to 1.5.
+# one must gain this many times the contrast of the first. With no light, tubes gain up to about 2.
 _PARTS, _GAINED = 12, 3.0
 MAD_TO_SIGMA = 1.48  # for a normal distribution
 # The outline of the spot.
@@ -47,9 +47,7 @@ class Event(NamedTuple):
     scale: float  # the width in pixels at which it shows best
     again: int | None  # the first frame after another pulse of light, at any place
     flashed: bool  # whether the frames during the light show its flash, or a closed shutter
-    clearest: (
-        int  # the frame that shows the spot best: `first_after`, or later if the light is weak
-    )
+    clearest: int  # the frame that shows the spot best: `first_after`, or later for a weak light
 
     @property
     def before(self) -> slice:

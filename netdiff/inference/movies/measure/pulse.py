@@ -79,7 +79,7 @@ def find_pulse(movie: Recording, region: Any, light: Any, first_frame: Any, dura
     event = _plausible(movie, find_event(movie.frames, expected), first_frame, named)
     if periods is not None:
         _require_same_start(movie, event, periods[0, 0])
-        dark = int(np.searchsorted(times, periods[0, 0], "right")) - 1
+        dark = movie.last_frame_by(periods[0, 0])
         event = event._replace(last_before=min(event.last_before, dark))  # a weak light shows late
     spot = find_spot(movie.frames, movie.structure, event)
     if not 0 < spot.mean() < LARGEST_SPOT:
@@ -97,7 +97,7 @@ def _as_stated(movie: Recording, region: Region, periods: Floats) -> Pulse:
     """For a light that is too faint to be found, but whose times and place are both stated."""
     if not (spot := _pixels_of(movie, region)).any():
         raise ValueError(f"{region!r} holds no pixel of {movie.name}; give the region in um")
-    dark = int(np.searchsorted(movie.times, periods[0, 0], "right")) - 1
+    dark = movie.last_frame_by(periods[0, 0])
     excess = np.array([frame[spot].mean() - frame.mean() for frame in movie.frames])
     sign = 1 if excess[dark + 1 :].mean() > excess[: dark + 1].mean() else -1
     event = Event(dark, dark + 1, sign, (0, 0), 1.0, None, False, dark + 1)

@@ -43,6 +43,9 @@ class Recording(NamedTuple):
         """The position (x, y) of each pixel relative to the first, shape (pixel, 2)."""
         return (np.indices(self.shape).reshape(2, -1).T * self.spacing)[:, ::-1]
 
+    def last_frame_by(self, time: float) -> int:
+        return int(np.searchsorted(self.times, time, "right")) - 1
+
     def pixels_at(self, points: Floats) -> Floats:
         """The fractional indices (2, point) of positions relative to the first pixel."""
         return (points[:, ::-1] / self.spacing).T

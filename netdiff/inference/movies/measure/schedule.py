@@ -125,9 +125,8 @@ def _timed(movie: Recording, pulse: Pulse, last: int, first: int, delays: Ints) 
     else:
         length, width = max(pulse.duration, INSTANT * gap), KNOWN
         lag = max(lag, (gap - length - interval) / 2) if first == early else lag
-    unsure = (
-        LONG + pulse.event.clearest - early
-    ) * interval  # the part of a long light that is fitted
+    # Only this part of a long light's duration is fitted. A weak one leaves its start more open.
+    unsure = (LONG + pulse.event.clearest - early) * interval
     duration = min(length, unsure) if first - last > LONG else length
     lag += times[first + skip] - times[first]
     lag_width = KNOWN if not ends else LAG_WIDTH_AFTER_SKIP if skip else LAG_WIDTH
@@ -153,7 +152,7 @@ def _stated(movie: Recording, pulse: Pulse, spot: Floats) -> Schedule:
         spans=lengths - lengths.min(),
         log_duration=(np.log(lengths.min()), KNOWN),
         log_lag=(np.log(lag), KNOWN if pulse.is_exact else LAG_WIDTH),
-        last_before=int(np.searchsorted(times, starts[0], "right")) - 1,
+        last_before=movie.last_frame_by(starts[0]),
         first_after=int(np.searchsorted(times, ends[0])),
         flashed=pulse.event.flashed,
     )
