@@ -18,6 +18,10 @@ from netdiff.fvm import Cells
 from netdiff.fvm.stepping import STAGE, Stage, Stepper, step
 from netdiff.inference.movies.model.parameters import Parameters
 from netdiff.inference.movies.model.time_steps import Steps
+from netdiff.network.molecule import Molecule
+
+STATES = FREE, BOUND = "free", "bound"
+ON, OFF = (FREE, BOUND), (BOUND, FREE)
 
 # From a stage's solver, the length that it stands for, and whether the light is on, to a solver
 # that also treats the further columns of u.
@@ -45,8 +49,9 @@ class Diffusion(NamedTuple):
         )
         terms = [sparse.diags_array(1 / cells.volumes) @ part.matrix.T for part in parts]
         if binds:
-            switches = [[1, -1], [0, 0]], [[0, 0], [-1, 1]]
-            terms = [sparse.kron([[1, 0], [0, 0]], term, "csr") for term in terms]
+            unit = dict(zip(STATES, np.eye(len(STATES)), strict=True))
+            switches = [np.outer(unit[old], unit[old] - unit[new]) for old, new in (ON, OFF)]
+            terms = [sparse.kron(np.diag(unit[FREE]), term, "csr") for term in terms]
             terms += [sparse.kron(x, sparse.eye_array(len(cells.volumes)), "csr") for x in switches]
         stepper = Stepper.of(sum(map(abs, terms)))
         entries = np.array([stepper.entries(term) for term in terms])
@@ -60,8 +65,15 @@ class Diffusion(NamedTuple):
         """Of the mobile molecules in each state, at equilibrium."""
         return expit([-p.log_binding, p.log_binding]) if self.binds else np.ones(1)
 
+    def molecule(self, p: Parameters) -> Molecule:
+        """The mobile molecule that the parameters stand for."""
+        if not self.binds:
+            return Molecule({FREE: p.D}, {})
+        on, off = np.exp([p.log_off + p.log_binding, p.log_off])
+        return Molecule({FREE: p.D / self.shares(p)[0], BOUND: 0.0}, {ON: on, OFF: off})
+
     def free_D(self, p: Parameters) -> float:
-        return p.D / self.shares(p)[0]
+        return float(self.molecule(p).states[FREE].D)
 
     def dose(self, p: Parameters) -> Floats:
         return np.exp(p.log_depth) * expit(self.functions @ p.level)
@@ -98,10 +110,10 @@ class Diffusion(NamedTuple):
         extend: Extension,
     ) -> Floats:
         """`converted`, with further columns for changes of it that begin at zero."""
-        shares, stepper = self.shares(p), self.stepper
-        D, off = self.free_D(p), np.exp(p.log_off)
-        weights = D, D * np.exp(p.log_mobility), off * np.exp(p.log_binding), off
-        dark, rates = weights[: len(self.terms)] @ self.terms, np.zeros(len(stepper.order))
+        shares, stepper, molecule = self.shares(p), self.stepper, self.molecule(p)
+        D = molecule.states[FREE].D
+        weights = D, D * np.exp(p.log_mobility), *molecule.switches.values()
+        dark, rates = weights @ self.terms, np.zeros(len(stepper.order))
         rates[self._lit_rows()] = np.tile(self.dose(p), len(shares)) / dose_time
         lit = dark.copy()
         lit[stepper.diagonal] += rates[stepper.order]

@@ -10,6 +10,7 @@ from scipy.special import expit
 from netdiff._checks import Floats
 from netdiff.inference.movies.measure.events import signed_distance
 from netdiff.inference.movies.model.clock import widening
+from netdiff.inference.movies.model.diffusion import OFF, ON
 from netdiff.inference.movies.model.parameters import Parameters
 from netdiff.inference.movies.model.patches import pooling
 from netdiff.inference.movies.result.findings import Fit
@@ -103,9 +104,13 @@ def _fitted(fit: Fit) -> Numbers:
     if fit.geometry.in_sheet.any():
         meaning = "1 for a sheet, and 0.5 for a tangle"
         quantities["sheet_mobility"] = lambda p: np.exp(p.log_mobility), "1", meaning
+
+    def rate(switch: tuple[str, str]) -> Callable[[Parameters], Any]:
+        return lambda p: diffusion.molecule(p).switches.get(switch, np.nan)
+
     binding: dict[str, tuple[Callable[[Parameters], Any], str, str]] = {
-        "on_rate": (lambda p: np.exp(p.log_off + p.log_binding), per_second, "rate of binding"),
-        "off_rate": (lambda p: np.exp(p.log_off), per_second, "rate of release"),
+        "on_rate": (rate(ON), per_second, "rate of binding"),
+        "off_rate": (rate(OFF), per_second, "rate of release"),
         "bound_fraction": (lambda p: expit(p.log_binding), "1", "of the mobile molecules"),
     }
     if fit.binding:
