@@ -116,6 +116,38 @@ def test_days_that_hold_both_conditions_are_paired(title):
     assert "left out: 2024-05-04" in line.note and units_of(line) == "3 paired days"
 
 
+def test_a_conditions_error_is_from_its_days_or_else_its_dishes():
+    values = {"a": [1.0, 1.2], "b": [2.0, 2.2], "c": [4.0, 4.2]}
+    lines = [
+        line
+        for x, D in values.items()
+        for line in group("wt", D, day=x, dish="1") + group("ko", D, day="a", dish=x)
+    ]
+    alike = group("alike", [1, 3], day="a", dish="1") + group("alike", [3, 1], day="b", dish="1")
+    table, means = summarised(lines + alike), [1.1, 2.1, 4.1]
+    for name, unit in ("wt", "day"), ("ko", "dish"):
+        line = table.conditions.loc[name]
+        assert (line.unit, line.n, line.cells) == (unit, 3, 6)
+        assert line.D_error == pytest.approx(stats.sem(means))
+        assert line.D_high == pytest.approx(stats.ttest_1samp(means, 0).confidence_interval().high)
+    assert table.conditions.D_error["alike"] == pytest.approx(stats.sem([1, 3, 3, 1]))
+    assert "allows for differences between days or dishes" in table.methods
+
+
+def test_a_conditions_interval_covers_if_days_differ_and_have_unequal_numbers_of_cells():
+    rng, day = np.random.default_rng(0), np.repeat(range(4), [9, 3, 6, 4])
+    lines = [
+        fit(str(trial), cell, D, day=str(day[cell]))
+        for trial in range(600)
+        for cell, D in enumerate(5 + 0.6 * rng.normal(size=4)[day] + rng.normal(0, 0.4, day.size))
+    ]
+    rows, results = map(list, zip(*lines, strict=True))
+    fits = tables.table_of_fits(rows, results)
+    table = tables.table_of_conditions(fits, tables.fits_that_count(fits, rows, results)[0])
+    covers = (table.D_low < 5) & (table.D_high > 5)  # 58% with the cells' own standard error
+    assert covers.mean() == pytest.approx(0.943, abs=0.03)  # from 100,000 trials; three errors
+
+
 def test_a_gap_among_the_days_merges_no_cells():
     days = ["9.1.2026", "10.1.2026", ""]
     lines = [fit(name, 1, 1.0, day=day) for name in ("wt", "ko") for day in days]
@@ -285,6 +317,7 @@ def test_rates_and_shares_are_summarised_where_they_were_determined():
 def test_the_methods_say_what_was_done_to_the_fits_that_count():
     def movie(protocol, interval):
         record = dict(versions="netdiff 0.1 (numpy 2)", network="traced", protocol=protocol)
+        record["corrected_by"] = "contrast" if protocol == "FRAP" else "nothing"
         return {"record": record | {"interval": interval}}
 
     text = summarised(
@@ -300,6 +333,7 @@ def test_the_methods_say_what_was_done_to_the_fits_that_count():
     for fact in (
         "netdiff 0.1 (numpy 2)",
         "In 3 FRAP movies and 1 FLIP movie",
+        "by the frames' local contrast (in 3 of 4).",
         "frame interval was 0.2 to 0.5 s",
         "except for --blur 0.1 or 0.12 and --roi from a file (in 1 of 4).",
         "Of 6 recordings, we left out 1 by our own judgement and 1 that could not be fitted",
@@ -329,7 +363,7 @@ def test_the_citations_are_those_of_the_project():
     ],
 )
 def test_the_protocol_is_the_one_that_the_fit_found(experiment, ends, protocol, tmp_path):
-    attrs = attributes(fit="movie", experiment=experiment, network="given")
+    attrs = attributes(fit="movie", experiment=experiment, network="given", corrected_by="nothing")
     coords = {"stamp": ("time", [0, 1, 2, 3.0]), "x": [0, 0.1]}
     xr.Dataset({"light_end": ("period", ends)}, coords, attrs).to_netcdf(tmp_path / "a.nc")
     assert record_of(tmp_path / "a.nc")["protocol"] == protocol

@@ -26,6 +26,7 @@ FITS = {
     "tracks with states": "the D, shares and dwell times of the molecules' states were fitted by "
     "maximum likelihood, with the network's propagator; D is that of the fastest state",
 }
+CORRECTIONS = {"structure": "a second channel", "contrast": "the frames' local contrast"}
 MEASURED = {  # a fit's number, its name and its unit
     "frames": ("number of frames", ""),
     "points": ("number of points", ""),
@@ -86,6 +87,10 @@ def _fitting(kind: str, chosen: list[tuple[dict[str, Any], dict[str, Any]]]) -> 
         origins = {"traced": "traced from the registered frames", "given": "supplied"}
         ways = [origins[x] + _share(n, len(found)) for x, n in Counter(found.network).items()]
         sentences.append(f"The network was {_listed(ways)}.")
+    for source, n in Counter(found.get("corrected_by", [])).items():
+        if source in CORRECTIONS:
+            how = CORRECTIONS[source] + _share(n, len(found))
+            sentences.append(f"The light was corrected for changes of the tubes by {how}.")
     ranges = [
         f"the {name} was {_range(found[key].dropna())}{unit}"
         for key, (name, unit) in MEASURED.items()
@@ -127,12 +132,14 @@ def _counting(fits: pd.DataFrame, conditions: pd.DataFrame) -> list[str]:
         f"{_counted(sum(fits.condition == x.condition), 'recording')})"
         for x in conditions.itertuples()
     )
+    units = " or ".join(PLURALS[x] for x in ("day", "dish") if x in set(conditions.unit))
     return [
         f"Of {_counted(len(fits), 'recording')}, we left out {_listed(reasons)}." * bool(reasons),
         "No recording was left out." * (not reasons),
         f"We kept {_counted(counts['warned'], 'fit')} with a warning." * bool(counts["warned"]),
         f"The fits of each cell were averaged, which gave {_listed(cells)}.",
         "A condition's D is the arithmetic mean of its cells, with its standard error.",
+        f"That error allows for differences between {units}, by a jackknife." * bool(units),
     ]
 
 

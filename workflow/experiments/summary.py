@@ -31,7 +31,7 @@ from workflow.machinery.pages import Table, write_markdown, write_page
 METHOD = (
     "D is in µm²/s. A cell's value is the mean of its fits, and a condition's the mean of its "
     "cells. The standard error and the 95% interval (Student's t) come from the scatter between "
-    "cells, so they need two cells or more, and are too small if days or dishes differ. Left out "
+    "the n largest units that were repeated: days, or else dishes, or else cells. Left out "
     "are the rows that failed or that you excluded, and those in which D is undetermined, with an "
     "error above half its value. Other fits with warnings are counted: read their pages, and "
     "compare D_without_warnings."

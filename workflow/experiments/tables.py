@@ -92,19 +92,45 @@ def table_of_cells(used: pd.DataFrame) -> pd.DataFrame:
 def table_of_conditions(fits: pd.DataFrame, used: pd.DataFrame) -> pd.DataFrame:
     """In the order of the sheet, and with a line even for a condition whose rows all failed."""
     cells = table_of_cells(used).groupby("condition")
+    units = {name: _largest_units(own) for name, own in cells}
+
+    def errors(column: str) -> pd.Series:
+        found = {name: _standard_error(own[column], units[name]) for name, own in cells}
+        return pd.Series(found, dtype=float)
+
     unwarned = table_of_cells(used[used.status == "ok"]).groupby("condition")
     counts = pd.crosstab(fits.condition, fits.status)
     table = pd.DataFrame(index=pd.Index(fits.condition.unique(), name="condition"))
     table["cells"] = cells.size().reindex(table.index, fill_value=0)
-    table["D"], table["D_sd"], table["D_error"] = cells.D.mean(), cells.D.std(), cells.D.sem()
-    margin = stats.t.ppf(0.975, table.cells - 1) * table.D_error
+    table["D"], table["D_sd"], table["D_error"] = cells.D.mean(), cells.D.std(), errors("D")
+    repeats = pd.Series({name: x.nunique() for name, x in units.items()}, table.index, float)
+    margin = stats.t.ppf(0.975, repeats - 1) * table.D_error
     table["D_low"], table["D_high"] = (table.D - margin).clip(0), table.D + margin
     table["D_without_warnings"] = unwarned.D.mean()
     table["mobile_fraction"] = cells.mobile_fraction.mean()
-    table["mobile_fraction_error"] = cells.mobile_fraction.sem()
+    table["mobile_fraction_error"] = errors("mobile_fraction")
     counts = counts.reindex(columns=USED + UNUSED, fill_value=0)
     table = table.join(counts.add_prefix("rows_"))
+    table["unit"], table["n"] = pd.Series({name: x.name for name, x in units.items()}), repeats
     for name in (name for name in used if name.startswith((*BINDING, *PER_STATE))):
-        table[name], table[f"{name}_error"] = cells[name].mean(), cells[name].sem()
+        table[name], table[f"{name}_error"] = cells[name].mean(), errors(name)
         table[f"{name}_cells"] = cells[name].count().reindex(table.index, fill_value=0)
     return table.reset_index()
+
+
+def _largest_units(cells: pd.DataFrame) -> pd.Series:
+    """The days of a condition's cells if there are several, or else the dishes, or the cells."""
+    repeated = [key for key in ("day", "dish") if key in cells and cells[key].nunique() > 1]
+    return cells[repeated[0] if repeated else "cell"]
+
+
+def _standard_error(values: pd.Series, units: pd.Series) -> float:
+    """Of the mean of cells, from leaving out each unit in turn.
+
+    A few days can agree by chance, so it is never less than that of independent cells. It is
+    unknown if only one unit has values.
+    """
+    without = pd.Series([values[units != x].mean() for x in units[values.notna()].unique()])
+    if len(without) < 2:
+        return math.nan
+    return max(math.sqrt((len(without) - 1) * without.var(ddof=0)), values.sem())

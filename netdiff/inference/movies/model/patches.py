@@ -47,6 +47,7 @@ class Patches(NamedTuple):
     shares: sparse.csr_array  # (patch, cell): where each patch's light comes from
     centres: Floats  # (x, y)
     borders: Borders
+    corrected_by: str  # for tubes that come and go: "structure", "contrast" or "nothing"
 
     def converted(self, movie: Recording, outline: Outline) -> tuple[Floats, Floats]:
         """By frame, roughly the amount that was converted in the spot, and in and around it."""
@@ -87,13 +88,14 @@ def pool_light(
         return np.transpose([pool @ frame.ravel() for frame in moved]).astype(float)
 
     light, in_spot = pooled(movie.frames, view.background), outline.distance(movie, centres) < 0
-    swelling = None
+    swelling, source = None, "structure"
     if movie.structure is not movie.frames:
         volumes = pooled(movie.structure, view.offset)
         swelling = by_structure(volumes, pulse.event, in_spot)
         drawn = np.maximum(volumes.mean(axis=1), DIMMEST * drawn * volumes.mean() / drawn.mean())
     if swelling is None and pulse.event.sign < 0:
         swelling = by_contrast(light, movie.frames, view.motion, pool, pulse.event, in_spot)
+        source = "contrast"
     if swelling is not None:
         light /= swelling
     before = light[:, pulse.event.before].mean(axis=1)
@@ -111,6 +113,7 @@ def pool_light(
         shares=sparse.diags_array(1 / from_cells.sum(axis=1)) @ from_cells,
         centres=centres,
         borders=_borders(pool, reach, geometry),
+        corrected_by="nothing" if swelling is None else source,
     )
 
 
