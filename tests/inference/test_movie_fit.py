@@ -21,6 +21,7 @@ from netdiff.inference.movies.measure.schedule import find_schedule
 from netdiff.inference.movies.solve import least_squares
 from netdiff.synthetic.microscope import with_axes, write_ome_tiff
 from netdiff.synthetic.movies import ER_WANDER, MovieSetup, simulate_movie
+from netdiff.synthetic.setups import varied
 
 SMALL = MovieSetup(
     frames=40,
@@ -154,6 +155,16 @@ def test_a_bleach_too_faint_to_be_found_is_fitted_if_its_times_and_place_are_sta
     assert fit.experiment == "frap" and abs(fit.D - setup.D) < 2 * fit.D_error < 0.8 * setup.D
     with pytest.raises(ValueError, match="holds no pixel"):
         nd.fit_movie(movie, light=(0.7, np.inf), region=nd.disc((42, 35), 13))
+
+
+def test_a_bleach_that_only_dims_slowly_is_found_and_its_fit_does_not_run_away():
+    """From a start with too strong a light, the search makes D 1000 times too high."""
+    movie = simulate_movie(setup := varied("flip", 3012))
+    with pytest.warns(nd.NetdiffWarning):
+        fit = nd.fit_movie(movie)
+    assert "slowly dims" in fit.attrs["warnings"]
+    assert abs(fit.D - setup.D) < 2 * fit.D_error < setup.D
+    assert [fit.spot_x, fit.spot_y] == pytest.approx(setup.centre, abs=0.7)
 
 
 def test_flip_in_pulses_is_found_or_stated():

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import tifffile
 from scipy import linalg, ndimage, sparse
 
 import netdiff as nd
@@ -164,6 +165,20 @@ def test_frames_during_the_light_are_found(in_the_spot, frames):
     light = np.where(np.hypot(x - 20, y - 25) < 7, levels, levels > 0)
     event = find_event(np.random.default_rng(0).poisson(100 * light))
     assert (event.last_before, event.first_after, event.sign, event.again) == (*frames, -1, None)
+
+
+def test_real_tubes_that_come_and_go_are_not_taken_for_a_faint_bleach(data_dir):
+    """The first frame is left out, since a part of the cell changes suddenly after it."""
+    frames = tifffile.imread(data_dir / "pictures" / "er_movie.tif")[1:].astype(float)
+    parts = np.s_[:, :], np.s_[40:, 40:], np.s_[40:, :90], np.s_[:90, 30:]
+    assert not any(find_event(frames[::way, *part]) for way in (1, -1) for part in parts)
+    y, x = np.indices(frames.shape[1:])
+    lost, found = 0.8 * -np.expm1(-(np.arange(len(frames)) - 5).clip(0) / 25), []
+    for place in (70, 50), (60, 90), (90, 30), (90, 70), (50, 60), (95, 100):
+        spot = np.exp(-((y - place[0]) ** 2 + (x - place[1]) ** 2) / (2 * 14**2))
+        if event := find_event((frames - frames.min()) * (1 - lost[:, None, None] * spot)):
+            found.append(event.dims_slowly and event.place == pytest.approx(place, abs=14))
+    assert len(found) >= 2 and all(found)  # the tubes' own changes hide about half
 
 
 def test_the_first_of_many_pulses_is_found_although_each_recovers_fully():

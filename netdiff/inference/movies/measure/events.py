@@ -9,6 +9,7 @@ from scipy import ndimage
 from netdiff._checks import Bools, Floats
 from netdiff.imaging.noise import pixel_noise
 from netdiff.imaging.registration import Picture
+from netdiff.inference.movies.measure.gradual import dimmed_spot, gradual_change, onset
 
 _STANDS_OUT = 1.8  # the least score of a pulse; movies without one score up to about 1.4
 _SECOND_SCORE, _SECOND_SHARE = 1.5 * _STANDS_OUT, 0.15  # a second pulse, and beside the first
@@ -24,9 +25,6 @@ _FLOOR, _LEAST_ORDINARY = 1e-4, 0.5  # of the largest change, and in scores; for
 # light's whole effect, and a number of standard deviations of ordinary steps.
 _NEAR_STEP, _NEAR_SIGMAS, _WIDE_STEP, _WIDE_SIGMAS = 0.05, 3.5, 0.03, 4.0
 _UNDONE_LATER, _UNDONE_EARLIER, _UNDONE_SIGMAS = 0.6, 0.1, 6.0  # for a flash or a shutter
-# A weak activation that is left on makes no sudden change. The movie is cut into parts, and a later
-# one must gain this many times the contrast of the first. With no light, tubes gain up to about 2.
-_PARTS, _GAINED = 12, 3.0
 MAD_TO_SIGMA = 1.48  # for a normal distribution
 # The outline of the spot.
 _SPOT_FRAMES = 3  # before the light
@@ -48,6 +46,7 @@ class Event(NamedTuple):
     again: int | None  # the first frame after another pulse of light, at any place
     flashed: bool  # whether the frames during the light show its flash, or a closed shutter
     clearest: int  # the frame that shows the spot best: `first_after`, or later for a weak light
+    dims_slowly: bool = False  # whether it is a bleach that made no sudden change
 
     @property
     def before(self) -> slice:
@@ -64,7 +63,7 @@ class _Peak(NamedTuple):
 
 
 def find_event(frames: Picture, first_frame: int | None = None) -> Event | None:
-    """The first of the strongest sudden changes of one sign, or else a gradual activation, or None.
+    """The first of the strongest sudden changes of one sign, or else a gradual one, or None.
 
     A fainter change is accepted if it leads to the stated `first_frame`.
     """
@@ -80,7 +79,12 @@ def find_event(frames: Picture, first_frame: int | None = None) -> Event | None:
         if (peak := max(peaks, key=lambda each: each.strength)).strength > _STANDS_OUT:
             break
     else:
-        return _gradual(small, widths, block)
+        if (change := gradual_change(small, widths)) is None:
+            return None
+        last, clearest = onset(small, change)
+        pixel = _middle_of(change.place, small, block)
+        sign, scale = change.sign, change.width * block
+        return Event(last, last + 1, sign, pixel, scale, None, False, clearest, sign < 0)
 
     # The light in a window wider than the spot changes little once the light is off.
     (y, x), (row, column) = np.indices(small.shape[1:]), divmod(peak.place, small.shape[2])
@@ -97,31 +101,16 @@ def find_event(frames: Picture, first_frame: int | None = None) -> Event | None:
     others = (sign * peak.scores).clip(0)
     others[max(start - 2 * span, 0) : end + _SPREADING] = 0
     twice = others.max() > max(_SECOND_SCORE, _SECOND_SHARE * peak.strength)
-    pixel = row * block + block // 2, column * block + block // 2
+    pixel = _middle_of(peak.place, small, block)
     again = int(others.argmax()) + span if twice else None
     last, first = int(start), int(end) + 1
     return Event(last, first, sign, pixel, peak.width * block, again, flashed, first)
 
 
-def _gradual(small: Picture, widths: Floats, block: int) -> Event | None:
-    """A place that slowly grows far brighter than any was at first, in frames that are binned."""
-    parts = np.array([x.mean(axis=0) for x in np.array_split(small, min(_PARTS, len(small)))])
-    found = []
-    for width in widths:
-        smooth = ndimage.gaussian_filter(parts, (0, width, width))
-        smooth -= np.median(smooth, axis=(1, 2), keepdims=True)
-        gains = (smooth[1:] - smooth[0]).max(axis=0)
-        found.append((gains.max() / (np.abs(smooth[0]).max() + 1e-30), width, gains.argmax()))
-    gain, width, place = max(found)
-    if gain < _GAINED:
-        return None
-    row, column = divmod(int(place), small.shape[2])
-    level = ndimage.gaussian_filter(small, (1, width, width))[:, row, column]
-    level = (level - level[0]) / (level.max() - level[0] + 1e-30)
-    quarter, half = (int(np.argmax(level > share)) for share in (0.25, 0.5))
-    last = max(min(2 * quarter - half, half - 1), 0)  # where the rise began, or a little earlier
-    pixel = row * block + block // 2, column * block + block // 2
-    return Event(last, last + 1, 1, pixel, width * block, None, False, max(half, last + 1))
+def _middle_of(place: int, small: Picture, block: int) -> tuple[int, int]:
+    """The pixel in the middle of a bin."""
+    row, column = divmod(place, small.shape[2])
+    return row * block + block // 2, column * block + block // 2
 
 
 def _strongest(changes: Picture, width: float, favour: Floats) -> _Peak:
@@ -182,6 +171,11 @@ def find_spot(frames: Picture, structure: Picture, event: Event) -> Bools:
     The gaps between tubes are filled in. A part whose brightness changes as much at other times is
     something that moves, and is left out.
     """
+    if event.dims_slowly:
+        later = frames[event.clearest : 2 * event.clearest - event.last_before]
+        return dimmed_spot(
+            frames[event.before].mean(axis=0), later.mean(axis=0), event.place, event.scale
+        )
     before = slice(max(event.last_before + 1 - _SPOT_FRAMES, 0), event.last_before + 1)
     change = event.sign * (frames[event.clearest] - frames[before].mean(axis=0))
     light, width = structure[before].mean(axis=0), max(event.scale * _SPOT_SMOOTHING, 1.0)

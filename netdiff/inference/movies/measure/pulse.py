@@ -57,7 +57,7 @@ def find_pulse(movie: Recording, region: Any, light: Any, first_frame: Any, dura
                 f"{option('first_frame')} and {option('duration')}"
             )
         periods = _checked(light, movie)
-        if region is not None and not find_event(movie.frames):
+        if region is not None and (not (event := find_event(movie.frames)) or event.dims_slowly):
             return _as_stated(movie, region, periods)
     elif periods is not None and _is_one_bleach(periods, times):
         start, end = periods[0, 0], periods[-1, 1]

@@ -39,11 +39,7 @@ OFF_SIGMAS = 2.5  # of the noise in one frame, which a median of three frames se
 BINDING_SCORE, FLOW_SCORE = 20.0, 15.0  # chi-squared, with three and two degrees of freedom
 MATTERS = 0.02  # of the light's effect, for one of those patterns
 MISFIT = 0.15  # the same for any pattern; living tubes give up to 0.13, which the error of D holds
-RELEASE_RATES = (
-    1.5,
-    8.0,
-    40.0,
-)  # per length of the movie, at which bound molecules are tried to come free
+RELEASE_RATES = 1.5, 8.0, 40.0  # per length of the movie, at which `_binding` is tried
 SLIGHT = 0.01  # the bound share, and the Peclet number of the spot, whose effects are scaled up
 VAGUE_RATE = 0.35  # the error of a logarithm, at which the 95% interval is a factor of two
 VAGUE_D, LARGEST_LOG = 0.25, 7.0  # the error of log D; the second keeps the message readable
@@ -52,7 +48,7 @@ VAGUE_D, LARGEST_LOG = 0.25, 7.0  # the error of log D; the second keeps the mes
 def check_fit(fit: Fit) -> None:
     """Give every warning that the fit deserves."""
     checks = _two_spots, _sheet, _haze, _saturation, _focus, _motion, _pace, _schedule, _residuals
-    for check in (*checks, _rates, _precision, _convergence):
+    for check in (_faint_light, *checks, _rates, _precision, _convergence):
         if message := check(fit):
             warn(f"{fit.movie.name}: {message}")
 
@@ -60,6 +56,16 @@ def check_fit(fit: Fit) -> None:
 def _near(fit: Fit) -> Bools:
     """The pixels that decide the fit."""
     return fit.outline.distances < NEAR * fit.outline.radius
+
+
+def _faint_light(fit: Fit) -> str | None:
+    if not fit.event.dims_slowly or fit.outline.stated:
+        return None
+    return (
+        "no sudden bleach shows, so a place that slowly dims was taken for a faint light that is "
+        "left on. Tubes that withdraw or leave the focus can look the same; check the spot on the "
+        f"page of this fit, or state it with {option('region', flag='--disc or --roi')}"
+    )
 
 
 def _two_spots(fit: Fit) -> str | None:

@@ -33,7 +33,9 @@ OUTLINE_POINTS = 30  # the outline that was found counts as that many measuremen
 # Values of D are tried from one that spreads by this many squared radii in the whole movie, to one
 # that spreads by that many in its first frame.
 SLOWEST, FASTEST, TRIALS = 0.05, 3.0, 12
-DEPTHS = -2.0, -0.5, 1.0  # of the log dose, about its prior; each with half as many values of D
+# Of the log dose, about its prior; each with half as many values of D. If even the weakest were too
+# strong, a far too high D would fit best, and the search would not return from it.
+DEPTHS = -3.5, -2.0, -0.5, 1.0
 CONVERTED = 0.05, 0.95  # the limits of a first guess
 LEAST_CONTRAST = 0.01
 
