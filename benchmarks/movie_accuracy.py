@@ -163,14 +163,17 @@ def dimmed_real_movie(setup: MovieSetup, direction: int) -> xr.DataArray:
 
     Molecules diffuse on the network of its authors' mask at the time of the bleach, with tubes as
     wide as they are bright. The real tubes move and rearrange under that pattern of dimming.
-    The movie runs backwards if `direction` is -1. Channel 1 has the frames as they were.
+    The movie runs backwards if `direction` is -1, and its last `setup.frames` are used. Channel 1
+    has the frames as they were.
     """
     import tifffile
 
-    frames = tifffile.imread(DATA / "pictures" / "er_movie.tif")[::direction].astype(float)
+    frames, masks = (
+        tifffile.imread(DATA / name)[::direction][-setup.frames :].astype(float)
+        for name in ("pictures/er_movie.tif", "er/movie_mask.tif")
+    )
     last, size = setup.frames_before - 1, setup.pixel_size
-    mask = tifffile.imread(DATA / "er" / "movie_mask.tif")[::direction][last] > 0
-    net = nd.from_mask(mask, size)
+    net = nd.from_mask(masks[last] > 0, size)
     beads, dark = Beads.along(net), np.percentile(frames, 2)
     grey = map_coordinates(frames[last] - dark, beads.positions.T[::-1] / size, mode="nearest")
     brightness = np.bincount(beads.edge, grey.clip(1)) / np.diff(beads.first)
@@ -198,30 +201,46 @@ def dimmed_real_movie(setup: MovieSetup, direction: int) -> xr.DataArray:
     return with_axes(both.astype(np.float32), size, time=times - times[0], channel=range(2))
 
 
+def real_setups() -> Iterator[tuple[str, MovieSetup, int]]:
+    """One experiment at every place, and then one whose moment, D and spot vary, both ways."""
+    timing: dict[str, Any] = {"frames": 58, "frames_before": 5, "interval": 1.06, "duration": 0.45}
+    rng = np.random.default_rng(FIRST_SEED)
+    for centre, direction in product(PLACES, (1, -1)):
+        setup = MovieSetup(D=0.4, centre=centre, radius=2.0, pixel_size=0.16, **timing)
+        yield "one experiment", setup, direction
+        changed = replace(
+            setup,
+            frames=int(rng.integers(38, 51)),
+            D=math.exp(rng.uniform(math.log(0.3), math.log(1.5))),
+            radius=rng.uniform(2, 3),
+            mobile_fraction=rng.uniform(0.7, 1),
+        )
+        yield "varied experiments", changed, direction
+
+
 def movie_real_frames() -> Iterator[Row]:
     work = "the real ER movie, dimmed by a simulated bleach"
     if not (DATA / "pictures" / "er_movie.tif").is_file():
         yield Row(work, "the true D", math.nan, "x", detail="needs the public data")
         return
-    timing: dict[str, Any] = {"frames": 58, "frames_before": 5, "interval": 1.06, "duration": 0.45}
     fits = defaultdict(list)
-    for centre, direction in product(PLACES, (1, -1)):
-        setup = MovieSetup(D=0.4, centre=centre, radius=2.0, pixel_size=0.16, **timing)
+    for series, setup, direction in real_setups():
         bleached = dimmed_real_movie(setup, direction)
         for kind, movie in {
             "FRAP": bleached.isel(channel=0, drop=True),
             "FRAP with a channel for the structure": bleached,
             "photoactivation": dimmed_real_movie(replace(setup, activation=True), direction),
         }.items():
-            fits[kind].append(whole_movie(movie, setup))
-            print(kind, centre, direction, fits[kind][-1], file=sys.stderr, flush=True)
-    for kind, rows in fits.items():
+            fits[kind, series].append(result := whole_movie(movie, setup))
+            print(kind, series, setup.centre, direction, result, file=sys.stderr, flush=True)
+    for (kind, series), rows in fits.items():
         found = pd.DataFrame(rows)
-        work, missed = f"{kind} on real frames, {len(found)} times", found.D - 1
+        work, missed = f"{kind} on real frames, {series}, {len(found)} times", found.D - 1
         detail = f"{found.D.min():.2f} to {found.D.max():.2f}, median {found.D.median():.2f}"
         rms = 100 * (missed**2).mean() ** 0.5
         yield Row(work, "r.m.s. error of D", rms, "%", at_most=20, detail=detail)
-        detail = f"median stated error {100 * found.error.median():.0f}%"
+        refused = found.D.isna().sum()
+        detail = f"median stated error {100 * found.error.median():.0f}%, {refused} refused"
         covered = 100 * (abs(missed) <= 1.96 * found.error).mean()
         yield Row(work, "the 95% interval covers", covered, "%", 75, detail=detail)
 

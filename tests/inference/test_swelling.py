@@ -5,9 +5,13 @@ import pytest
 import tifffile
 from scipy import ndimage, sparse
 
+import netdiff as nd
+from netdiff._warnings import withheld
 from netdiff.imaging.registration import follow_tubes
 from netdiff.inference.movies.measure.events import find_event
 from netdiff.inference.movies.model.swelling import by_contrast
+from netdiff.synthetic.movies import simulate_movie
+from netdiff.synthetic.setups import varied
 
 Y, X = np.indices((128, 128))
 PATCH = (Y // 16 * 8 + X // 16).ravel()
@@ -55,6 +59,12 @@ def test_crowds_that_come_and_go_are_divided_out(photons, gain):
 @pytest.mark.parametrize("photons", [2000, 20])
 def test_steady_tubes_are_left_alone_despite_a_bleach_and_noise(photons):
     assert errors(mesh_with_crowds(0.0, photons), 1.2)[1] is None
+
+
+def test_photon_noise_that_light_and_contrast_share_is_not_taken_for_crowding():
+    """Within single frames of this movie, contrast explains over a quarter of the variance."""
+    with withheld():
+        assert nd.fit_movie(simulate_movie(varied("binding", 3000))).corrected_by == "nothing"
 
 
 def test_contrast_explains_much_of_the_changes_of_real_tubes(data_dir):

@@ -20,9 +20,9 @@ LEAST = 0.3  # of a patch's usual content, to which it may shrink
 SMOOTHING = 0.6  # blurs, before a frame's slopes are taken; as for its registration
 DARKEST = 0.02  # of a patch's mean light: less is noise
 LAG = 1 / 8  # of the frames after the light, over which changes of light and contrast are compared
-# The least share of the variance of those changes that contrast must explain to be used. It is 0.3
-# to 0.7 in a real ER movie, and up to 0.2 in simulated ones, whose tubes keep their light.
-EXPLAINED = 0.25
+# The least share of the variance of those changes that the next frame's contrast must explain. It is
+# 0.11 to 0.44 in a real ER movie, and up to 0.07 in simulated ones, whose tubes keep their light.
+EXPLAINED = 0.09
 
 
 def by_structure(volumes: Floats, event: Event, in_spot: Bools) -> Floats | None:
@@ -65,11 +65,11 @@ def by_contrast(
     crowding, level = (x - np.median(x[~in_spot], axis=0) for x in (crowding, np.log(level)))
     later = np.array([crowding, level])[:, ~in_spot, event.last_before + 1 :]
     lag = int(np.ceil(LAG * later.shape[2]))
-    changes = (later[..., lag:] - later[..., :-lag]).reshape(2, -1)
-    (of_crowding, shared), (_, of_level) = changes @ changes.T
-    if not shared > np.sqrt(EXPLAINED * of_crowding * of_level):
+    x, y = later[..., lag:] - later[..., :-lag]
+    # Within one frame the two also share the photon noise, so the test compares neighbours.
+    if not np.mean(x[:, 1:] * y[:, :-1]) > np.sqrt(EXPLAINED * np.mean(x**2) * np.mean(y**2)):
         return None
-    return np.exp(shared / of_crowding * crowding).clip(LEAST, 1 / LEAST)
+    return np.exp(np.mean(x * y) / np.mean(x**2) * crowding).clip(LEAST, 1 / LEAST)
 
 
 def _squared_contrast(frames: Picture, motion: Motion, pool: sparse.csr_array) -> Floats:
