@@ -20,7 +20,7 @@ LEAST = 0.3  # of a patch's usual content, to which it may shrink
 SMOOTHING = 0.6  # blurs, before a frame's slopes are taken; as for its registration
 DARKEST = 0.02  # of a patch's mean light: less is noise
 LAG = 1 / 8  # of the frames after the light, over which changes of light and contrast are compared
-# The least share of the variance of those changes that the next frame's contrast must explain. It is
+# The least share of those changes' variance that the next frame's contrast must explain. It is
 # 0.11 to 0.44 in a real ER movie, and up to 0.07 in simulated ones, whose tubes keep their light.
 EXPLAINED = 0.09
 
