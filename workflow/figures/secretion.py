@@ -51,7 +51,7 @@ def draw(curves: xr.Dataset, means: xr.Dataset, *, networks: Mapping[str, Specim
         axes[1].plot(own["time"], own["well_mixed"], color=color, linestyle="--", linewidth=1)
         axes[2].plot(folding, docking, "o", color=color, mec="k", clip_on=False, zorder=5)
     axes[1].plot([], [], color="0.4", linestyle="--", linewidth=1, label="in a well-mixed ER")
-    axes[1].set(xscale="log", xlabel="time (s)", ylabel="share exported", ylim=(0, 1.3))
+    axes[1].set(xscale="log", xlabel="time (s)", ylabel="share exported", ylim=(0, 1.42))
     axes[1].set_yticks(np.linspace(0, 1, 5))
     axes[1].legend(loc="upper left")
     title(axes[1], 1, "Export curves", [shown])
