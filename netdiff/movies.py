@@ -102,8 +102,7 @@ def fit_movie(
         the light's profile `spot`; the network as `tube_x`, `tube_y`, `tube_weight` and `sheet`;
         frames of `data` and `model`; and the light in rings, `ring_data` and `ring_model`.
 
-        `attrs["warnings"]` has one line for each warning. `attrs["corrected_by"]` says how tubes
-        that come and go were allowed for: by "structure", by "contrast", or by "nothing".
+        `attrs["warnings"]` has one line for each warning.
 
     Raises
     ------

@@ -317,7 +317,6 @@ def test_rates_and_shares_are_summarised_where_they_were_determined():
 def test_the_methods_say_what_was_done_to_the_fits_that_count():
     def movie(protocol, interval):
         record = dict(versions="netdiff 0.1 (numpy 2)", network="traced", protocol=protocol)
-        record["corrected_by"] = "contrast" if protocol == "FRAP" else "nothing"
         return {"record": record | {"interval": interval}}
 
     text = summarised(
@@ -333,7 +332,6 @@ def test_the_methods_say_what_was_done_to_the_fits_that_count():
     for fact in (
         "netdiff 0.1 (numpy 2)",
         "In 3 FRAP movies and 1 FLIP movie",
-        "by the frames' local contrast (in 3 of 4).",
         "frame interval was 0.2 to 0.5 s",
         "except for --blur 0.1 or 0.12 and --roi from a file (in 1 of 4).",
         "Of 6 recordings, we left out 1 by our own judgement and 1 that could not be fitted",
@@ -363,7 +361,7 @@ def test_the_citations_are_those_of_the_project():
     ],
 )
 def test_the_protocol_is_the_one_that_the_fit_found(experiment, ends, protocol, tmp_path):
-    attrs = attributes(fit="movie", experiment=experiment, network="given", corrected_by="nothing")
+    attrs = attributes(fit="movie", experiment=experiment, network="given")
     coords = {"stamp": ("time", [0, 1, 2, 3.0]), "x": [0, 0.1]}
     xr.Dataset({"light_end": ("period", ends)}, coords, attrs).to_netcdf(tmp_path / "a.nc")
     assert record_of(tmp_path / "a.nc")["protocol"] == protocol

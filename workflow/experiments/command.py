@@ -51,7 +51,6 @@ def record_of(file: str) -> dict[str, Any]:
         return record | {
             "protocol": train if fit.sizes["period"] > 1 else left_on if stays_on else single,
             "network": fit.attrs["network"],
-            "corrected_by": fit.attrs["corrected_by"],
             "frames": fit.sizes["time"],
             "interval": np.median(np.diff(fit["stamp"])),
             "pixel_size": np.diff(fit["x"])[0],

@@ -26,7 +26,6 @@ FITS = {
     "tracks with states": "the D, shares and dwell times of the molecules' states were fitted by "
     "maximum likelihood, with the network's propagator; D is that of the fastest state",
 }
-CORRECTIONS = {"structure": "a second channel", "contrast": "the frames' local contrast"}
 MEASURED = {  # a fit's number, its name and its unit
     "frames": ("number of frames", ""),
     "points": ("number of points", ""),
@@ -87,10 +86,6 @@ def _fitting(kind: str, chosen: list[tuple[dict[str, Any], dict[str, Any]]]) -> 
         origins = {"traced": "traced from the registered frames", "given": "supplied"}
         ways = [origins[x] + _share(n, len(found)) for x, n in Counter(found.network).items()]
         sentences.append(f"The network was {_listed(ways)}.")
-    for source, n in Counter(found.get("corrected_by", [])).items():
-        if source in CORRECTIONS:
-            how = CORRECTIONS[source] + _share(n, len(found))
-            sentences.append(f"The light was corrected for changes of the tubes by {how}.")
     ranges = [
         f"the {name} was {_range(found[key].dropna())}{unit}"
         for key, (name, unit) in MEASURED.items()

@@ -101,7 +101,6 @@ def fit_frames(
         channel=channel,
         structure=structure,
         network="traced" if net is None else "given",
-        corrected_by=patches.corrected_by,
         region=None if region is None else repr(region),
     )
     return result

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 from scipy.spatial import KDTree
 
 from netdiff._checks import Bools, Floats, Ints
@@ -14,7 +14,6 @@ from netdiff.inference.movies.measure.pulse import Pulse
 from netdiff.inference.movies.measure.recording import Recording
 from netdiff.inference.movies.measure.view import View
 from netdiff.inference.movies.model.geometry import Geometry
-from netdiff.inference.movies.model.swelling import by_contrast, by_structure
 
 APART_BLURS, APART_RADII = 6.0, 0.4  # patches in the spot are the larger of these apart
 GROWTH = 0.25  # of its distance from the spot, by which a patch outside is wider
@@ -26,6 +25,8 @@ SLIGHT = 0.003  # of the mean contact: patches with less do not touch
 ACTIVATED = 0.98  # the quantile of the patches that is taken to be fully activated at its peak
 DIMMEST = 0.3  # of the light that its tubes should give: the least that a patch can lose
 AROUND, FAR = 1.0, 0.75  # radii beyond the outline, and the quantile of the patches' distances
+SWELLING_FRAMES = 3  # over which the channel for structure is averaged, to lessen its noise
+BLEACHED = 5.0  # times its median change in the spot, which is 3.4 standard deviations
 SECTORS = 12  # about the spot, which the jackknife leaves out in turn
 
 
@@ -47,7 +48,6 @@ class Patches(NamedTuple):
     shares: sparse.csr_array  # (patch, cell): where each patch's light comes from
     centres: Floats  # (x, y)
     borders: Borders
-    corrected_by: str  # for tubes that come and go: "structure", "contrast" or "nothing"
 
     def converted(self, movie: Recording, outline: Outline) -> tuple[Floats, Floats]:
         """By frame, roughly the amount that was converted in the spot, and in and around it."""
@@ -87,17 +87,11 @@ def pool_light(
         moved = (view.motion.registered(frames, k, background) for k in range(len(frames)))
         return np.transpose([pool @ frame.ravel() for frame in moved]).astype(float)
 
-    light, in_spot = pooled(movie.frames, view.background), outline.distance(movie, centres) < 0
-    swelling, source = None, "structure"
+    light, away = pooled(movie.frames, view.background), outline.distance(movie, centres)
     if movie.structure is not movie.frames:
         volumes = pooled(movie.structure, view.offset)
-        swelling = by_structure(volumes, pulse.event, in_spot)
+        light /= _swelling(volumes, pulse, away < 0)
         drawn = np.maximum(volumes.mean(axis=1), DIMMEST * drawn * volumes.mean() / drawn.mean())
-    if swelling is None and pulse.event.sign < 0:
-        swelling = by_contrast(light, movie.frames, view.motion, pool, pulse.event, in_spot)
-        source = "contrast"
-    if swelling is not None:
-        light /= swelling
     before = light[:, pulse.event.before].mean(axis=1)
     if pulse.event.sign > 0:
         response = drawn * np.quantile((light.T - before) / drawn, ACTIVATED, axis=1).max()
@@ -113,8 +107,23 @@ def pool_light(
         shares=sparse.diags_array(1 / from_cells.sum(axis=1)) @ from_cells,
         centres=centres,
         borders=_borders(pool, reach, geometry),
-        corrected_by="nothing" if swelling is None else source,
     )
+
+
+def _swelling(volumes: Floats, pulse: Pulse, in_spot: Bools) -> Floats:
+    """How much each patch holds in each frame, relative to its mean, by the channel for structure.
+
+    Dividing by it removes what tubes do when they slide, swell or leave the focus. That fails if
+    the light also bleaches this channel, so the result is 1 if it changes in step with the light.
+    """
+    relative = volumes / volumes.sum(axis=0)  # without the channel's own fading
+    relative /= relative.mean(axis=1, keepdims=True)
+    spot, event = volumes[in_spot].sum(axis=0) / volumes.sum(axis=0), pulse.event
+    span = event.first_after - event.last_before
+    changes = np.abs(spot[span:] - spot[:-span])
+    if changes[event.last_before] > BLEACHED * np.median(changes) + FAINT**2 * spot.mean():
+        return np.ones(1)
+    return ndimage.uniform_filter1d(relative, SWELLING_FRAMES, mode="nearest").clip(DIMMEST)
 
 
 def pooling(groups: Ints, members: Ints, n_groups: int, n_members: int) -> sparse.csr_array:
