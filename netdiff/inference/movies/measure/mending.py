@@ -88,8 +88,8 @@ def in_common_field(pixels: Picture) -> tuple[Picture, Ints, Ints]:
 def blank(pixels: Picture) -> Bools:
     """The frames that show only zeros or noise, as behind a closed shutter."""
     frames = (frame.sum(axis=0, dtype=np.float32) for frame in pixels)
-    # Pixels that are neighbours share the contrast, and not the noise.
-    shared = np.array([np.mean((x[1:] - x.mean()) * (x[:-1] - x.mean())) for x in frames])
+    # Nearby lines share the contrast, and not the noise. Adjacent ones may be out of phase.
+    shared = np.array([np.mean((x[2:] - x.mean()) * (x[:-2] - x.mean())) for x in frames])
     return shared <= BLANK**2 * max(np.median(shared), 0)
 
 
