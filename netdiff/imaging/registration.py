@@ -23,6 +23,9 @@ _GRID = 3.0  # between the points at which the displacement is stored
 _SMOOTHING = 0.6  # of a frame, before it is matched
 _WINDOW = 3.0  # over which the brightness may change
 _COHERENCE = 4.5  # over which tubes move together
+# Photon noise and the edge of a bleached spot make simulated tubes at rest seem to move by up to
+# this much. Following that would move light along them.
+_AT_REST = 0.12
 _MEMORY = 16  # frames in the running mean that each new frame is matched to
 _SOLVED = {"rtol": 1e-3**0.5, "atol": 1e-3, "maxiter": 40}  # roughly, since more steps follow
 
@@ -137,7 +140,10 @@ class Motion(NamedTuple):
 def follow_tubes(
     frames: Picture, times: Floats, runs: Sequence[Sequence[int]], blur: float
 ) -> Motion:
-    """Follow the tubes along each run of frame numbers. All runs begin at the reference frame."""
+    """Follow the tubes along each run of frame numbers. All runs begin at the reference frame.
+
+    Beside the drift, each frame keeps only the share of its warp that noise would not explain.
+    """
     grid = Grid(frames.shape[1:], blur)
     shifts = np.zeros((len(frames), 2, *grid.shape), np.float32)
     mismatch, interval = np.zeros(len(frames)), np.median(np.diff(times))
@@ -161,7 +167,11 @@ def follow_tubes(
             template = template + (warped - template) / count
             if count > held and run is runs[0]:
                 anchor, held = template, count
-    return Motion(grid, shifts, mismatch, tubes)
+    motion = Motion(grid, shifts, mismatch, tubes)
+    for shift, drift in zip(shifts, motion.drift[:, :, None, None], strict=True):
+        real = 1 - (_AT_REST * blur / max(_spread_of(shift, tubes), _AT_REST * blur)) ** 2
+        shift[:] = drift + real * (shift - drift)
+    return motion
 
 
 def match_frame(

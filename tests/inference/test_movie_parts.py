@@ -1,5 +1,6 @@
 """The parts of `fit_movie`, each against something independent."""
 
+from dataclasses import replace
 from itertools import pairwise
 from types import SimpleNamespace
 
@@ -12,6 +13,7 @@ import netdiff as nd
 from netdiff.fvm import Mesh, discretise
 from netdiff.imaging.registration import follow_tubes
 from netdiff.inference.movies.measure.events import Event, find_event
+from netdiff.inference.movies.measure.mending import blank
 from netdiff.inference.movies.measure.schedule import Schedule, find_schedule
 from netdiff.inference.movies.model.clock import Clock
 from netdiff.inference.movies.model.diffusion import Diffusion
@@ -19,6 +21,8 @@ from netdiff.inference.movies.model.light import Model
 from netdiff.inference.movies.model.parameters import Parameters
 from netdiff.inference.movies.solve.links import doubtful_links, effects_of
 from netdiff.network.problem import state_problem
+from netdiff.synthetic.movies import simulate_movie
+from tests.inference.small_movies import SMALL
 
 NET = nd.generate.jitter(nd.generate.honeycomb(1.0, 5.0), 0.2, seed=1)
 TIMES = np.array([-0.5, *np.arange(0, 3, 0.1)])
@@ -148,6 +152,26 @@ def test_registration_follows_a_warp_and_a_jump_and_leaves_a_bleach_alone():
     motion = follow_tubes(frames, np.arange(6.0), [range(6)], 1.4)
     error = (motion.registered(frames, 5, 20) / 2000 - lights[5])[8:-12, 8:-12]
     assert error.std() < 0.15 * texture.std() and abs(error.mean()) < 0.02 * texture.mean()
+
+
+def test_registration_gives_tubes_at_rest_their_drift_and_no_strain():
+    setup = replace(SMALL, frames=16, photons=400, particles=3000, drift=(0.3, -0.2))
+    movie = simulate_movie(setup)
+    motion = follow_tubes(movie.values, movie.time.values, [range(3, -1, -1), range(3, 16)], 1.2)
+    times = setup.times()
+    drift = np.outer(times - times[3], setup.drift[::-1]) / np.ptp(times) / setup.pixel_size
+    assert motion.drift == pytest.approx(drift, abs=0.1)
+    assert max(np.std(motion.grid.stretch(shift)[0, 0]) for shift in motion.shifts) < 0.003
+
+
+@pytest.mark.parametrize("shift", range(1, 9))
+def test_lines_that_are_out_of_phase_do_not_make_a_frame_blank(shift):
+    y, x = np.indices((48, 48))
+    tubes = 200 * (np.cos(np.pi * x / 8) ** 4 + 0.3 * np.cos(np.pi * y / 8) ** 4)
+    tubes[1::2] = np.roll(tubes[1::2], shift, axis=1)
+    is_shut = np.arange(9) == 5
+    frames = np.random.default_rng(0).poisson(20 + tubes * ~is_shut[:, None, None, None])
+    assert blank(frames).tolist() == is_shut.tolist()
 
 
 @pytest.mark.parametrize(
