@@ -15,6 +15,7 @@ from netdiff._warnings import withheld
 from netdiff.inference.movies import steps
 from netdiff.inference.movies.measure.recording import recording_of
 from netdiff.inference.movies.solve import least_squares
+from netdiff.inference.movies.solve.estimate import estimate
 from netdiff.synthetic.microscope import with_axes, write_ome_tiff
 from netdiff.synthetic.movies import ER_WANDER, MovieSetup, simulate_movie
 from tests.inference.small_movies import SMALL, assert_right, said
@@ -165,6 +166,29 @@ def test_photoactivation_with_frames_during_the_light_finds_its_channels():
     movie[:, 0] = movie.values[:, 0, ::-1, ::-1].copy()
     with pytest.raises(ValueError, match="does not show the tubes"):
         nd.fit_movie(movie)
+
+
+def test_the_error_of_D_is_how_much_it_differs_between_readings_of_the_network(movie, monkeypatch):
+    def with_a_faster_reading(geometry, *arguments):
+        cells = geometry.cells._replace(conductances=1.2 * geometry.cells.conductances)
+        return estimate(geometry, *arguments[:-1], [geometry._replace(cells=cells)])
+
+    plain = nd.fit_movie(movie)
+    monkeypatch.setattr(steps, "estimate", with_a_faster_reading)
+    fit = nd.fit_movie(movie)
+    added = np.sqrt(fit.D_error**2 - plain.D_error**2) / fit.D
+    assert fit.D.item() == plain.D.item()
+    assert added.item() == pytest.approx(np.std(np.log([1, 1.2]), ddof=1), rel=0.1)
+
+
+def test_tubes_that_part_in_the_channel_for_the_structure_widen_the_error():
+    setup = replace(SMALL, activation=True)
+    steady = simulate_movie(setup)
+    away = np.hypot(steady.y - setup.centre[1], steady.x - setup.centre[0]) - setup.radius
+    gaps = (abs(away - 0.4) < 0.25) & (steady.x > setup.centre[0]) & (steady.time > 5)
+    parting = steady.where(~(gaps & (steady.channel == 1)), steady.median())
+    errors = [nd.fit_movie(each, channel=0).D_error for each in (steady, parting)]
+    assert errors[0] < 0.06 * setup.D and errors[1] > 1.3 * errors[0]
 
 
 def test_what_the_user_states_is_used_in_the_movies_own_coordinates(movie):

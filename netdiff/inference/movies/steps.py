@@ -8,6 +8,7 @@ import numpy as np
 from netdiff._checks import number, positive, show, whole
 from netdiff._provenance import attributes
 from netdiff._spelling import option
+from netdiff._warnings import withheld
 from netdiff.analytic.blas import one_blas_thread
 from netdiff.imaging.tracing import Tracing
 from netdiff.inference.movies.measure.outline import Outline
@@ -15,7 +16,7 @@ from netdiff.inference.movies.measure.pulse import Pulse, find_pulse
 from netdiff.inference.movies.measure.recording import Recording, recording_of
 from netdiff.inference.movies.measure.schedule import find_schedule
 from netdiff.inference.movies.measure.tubing import given_tubing, traced_tubing, tracing_of
-from netdiff.inference.movies.measure.view import View, steady_view
+from netdiff.inference.movies.measure.view import View, later_views, steady_view
 from netdiff.inference.movies.model.clock import Clock
 from netdiff.inference.movies.model.geometry import Geometry
 from netdiff.inference.movies.model.patches import pool_light
@@ -87,9 +88,10 @@ def fit_frames(
 
     guess = partial(first_guess, recording, outline, geometry, fading=fading)
     doubtful = doubtful_links(geometry, tubing.blur.mean()) if net is None else None
-    found = estimate(geometry, patches, clock, guess, doubtful, binding)
+    readings = _readings(recording, pulse, view, outline, blur) if net is None else []
+    found = estimate(geometry, patches, clock, guess, doubtful, binding, readings)
     if binding and not shows_binding(found, patches):
-        found = estimate(geometry, patches, clock, guess, doubtful, False)
+        found = estimate(geometry, patches, clock, guess, doubtful, False, readings)
 
     fitted = Fit(recording, pulse.event, view, tubing, outline, geometry, patches, found, binding)
     check_fit(fitted)
@@ -104,6 +106,15 @@ def fit_frames(
         region=None if region is None else repr(region),
     )
     return result
+
+
+def _readings(
+    movie: Recording, pulse: Pulse, view: View, outline: Outline, blur: float | None
+) -> list[Geometry]:
+    """The network as it is traced from each later picture that shows tubes."""
+    with withheld():
+        found = [tracing_of(movie, each, blur) for each in later_views(movie, pulse.event, view)]
+    return [Geometry.of(movie, traced_tubing(x, outline.radius), outline) for x in found if x]
 
 
 def _tracing(movie: Recording, pulse: Pulse, view: View, blur: float | None) -> Tracing:

@@ -1,5 +1,6 @@
 """The movie with its motion taken out: one sharp picture of the cell, and the background."""
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from netdiff.inference.movies.measure.events import Event, shows_tubes
 from netdiff.inference.movies.measure.recording import Recording
 
 _AVERAGED = 40  # frames at most, in the picture that is traced
+_LATER_PICTURES = 3  # each costs a tracing; from fewer, the error of D is itself too uncertain
 _BACKGROUND = 50  # blurs, over which the background may change
 _DARKEST, _DARK_SMOOTHING = 0.2, 1.5  # the share of pixels that show it, after this many blurs
 _EARLY = 4  # frames in a mean from which the blur or the background is measured
@@ -75,27 +77,54 @@ def steady_view(
         offset = found if frames is movie.frames else offset
 
     first, limit = runs[0][: _AVERAGED // 2], _AVERAGED - min(len(runs[0]), _AVERAGED // 2)
-    numbers = first + [k for k in after if k not in first][:limit]
-    anchor, total = np.zeros((2, *movie.shape))
-    share = 0.0
-    for k in numbers:
-        # A frame counts less the further its tubes have moved, since the warp distorts their blur.
-        weight = 1 / (1 + (motion.wander(runs[0][0], k) / (_DISTORTED * width)) ** 4)
-        frame = weight * motion.registered(frames, k, offset, order=3)
-        total += frame
-        if k in first:
-            anchor, share = anchor + frame, share + weight
+    anchor, share = _summed(frames, motion, offset, runs[0][0], first)
+    rest = _summed(frames, motion, offset, runs[0][0], [k for k in after if k not in first][:limit])
     # Take the fine detail from all frames, and the brightness from those before the light.
-    guide = ndimage.gaussian_filter(total, width).clip(0)
-    top, bottom = (
-        ndimage.gaussian_filter(p * guide, _SMOOTH_BRIGHTNESS * width) for p in (anchor, total)
-    )
-    slack = _SLACK * np.abs(bottom).mean() + 1e-30
-    ratio = (top + slack * top.sum() / bottom.sum()) / (bottom.clip(0) + slack)
+    picture = _as_bright_as(anchor + rest[0], anchor / share, width)
     inside = np.ones(movie.shape, bool)
     for k in range(0, len(frames), len(frames) // _BORDER_CHECKS + 1):
         inside &= motion.grid.inside(motion.shifts[k])
-    return View(motion, runs[0][0], total * ratio / share, offset, found, inside, shows_volume)
+    return View(motion, runs[0][0], picture, offset, found, inside, shows_volume)
+
+
+def later_views(movie: Recording, event: Event, view: View) -> Iterator[View]:
+    """The view again with the picture from each part of the movie after the light.
+
+    Only a channel for the structure shows every tube throughout, so without one there are none.
+    """
+    if movie.structure is movie.frames:
+        return
+    after = np.arange(event.last_before + 1, len(movie.times))
+    for part in np.array_split(after, _LATER_PICTURES):
+        nearest = part[np.argsort(np.abs(part - part.mean()))][:_AVERAGED]
+        total, _ = _summed(movie.structure, view.motion, view.offset, nearest[0], nearest)
+        yield view._replace(picture=_as_bright_as(total, view.picture, view.motion.grid.blur))
+
+
+def _summed(
+    frames: Picture, motion: Motion, offset: Picture, sharpest: int, numbers: Iterable[int]
+) -> tuple[Picture, float]:
+    """A weighted sum of registered frames, and the sum of its weights.
+
+    A frame counts less the further its tubes lie from those of the `sharpest`, since the warp
+    distorts their blur.
+    """
+    total, share = np.zeros(frames.shape[1:]), 0.0
+    for k in numbers:
+        weight = 1 / (1 + (motion.wander(sharpest, k) / (_DISTORTED * motion.grid.blur)) ** 4)
+        total += weight * motion.registered(frames, k, offset, order=3)
+        share += weight
+    return total, share
+
+
+def _as_bright_as(picture: Picture, other: Picture, blur: float) -> Picture:
+    """The picture times a smooth factor, which gives its tubes the brightness of the other's."""
+    guide = ndimage.gaussian_filter(picture, blur).clip(0)
+    top, bottom = (
+        ndimage.gaussian_filter(p * guide, _SMOOTH_BRIGHTNESS * blur) for p in (other, picture)
+    )
+    slack = _SLACK * np.abs(bottom).mean() + 1e-30
+    return picture * (top + slack * top.sum() / bottom.sum()) / (bottom.clip(0) + slack)
 
 
 def _dark_level(guide: Picture, picture: Picture, blur: float) -> Picture:

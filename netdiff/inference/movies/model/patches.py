@@ -49,6 +49,10 @@ class Patches(NamedTuple):
     centres: Floats  # (x, y)
     borders: Borders
 
+    def on(self, geometry: Geometry) -> "Patches":
+        """The same patches, with their light taken to come from another network."""
+        return self._replace(shares=_shares(self.pool, geometry))
+
     def converted(self, movie: Recording, outline: Outline) -> tuple[Floats, Floats]:
         """By frame, roughly the amount that was converted in the spot, and in and around it."""
         away = outline.distance(movie, self.centres) / outline.radius
@@ -97,17 +101,22 @@ def pool_light(
         response = drawn * np.quantile((light.T - before) / drawn, ACTIVATED, axis=1).max()
     else:
         response = -np.maximum(before, DIMMEST * drawn * abs(before.sum()) / drawn.sum())
-    from_cells = pool @ geometry.drawing
     reach = pool @ spot_matrix(tubes, movie.shape, movie.spacing, SLIDING * blurs)
     return Patches(
         light=light,
         before=before,
         response=response,
         pool=pool,
-        shares=sparse.diags_array(1 / from_cells.sum(axis=1)) @ from_cells,
+        shares=_shares(pool, geometry),
         centres=centres,
         borders=_borders(pool, reach, geometry),
     )
+
+
+def _shares(pool: sparse.csr_array, geometry: Geometry) -> sparse.csr_array:
+    from_cells = pool @ geometry.drawing
+    light = from_cells.sum(axis=1)
+    return sparse.diags_array(1 / np.where(light > 0, light, np.inf)) @ from_cells
 
 
 def _swelling(volumes: Floats, pulse: Pulse, in_spot: Bools) -> Floats:

@@ -1,6 +1,6 @@
 """Fit the model to the light of the patches, repair the links, and add up the errors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -55,8 +55,12 @@ def estimate(
     guess: Callable[[Model, Floats], tuple[Prior, Floats]],
     changes: Changes | None,
     binds: bool,
+    readings: Sequence[Geometry] = (),
 ) -> Estimate:
-    """Fit from a first `guess`, and then make those `changes` of links that improve the fit."""
+    """Fit from a first `guess`, and then make those `changes` of links that improve the fit.
+
+    `readings` are the network as it was traced from other frames, which only enter the errors.
+    """
     data, noise = patches.light @ clock.bins.T, Noise(patches.borders)
     first = model = Model.of(geometry, patches, clock, binds)
     closed = Model.of(geometry, patches, clock, binds, closed=True)
@@ -88,10 +92,23 @@ def estimate(
     for name, limits in LIMITS.items():
         k = Parameters.index_of(name)
         best -= (best[k] - np.clip(best[k], *limits)) * covariance[k] / covariance[k, k]
-    covariance = covariance + np.diag(doubt[:n])
+    others = [Model.of(each, patches.on(each), clock, binds) for each in readings]
+    spread = _spread_of_readings(first, others, solution)
+    covariance = covariance + np.diag(doubt[:n]) + spread
+    # The misfit and the readings measure the same doubt, so only the larger counts.
     k = Parameters.index_of("log_D")
-    covariance[k, k] += TRACING_ERROR**2 + _hidden_misfit(model, solution) ** 2
+    hidden = max(_hidden_misfit(model, solution) ** 2 - spread[k, k], 0)
+    covariance[k, k] += TRACING_ERROR**2 + hidden
     return Estimate(geometry, model, closed, solution, corrections, Parameters.of(best), covariance)
+
+
+def _spread_of_readings(first: Model, others: list[Model], solution: Optimum) -> Floats:
+    """The covariance of the parameters between models of one cell that were traced separately."""
+    n, light = first.n_parameters, first.light(solution.p).ravel()
+    if not others:
+        return np.zeros((n, n))
+    effects = np.column_stack([each.light(solution.p).ravel() for each in others]) - light[:, None]
+    return np.cov(np.pad(solution.absorbed(effects)[0][:n], ((0, 0), (1, 0))))
 
 
 def _hidden_misfit(model: Model, solution: Optimum) -> float:
