@@ -305,12 +305,10 @@ def test_a_flat_sample_is_refused_with_its_light():
 
 def test_a_flat_sample_with_a_texture_like_tubes_is_refused():
     rng, (y, x) = np.random.default_rng(0), np.indices((128, 128))
-    spot, texture = (
-        1.0 * (np.hypot(x - 60, y - 64) < 18),
-        gaussian_filter(rng.normal(size=x.shape), 4),
-    )
+    spot = 1.0 * (np.hypot(x - 60, y - 64) < 18)
+    lines = gaussian_filter(1.0 * (abs(gaussian_filter(rng.normal(size=x.shape), 4)) < 0.01), 1.3)
     frames = [0 * spot] * 5 + [gaussian_filter(spot, 2 + 3 * k**0.5) for k in range(25)]
-    counts = rng.poisson(10 + 60 * (1 + 6 * texture).clip(0) * (1 - 0.8 * np.array(frames)))
+    counts = rng.poisson(10 + 100 * (1 + lines / lines.max()) * (1 - 0.8 * np.array(frames)))
     with pytest.raises(ValueError, match="no network.*texture"), withheld():
         nd.fit_movie(with_axes(counts, 0.1, time=0.2 * np.arange(30)))
 

@@ -19,6 +19,7 @@ from netdiff.inference.movies.model.clock import Clock
 from netdiff.inference.movies.model.diffusion import Diffusion
 from netdiff.inference.movies.model.light import Model
 from netdiff.inference.movies.model.parameters import Parameters
+from netdiff.inference.movies.result.checks import _haze
 from netdiff.inference.movies.solve.links import doubtful_links, effects_of
 from netdiff.network.problem import state_problem
 from netdiff.synthetic.movies import simulate_movie
@@ -211,3 +212,23 @@ def test_the_first_of_many_pulses_is_found_although_each_recovers_fully():
     light = np.where(np.hypot(x - 20, y - 25) < 7, levels, 1)
     event = find_event(np.random.default_rng(0).poisson(100 * light))
     assert (event.last_before, event.first_after, event.sign) == (4, 5, -1)
+
+
+@pytest.mark.parametrize("haze", [0.2, 0.45, 1.0])
+def test_a_gap_in_the_middle_of_the_spot_shows_the_true_share_of_haze(haze):
+    away = np.hypot(*(np.indices((80, 80)) - 40))
+    tubes, spot = 1.0 * (away > 4), 1.0 * (away < 20)
+    frames = [0 * spot, spot * np.maximum(tubes, haze)]
+    fit = SimpleNamespace(
+        movie=SimpleNamespace(frames=frames, shape=spot.shape, name=""),
+        event=SimpleNamespace(clearest=1, last_before=0, sign=1),
+        view=SimpleNamespace(motion=SimpleNamespace(registered=lambda x, k, _: x[k]), background=0),
+        outline=SimpleNamespace(distances=away - 20, radius=20),
+        geometry=SimpleNamespace(drawing=tubes.reshape(-1, 1)),
+        profile=lambda: spot,
+    )
+    if haze == 1:
+        with pytest.raises(ValueError, match="flat sample"):
+            _haze(fit)
+    else:
+        assert _haze(fit) is None if haze < 0.3 else _haze(fit).startswith("about 46%")

@@ -99,10 +99,13 @@ def _haze(fit: Fit) -> str | None:
     )
     change, near = event.sign * (first - last), fit.outline.distances < fit.outline.radius / 2
     tubes = fit.geometry.drawing.sum(axis=1).reshape(movie.shape)
-    gaps = change[near & (tubes < GAP * np.quantile(tubes[near], BRIGHT_QUANTILE))]
+    gaps = change[is_gap := near & (tubes < GAP * np.quantile(tubes[near], BRIGHT_QUANTILE))]
     if gaps.size < FEWEST_GAPS or gaps.mean() < HAZE_SIGMAS * gaps.std() / np.sqrt(gaps.size):
         return None
-    if (share := gaps.mean() / change[near].mean()) < HAZE_SHARE:
+    # Gaps that lie in the middle of the spot get more than their share of the light.
+    profile = fit.profile()
+    favoured = max(profile[is_gap].mean() / profile[near].mean(), 1)
+    if (share := gaps.mean() / change[near].mean() / favoured) < HAZE_SHARE:
         return None
     if share > ALL_HAZE:
         raise ValueError(
