@@ -104,9 +104,10 @@ def estimate(
 
 def _spread_of_readings(first: Model, others: list[Model], solution: Optimum) -> Floats:
     """The covariance of the parameters between models of one cell that were traced separately."""
-    n, light = first.n_parameters, first.light(solution.p).ravel()
+    n = first.n_parameters
     if not others:
         return np.zeros((n, n))
+    light = first.light(solution.p).ravel()
     effects = np.column_stack([each.light(solution.p).ravel() for each in others]) - light[:, None]
     return np.cov(np.pad(solution.absorbed(effects)[0][:n], ((0, 0), (1, 0))))
 
