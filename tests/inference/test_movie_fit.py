@@ -303,13 +303,18 @@ def test_a_flat_sample_is_refused_with_its_light():
     assert light_in(error) == pytest.approx([3, 15, 10, 4], abs=0.4)
 
 
-def test_a_flat_sample_with_a_texture_like_tubes_is_refused():
+@pytest.mark.parametrize(
+    ("has_lines", "words"), [(False, "no network: no thin bright"), (True, "no network.*texture")]
+)
+def test_a_flat_sample_with_a_texture_like_tubes_is_refused(has_lines, words):
     rng, (y, x) = np.random.default_rng(0), np.indices((128, 128))
     spot = 1.0 * (np.hypot(x - 60, y - 64) < 18)
-    lines = gaussian_filter(1.0 * (abs(gaussian_filter(rng.normal(size=x.shape), 4)) < 0.01), 1.3)
+    hills = gaussian_filter(rng.normal(size=x.shape), 4)
+    lines = gaussian_filter(1.0 * (abs(hills) < 0.01), 1.3)
+    texture = 100 * (1 + lines / lines.max()) if has_lines else 60 * (1 + 6 * hills).clip(0)
     frames = [0 * spot] * 5 + [gaussian_filter(spot, 2 + 3 * k**0.5) for k in range(25)]
-    counts = rng.poisson(10 + 100 * (1 + lines / lines.max()) * (1 - 0.8 * np.array(frames)))
-    with pytest.raises(ValueError, match="no network.*texture"), withheld():
+    counts = rng.poisson(10 + texture * (1 - 0.8 * np.array(frames)))
+    with pytest.raises(ValueError, match=words), withheld():
         nd.fit_movie(with_axes(counts, 0.1, time=0.2 * np.arange(30)))
 
 
